@@ -1,0 +1,54 @@
+"""Finding a spec: in a file, or in the catalogue that ships with herald."""
+
+import difflib
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+from typing import TypeVar
+
+from pipeline._errors import HeraldError, located
+from pipeline._input.spec import Goal, parse_goal, parse_spec
+from pipeline._input.text import decode, read_bytes
+from pipeline._limits import MAX_SPEC_BYTES
+from pipeline._problem import Spec
+
+_Parsed = TypeVar("_Parsed")
+
+
+def catalogue() -> dict[str, str]:
+    """The text of each shipped spec, by name."""
+    files = (file for file in resources.files("pipeline.specs").iterdir())
+    texts = {f.name[:-5]: f.read_text("utf-8") for f in files if f.name.endswith(".toml")}
+    return dict(sorted(texts.items()))
+
+
+def catalogue_text(name: str) -> str:
+    """One shipped spec."""
+    texts = catalogue()
+    if name.lower() not in texts:
+        close = difflib.get_close_matches(name.lower().removesuffix(".toml"), texts, n=1)
+        mend = f"did you mean `{close[0]}`?" if close else "`herald specs` lists those"
+        raise HeraldError(f"is no spec file and no name in the catalogue; {mend}")
+    return texts[name.lower()]
+
+
+def load_spec(source: str | Path) -> Spec:
+    """The spec in a file or, where there is no such file, the catalogue's."""
+    return _load(source, parse_spec)
+
+
+def load_goal(source: str | Path) -> Goal:
+    """As `load_spec`, for a spec that may lack its input and herald."""
+    return _load(source, parse_goal)
+
+
+def _load(source: str | Path, parse: Callable[[str, str], _Parsed]) -> _Parsed:
+    path = Path(source)
+    with located(source):
+        if path.is_dir() and str(source).lower() not in catalogue():
+            raise HeraldError("is a folder; name a spec file")
+        if path.is_dir() or not path.exists():
+            return parse(catalogue_text(str(source)), str(source).lower())
+        if path.suffix in (".h5", ".hdf5"):
+            raise HeraldError("is an artifact, not a spec; `herald report` says what comes next")
+        return parse(decode(read_bytes(path, MAX_SPEC_BYTES)), path.stem)

@@ -1,0 +1,77 @@
+"""The keys and values of a spec: TOML, with the slips that editors and pasting bring."""
+
+import difflib
+import re
+import tomllib
+from typing import Any
+
+from pipeline._errors import HeraldError, excerpt
+from pipeline._input.notation import LATEX
+from pipeline._limits import MAX_NESTING
+
+KEYS = (
+    "name",
+    "description",
+    "input",
+    "herald",
+    "herald_modes",
+    "target",
+    "ancilla",
+    "gate",
+    "best_known",
+    "origin",
+)
+_STRINGS_AND_COMMENTS = re.compile(
+    r"""#.*|'''[\s\S]*?'''|'[^'\n]*'|\"\"\"[\s\S]*?\"\"\"|"(?:[^"\\\n]|\\.)*\""""
+)
+_BACKSLASH = re.compile(rf"\\\\|\\(?=(?:{'|'.join(LATEX)})(?![A-Za-z])|[,;:!()\[\]])")
+_BARE_VALUE = re.compile(r"""^([ \t]*["']?[\w-]+["']?[ \t]*=)[ \t]*([^\s"'\[{#][^'#\n]*)""", re.M)
+
+
+def parse_fields(text: str) -> dict[str, Any]:
+    """The spec's values under their proper keys. Unknown and repeated keys are refused."""
+    fields: dict[str, Any] = {}
+    for written, value in _load(text).items():
+        key = re.sub(r"[-\s]", "_", written.strip().lower())
+        if key not in KEYS:
+            close = difflib.get_close_matches(key[:40], KEYS, n=1)
+            mend = f"did you mean `{close[0]}`?" if close else f"the keys are {', '.join(KEYS)}"
+            raise HeraldError(f"unknown key `{excerpt(written)}`; {mend}")
+        if key in fields:
+            raise HeraldError(f"the key `{key}` is given twice; keep one")
+        fields[key] = value
+    return fields
+
+
+def _load(text: str) -> dict[str, Any]:
+    try:
+        try:
+            return tomllib.loads(_keep_latex(text))
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(_keep_latex(_repaired(text)))
+    except RecursionError:
+        raise HeraldError(
+            f"nests brackets more than {MAX_NESTING} deep, the limit; write a flat list"
+        ) from None
+    except ValueError as error:
+        raise HeraldError(
+            f'is not valid TOML: {excerpt(error, 100)}; write each line like input = "1100"'
+        ) from None
+
+
+def _keep_latex(text: str) -> str:
+    r"""Inside double quotes TOML would read \frac as a form feed and `rac`."""
+
+    def escaped(match: re.Match[str]) -> str:
+        return _BACKSLASH.sub(r"\\\\", match[0]) if match[0].startswith('"') else match[0]
+
+    return _STRINGS_AND_COMMENTS.sub(escaped, text)
+
+
+def _repaired(text: str) -> str:
+    """Straighten typographic quotes, blank a title line, and quote values that lack quotes."""
+    text = re.sub("[‘’]", "'", re.sub("[“”„]", '"', text))
+    title = re.match(r"\s*[^\s=|\[#][^=|\n]*\n", text)
+    if title and re.split(r"\W", title[0].strip().lower())[0] not in KEYS:
+        text = "#".join(re.split(r"(?=\S)", text, maxsplit=1))
+    return _BARE_VALUE.sub(lambda match: f"{match[1]} '{match[2].strip()}' ", text)

@@ -1,0 +1,85 @@
+"""The user's own unitary matrix, from a .npy or a text file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from pipeline._errors import HeraldError, excerpt, located
+from pipeline._input.table import parse_table
+from pipeline._input.text import decode, read_bytes
+from pipeline._limits import (
+    MAX_FOCK_STATES,
+    MAX_MATRIX_BYTES,
+    MAX_MATRIX_MODES,
+    check_counts,
+    check_fock_space,
+)
+from pipeline._states import count_states
+from pipeline._status import MAX_UNITARITY_ERROR
+from pipeline._unitaries import nearest_unitary, unitarity_error
+
+_MAX_ROUNDING = 0.03  # what printing the entries with two digits can do to M†M
+_NPY_MARK = b"\x93NUMPY"
+
+
+def load_unitary(
+    path: Path, note: Callable[[str], None], max_size: int = MAX_MATRIX_MODES
+) -> tuple[np.ndarray, float]:
+    """The matrix and how far from unitary it was. A rounded one becomes the nearest unitary."""
+    with located(path):
+        matrix = _read(path, max_size)
+        if not np.isfinite(matrix).all():
+            raise HeraldError("has NaN or infinity among its entries")
+        with np.errstate(all="ignore"):
+            deviation = float(unitarity_error(matrix))
+        if not deviation <= _MAX_ROUNDING:
+            raise HeraldError(
+                f"is not unitary: M†M differs from the identity by {deviation:.3g}, and rounding "
+                f"explains at most {_MAX_ROUNDING}; check the normalisation and the signs"
+            )
+    if deviation > MAX_UNITARITY_ERROR:
+        note(f"{path} is {deviation:.1e} away from unitary; taking the nearest unitary")
+        matrix = nearest_unitary(matrix)
+    return matrix, deviation
+
+
+def load_fock_unitary(
+    path: Path, modes: int, photons: int, note: Callable[[str], None]
+) -> tuple[np.ndarray, float]:
+    """As `load_unitary`, for a matrix on the Fock space of `photons` in `modes`."""
+    if modes < 2 or photons < 1:
+        raise HeraldError("a Fock unitary needs at least --modes 2 and --photons 1")
+    check_counts(modes, photons)
+    check_fock_space(modes, photons, "use fewer --modes or --photons")
+    unitary, deviation = load_unitary(path, note, MAX_FOCK_STATES)
+    if len(unitary) != (states := count_states(modes, photons)):
+        raise HeraldError(
+            f"{path}: has {len(unitary)} rows, but {photons} photons in {modes} modes have "
+            f"{states} states; check --modes and --photons"
+        )
+    return unitary, deviation
+
+
+def _read(path: Path, max_size: int) -> np.ndarray:
+    if _is_npy(path):
+        try:
+            matrix = np.load(path, mmap_mode="r", allow_pickle=False)
+        except Exception as error:  # NumPy passes on whatever parsing the header raises
+            raise HeraldError(f"is a damaged .npy file: {excerpt(error, 80)}") from None
+    else:
+        matrix = np.array(parse_table(decode(read_bytes(path, MAX_MATRIX_BYTES))))
+    if matrix.ndim != 2 or not matrix.size or len(matrix) != matrix.shape[1]:
+        raise HeraldError(f"has the shape {matrix.shape}, but must be a square matrix")
+    if matrix.dtype.kind not in "biufc":
+        raise HeraldError(f"holds {excerpt(matrix.dtype)} values, but must hold numbers")
+    if len(matrix) > max_size:
+        raise HeraldError(f"has {len(matrix):,} rows, over the limit of {max_size:,}")
+    return np.array(matrix, dtype=complex, order="C")
+
+
+def _is_npy(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_NPY_MARK)) == _NPY_MARK

@@ -1,0 +1,46 @@
+"""One scattering matrix to work on: the best of an artifact, or the user's own."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pipeline._errors import HeraldError
+from pipeline._input.catalogue import load_spec
+from pipeline._input.matrix import load_unitary
+from pipeline._input.text import one_line
+from pipeline._permanents import heralded
+from pipeline._storage.layout import Header, Scheme
+from pipeline._storage.reading import is_artifact, reading
+
+
+def load_scheme(
+    source: Path, spec: str | Path | None, note: Callable[[str], None]
+) -> tuple[Header, Scheme | None]:
+    """`spec` takes the place of the artifact's own. A search without a solution has no scheme."""
+    if is_artifact(source):
+        with reading(source, "extract", "decompose") as artifact:
+            header, scheme = artifact.header, artifact.scheme
+    else:
+        matrix, deviation = load_unitary(source, note)
+        options = {"matrix": {"unitarity_error": deviation}}
+        header = Header("extract", one_line(source.stem), len(matrix), None, options=options)
+        scheme = Scheme(matrix)
+    if spec is None:
+        return header, scheme
+    given = load_spec(spec)
+    if given.problem.modes != header.modes:
+        raise HeraldError(
+            f"{source}: the matrix has {header.modes} modes, but {spec} has {given.problem.modes}"
+        )
+    header = replace(Header.of(given), stage=header.stage, options=header.options)
+    return header, scheme and replace(measured(header, scheme.scattering), circuit=scheme.circuit)
+
+
+def measured(header: Header, scattering: np.ndarray) -> Scheme:
+    """The matrix with its P and F, where there is a spec."""
+    if header.spec is None:
+        return Scheme(scattering)
+    result = heralded(header.problem, scattering)
+    return Scheme(scattering, result.probability, result.infidelity)

@@ -1,0 +1,152 @@
+"""How large a job may be. Every check is arithmetic, and comes before the work."""
+
+import shutil
+from contextlib import suppress
+from decimal import Decimal
+from math import prod
+from pathlib import Path
+
+import psutil
+
+from pipeline._errors import HeraldError
+from pipeline._options import Method
+from pipeline._problem import Problem, Spec
+from pipeline._states import count_states
+
+MAX_MODES = 64
+MAX_PHOTONS = 20
+MAX_AMPLITUDES = 250_000
+MAX_TERMS = 2**28  # amplitudes times the points of Glynn's formula
+MAX_FOCK_STATES = 4096
+AUTO_FOCK_STATES = 256
+MAX_RUNS = 10_000_000
+MAX_MATRIX_MODES = 256
+MAX_SIMPLIFY_MODES = 24
+MAX_SCAN_ROWS = 5000
+MAX_SPEC_BYTES = 2**20
+MAX_MATRIX_BYTES = 2**23
+MAX_NESTING = 64
+
+_PROCESS_BYTES = 200 * 2**20  # Python with NumPy, SciPy and Numba loaded
+
+
+def check_counts(modes: int, photons: int) -> None:
+    """Refuse a number of modes or photons that no method can take."""
+    if modes > MAX_MODES:
+        raise HeraldError(
+            f"{modes:,} modes are over the limit of {MAX_MODES}; leave out modes that stay empty"
+        )
+    if photons > MAX_PHOTONS:
+        states = Decimal(count_states(max(modes, 1), photons))
+        raise HeraldError(
+            f"{photons:,} photons in {modes} modes ({states:.2g} Fock states) are over the limit "
+            f"of {MAX_PHOTONS} photons; up to about 10 photons in 14 modes is practical"
+        )
+
+
+def check_problem(problem: Problem) -> None:
+    """Refuse a problem whose heralded amplitudes are too many to compute."""
+    check_counts(problem.modes, problem.photons)
+    amplitudes, terms = _amplitudes(problem), _amplitudes(problem) * _points(problem)
+    if amplitudes > MAX_AMPLITUDES or terms > MAX_TERMS:
+        raise HeraldError(
+            f"the herald leaves {amplitudes:,} amplitudes, {terms:.1e} terms in all, over the "
+            f"limits of {MAX_AMPLITUDES:,} and {MAX_TERMS:.1e}; use fewer photons or measure "
+            "more modes"
+        )
+
+
+def check_fock_space(modes: int, photons: int, advice: str) -> None:
+    """Refuse a Fock space whose dense matrices are too large."""
+    states, needed = count_states(modes, photons), _fock_bytes(modes, photons)
+    if states > MAX_FOCK_STATES or needed > available_memory():
+        raise HeraldError(
+            f"a Fock space of {states:,} states needs about {size(needed)} of memory (the limits: "
+            f"{MAX_FOCK_STATES:,} states, and the {size(available_memory())} free); {advice}"
+        )
+
+
+def workers_that_fit(problem: Problem, method: Method) -> int:
+    """How many workers the free memory holds. Refuses a problem for which it is not even one."""
+    if method.in_fock_space:
+        check_fock_space(problem.modes, problem.photons, "use --method direct")
+        needed = _fock_bytes(problem.modes, problem.photons) + 128 * _amplitudes(problem) ** 2
+    else:
+        directions = problem.modes * len(problem.occupied_modes)
+        prefixes = problem.modes * len(problem.inputs) + sum(
+            problem.photons + count_states(len(problem.signal_modes) + 1, max(photons - 1, 0))
+            for photons in map(problem.signal_photons, range(len(problem.inputs)))
+        )
+        needed = 96 * prefixes * _points(problem) + 2**20
+        needed += 48 * directions * _amplitudes(problem) + 80 * directions**2
+    if needed > available_memory():
+        raise HeraldError(
+            f"one {method} run needs about {size(needed)} of memory, and "
+            f"{size(available_memory())} is free; use fewer photons or modes, or a larger machine"
+        )
+    return available_memory() // needed
+
+
+def check_runs(problem: Problem, method: Method, runs: int, folder: Path, copies: int) -> None:
+    """Refuse a search whose matrices, stored `copies` times, would not fit into `folder`."""
+    if runs < 1:
+        raise HeraldError(f"--runs is {runs}; give at least 1")
+    side = problem.fock_states if method.in_fock_space else problem.modes
+    each = copies * (16 * side**2 + 200)
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    free = shutil.disk_usage(existing).free
+    if runs > MAX_RUNS or runs * each > free:
+        raise HeraldError(
+            f"{runs:,} runs need about {size(runs * each)} of disk (the limits: {MAX_RUNS:,} runs, "
+            f"and the {size(free)} free in {existing}); at most {min(MAX_RUNS, free // each):,} "
+            "runs would fit" + (", or far more with --method direct" * method.in_fock_space)
+        )
+
+
+def check_simplify(spec: Spec | None) -> None:
+    if spec is None:
+        raise HeraldError(
+            "--simplify needs to know what the matrix is for; name a spec with --spec"
+        )
+    if spec.problem.modes > MAX_SIMPLIFY_MODES:
+        raise HeraldError(
+            f"--simplify takes at most {MAX_SIMPLIFY_MODES} modes, not {spec.problem.modes}; "
+            "leave it out to get the Clements mesh"
+        )
+
+
+def available_memory() -> int:
+    """Free bytes: the least of what the machine, the container and `ulimit -v` allow."""
+    limits = [psutil.virtual_memory().available]
+    with suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        cap = process.rlimit(psutil.RLIMIT_AS)[0]
+        if cap != psutil.RLIM_INFINITY:
+            limits.append(max(cap - process.memory_info().vms, 0))
+    return min(limits)
+
+
+def size(count: int) -> str:
+    """A number of bytes for people."""
+    for power, unit in ((12, "TB"), (9, "GB"), (6, "MB"), (3, "kB")):
+        if count >= 10**power:
+            return f"{Decimal(count).scaleb(-power):.3g} {unit}"
+    return f"{count} bytes"
+
+
+def _fock_bytes(modes: int, photons: int) -> int:
+    blocks = (modes * count_states(modes, photons - 1)) ** 2
+    return (
+        16 * (2 * blocks + 16 * count_states(modes, photons) ** 2 + 5 * modes**4) + _PROCESS_BYTES
+    )
+
+
+def _amplitudes(problem: Problem) -> int:
+    rows = range(len(problem.inputs))
+    return sum(count_states(len(problem.signal_modes), problem.signal_photons(row)) for row in rows)
+
+
+def _points(problem: Problem) -> int:
+    return max(prod(m + 1 for m in sorted(filter(None, state))[1:]) for state in problem.inputs)

@@ -1,0 +1,27 @@
+"""Small helpers for unitary matrices."""
+
+import numpy as np
+
+
+def unitarity_error(matrices: np.ndarray) -> np.ndarray:
+    """The largest entry of |M†M − I|, for one matrix or for each of a stack."""
+    gram = matrices.conj().swapaxes(-1, -2) @ matrices
+    return np.abs(gram - np.eye(matrices.shape[-1])).max(axis=(-1, -2))
+
+
+def nearest_unitary(matrix: np.ndarray) -> np.ndarray:
+    """The polar factor."""
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
+
+
+def orthonormalised(matrices: np.ndarray) -> np.ndarray:
+    """Gram-Schmidt on the columns, phases kept: Gaussian matrices become Haar unitaries."""
+    q, r = np.linalg.qr(matrices)
+    diagonal = np.diagonal(r, axis1=-2, axis2=-1)
+    return q * (diagonal / np.abs(diagonal))[..., None, :]
+
+
+def gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Independent complex normal numbers."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0]

@@ -1,0 +1,1 @@
+"""The problem catalogue: one TOML spec a file."""
