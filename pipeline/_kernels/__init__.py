@@ -1,0 +1,1 @@
+"""Cached Numba kernels. Importing any module here imports Numba."""

@@ -1,0 +1,1 @@
+"""The search over scattering matrices: the `direct` and `merit` solvers, and refinement."""
