@@ -1,0 +1,1 @@
+"""Many runs: starts, worker pools, checkpoints, and the planning of scans."""

@@ -1,0 +1,202 @@
+"""What an artifact holds, and where. docs/artifacts.md describes the same for users."""
+
+import json
+import platform
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib import metadata
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from pipeline._circuits.circuit import Circuit, Element, Phase, Splitter, Swap
+from pipeline._options import Method
+from pipeline._problem import Problem, Spec
+from pipeline._status import Status, is_solution
+from pipeline._unitaries import unitarity_error
+
+FORMAT_VERSION = 1
+STAGES = ("basis", "init", "optimize", "extract", "decompose")
+STATUS_TYPE = h5py.enum_dtype({status.label: status.value for status in Status}, basetype="u1")
+
+Columns = dict[str, np.ndarray]  # equally long arrays, a row for each run; `history` is longer
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    """An artifact's attributes. One made from the user's own matrix has no method and no runs."""
+
+    stage: str
+    name: str
+    modes: int
+    photons: int | None
+    spec: Spec | None = None
+    method: Method | None = None
+    seed: int | None = None
+    planned_runs: int = 0
+    seconds: float | None = None
+    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # by stage
+
+    @classmethod
+    def of(cls, spec: Spec) -> Self:
+        return cls("basis", spec.name, spec.problem.modes, spec.problem.photons, spec)
+
+    @property
+    def problem(self) -> Problem:
+        assert self.spec is not None
+        return self.spec.problem
+
+    def followed_by(self, stage: str, options: dict[str, Any], **changes: Any) -> Self:
+        return replace(self, stage=stage, options={**self.options, stage: options}, **changes)
+
+
+@dataclass(frozen=True, slots=True)
+class Scheme:
+    """One scattering matrix. P and 1 − F are None where there is no spec to hold it against."""
+
+    scattering: np.ndarray
+    probability: float | None = None
+    infidelity: float | None = None
+    circuit: Circuit | None = None
+
+    @property
+    def is_solution(self) -> bool:
+        figures = self.probability or 0.0, self.infidelity or 0.0, unitarity_error(self.scattering)
+        return bool(is_solution(*figures))
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    names = ("fock-herald", "numpy", "scipy", "numba", "h5py")
+    return {"python": platform.python_version(), **{name: metadata.version(name) for name in names}}
+
+
+def empty_table(header: Header, group: str) -> Columns:
+    """The columns of `starts`, `runs` or `refined` in an artifact, each without rows."""
+    assert header.method is not None
+    number, count = np.empty(0), np.empty(0, dtype=np.int64)
+    scattering = {"scattering": np.empty((0, header.modes, header.modes), dtype=complex)}
+    matrix = scattering
+    if header.method.in_fock_space:
+        side = header.problem.fock_states
+        matrix = {"unitary": np.empty((0, side, side), dtype=complex)}
+    if group == "starts":
+        return {"variation": number, **matrix}
+    figures = {"status": np.empty(0, STATUS_TYPE), "probability": number, "infidelity": number}
+    if group == "refined":
+        return {**figures, **scattering, "solution": np.empty(0, dtype=bool)}
+    history = {"history": np.empty((0, 3)), "history_length": count}
+    columns = {"run": count, **figures, "iterations": count, **history}
+    if header.method.in_fock_space:
+        columns |= {"residual": number, "degrees_of_freedom": count}
+    return columns | (matrix if header.stage == "optimize" else {})
+
+
+def write_header(file: h5py.File, header: Header) -> None:
+    attributes = {
+        "format": "herald",
+        "format_version": FORMAT_VERSION,
+        "stage": header.stage,
+        "name": header.name,
+        "modes": header.modes,
+        "photons": header.photons,
+        "method": header.method and header.method.value,
+        "seed": header.seed,
+        "planned_runs": header.planned_runs,
+        "seconds": header.seconds,
+        "options": json.dumps(header.options),
+        "versions": json.dumps(package_versions()),
+    }
+    if spec := header.spec:
+        attributes |= {
+            "spec": spec.text,
+            "description": spec.description,
+            "best_known": spec.best_known,
+            "origin": spec.origin,
+        }
+        _write_problem(file.create_group("problem"), spec.problem)
+    file.attrs.update({key: value for key, value in attributes.items() if value is not None})
+
+
+def read_header(file: h5py.File) -> Header:
+    attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in file.attrs.items()}
+    spec = None
+    if "spec" in attrs or "method" in attrs or attrs["stage"] == "basis":
+        problem, texts = _read_problem(file["problem"]), (attrs["spec"], attrs["description"])
+        spec = Spec(attrs["name"], problem, *texts, attrs.get("best_known"), attrs["origin"])
+    searched = attrs["stage"] in ("init", "optimize") or "runs" in file
+    return Header(
+        stage=STAGES[STAGES.index(attrs["stage"])],
+        name=attrs["name"],
+        modes=attrs["modes"],
+        photons=attrs.get("photons"),
+        spec=spec,
+        method=Method(attrs["method"]) if searched else None,
+        seed=attrs.get("seed"),
+        planned_runs=attrs["planned_runs"],
+        seconds=attrs.get("seconds"),
+        options=json.loads(attrs["options"]),
+    )
+
+
+def _write_problem(group: h5py.Group, problem: Problem) -> None:
+    terms = [(row, *term) for row, target in enumerate(problem.targets) for term in target]
+    group.attrs["is_gate"] = problem.is_gate
+    group["inputs"] = np.array(problem.inputs)
+    group["herald"] = np.array(problem.herald, dtype=np.int64)
+    group["herald_modes"] = np.array(problem.herald_modes, dtype=np.int64)
+    for name, column in zip(
+        ("rows", "states", "amplitudes"), zip(*terms, strict=True), strict=True
+    ):
+        group[f"target_{name}"] = np.array(column)
+
+
+def _read_problem(group: h5py.Group) -> Problem:
+    values = {name: dataset[()].tolist() for name, dataset in group.items()}
+    targets: list[list[Any]] = [[] for _ in values["inputs"]]
+    columns = (values[f"target_{name}"] for name in ("rows", "states", "amplitudes"))
+    for row, state, amplitude in zip(*columns, strict=True):
+        targets[row].append((tuple(state), amplitude))
+    return Problem(
+        inputs=tuple(map(tuple, values["inputs"])),
+        targets=tuple(map(tuple, targets)),
+        herald=tuple(values["herald"]),
+        herald_modes=tuple(values["herald_modes"]),
+        is_gate=bool(group.attrs["is_gate"]),
+    )
+
+
+def write_scheme(file: h5py.File, scheme: Scheme) -> None:
+    group = file.create_group("scheme")
+    group["scattering"] = scheme.scattering
+    if scheme.probability is not None:
+        group["probability"], group["infidelity"] = scheme.probability, scheme.infidelity
+    if scheme.circuit is None:
+        return
+    elements, group = scheme.circuit.elements, file.create_group("circuit")
+    group["type"] = np.array([element.kind for element in elements], dtype="S8")
+    group["modes"] = np.array([(e.modes[0], e.modes[-1]) for e in elements], int).reshape(-1, 2)
+    for angle in ("theta", "phi"):
+        group[angle] = np.array([getattr(element, angle, 0.0) for element in elements], float)
+        group[angle].attrs["units"] = "radians"
+
+
+def read_scheme(file: h5py.File) -> Scheme | None:
+    if "scheme" not in file:
+        return None
+    group, circuit = file["scheme"], None
+    scattering = group["scattering"][()].reshape(file.attrs["modes"], file.attrs["modes"])
+    if file.attrs["stage"] == "decompose":
+        columns = (file["circuit"][name][()].tolist() for name in ("type", "modes", "theta", "phi"))
+        circuit = Circuit(len(scattering), tuple(map(_element, *columns)))
+    if "spec" not in file.attrs:
+        return Scheme(scattering, circuit=circuit)
+    figures = float(group["probability"][()]), float(group["infidelity"][()])
+    return Scheme(scattering, *figures, circuit)
+
+
+def _element(kind: bytes, modes: list[int], theta: float, phi: float) -> Element:
+    a, b = modes
+    elements = (Splitter(a, b, theta, phi), Swap(a, b), Phase(a, phi))
+    return {element.kind: element for element in elements}[kind.decode()]

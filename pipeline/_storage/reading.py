@@ -1,0 +1,171 @@
+"""Opening an artifact: it is checked whole before anything is done with it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from pipeline._errors import HeraldError, excerpt, located
+from pipeline._status import Status
+from pipeline._storage import layout
+from pipeline._storage.layout import FORMAT_VERSION, STAGES, Columns
+
+_BATCH_BYTES = 2**23
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_CHECKPOINT_MARK = b"SQLite format 3"
+
+
+class Artifact:
+    """An open artifact."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self.file = file
+        _check_numbers(file)
+        self.header = layout.read_header(file)
+        self.scheme = layout.read_scheme(file)
+        self._check_tables()
+
+    def __contains__(self, group: str) -> bool:
+        return group in self.file
+
+    @property
+    def finished_runs(self) -> int:
+        return len(self.file["runs/run"]) if "runs" in self else 0
+
+    def column(self, path: str) -> np.ndarray:
+        return self.file[path][()]
+
+    def rows(self, group: str, first: int, stop: int) -> Columns:
+        return {name: dataset[first:stop] for name, dataset in self.file[group].items()}
+
+    def batches(self, group: str) -> Iterator[Columns]:
+        """A table, a few megabytes at a time, each batch with its own part of the history."""
+        datasets = dict(self.file[group].items())
+        history = datasets.pop("history", None)
+        largest = max(datasets.values(), key=lambda dataset: dataset.nbytes)
+        offset = 0
+        for rows in _slices(largest):
+            batch = {name: dataset[rows] for name, dataset in datasets.items()}
+            if history is not None:
+                batch["history"] = history[offset : offset + batch["history_length"].sum()]
+                offset += len(batch["history"])
+            yield batch
+
+    def _check_tables(self) -> None:
+        header = self.header
+        if header.method is None:
+            return
+        groups = {"init": ["starts"], "optimize": ["runs"]}.get(header.stage, ["runs", "refined"])
+        length = header.planned_runs if header.stage == "init" else len(self.file["runs/run"])
+        for group in groups:
+            for name, empty in layout.empty_table(header, group).items():
+                dataset = self.file[group][name]
+                rows = self.column("runs/history_length").sum() if name == "history" else length
+                if dataset.shape != (rows, *empty.shape[1:]) or dataset.dtype != empty.dtype:
+                    raise ValueError(f"{dataset.name} has the wrong shape or type")
+                if name == "status" and dataset[()].max(initial=0) > max(Status):
+                    raise ValueError(f"{dataset.name} has an unknown status")
+
+
+def is_artifact(path: Path) -> bool:
+    """Whether a file is meant as an artifact, sound or not, rather than as a bare matrix."""
+    return path.suffix in (".h5", ".hdf5") or _begins_with(path, _HDF5_MARK, _CHECKPOINT_MARK)
+
+
+def has_scheme(path: Path) -> bool:
+    """Whether an artifact that was just written holds a scheme."""
+    with _open(path) as file:
+        return "scheme" in file
+
+
+def is_checkpoint(path: Path) -> bool:
+    return _begins_with(path, _CHECKPOINT_MARK)
+
+
+def checkpoint_path(destination: Path) -> Path:
+    return destination.with_name(destination.name + ".checkpoint")
+
+
+@contextmanager
+def reading(path: Path, *stages: str) -> Iterator[Artifact]:
+    """Open an artifact, which must come from one of `stages` if any are given."""
+    with located(path):
+        file = _open(path)
+    with file:
+        with located(path):
+            try:
+                _check_kind(file, stages)
+                artifact = Artifact(file)
+            except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+                raise HeraldError(
+                    f"is damaged ({excerpt(error, 90)}); run the stage that wrote it again"
+                ) from None
+        yield artifact
+
+
+def next_command(stage: str) -> str:
+    return "herald " + (*STAGES, "report")[STAGES.index(stage) + 1]
+
+
+def _open(path: Path) -> h5py.File:
+    if is_checkpoint(path) or (not path.exists() and checkpoint_path(path).exists()):
+        raise HeraldError(
+            "belongs to an unfinished search; `herald optimize --resume` finishes it, and "
+            "`herald report` shows it"
+        )
+    if not path.is_file():
+        raise HeraldError("is a folder; name a file in it" if path.is_dir() else "no such file")
+    if not _begins_with(path, _HDF5_MARK):
+        raise HeraldError("is not an HDF5 artifact; `herald basis` makes the first from a spec")
+    try:
+        return h5py.File(path, "r", locking=False)  # artifacts are replaced, never changed
+    except OSError:
+        raise HeraldError(
+            "is truncated or damaged; copy it again, or run the stage that wrote it again"
+        ) from None
+
+
+def _begins_with(path: Path, *marks: bytes) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(16).startswith(marks)
+
+
+def _check_kind(file: h5py.File, stages: tuple[str, ...]) -> None:
+    if str(file.attrs.get("format")) != "herald":
+        raise HeraldError("is an HDF5 file that herald did not write; start with `herald basis`")
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise HeraldError(
+            f"has format version {version}, newer than the {FORMAT_VERSION} that this herald "
+            "reads; upgrade herald"
+        )
+    stage = file.attrs["stage"]
+    if stages and stage not in stages:
+        raise HeraldError(
+            f"comes from `{stage}`, but this command reads a file from `{stages[0]}`; the next "
+            f"command for it is `{next_command(stage)}`"
+        )
+
+
+def _check_numbers(file: h5py.File) -> None:
+    """Read every dataset, which also has HDF5 test its checksums."""
+
+    def check(name: str, item: h5py.HLObject) -> None:
+        if isinstance(item, h5py.Dataset):
+            for rows in _slices(item) if item.ndim else [()]:
+                values = item[rows]
+                if item.dtype.kind in "fc" and not np.isfinite(values).all():
+                    raise ValueError(f"NaN or infinity in {name}")
+
+    file.visititems(check)
+    for name, value in file.attrs.items():
+        if isinstance(value, float) and not np.isfinite(value):
+            raise ValueError(f"NaN or infinity in {name}")
+
+
+def _slices(dataset: h5py.Dataset) -> list[slice]:
+    step = max(1, _BATCH_BYTES * len(dataset) // max(dataset.nbytes, 1))
+    return [slice(first, first + step) for first in range(0, len(dataset), step)]

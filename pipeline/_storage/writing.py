@@ -1,0 +1,87 @@
+"""Writing an artifact, a batch at a time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import prod
+from pathlib import Path
+
+import h5py
+
+from pipeline import _interrupts as interrupts
+from pipeline._storage import layout
+from pipeline._storage.files import GuardedFile, replacing
+from pipeline._storage.layout import Columns, Header, Scheme
+from pipeline._storage.reading import Artifact
+
+_CHUNK_BYTES = 2**14
+
+
+class Writer:
+    """An artifact in the making. Its `header` and `scheme` may be set until it is closed."""
+
+    def __init__(self, file: h5py.File, raw: GuardedFile, header: Header) -> None:
+        self._file, self._raw = file, raw
+        self.header = header
+        self.scheme: Scheme | None = None
+
+    def begin(self, group: str) -> None:
+        """Create one of the standard tables, which then exists even if no row follows."""
+        self.append(group, layout.empty_table(self.header, group))
+
+    def append(self, group: str, columns: Columns) -> None:
+        with self._guarded():
+            parent = self._file.require_group(group)
+            for name, values in columns.items():
+                row = values.shape[1:]
+                if name not in parent:
+                    row_bytes = values.dtype.itemsize * prod(row)
+                    parent.create_dataset(
+                        name,
+                        shape=(0, *row),
+                        dtype=values.dtype,
+                        maxshape=(None, *row),
+                        chunks=(max(1, _CHUNK_BYTES // row_bytes), *row),
+                        fletcher32=True,
+                    )
+                dataset = parent[name]
+                dataset.resize(len(dataset) + len(values), axis=0)
+                dataset[len(dataset) - len(values) :] = values
+
+    def put(self, group: str, values: dict[str, object]) -> None:
+        """Datasets that are written at once."""
+        with self._guarded():
+            self._file.require_group(group).update(values)
+
+    def copy(self, source: Artifact, *groups: str) -> None:
+        """Take over those of `groups` that `source` has."""
+        for group in filter(source.__contains__, groups):
+            with self._guarded():
+                source.file.copy(group, self._file)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        with interrupts.deferred():  # HDF5 calls back into Python, and must not be cut short there
+            try:
+                yield
+            finally:
+                self._raw.check()
+
+
+@contextmanager
+def writing(path: Path, header: Header) -> Iterator[Writer]:
+    """The artifact appears at `path` when the block ends well. Until then any older one stays."""
+    with replacing(path) as raw:
+        file = None
+        try:
+            with interrupts.deferred():
+                file = h5py.File(raw, "w")
+            writer = Writer(file, raw, header)
+            yield writer
+            with writer._guarded():
+                layout.write_header(file, writer.header)
+                if writer.scheme is not None:
+                    layout.write_scheme(file, writer.scheme)
+        finally:
+            with interrupts.deferred():
+                if file is not None:
+                    file.close()
