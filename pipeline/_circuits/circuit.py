@@ -1,0 +1,102 @@
+"""Circuits: splitters, swaps and phase shifters, in the order that light meets them."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+
+@dataclass(frozen=True, slots=True)
+class Splitter:
+    """[[e^{iφ} cos θ, −sin θ], [e^{iφ} sin θ, cos θ]] on the modes (a, b)."""
+
+    kind: ClassVar[str] = "splitter"
+    a: int
+    b: int
+    theta: float
+    phi: float = 0.0
+
+    @property
+    def modes(self) -> list[int]:
+        return [self.a, self.b]
+
+    def block(self) -> np.ndarray:
+        cos, sin, phase = math.cos(self.theta), math.sin(self.theta), cmath.exp(1j * self.phi)
+        return np.array([[phase * cos, -sin], [phase * sin, cos]])
+
+
+@dataclass(frozen=True, slots=True)
+class Swap:
+    kind: ClassVar[str] = "swap"
+    a: int
+    b: int
+
+    @property
+    def modes(self) -> list[int]:
+        return [self.a, self.b]
+
+    def block(self) -> np.ndarray:
+        return np.array([[0, 1], [1, 0]], dtype=complex)
+
+
+@dataclass(frozen=True, slots=True)
+class Phase:
+    kind: ClassVar[str] = "phase"
+    mode: int
+    phi: float
+
+    @property
+    def modes(self) -> list[int]:
+        return [self.mode]
+
+    def block(self) -> np.ndarray:
+        return np.array([[cmath.exp(1j * self.phi)]])
+
+
+Element = Splitter | Swap | Phase
+
+
+@dataclass(frozen=True, slots=True)
+class Circuit:
+    modes: int
+    elements: tuple[Element, ...]
+
+    def matrix(self) -> np.ndarray:
+        """S[out, in]."""
+        matrix = np.eye(self.modes, dtype=complex)
+        for element in self.elements:
+            matrix[element.modes] = element.block() @ matrix[element.modes]
+        return matrix
+
+    def parts(self) -> Iterator[Element]:
+        """The same circuit as it is built: each splitter's φ is a phase shifter in front of it."""
+        for element in self.elements:
+            if isinstance(element, Splitter) and element.phi:
+                yield Phase(element.a, element.phi)
+                yield Splitter(element.a, element.b, element.theta)
+            else:
+                yield element
+
+    def count(self, kind: type[Element]) -> int:
+        """How many such parts it has."""
+        return sum(isinstance(part, kind) for part in self.parts())
+
+    def to_json(self) -> dict[str, Any]:
+        return {"modes": self.modes, "elements": list(map(_element_json, self.elements))}
+
+
+def wrapped(angle: float) -> float:
+    """The same phase in (−π, π], with rounding dust around 0 and π removed."""
+    angle = math.remainder(angle, math.tau)
+    if abs(angle) < 1e-14:
+        return 0.0
+    return math.pi if math.pi - abs(angle) < 1e-14 else angle
+
+
+def _element_json(element: Element) -> dict[str, Any]:
+    place = {"mode": element.mode} if isinstance(element, Phase) else {"modes": element.modes}
+    angles = {name: getattr(element, name) for name in ("theta", "phi") if hasattr(element, name)}
+    return {"type": element.kind, **place, **angles}

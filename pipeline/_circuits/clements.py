@@ -1,0 +1,67 @@
+"""The rectangular mesh of Clements et al., Optica 3, 1460 (2016), with closed-form angles."""
+
+import cmath
+import math
+
+import numpy as np
+
+from pipeline._circuits.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped
+
+_ZERO = 2e-15  # an entry this small is rounding, and needs no splitter
+
+
+def clements(unitary: np.ndarray) -> Circuit:
+    """At most N(N − 1)/2 splitters between neighbours, then one phase a mode.
+
+    A splitter that would do nothing is left out, and one that would cross fully becomes a swap.
+    """
+    matrix, modes = np.array(unitary, dtype=complex), len(unitary)
+    before: list[tuple[int, np.ndarray]] = []  # (upper mode, 2 × 2 block), as light meets them
+    after: list[tuple[int, np.ndarray]] = []  # likewise, but from the output backwards
+    for diagonal in range(1, modes):
+        for step in range(diagonal):
+            if diagonal % 2:  # clear an entry by mixing its column with the next
+                row, a = modes - 1 - step, diagonal - 1 - step
+                if abs(matrix[row, a]) > _ZERO:
+                    block = rotation(matrix[row, a + 1], matrix[row, a])[::-1, ::-1].conj()
+                    matrix[:, a : a + 2] = matrix[:, a : a + 2] @ block.conj().T
+                    before.append((a, block))
+            else:  # or its row with the one above
+                a, column = modes - diagonal + step - 1, step
+                if abs(matrix[a + 1, column]) > _ZERO:
+                    block = rotation(matrix[a, column], matrix[a + 1, column])
+                    matrix[a : a + 2] = block @ matrix[a : a + 2]
+                    after.append((a, block.conj().T))
+
+    # What is left of the matrix is a diagonal between the two halves. Push it to the output.
+    phases = np.ones(modes, dtype=complex)
+    elements = [e for a, block in before for e in pushed_through(block, a, a + 1, phases)]
+    phases *= matrix.diagonal()
+    elements += [e for a, block in after[::-1] for e in pushed_through(block, a, a + 1, phases)]
+    shifts = [Phase(mode, wrapped(cmath.phase(phase))) for mode, phase in enumerate(phases)]
+    return Circuit(modes, (*elements, *(shift for shift in shifts if shift.phi)))
+
+
+def pushed_through(block: np.ndarray, a: int, b: int, phases: np.ndarray) -> list[Element]:
+    """The element E with block·diag(phases) = diag(phases′)·E, if any. `phases` become phases′."""
+    (p, q), (r, s) = (block * phases[[a, b]]).tolist()
+    element: list[Element]
+    if abs(q) < _ZERO:
+        element, upper, lower = [], p, s
+    elif abs(s) < _ZERO:
+        element, upper, lower = [Swap(a, b)], q, r
+    else:
+        # Each phase comes from the larger entries or from the determinant, never from a tiny one.
+        theta, determinant = math.atan2(abs(q), abs(s)), p * s - q * r
+        turn = determinant / (-q * s)
+        upper, lower = (p / turn, s) if abs(s) > abs(q) else (-q, r / turn)
+        element = [Splitter(a, b, theta, wrapped(cmath.phase(turn)))]
+    phases[a], phases[b] = upper / abs(upper), lower / abs(lower)
+    return element
+
+
+def rotation(keep: complex, clear: complex) -> np.ndarray:
+    """The unitary that takes (keep, clear) to (length, 0)."""
+    keep = 0 if abs(keep) < _ZERO else keep
+    block = np.array([[keep.conjugate(), clear.conjugate()], [-clear, keep]])
+    return block / math.hypot(abs(keep), abs(clear))

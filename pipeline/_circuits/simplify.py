@@ -1,0 +1,93 @@
+"""The search for a solution with the same P and as few splitters as possible.
+
+Each attempt starts from one of the optimal runs, decomposed in a random order. It removes
+splitters one at a time, solving for all other angles each time; that is how the freedom of S gets
+used without being spelled out. When none can go, it adds a few at random and tries again.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pipeline._circuits.circuit import Circuit, Splitter
+from pipeline._circuits.network import Fitter, Network, random_network
+from pipeline._circuits.plain import awkwardness, plain_circuit
+from pipeline._permanents import heralded
+from pipeline._problem import Problem
+
+_ADDED = 2  # splitters put in, to get out of a dead end
+_PATIENCE = 10  # such tries without a gain that end an attempt
+_MAX_ATTEMPTS = 400
+_AGREEMENT = 30  # attempts that must end at the fewest splitters for the search to end early
+_EFFORT = 2e10  # about half a minute
+_FINALISTS = 24
+
+
+def simplify(
+    problem: Problem, optimal: list[np.ndarray], progress: Callable[[float, int], None]
+) -> Circuit | None:
+    """The simplest circuit found from the `optimal` matrices, the best one first.
+
+    `progress` hears the share of the work done and the fewest splitters so far.
+    """
+    probability = heralded(problem, optimal[0]).probability
+    fitter, rng = Fitter(problem, probability, _ADDED), np.random.default_rng(0)
+    found: list[Network] = []
+    for attempt in range(_MAX_ATTEMPTS):
+        matrix = optimal[attempt % len(optimal)]
+        overlap = np.vdot(problem.target_vector(), heralded(problem, matrix).amplitudes[0])
+        start = fitter.fitted(random_network(matrix[:, problem.occupied_modes], overlap, rng))
+        if start is not None:
+            found.append(_explore(fitter, start, problem.modes, rng))
+        sizes = [len(network) for network in found] or [0]
+        agreeing = sizes.count(min(sizes)) * (attempt >= 2 * _AGREEMENT)
+        share = max((attempt + 1) / _MAX_ATTEMPTS, fitter.effort / _EFFORT)
+        progress(min(share, 1.0), min(sizes))
+        if share >= 1 or agreeing >= _AGREEMENT:
+            break
+
+    circuits: list[Circuit] = []
+    for network in sorted(found, key=len)[:_FINALISTS]:
+        if circuits and len(network) > circuits[0].count(Splitter):
+            break
+        circuit = plain_circuit(problem, fitter, network)
+        result = heralded(problem, circuit.matrix())
+        if result.solution and math.isclose(result.probability, probability, rel_tol=1e-9):
+            circuits.append(circuit)
+    return min(circuits, key=awkwardness, default=None)
+
+
+def _explore(fitter: Fitter, network: Network, modes: int, rng: np.random.Generator) -> Network:
+    """Wander among networks of equal size, until none smaller has turned up for a while."""
+    network, failures = _pruned(fitter, network, rng), 0
+    while failures < _PATIENCE and fitter.effort < _EFFORT:
+        failures += 1
+        grown = network
+        for _ in range(_ADDED):
+            a, b = rng.choice(modes, 2, replace=False).tolist()
+            splitter = Splitter(a, b, rng.normal(0, 0.5), rng.uniform(-math.pi, math.pi))
+            grown = grown.with_splitter(int(rng.integers(len(grown) + 1)), splitter)
+        if (solved := fitter.fitted(grown)) is None:
+            continue
+        candidate = _pruned(fitter, solved, rng)
+        if len(candidate) < len(network):
+            failures = 0
+        if len(candidate) <= len(network):
+            network = candidate
+    return network
+
+
+def _pruned(fitter: Fitter, network: Network, rng: np.random.Generator) -> Network:
+    """Turn splitters into wires or swaps while any can go, by and large the weakest first."""
+    while fitter.effort < 2 * _EFFORT:
+        nearest = np.round(network.thetas / (math.pi / 2)) * (math.pi / 2)
+        distance = np.abs(network.thetas - nearest) * rng.uniform(0.3, 1, len(network))
+        for n in np.argsort(distance).tolist():
+            smaller = fitter.fitted(network.with_angle(2 * n, nearest[n]), fixed=[2 * n])
+            if smaller is not None and len(smaller := smaller.tidied()) < len(network):
+                network = smaller
+                break
+        else:
+            break
+    return network

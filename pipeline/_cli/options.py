@@ -1,0 +1,68 @@
+"""The arguments and options that more than one command takes."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pipeline._options import Cayley, Method, SolverOptions
+
+DEFAULTS = SolverOptions()
+_SOLVER, _RUNNING = "Solver", "Running"
+
+SpecName = Annotated[str, Argument(metavar="SPEC", help="A spec file, or a catalogue name.")]
+File = Annotated[
+    Path | None,
+    Argument(
+        metavar="[FILE]", help="The file to read. Left out, its path comes from standard input."
+    ),
+]
+Output = Annotated[Path | None, Option("--output", "-o", help="The file to write.")]
+Folder = Annotated[Path | None, Option("--output", "-o", help="The folder to write into.")]
+Against = Annotated[str | None, Option(help="The spec to hold the matrix against.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+Runs = Annotated[
+    int | None,
+    Option(help="Random starts.", show_default="100 for fock and sqp, 400 for direct and merit"),
+]
+Seed = Annotated[int, Option(help="The same seed gives the same runs.")]
+StartMethod = Annotated[
+    Method, Option(help="auto: fock for a state with at most 256 Fock states, otherwise direct.")
+]
+Simplify = Annotated[
+    bool, Option("--simplify", help="Look for the fewest splitters that give the same P.")
+]
+
+EpsR = Annotated[
+    float, Option(help="fock, sqp: the optical residual to reach.", rich_help_panel=_SOLVER)
+]
+EpsT = Annotated[float, Option(help="sqp: the tangent step to reach.", rich_help_panel=_SOLVER)]
+MaxIterations = Annotated[
+    int | None,
+    Option(
+        help="The limit for each run.",
+        show_default="400 for fock and sqp, 20000 for direct and merit",
+        rich_help_panel=_SOLVER,
+    ),
+]
+CayleyKind = Annotated[
+    Cayley, Option(help="sqp: how to evaluate the Cayley transform.", rich_help_panel=_SOLVER)
+]
+Power = Annotated[float, Option(help="merit: the p in P·F^p.", rich_help_panel=_SOLVER)]
+
+Workers = Annotated[
+    int | None,
+    Option(help="Runs at a time.", show_default="one a core", rich_help_panel=_RUNNING),
+]
+Resume = Annotated[
+    bool, Option("--resume", help="Go on from the finished runs.", rich_help_panel=_RUNNING)
+]
+TimeLimit = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="Stop searching after this long.", rich_help_panel=_RUNNING),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on this Dask scheduler.", rich_help_panel=_RUNNING),
+]

@@ -1,0 +1,64 @@
+"""How commands behave in a shell: paths through pipes, exit statuses, and errors in one line."""
+
+import io
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from pipeline import _interrupts as interrupts
+from pipeline._errors import HeraldError
+from pipeline._input.text import one_line
+
+BAD_INPUT, NO_SOLUTION, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
+
+
+def input_path(argument: Path | None) -> Path:
+    """The argument, or else the last line that the command before printed."""
+    if argument is not None and str(argument) != "-":
+        return argument
+    if sys.stdin is None or sys.stdin.isatty():
+        raise HeraldError("no FILE given; name one, or pipe the previous stage into this one")
+    lines = [line for line in sys.stdin.buffer.read().splitlines() if line.strip()]
+    if not lines:
+        raise HeraldError("no FILE given, and the command before this one printed no path")
+    return Path(os.fsdecode(lines[-1].removeprefix(b"\xef\xbb\xbf")))
+
+
+def print_path(path: Path) -> None:
+    sys.stdout.flush()
+    sys.stdout.buffer.write(os.fsencode(path) + b"\n")
+    sys.stdout.buffer.flush()
+
+
+def guarded(app: Callable[[], object]) -> None:
+    """Run the typer application."""
+    interrupts.install()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # drawings, on a terminal that is not Unicode
+    try:
+        try:
+            app()
+        finally:
+            sys.stdout.flush()
+    except BaseException as error:
+        if interrupts.requested():  # whatever a library has made of the KeyboardInterrupt
+            _leave(INTERRUPTED, "interrupted")
+        if isinstance(error, BrokenPipeError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(BROKEN_PIPE)
+        if isinstance(error, HeraldError):
+            _leave(BAD_INPUT, str(error))
+        if isinstance(error, OSError):
+            _leave(
+                BAD_INPUT,
+                ": ".join(map(str, filter(None, (error.filename, error.strerror or error)))),
+            )
+        if isinstance(error, MemoryError):
+            _leave(BAD_INPUT, "out of memory; use fewer --workers, or a smaller problem")
+        raise
+
+
+def _leave(status: int, message: str) -> None:
+    print(f"herald: {one_line(message)}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""Everything that a person sees: messages, progress, tables, drawings and plots."""

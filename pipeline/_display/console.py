@@ -1,0 +1,109 @@
+"""Messages and progress, on standard error: bars on a terminal, plain lines elsewhere."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any
+
+from rich import progress as bars
+from rich.console import Console, RenderableType
+
+from pipeline import _interrupts as interrupts
+
+_LINE_SECONDS = 10  # between two progress lines in a log
+
+Update = Callable[[float, str], None]  # how much is done, and a remark such as the best P
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console on which text from a spec stays text."""
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else 120
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def print_parts(parts: Iterable[RenderableType]) -> None:
+    """Print on standard output, with a blank line around each part."""
+    output = console()
+    for part in parts:
+        output.line()
+        output.print(part)
+    output.line()
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 run`, `400 runs`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+class Voice:
+    """What one stage says as it works; nothing unless `verbose`."""
+
+    def __init__(self, stage: str, *, verbose: bool) -> None:
+        self._stage, self._verbose = stage, verbose
+        self._console = console(stderr=True)
+
+    def say(self, text: str) -> None:
+        if self._verbose:
+            self._console.print(f"{self._stage}: {text}", soft_wrap=True)
+
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        """Say so if Numba starts to compile inside the block."""
+        from numba.core import event
+
+        say = self.say
+
+        class Listener(event.Listener):
+            said = False
+
+            def on_start(self, _: Any) -> None:
+                if not self.said:
+                    self.said = True
+                    say("compiling kernels; this happens once, and can take half a minute")
+                interrupts.check()
+
+            def on_end(self, _: Any) -> None:
+                pass
+
+        with event.install_listener("numba:compile", Listener()):
+            yield
+
+    @contextmanager
+    def progress(self, total: float, unit: str = "runs", done: float = 0) -> Iterator[Update]:
+        """Follow a long task, with the time left."""
+        if not (self._verbose and self._console.is_terminal):
+            yield self._plain_lines(total, unit, done)
+            return
+        columns = (
+            bars.TextColumn(self._stage),
+            bars.BarColumn(bar_width=24),
+            bars.TextColumn(f"{{task.completed:,.0f}}/{total:,.0f} {unit}"),
+            bars.TextColumn("{task.description}", markup=False),
+            bars.TimeRemainingColumn(compact=True),
+            bars.TextColumn("left"),
+        )
+        with bars.Progress(*columns, console=self._console, transient=True) as bar:
+            task = bar.add_task("", total=total, completed=int(done))
+            yield lambda count, remark: bar.update(task, completed=count, description=remark)
+
+    def _plain_lines(self, total: float, unit: str, done: float) -> Update:
+        began = time.monotonic()
+        due = began + _LINE_SECONDS / 5
+
+        def update(count: float, remark: str) -> None:
+            nonlocal due
+            now = time.monotonic()
+            if now >= due and done < count < total:
+                due = now + _LINE_SECONDS
+                left = timedelta(seconds=round((now - began) * (total - count) / (count - done)))
+                parts = f"{count:,.0f}/{total:,.0f} {unit}", remark, f"{left} left"
+                self.say(", ".join(filter(None, parts)))
+
+        return update
+
+
+def best_remark(probability: float) -> str:
+    return f"best P {probability:.9g}" if probability else "none found yet"

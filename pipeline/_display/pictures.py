@@ -1,0 +1,68 @@
+"""Matplotlib figures to bytes, and the picture of a circuit. Imported only when one is wanted."""
+
+import io
+import warnings
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Wedge
+
+from pipeline._circuits.circuit import Circuit, Element, Phase, Splitter
+from pipeline._display.schematic import columns_of, degrees, port_labels
+from pipeline._problem import Problem
+
+INK, BLUE, ORANGE = "#22303c", "#1f6fb4", "#d9730d"
+_INCHES = 0.62  # between two modes, and between two columns
+_MAX_PIXELS = 8000
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    """The figure as a PNG, SVG or PDF file. In SVG, text stays text."""
+    image = io.BytesIO()
+    dpi = min(140, _MAX_PIXELS / max(figure.get_size_inches()))
+    settings = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "herald"})
+    with settings, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
+        undated = {"Date": None} if kind == "svg" else None
+        figure.savefig(image, format=kind, dpi=dpi, metadata=undated, facecolor="white")
+    return image.getvalue()
+
+
+def circuit_figure(circuit: Circuit, problem: Problem | None, title: str) -> Figure:
+    """Modes from top to bottom, light from left to right."""
+    columns, modes = columns_of(circuit), circuit.modes
+    end = max(1.15 * len(columns) + 0.6, 6.5)
+    figure = Figure(figsize=(_INCHES * (end + 3), _INCHES * (modes + 1.6)))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(-1.8, end + 1.2), ylim=(modes + 0.3, -1.3))
+    axes.set_axis_off()
+    axes.text(-1.5, -0.85, title, fontsize=11, color=INK, va="center", parse_math=False)
+    legend = "●—● splitter, θ      box: phase shifter      ×—× swap      D: detector, photons"
+    axes.text(-1.5, modes - 0.1, legend, fontsize=8, color="grey", va="center")
+
+    inputs, detectors = port_labels(modes, problem)
+    for mode in range(modes):
+        axes.plot([-0.1, end], [mode, mode], color=INK, linewidth=1, zorder=1)
+        axes.text(-1.5, mode, str(mode), color="grey", fontsize=9, va="center")
+        axes.text(-0.25, mode, inputs[mode], color=INK, fontsize=12, ha="right", va="center")
+        if mode in detectors:
+            axes.add_patch(Wedge((end, mode), 0.33, -90, 90, color=INK))
+            axes.text(end + 0.48, mode, str(detectors[mode]), color=INK, fontsize=12, va="center")
+        else:
+            axes.plot(end, mode, marker=">", color=INK)
+    for number, parts in enumerate(columns):
+        for part in parts:
+            _draw(axes, part, 1.15 * number + 0.6)
+    return figure
+
+
+def _draw(axes: Axes, part: Element, x: float) -> None:
+    if isinstance(part, Phase):
+        box = {"boxstyle": "round,pad=0.25", "facecolor": "#fff4e6", "edgecolor": ORANGE}
+        axes.text(x, part.mode, degrees(part.phi), fontsize=8.5, ha="center", va="center", bbox=box)
+    elif isinstance(part, Splitter):
+        axes.plot([x, x], part.modes, "-o", color=BLUE, linewidth=2.2, markersize=8)
+        label = degrees(part.theta, 2)
+        axes.text(x + 0.09, min(part.modes) + 0.5, label, color=BLUE, fontsize=9, va="center")
+    else:
+        axes.plot([x, x], part.modes, "--x", color=INK, linewidth=1, markersize=9, mew=2)

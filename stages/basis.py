@@ -1,0 +1,37 @@
+"""Stage 1: from a spec to a checked problem and its Fock basis."""
+
+from pathlib import Path
+
+from pipeline._cli import options as cli
+from pipeline._cli.shell import print_path
+from pipeline._display.console import Voice
+from pipeline._display.tables import size_line
+from pipeline._fock.tables import basis_tables
+from pipeline._input.catalogue import load_spec
+from pipeline._limits import MAX_FOCK_STATES
+from pipeline._storage.files import default_folder, destination_for
+from pipeline._storage.layout import Header
+from pipeline._storage.writing import writing
+
+__all__ = ["basis"]
+
+
+def basis(
+    spec: str | Path, destination: str | Path | None = None, *, verbose: bool = False
+) -> Path:
+    """Check a spec and write its problem, with the Fock basis if the Fock-space methods apply."""
+    header = Header.of(load_spec(spec))
+    wanted = destination or default_folder(header.name) / "basis.h5"
+    path = destination_for(Path(spec), wanted, "basis.h5")
+    listed = not header.problem.is_gate and header.problem.fock_states <= MAX_FOCK_STATES
+    with writing(path, header) as writer:
+        if listed:
+            writer.put("basis", basis_tables(header.problem))
+    remark = "" if listed else "; mode space only, so no basis is listed"
+    Voice("basis", verbose=verbose).say(f"{header.name}, {size_line(header)}{remark}")
+    return path
+
+
+def _command(spec: cli.SpecName, output: cli.Output = None) -> None:
+    """Read and check a spec, and build its Fock basis."""
+    print_path(basis(spec, output, verbose=True))

@@ -1,0 +1,106 @@
+"""A scheme in the formats of other tools."""
+
+import io
+import json
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from pipeline._circuits.clements import clements
+from pipeline._circuits.scripts import script
+from pipeline._cli import options as cli
+from pipeline._cli.shell import input_path, print_path
+from pipeline._display.console import Voice
+from pipeline._display.tables import probability_text
+from pipeline._errors import HeraldError
+from pipeline._input.scheme import load_scheme
+from pipeline._options import choice
+from pipeline._search.summary import scheme_json
+from pipeline._storage.files import destination_for, refuse_overwrite, write_bytes
+from pipeline._storage.layout import Header, Scheme
+
+__all__ = ["export"]
+
+
+class _Format(StrEnum):
+    JSON = "json"
+    NPY = "npy"
+    SVG = "svg"
+    PNG = "png"
+    PERCEVAL = "perceval"
+    LIGHTWORKS = "lightworks"
+    PIQUASSO = "piquasso"
+
+    @property
+    def is_script(self) -> bool:
+        return self in (_Format.PERCEVAL, _Format.LIGHTWORKS, _Format.PIQUASSO)
+
+
+def export(
+    source: str | Path,
+    destination: str | Path | None = None,
+    *,
+    to: str | None = None,
+    spec: str | Path | None = None,
+    verbose: bool = False,
+) -> Path:
+    """Write an artifact's best scheme, or a matrix. `to` defaults to the destination's suffix."""
+    source = Path(source)
+    kind = to or Path(destination or "").suffix.lower().lstrip(".")
+    if to is None and kind not in tuple(_Format):
+        raise HeraldError(f"say what to write with --to: {', '.join(_Format)}")
+    target = choice(_Format, kind)
+    header, scheme = load_scheme(source, spec, Voice("export", verbose=verbose).say)
+    if scheme is None:
+        raise HeraldError(f"{source}: holds no solution; `herald report` says what was found")
+    default_name = f"circuit_{target}.py" if target.is_script else f"circuit.{target}"
+    path = destination_for(source, destination, default_name)
+    refuse_overwrite(spec, path)
+    if target.is_script and path.name == f"{target}.py":
+        raise HeraldError(f"{path}: a script of that name would import itself; try {default_name}")
+    scheme = replace(scheme, circuit=scheme.circuit or clements(scheme.scattering))
+    write_bytes(path, _encoded(target, header, scheme))
+    return path
+
+
+def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
+    assert scheme.circuit is not None
+    problem = header.spec.problem if header.spec else None
+    if target.is_script:
+        return script(target, header.name, scheme.circuit, problem).encode()
+    if target is _Format.NPY:
+        image = io.BytesIO()
+        np.save(image, scheme.scattering)
+        return image.getvalue()
+    if target is _Format.JSON:
+        setting = {
+            "name": header.name,
+            "inputs": problem and problem.inputs,
+            "herald": problem and problem.herald,
+            "herald_modes": problem and problem.herald_modes,
+        }
+        return (json.dumps(setting | scheme_json(scheme), indent=1) + "\n").encode()
+
+    from pipeline._display.pictures import circuit_figure, rendered
+
+    title = header.name
+    if scheme.probability is not None:
+        title += f": P = {probability_text(scheme.probability)}"
+        title += "" if scheme.is_solution else f", 1 − F = {scheme.infidelity:.1e}"
+    return rendered(circuit_figure(scheme.circuit, problem, title), target.value)
+
+
+def _command(
+    file: cli.File = None,
+    to: Annotated[
+        _Format | None, typer.Option(help="The format.", show_default="from the suffix of -o")
+    ] = None,
+    output: cli.Output = None,
+    spec: cli.Against = None,
+) -> None:
+    """Write the best scheme as data, as a drawing, or as a script for another package."""
+    print_path(export(input_path(file), output, to=to, spec=spec, verbose=True))

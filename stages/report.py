@@ -1,0 +1,63 @@
+"""Tables, JSON and plots of any artifact."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pipeline._cli import options as cli
+from pipeline._cli.shell import input_path
+from pipeline._display.console import Voice, print_parts
+from pipeline._display.tables import report_parts
+from pipeline._errors import HeraldError
+from pipeline._search.summary import Summary, as_json, json_text, summarise
+from pipeline._storage.files import refuse_overwrite, write_bytes
+from pipeline._storage.reading import checkpoint_path
+
+__all__ = ["report"]
+
+
+def report(source: str | Path, *, plot: str | Path | None = None) -> dict[str, Any]:
+    """What `herald report --json` prints. `plot` names a PNG, SVG or PDF file to draw."""
+    return as_json(_summary(Path(source), plot))
+
+
+def _summary(source: Path, plot: str | Path | None) -> Summary:
+    summary = summarise(source)
+    if plot is None:
+        return summary
+    picture = Path(plot)
+    if (kind := picture.suffix.lower().lstrip(".")) not in ("png", "svg", "pdf"):
+        raise HeraldError(f"{picture}: a plot is a .png, .svg or .pdf file")
+    if not len(summary.runs.get("run", ())):
+        raise HeraldError(
+            f"{source}: has no finished runs to plot; they come from `herald optimize`"
+        )
+    refuse_overwrite(source, picture)
+
+    from pipeline._display.pictures import rendered
+    from pipeline._display.plots import search_figure
+
+    write_bytes(picture, rendered(search_figure(summary), kind))
+    return summary
+
+
+def _command(
+    file: cli.File = None,
+    json: cli.Json = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PICTURE", help="Also plot the runs: .png, .svg or .pdf.")
+    ] = None,
+) -> None:
+    """Show what an artifact, or an unfinished search, holds."""
+    source, voice = input_path(file), Voice("report", verbose=True)
+    summary = _summary(source, plot)
+    if source.exists() and checkpoint_path(source).exists():
+        voice.say(f"a later, unfinished search is in {checkpoint_path(source)}")
+    if plot:
+        voice.say(f"plotted the runs in {plot}")
+    if json:
+        sys.stdout.writelines(json_text(summary))
+    else:
+        print_parts(report_parts(summary))

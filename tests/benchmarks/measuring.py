@@ -1,0 +1,32 @@
+"""What the benchmarks share."""
+
+import contextlib
+import subprocess
+import sys
+import time
+
+import psutil
+
+from stages.report import report
+
+
+def herald(*arguments, env=None):
+    """Run a command. Returns its wall time, and the peak memory of it and its workers in MB."""
+    began, peak = time.perf_counter(), 0
+    command = [sys.executable, "-m", "stages", *map(str, arguments)]
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=env)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.05)
+    assert process.returncode == 0
+    return time.perf_counter() - began, peak / 1e6
+
+
+def hits(path):
+    """How many runs are solutions with the best known P, and the seconds that the search took."""
+    result = report(path)
+    known = result["problem"]["best_known"]
+    count = sum(o["count"] for o in result["optima"] if abs(o["probability"] - known) < 1e-9)
+    return count, result["seconds"]
