@@ -1,7 +1,9 @@
 """Ctrl-C and SIGTERM, turned into a KeyboardInterrupt at a moment when it does no harm."""
 
+import math
 import signal
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,10 +14,14 @@ _deferrals = 0
 
 def install() -> None:
     """Handle the signals. Only the command line does this; a library leaves them to its host."""
+    previous = -math.inf
 
     def handle(number: int, frame: Any) -> None:
         global _requested
-        repeated, _requested = _requested, True
+        nonlocal previous
+        # A signal often comes twice, to the process and to its group. Let the clean-up finish.
+        repeated = time.monotonic() - previous < 1
+        _requested, previous = True, time.monotonic()
         if not (_deferrals or repeated):
             raise KeyboardInterrupt
 
@@ -25,8 +31,8 @@ def install() -> None:
             sys.__unraisablehook__(event)
 
     sys.unraisablehook = unraisable
-    for name in ("SIGINT", "SIGTERM"):
-        signal.signal(getattr(signal, name), handle)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handle)
 
 
 def requested() -> bool:

@@ -32,7 +32,7 @@ def heralded(problem: Problem, scattering: np.ndarray) -> Heralded:
     leak = float(np.linalg.norm(state - target * np.vdot(target, state)) ** 2)
     infidelity = min(leak / probability, 1.0) if probability else 1.0
     solution = bool(is_solution(probability, infidelity, unitarity_error(scattering)))
-    return Heralded(amplitudes, probability, infidelity, solution)
+    return Heralded(amplitudes, min(probability, 1.0), infidelity, solution)
 
 
 def transitions(matrix: np.ndarray, source: State, outcomes: np.ndarray) -> np.ndarray:
@@ -63,4 +63,4 @@ def click_probability(problem: Problem, scattering: np.ndarray) -> float:
         rest = np.eye(problem.modes) - empty.conj().T @ empty
         for source in problem.inputs:
             total += (-1) ** sum(picks) * transitions(rest, source, np.array([source]))[0].real
-    return total / len(problem.inputs)
+    return float(total) / len(problem.inputs)

@@ -3,7 +3,7 @@
 import json as json_module
 import math
 import time
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,9 +20,23 @@ from pipeline._options import Method
 from pipeline._search.choice import check_seed, check_time_limit
 from pipeline._search.pools import count_workers
 from pipeline._search.summary import summarise
-from pipeline._search.survey import ROUNDS, Bounds, Row, deserves_more, list_rows, ranked, row_json
-from pipeline._status import Status
-from pipeline._storage.files import default_folder, locked_folder, refuse_overwrite, write_bytes
+from pipeline._search.survey import (
+    ROUNDS,
+    Bounds,
+    Row,
+    deserves_more,
+    findings,
+    list_rows,
+    ranked,
+    row_json,
+)
+from pipeline._storage.files import (
+    default_folder,
+    locked_folder,
+    move_contents,
+    refuse_overwrite,
+    write_bytes,
+)
 from pipeline._storage.ledger import Ledger
 from stages.run import run
 
@@ -60,22 +74,17 @@ def scan(
         rows = list_rows(goal, bounds)
     _check_rows(goal, rows, spec, folder, runs, None if scheduler else workers)
 
+    target = repr((goal.signals, goal.targets))
+    settings = {"target": target, **asdict(bounds), "runs": runs, "seed": seed}
+    search = {"seed": seed, "workers": workers, "scheduler": scheduler}
     with locked_folder(folder), voice.compiling():
-        settings = {
-            "target": repr((goal.signals, goal.targets)),
-            **asdict(bounds),
-            "runs": runs,
-            "seed": seed,
-        }
         ledger = Ledger(folder / "scan.json", settings, resume=resume)
-        ledger.save()
         voice.say(
-            f"{counted(len(rows), 'row')} of {counted(runs, 'run')} each, "
-            f"{len(rows) * runs:,} in all; then up to {ROUNDS[-1] * runs:,} runs for each promising row"
+            f"{counted(len(rows), 'row')} of {counted(runs, 'run')} each, {len(rows) * runs:,} in "
+            f"all; then up to {ROUNDS[-1] * runs:,} runs for each promising row"
         )
-        search = {"seed": seed, "workers": workers, "scheduler": scheduler}
         deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-        complete = _rounds(goal, rows, folder, ledger, runs, search, deadline, voice)
+        complete = _rounds(_Searcher(goal, folder, ledger, search, deadline), rows, runs, voice)
     if not complete:
         voice.say("the time limit has come; --resume goes on")
     results = [
@@ -104,55 +113,55 @@ def _check_rows(
             check_runs(problem, Method.DIRECT, runs, folder, copies=4 * len(rows))
 
 
-def _rounds(
-    goal: Goal,
-    rows: list[Row],
-    folder: Path,
-    ledger: Ledger,
-    first_runs: int,
-    search: dict[str, Any],
-    deadline: float,
-    voice: Voice,
-) -> bool:
-    """Fill in the rows. Returns False if the deadline cut that short."""
+@dataclass(frozen=True, slots=True)
+class _Searcher:
+    """Takes rows through the five stages, each in a folder of its own."""
+
+    goal: Goal
+    folder: Path
+    ledger: Ledger
+    options: dict[str, Any]
+    deadline: float
+
+    def search(self, row: Row, runs: int) -> bool:
+        """Bring a row to `runs` runs. Returns False if the deadline came first."""
+        key, home = f"{row.label}/{runs}", self.folder / row.label
+        if key in self.ledger.entries:
+            row.update(self.ledger.entries[key])
+            return True
+        if (left := self.deadline - time.monotonic()) <= 0:
+            return False
+        resume = self.ledger.begin(key)
+        spec = home / "spec.toml"
+        write_bytes(spec, self.goal.spec_text(row.label, row.ancilla, row.herald).encode())
+        # A longer search replaces the row's files only once it is whole.
+        place = home / "unfinished" if row.runs else home
+        options = {"runs": runs, "resume": resume, "time_limit": left, **self.options}
+        found = findings(summarise(run(spec, place, method=Method.DIRECT, **options)))
+        whole = found["runs"] == runs
+        if whole or place == home:
+            row.update(found)
+        if whole:
+            if place != home:
+                move_contents(place, home)
+            self.ledger.record(key, found)
+        return whole
+
+
+def _rounds(searcher: _Searcher, rows: list[Row], first_runs: int, voice: Voice) -> bool:
+    """Search all rows, then the promising ones at greater length. False if that was cut short."""
     chosen = rows
     for runs in (factor * first_runs for factor in ROUNDS):
         if chosen is not rows:
             voice.say(f"{counted(len(chosen), 'promising row')}, {runs:,} runs each")
         with voice.progress(len(chosen), "rows") as update:
             for done, row in enumerate(chosen, 1):
-                key = f"{row.label}/{runs}"
-                if key not in ledger.entries:
-                    if (left := deadline - time.monotonic()) <= 0:
-                        return False
-                    resume = ledger.running == key
-                    ledger.begin(key)
-                    found = _search(
-                        goal, row, folder, runs=runs, resume=resume, time_limit=left, **search
-                    )
-                    if found["runs"] < runs:
-                        row.update(found)
-                        return False
-                    ledger.record(key, found)
-                row.update(ledger.entries[key])
+                if not searcher.search(row, runs):
+                    return False
                 update(done, best_remark(max(row.probability or 0 for row in rows)))
         if not (chosen := [row for row in rows if deserves_more(row, rows)]):
             break
     return True
-
-
-def _search(goal: Goal, row: Row, folder: Path, **options: Any) -> dict[str, Any]:
-    """Take one row through the five stages, in a folder of its own."""
-    spec = folder / row.label / "spec.toml"
-    write_bytes(spec, goal.spec_text(row.label, row.ancilla, row.herald).encode())
-    summary = summarise(run(spec, spec.parent, method=Method.DIRECT, **options))
-    best = summary.optima[0] if summary.optima else None
-    return {
-        "runs": len(summary.runs["run"]),
-        "hits": best.count if best else 0,
-        "probability": best and best.probability,
-        "vanishing": int((summary.runs["status"] == Status.VANISHING).sum()),
-    }
 
 
 def _command(

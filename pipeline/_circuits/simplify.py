@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pipeline import _interrupts as interrupts
 from pipeline._circuits.circuit import Circuit, Splitter
 from pipeline._circuits.network import Fitter, Network, random_network
 from pipeline._circuits.plain import awkwardness, plain_circuit
@@ -62,6 +63,7 @@ def _explore(fitter: Fitter, network: Network, modes: int, rng: np.random.Genera
     """Wander among networks of equal size, until none smaller has turned up for a while."""
     network, failures = _pruned(fitter, network, rng), 0
     while failures < _PATIENCE and fitter.effort < _EFFORT:
+        interrupts.check()
         failures += 1
         grown = network
         for _ in range(_ADDED):

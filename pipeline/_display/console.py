@@ -80,7 +80,7 @@ class Voice:
         columns = (
             bars.TextColumn(self._stage),
             bars.BarColumn(bar_width=24),
-            bars.TextColumn(f"{{task.completed:,.0f}}/{total:,.0f} {unit}"),
+            bars.TextColumn(_amount("{task.completed:,.0f}", total, unit)),
             bars.TextColumn("{task.description}", markup=False),
             bars.TimeRemainingColumn(compact=True),
             bars.TextColumn("left"),
@@ -99,10 +99,14 @@ class Voice:
             if now >= due and done < count < total:
                 due = now + _LINE_SECONDS
                 left = timedelta(seconds=round((now - began) * (total - count) / (count - done)))
-                parts = f"{count:,.0f}/{total:,.0f} {unit}", remark, f"{left} left"
+                parts = _amount(f"{count:,.0f}", total, unit), remark, f"{left} left"
                 self.say(", ".join(filter(None, parts)))
 
         return update
+
+
+def _amount(done: str, total: float, unit: str) -> str:
+    return f"{done} %" if unit == "%" else f"{done}/{total:,.0f} {unit}"
 
 
 def best_remark(probability: float) -> str:

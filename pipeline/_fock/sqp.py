@@ -29,7 +29,7 @@ class SqpSolver:
 
     def solve(self, start: np.ndarray, variation: float) -> Run:
         """Follow one start. The method has no setting for `variation` to vary."""
-        run = Run(self._geometry.point(start))
+        run, radius = Run(self._geometry.point(start)), _MAX_TANGENT
         for _ in range(self._options.max_iterations or 0):
             point = run.point
             feasible = point.residual <= self._options.eps_r
@@ -42,15 +42,19 @@ class SqpSolver:
             gradient = self._space.gradient(point.unitary, point.overlaps)
             gradient = self._geometry.projected(gradient, leak_rows)
             normal = self.normal_step(point, gradient, leak_rows)
-            step = self._geometry.projected(normal + tangent, leak_rows)
-            trial = self._line_search(point, gradient, step)
+            share = radius / max(length, radius)
+            step = self._geometry.projected(normal + share * tangent, leak_rows)
+            trial, stride = self._line_search(point, gradient, step)
             if trial is None:
                 return run.ended(Status.STALLED)
+            # A tangent step that is too long would have the line search shorten the normal one too.
+            radius = min(2 * radius if stride == 1 else stride * radius, _MAX_TANGENT)
             run.move_to(trial)
             if _is_stationary(run.history, self._options.eps_r):
                 if trial.probability < 1e-6:
                     return run.ended(Status.ZERO_PROBABILITY)
-                return run.ended(Status.STALLED if feasible else Status.INFEASIBLE)
+                feasible = trial.residual <= self._options.eps_r
+                return run.ended(Status.CONVERGED if feasible else Status.INFEASIBLE)
         return run
 
     def normal_step(self, point: Point, gradient: np.ndarray, leak_rows: np.ndarray) -> np.ndarray:
@@ -99,30 +103,37 @@ class SqpSolver:
         length = min(steepness / max(abs(concavity), 1e-300), _MAX_TANGENT)
         return length * point.unitary.conj().T @ (generator @ point.unitary), length
 
-    def _line_search(self, point: Point, gradient: np.ndarray, step: np.ndarray) -> Point | None:
+    def _line_search(
+        self, point: Point, gradient: np.ndarray, step: np.ndarray
+    ) -> tuple[Point | None, float]:
         """Backtrack on R − η|z|², with an η for which the step is a descent direction."""
         target_row = self._geometry.heralded(point.unitary)[0]
         change = 1j * target_row @ step[:, self._geometry.input]
         slope_p = 2 * (point.amplitude.conjugate() * change).real
         slope_r = min(_inner(gradient, step), 0.0)
         eta = _MAX_ETA if slope_p >= 0 else min(_MAX_ETA, 0.25 * slope_r / slope_p)
-        update = self.update(point.unitary, step)
+        update = self.update(point.unitary, step, min(0.1, max(point.residual, 1e-10) ** 0.5))
         for length in 0.5 ** np.arange(30):
             trial = self._geometry.point(update(length))
             rise = trial.residual - point.residual - eta * (trial.probability - point.probability)
             if rise <= 0.1 * length * (slope_r - eta * slope_p) + _ROUNDING:
-                return trial
-        return None
+                return trial, length
+        return None, 0.0
 
-    def update(self, unitary: np.ndarray, step: np.ndarray) -> Callable[[float], np.ndarray]:
-        """τ → U·exp(iτH)·diag(e^{iτφ}, Ω), where a projected step has the blocks φ, H and ω."""
+    def update(
+        self, unitary: np.ndarray, step: np.ndarray, tolerance: float
+    ) -> Callable[[float], np.ndarray]:
+        """τ → U·exp(iτH)·diag(e^{iτφ}, Ω), where a projected step has the blocks φ, H and ω.
+
+        `tolerance` is the relative error that a Lanczos approximation of ω may have.
+        """
         source = self._geometry.input
         phase, column, omega = step[source, source].real, step[:, source].copy(), step.copy()
         column[source] = omega[source] = omega[:, source] = 0
         angle = float(np.linalg.norm(column))
         axis = column / angle if angle else column
         first, second = unitary[:, source], unitary @ axis
-        low_rank = lanczos(omega, 0.1) if self._options.cayley is Cayley.LANCZOS else None
+        low_rank = lanczos(omega, tolerance) if self._options.cayley is Cayley.LANCZOS else None
 
         def at(length: float) -> np.ndarray:
             cos, sin = np.cos(length * angle), np.sin(length * angle)
@@ -138,7 +149,10 @@ class SqpSolver:
 
 
 def _is_stationary(history: list[tuple[float, float]], eps_r: float) -> bool:
-    """Whether P stands still while R, if it is above ε_R, hardly falls."""
+    """Whether P stands still while R, if it is above ε_R, hardly falls.
+
+    Where the fidelity Jacobian loses rank, the tangent step never gets short, so this must do.
+    """
     if len(history) <= _PATIENCE:
         return False
     residuals, probabilities = np.array(history[-_PATIENCE:]).T

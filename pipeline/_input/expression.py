@@ -146,6 +146,8 @@ class _Parser:
         if token == "frac":
             top, bottom = self._nested(self._atom), self._nested(self._atom)
             return _times(top, {(): 1 / _number(bottom, "a divisor")})
+        if token in ("i", "j") and re.match(r"\.?[0-9]", self._next):  # as engineers write: j0.5
+            return _times({(): 1j}, self._atom())
         if token in _CONSTANTS:
             return {(): _CONSTANTS[token]}
         if token.startswith("|") and token.endswith(">"):

@@ -4,7 +4,6 @@ Each way of cutting the text into cells is tried in turn. A reading counts only 
 number and the table is square, which two different readings of one matrix cannot both achieve.
 """
 
-import cmath
 import csv
 import re
 from collections.abc import Callable
@@ -124,7 +123,9 @@ def _is_text(cells: list[str]) -> bool:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
+    return len(cells) > 1 and any(
+        cells == [str(n + first) for n in range(len(cells))] for first in (0, 1)
+    )
 
 
 def _is_number(cell: str) -> bool:
@@ -135,10 +136,9 @@ def _is_number(cell: str) -> bool:
 def _read(cell: str) -> complex | str:
     """The number in a cell, or what is wrong with it."""
     try:
-        value = complex(cell)
+        return complex(cell)
     except ValueError:
         try:
             return parse_number(cell)
         except HeraldError as error:
             return str(error)
-    return value if cmath.isfinite(value) else "is not a finite number"

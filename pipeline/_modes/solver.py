@@ -61,7 +61,7 @@ class ModeSolver:
         status, iterations, entries = batch.counts.T
         return {
             "status": status.astype(np.uint8),
-            "probability": batch.figures[:, 1],
+            "probability": np.minimum(batch.figures[:, 1], 1.0),
             "infidelity": batch.figures[:, 0],
             "iterations": iterations,
             "scattering": matrices_of(self._problem, batch.frames),

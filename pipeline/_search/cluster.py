@@ -21,6 +21,8 @@ def connected(address: str) -> Iterator[Any]:
     """A Dask client."""
     try:
         from distributed import Client
+        from distributed.comm import parse_address, parse_host_port
+        from distributed.comm.registry import get_backend
     except ImportError:
         raise HeraldError(
             "--scheduler needs Dask; install herald with its `cluster` extra, or run "
@@ -28,6 +30,9 @@ def connected(address: str) -> Iterator[Any]:
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures get one line, from us
     try:
+        scheme, place = parse_address(address)
+        get_backend(scheme)  # a Client that finds these faults itself takes 20 s to go away
+        parse_host_port(place)
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, AssertionError) as error:
         raise HeraldError(

@@ -9,7 +9,9 @@ from pipeline._errors import HeraldError
 from pipeline._input.spec import Goal
 from pipeline._limits import MAX_SCAN_ROWS, check_counts
 from pipeline._search.optima import same_level
+from pipeline._search.summary import Summary
 from pipeline._states import State, digits
+from pipeline._status import Status
 
 ROUNDS = (1, 4, 16)  # a row's runs after each round, in units of the first
 _ENOUGH_HITS = 10
@@ -69,6 +71,17 @@ def list_rows(goal: Goal, bounds: Bounds) -> list[Row]:
             "--max-photons, --max-modes or --max-per-input"
         )
     return rows
+
+
+def findings(summary: Summary) -> dict[str, Any]:
+    """What `Row.update` takes, from the artifact of a search."""
+    best = summary.optima[0] if summary.optima else None
+    return {
+        "runs": len(summary.runs["run"]),
+        "hits": best.count if best else 0,
+        "probability": best and best.probability,
+        "vanishing": int((summary.runs["status"] == Status.VANISHING).sum()),
+    }
 
 
 def deserves_more(row: Row, rows: list[Row]) -> bool:

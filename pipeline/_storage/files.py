@@ -125,3 +125,10 @@ def write_bytes(path: Path, data: bytes) -> None:
     """Write a small file, whole or not at all."""
     with replacing(path) as file:
         file.write(data)
+
+
+def move_contents(source: Path, destination: Path) -> None:
+    """Move every file of one folder into another, and remove the first."""
+    for path in source.iterdir():
+        path.replace(destination / path.name)
+    source.rmdir()

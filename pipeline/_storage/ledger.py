@@ -15,23 +15,26 @@ class Ledger:
     def __init__(self, path: Path, settings: dict[str, Any], *, resume: bool) -> None:
         self._path, self._settings = path, settings
         self.entries: dict[str, dict[str, Any]] = {}
-        self.running: str | None = None  # the search that was begun last
+        self._running: str | None = None  # the search that was begun last
         if resume and path.exists():
             self._load()
+        self._save()
 
-    def begin(self, key: str) -> None:
-        self.running = key
-        self.save()
+    def begin(self, key: str) -> bool:
+        """Note that a search begins. Returns whether it is the one that was cut short."""
+        unfinished, self._running = self._running == key, key
+        self._save()
+        return unfinished
 
     def record(self, key: str, findings: dict[str, Any]) -> None:
         self.entries[key] = findings
-        self.save()
+        self._save()
 
-    def save(self) -> None:
+    def _save(self) -> None:
         content = {
             "format_version": FORMAT_VERSION,
             "settings": self._settings,
-            "running": self.running,
+            "running": self._running,
             "entries": self.entries,
         }
         write_bytes(self._path, json.dumps(content, indent=1).encode())
@@ -39,7 +42,7 @@ class Ledger:
     def _load(self) -> None:
         try:
             content = json.loads(self._path.read_bytes())
-            self.running = content["running"]
+            self._running = content["running"]
             newer = content["format_version"] > FORMAT_VERSION
             saved, self.entries = dict(content["settings"]), dict(content["entries"])
         except (ValueError, LookupError, TypeError):

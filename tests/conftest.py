@@ -1,0 +1,33 @@
+import pytest
+
+from stages.basis import basis
+from stages.init import init
+from stages.run import run
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def bell6(tmp_path_factory):
+    """The folder of a finished `direct` search. Tests only read it."""
+    return run("bell6", tmp_path_factory.mktemp("bell6"), method="direct", runs=60).parent
+
+
+@pytest.fixture
+def spec_file(tmp_path):
+    def write(text, name="spec.toml"):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def starts():
+    def draw(spec, method, runs, seed=0, name="init.h5"):
+        return init(basis(spec, "basis.h5"), name, method=method, runs=runs, seed=seed)
+
+    return draw

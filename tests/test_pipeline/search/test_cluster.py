@@ -1,0 +1,86 @@
+"""Real scheduler and worker processes, on loopback."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from distributed import Client
+from shell import assert_refused, assert_same_runs, herald, saved_runs, started, wait_until
+
+from stages.optimize import optimize
+from stages.scan import scan
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """An address and three processes: the scheduler, and two workers in a folder of their own."""
+    home, processes = tmp_path / "elsewhere", []
+    home.mkdir()
+
+    def launch(*arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *arguments,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        processes.append(subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL))
+
+    try:
+        launch("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        record = home / "scheduler.json"
+        wait_until(lambda: record.exists() and record.read_text().endswith("}"))
+        address = json.loads(record.read_text())["address"]
+        for _ in range(2):
+            launch("worker", address, "--nthreads", "1", "--no-nanny")
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_worker_that_dies_costs_no_run(cluster, starts):
+    address, processes = cluster
+    source = starts("ghz3", "direct", 2000)
+    local = optimize(source, "local.h5")
+    search = started("optimize", source, "--scheduler", address)
+    wait_until(lambda: saved_runs() > 20 or search.poll() is not None)
+    assert search.poll() is None
+    processes[1].kill()
+    _, errors = search.communicate()
+    assert search.returncode == 0, errors
+    assert_same_runs("optimize.h5", local)
+
+    source = starts("noon4", "fock", 6)
+    assert_same_runs(optimize(source, "remote.h5", scheduler=address), optimize(source))
+    bounds = {"max_photons": 3, "max_modes": 3}
+    assert scan("noon3", scheduler=address, **bounds) == scan("noon3", **bounds)
+
+
+def test_a_scheduler_that_dies_leaves_the_runs_saved(cluster, starts):
+    address, processes = cluster
+    search = started("optimize", starts("ghz3", "direct", 20_000), "--scheduler", address)
+    wait_until(saved_runs)
+    processes[0].kill()
+    _, errors = search.communicate(timeout=180)
+    assert search.returncode == 2
+    assert "--resume" in errors.splitlines()[-1]
+    assert "Traceback" not in errors
+    assert saved_runs() > 0
+
+
+def test_a_bad_address_is_one_line(starts):
+    result = herald(
+        "optimize", starts("noon3", "direct", 1), "--scheduler", "nonsense://127.0.0.1:1"
+    )
+    assert_refused(result, "no Dask scheduler")
+    assert not Path("optimize.h5.checkpoint").exists()

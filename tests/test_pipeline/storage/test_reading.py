@@ -1,0 +1,79 @@
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from reference import BELL6
+from shell import assert_refused, herald
+
+from pipeline import HeraldError
+from stages.extract import extract
+from stages.report import report
+
+
+def edited(change):
+    def apply(path):
+        with h5py.File(path, "r+") as file:
+            change(file)
+
+    return apply
+
+
+def flip_a_byte(path):
+    with h5py.File(path) as file:
+        place = file["runs/scattering"].id.get_chunk_info(0).byte_offset
+    data = bytearray(path.read_bytes())
+    data[place] ^= 1
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "truncated"),
+        (lambda path: path.write_text("hello"), "not an HDF5 artifact"),
+        (lambda path: h5py.File(path, "w").close(), "herald did not write"),
+        (Path.unlink, "no such file"),
+        (flip_a_byte, "damaged"),
+        (edited(lambda file: file.attrs.modify("format_version", 2)), "version 2.*upgrade"),
+        (edited(lambda file: file["runs/scattering"].__setitem__(3, np.nan)), "NaN"),
+        (edited(lambda file: file["runs"].pop("status")), "damaged"),
+        (edited(lambda file: file.pop("problem")), "damaged"),
+        (edited(lambda file: file["runs/probability"].resize(5, axis=0)), "wrong shape"),
+    ],
+)
+def test_a_bad_artifact_is_refused_before_any_work(damage, cause, bell6):
+    damage(Path(shutil.copy(bell6 / "optimize.h5", "bad.h5")))
+    with pytest.raises(HeraldError, match=cause):
+        extract("bad.h5")
+    assert not Path("extract.h5").exists()
+
+
+def test_the_wrong_stage_names_the_next_command(bell6):
+    assert_refused(herald("extract", bell6 / "basis.h5"), "`basis`", "herald init")
+    assert_refused(herald("verify", bell6 / "optimize.h5"), "herald extract")
+
+
+def test_h5py_alone_reads_an_artifact(bell6):
+    with h5py.File(bell6 / "decompose.h5") as file:
+        assert (file.attrs["format_version"], file.attrs["stage"], file.attrs["seed"]) == (
+            1,
+            "decompose",
+            0,
+        )
+        assert 'input = "111100"' in file.attrs["spec"]
+        assert "numba" in file.attrs["versions"]
+        assert file["scheme/probability"][()] == pytest.approx(BELL6)
+        assert file["circuit/theta"].attrs["units"] == "radians"
+        assert h5py.check_enum_dtype(file["runs/status"].dtype)["converged"] == 0
+        assert file["runs/history_length"][()].sum() == len(file["runs/history"])
+
+
+@pytest.mark.parametrize("stage", ["basis", "init", "optimize", "extract", "decompose"])
+def test_files_of_format_1_still_open(stage):
+    """They were written by `herald run noon3 --runs 2`, and must never be written again."""
+    result = report(Path(__file__).parent / "format-1" / f"{stage}.h5")
+    assert (result["stage"], result["problem"]["fock_states"]) == (stage, 10)
+    if stage in ("extract", "decompose"):
+        assert result["best"]["probability"] == pytest.approx(4 / 9, abs=1e-12)

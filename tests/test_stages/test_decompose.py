@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from reference import BELL6, ansatz, haar, multiplied
+
+from pipeline import HeraldError
+from stages.decompose import decompose
+from stages.report import report
+from stages.verify import verify
+
+
+def test_own_matrix():
+    np.savetxt("mine.txt", haar(5))
+    best = report(decompose("mine.txt"))["best"]
+    np.testing.assert_allclose(multiplied(best["circuit"]), haar(5), atol=1e-13)
+    assert best["probability"] is None
+    with pytest.raises(HeraldError, match="--spec"):
+        decompose("mine.txt", simplify=True)
+
+
+def test_a_matrix_that_is_no_solution_is_neither_best_nor_simplified():
+    np.save("mine.npy", haar(6))
+    assert report(decompose("mine.npy", spec="bell6"))["best"] is None
+    with pytest.raises(HeraldError, match="needs a solution"):
+        decompose("mine.npy", spec="bell6", simplify=True)
+
+
+def test_a_matrix_from_a_paper_is_made_exact_and_simplified():
+    np.savetxt("paper.csv", ansatz(), fmt="%.4f", delimiter=",")
+    verdict = verify(decompose("paper.csv", spec="bell6", simplify=True))
+    assert verdict["solution"]
+    assert verdict["probability"] == pytest.approx(BELL6, abs=1e-11)

@@ -1,0 +1,78 @@
+import json
+import runpy
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import piquasso as pq
+import pytest
+from reference import SMALL_COMPLEX, matrix_of, multiplied
+from shell import herald
+
+from pipeline import HeraldError
+from stages.export import export
+from stages.report import report
+from stages.run import run
+
+HOSTILE = '[bold]"""\'; raise SystemExit <b>&$x^$ :cat: {0}\\'
+
+
+def piquasso_matrix(script):
+    """Column by column, from the program's own gates acting on one photon."""
+    modes, gates = script["MODES"], script["program"].instructions[1:]
+    simulator, columns = pq.PureFockSimulator(d=modes, config=pq.Config(cutoff=3)), []
+    for photon in np.eye(modes, dtype=int).tolist():
+        program = pq.Program(instructions=[pq.NumberState(photon).on_modes(*range(modes)), *gates])
+        columns.append(simulator.execute(program).state.state_vector[1 : modes + 1])
+    return np.array(columns).T
+
+
+MATRIX_IN = {
+    "perceval": lambda script: np.array(script["circuit"].compute_unitary()),
+    "lightworks": lambda script: script["circuit"].U,
+    "piquasso": piquasso_matrix,
+}
+
+
+@pytest.fixture(scope="module", params=["complex", "complex, simplified", "ns", "cz, simplified"])
+def artifact(request, tmp_path_factory):
+    folder, (spec, _, simplified) = tmp_path_factory.mktemp("scheme"), request.param.partition(",")
+    if spec == "complex":
+        spec = folder / "spec.toml"
+        spec.write_text(f"name = {json.dumps(HOSTILE)}\n{SMALL_COMPLEX}")
+    return run(spec, folder, method="direct", runs=100, simplify=bool(simplified))
+
+
+@pytest.mark.parametrize("package", MATRIX_IN)
+def test_scripts_run_in_the_real_packages(package, artifact, capsys):
+    result = report(artifact)
+    script = runpy.run_path(str(export(artifact, "script.py", to=package)), run_name="__main__")
+    printed = float(capsys.readouterr().out.split()[-1])
+    assert printed == pytest.approx(result["best"]["probability"], abs=1e-10)
+    np.testing.assert_allclose(
+        MATRIX_IN[package](script), matrix_of(result["best"]), rtol=0, atol=1e-10
+    )
+    assert script["NAME"] == result["problem"]["name"]
+
+
+def test_data_and_drawings(artifact):
+    result = report(artifact)
+    best, name = result["best"], result["problem"]["name"]
+    np.testing.assert_array_equal(np.load(export(artifact, "s.npy")), matrix_of(best))
+    circuit = json.loads(export(artifact, "s.json").read_text())["circuit"]
+    np.testing.assert_allclose(multiplied(circuit), matrix_of(best), atol=1e-13)
+    assert export(artifact, "s.png").read_bytes().startswith(b"\x89PNG")
+    texts = list(ElementTree.parse(export(artifact, "s.svg")).getroot().itertext())
+    assert any(text.startswith(f"{name}: P = ") for text in texts)
+    assert sum(text.endswith("°") for text in texts) >= sum(
+        "theta" in e for e in circuit["elements"]
+    )
+    assert name in herald("report", artifact).stdout
+
+
+def test_a_script_must_not_hide_its_package(bell6):
+    with pytest.raises(HeraldError, match="import itself"):
+        export(bell6 / "extract.h5", "perceval.py", to="perceval")
+    with pytest.raises(HeraldError, match="--to"):
+        export(bell6 / "extract.h5", "script.py")
+    assert not list(Path().iterdir())

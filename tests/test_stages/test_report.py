@@ -1,0 +1,76 @@
+from pathlib import Path
+
+import pytest
+from shell import herald
+
+from pipeline import HeraldError
+from pipeline._circuits.circuit import Circuit, Phase, Splitter, Swap
+from pipeline._display.schematic import text_drawing
+from pipeline._input.catalogue import load_spec
+from stages.report import report
+from stages.run import run
+
+
+def test_keys_are_null_until_their_stage_has_run(bell6):
+    filled = {
+        "basis": [],
+        "init": ["method"],
+        "optimize": ["seconds", "runs"],
+        "extract": ["optima", "best"],
+    }
+    expected = set()
+    for stage, keys in filled.items():
+        expected |= set(keys)
+        result = report(bell6 / f"{stage}.h5")
+        assert {
+            key for keys in filled.values() for key in keys if result[key] is not None
+        } == expected
+        assert herald("report", bell6 / f"{stage}.h5").stdout.count("Next: herald") == 1
+    assert result["best"]["circuit"] is None
+
+
+def test_the_tables(bell6):
+    text = herald("report", bell6 / "decompose.h5").stdout
+    for part in (
+        "converged",
+        "0.0778419006",
+        "2/27",
+        "matches the best known",
+        "S[out, in]",
+        "15 splitters",
+        "D 1",
+    ):
+        assert part in text
+
+
+def test_the_terminal_drawing():
+    circuit = Circuit(3, (Swap(0, 1), Splitter(0, 2, 0.7853981634, 3.1415926536), Phase(1, -0.1)))
+    assert text_drawing(circuit, load_spec("ns").problem, 80).splitlines() == [
+        " 0   in ─╳─[180°]─●─────────────→",
+        "         │        │45°",
+        " 1  |1⟩ ─╳────────│────[-5.7°]──D 1",
+        "                  │",
+        " 2  |0⟩ ──────────●─────────────D 0",
+    ]
+    long = text_drawing(Circuit(3, circuit.elements * 9), None, 50)
+    assert max(map(len, long.splitlines())) <= 50
+    assert long.count("45°") == 9
+
+
+@pytest.mark.parametrize(
+    ("method", "label"),
+    [("fock", "optical residual R"), ("merit", "fidelity F"), ("direct", "infidelity 1 − F")],
+)
+def test_plots_suit_the_method(method, label):
+    report(run("separable", method=method, runs=6), plot="plot.svg")
+    assert all(
+        f">{text}<" in Path("plot.svg").read_text("utf-8")
+        for text in (label, "run, sorted", "iteration")
+    )
+
+
+def test_plots_need_runs_and_a_known_format(bell6):
+    with pytest.raises(HeraldError, match="no finished runs"):
+        report(bell6 / "init.h5", plot="plot.png")
+    with pytest.raises(HeraldError, match="png"):
+        report(bell6 / "extract.h5", plot="plot.doc")

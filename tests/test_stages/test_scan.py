@@ -1,0 +1,108 @@
+import json
+from pathlib import Path
+
+import pytest
+from reference import BELL6
+from shell import herald
+
+from pipeline import HeraldError
+from pipeline._input.spec import parse_goal
+from pipeline._search.survey import Bounds, Row, deserves_more, list_rows
+from stages import scan as scan_module
+from stages.report import report
+from stages.scan import scan
+from stages.verify import verify
+
+BELL = 'target = "|1010> + |0101>"'
+
+
+def test_the_bell_pair(spec_file):
+    arguments = ("scan", spec_file(BELL), "--max-photons", 4, "--max-modes", 6)
+    result = herald(*arguments, "--json")
+    assert "8 rows of 100 runs each" in result.stderr
+    rows = json.loads(result.stdout)["results"]
+    assert [(row["herald"], row["probability"], row["unbeaten"]) for row in rows[:3]] == [
+        ([2], pytest.approx(1 / 9), True),
+        ([2, 0], pytest.approx(1 / 9), False),
+        ([1, 1], pytest.approx(BELL6), True),
+    ]
+    assert all(row["probability"] is None for row in rows if row["photons"] <= 3)
+    for row in rows[:3]:
+        verdict = verify(Path(row["folder"], "decompose.h5"), spec=Path(row["folder"], "spec.toml"))
+        assert verdict["solution"]
+        assert verdict["probability"] == pytest.approx(row["probability"])
+
+    lines = herald(*arguments, "--max-per-detector", 1).stdout.splitlines()
+    assert lines[3].split()[:4] == ["*", "111100", "11", "0.077841900625"]
+    assert "none found in 100 runs" in lines[4]
+
+
+def test_a_gate():
+    first = scan("ns", max_photons=3, max_modes=3)["results"][0]
+    assert (first["input"], first["herald"], first["probability"]) == (
+        [1, 0],
+        [1, 0],
+        pytest.approx(1 / 4),
+    )
+
+
+def test_rows_differ_by_more_than_the_order_of_modes():
+    bounds = Bounds(max_photons=3, max_modes=3, max_per_input=2, max_per_detector=None)
+    rows = list_rows(parse_goal('target = "|20> + |02>"', ""), bounds)
+    assert [row.label for row in rows] == [
+        "in-20-herald-none",
+        "in-11-herald-none",
+        "in-200-herald-0",
+        "in-110-herald-0",
+        "in-210-herald-1",
+        "in-111-herald-1",
+    ]
+
+
+def test_which_rows_deserve_more_runs():
+    sure = Row((1, 1, 1), (1,), 3, 3, runs=100, hits=90, probability=0.3)
+    rare = Row((2, 1, 0), (1,), 3, 3, runs=100, hits=2, probability=0.1)
+    trailing = Row((1, 1, 1, 0), (1, 0), 3, 4, runs=100, hits=90, probability=0.2)
+    hopeless = Row((1, 1), (), 2, 2, runs=100)
+    rows = [sure, rare, trailing, hopeless]
+    assert [deserves_more(row, rows) for row in rows] == [False, True, True, False]
+
+
+def test_a_scan_that_is_cut_short_loses_nothing_and_resumes(spec_file, monkeypatch):
+    spec, options = spec_file(BELL), {"max_photons": 4, "max_modes": 6, "runs": 4}
+    whole = scan(spec, "scan", **options)
+    assert max(row["runs"] for row in whole["results"]) > 4
+    assert not scan(spec, "scan", time_limit=0, **options)["complete"]
+
+    run = scan_module.run
+    with monkeypatch.context() as patch:  # time runs out as the second round begins
+        patch.setattr(
+            scan_module,
+            "run",
+            lambda *a, **k: run(*a, **k | {"time_limit": 0 if k["runs"] > 4 else None}),
+        )
+        partial = scan(spec, "scan", resume=True, **options)
+    first = partial["results"][0]
+    assert (partial["complete"], first["runs"]) == (False, 4)
+    assert (
+        report(Path(first["folder"], "decompose.h5"))["best"]["probability"] == first["probability"]
+    )
+
+    with pytest.raises(HeraldError, match="--seed 0, not 1"):
+        scan(spec, "scan", resume=True, seed=1, **options)
+    assert scan(spec, "scan", resume=True, **options) == whole
+
+
+@pytest.mark.parametrize(
+    ("bounds", "cause"),
+    [
+        ((1, 6), "no input within"),
+        ((40, 40), "limit of 20"),
+        ((4, 0), "at least 1"),
+        ((20, 40), "more than 5,000"),
+    ],
+)
+def test_bounds_that_cannot_work(bounds, cause):
+    with pytest.raises(HeraldError, match=cause):
+        scan("bell6", max_photons=bounds[0], max_modes=bounds[1])
+    assert not Path("outputs").exists()
