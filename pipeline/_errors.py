@@ -1,4 +1,4 @@
-"""The one exception that herald raises on purpose."""
+"""The one exception that herald raises on purpose, and the wording of its messages."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,3 +21,8 @@ def excerpt(text: object, length: int = 60) -> str:
     """A user's text, cut to fit into a one-line message."""
     flat = " ".join(str(text).split())
     return flat if len(flat) <= length else flat[: length - 1] + "…"
+
+
+def one_line(text: str) -> str:
+    """Free text without line breaks and control characters, safe for a terminal or XML."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())

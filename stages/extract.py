@@ -13,9 +13,8 @@ from pipeline._cli import options as cli
 from pipeline._cli.shell import NO_SOLUTION, input_path, print_path
 from pipeline._display.console import Voice, best_remark, counted
 from pipeline._display.tables import no_solution_line, probability_text, realisability_line
-from pipeline._errors import HeraldError
+from pipeline._errors import HeraldError, one_line
 from pipeline._input.matrix import load_fock_unitary
-from pipeline._input.text import one_line
 from pipeline._options import Method
 from pipeline._status import Status
 from pipeline._storage.files import destination_for

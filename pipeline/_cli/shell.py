@@ -7,8 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from pipeline import _interrupts as interrupts
-from pipeline._errors import HeraldError
-from pipeline._input.text import one_line
+from pipeline._errors import HeraldError, one_line
 
 BAD_INPUT, NO_SOLUTION, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
 

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline._errors import HeraldError
+from pipeline._errors import HeraldError, one_line
 from pipeline._input.catalogue import load_spec
 from pipeline._input.matrix import load_unitary
-from pipeline._input.text import one_line
 from pipeline._permanents import heralded
 from pipeline._storage.layout import Header, Scheme
 from pipeline._storage.reading import is_artifact, reading

@@ -91,6 +91,8 @@ def _square(rows: list[_Row]) -> list[list[complex]]:
     columns = [list(column) for column in zip(*padded, strict=True) if any(column)]
     places = [place for place, _ in rows]
 
+    if len(columns) > 1 and not any(map(_is_number, columns[-1])):
+        columns.pop()  # remarks
     corner, top = columns[0][0], [column[0] for column in columns]
     if _counts_up(top) if _is_number(corner) else _counts_up(top[1:]):
         surplus = len(places) - len(columns) + (not _is_number(corner))

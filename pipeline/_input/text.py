@@ -46,9 +46,5 @@ def decode(data: bytes) -> str:
     if re.search("[\x00-\x08]", text):
         raise HeraldError("is not a text file; save it as plain text")
     text = _ODD_SPACES.sub(" ", _INVISIBLE.sub("", text))
-    return re.sub("\r+\n|[\r\u2028\u2029\x85]", "\n", text)
-
-
-def one_line(text: str) -> str:
-    """Free text without line breaks and control characters, safe for a terminal or XML."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    text = re.sub("\r+\n|[\r\u2028\u2029\x85]", "\n", text)
+    return re.sub(r"(?m)^```\w*$", "", text)  # the fence around text that is pasted from Markdown

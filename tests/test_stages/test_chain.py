@@ -7,7 +7,6 @@ import pty
 import shlex
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -101,7 +100,6 @@ def test_imports_run_one_way():
         for path in Path(package.__file__).parent.rglob("*.py")
     ]
     assert {path.name for path in sources if "stages" in imported(path)} == {
-        "__main__.py",
         "run.py",
         "scan.py",
     }
@@ -115,5 +113,5 @@ def test_specs_lists_and_prints():
 
 
 def test_a_closed_pipe_is_no_error_message(bell6):
-    command = f"{shlex.join([sys.executable, '-m', 'stages', 'report', str(bell6 / 'extract.h5'), '--json'])} | true"
+    command = shlex.join([*HERALD, "report", str(bell6 / "extract.h5"), "--json"]) + " | true"
     assert subprocess.run(["bash", "-c", command], capture_output=True).stderr == b""

@@ -54,6 +54,7 @@ WRITERS = {
     ),
     "quoted commas": lambda m: rows(m, lambda z: f'"{commas(z)}"'),
     "tabs": lambda m: rows(m, lambda z: commas(z).replace("-", "−"), "\t"),
+    "fenced, with remarks": lambda m: "```csv\n" + rows(m, matlab, ",", ",fine\n") + "\n```",
     "commas and spaces": lambda m: rows(m, commas, " "),
 }
 
