@@ -107,12 +107,14 @@ def ranked(rows: list[Row]) -> list[Row]:
 
 
 def is_unbeaten(row: Row, rows: list[Row]) -> bool:
-    """Whether it has a solution, and every row that is cheaper has a smaller P."""
+    """Whether it has a solution, no cheaper row does as well, and none of its cost better."""
 
-    def cheaper(other: Row) -> bool:
-        return other.cost != row.cost and all(map(int.__le__, other.cost, row.cost))
+    def beats(other: Row) -> bool:
+        if other.cost == row.cost:
+            return _better(other, row)
+        return all(map(int.__le__, other.cost, row.cost)) and not _better(row, other)
 
-    return row.probability is not None and all(_better(row, o) for o in rows if cheaper(o))
+    return row.probability is not None and not any(map(beats, rows))
 
 
 def row_json(row: Row, rows: list[Row]) -> dict[str, Any]:
