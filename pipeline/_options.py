@@ -70,3 +70,15 @@ def with_defaults(options: SolverOptions | None, method: Method) -> SolverOption
     options = options or SolverOptions()
     default = 400 if method.in_fock_space else 20_000
     return replace(options, max_iterations=options.max_iterations or default)
+
+
+def idle_options(options: SolverOptions, method: Method) -> list[str]:
+    """The flags that differ from their defaults, although `method` does not read them."""
+    read = {
+        "eps_r": method.in_fock_space,
+        "eps_t": method is Method.SQP,
+        "cayley": method is Method.SQP,
+        "power": method is Method.MERIT,
+    }
+    changed = (name for name in read if getattr(options, name) != getattr(SolverOptions(), name))
+    return [f"--{name.replace('_', '-')}" for name in changed if not read[name]]

@@ -5,7 +5,7 @@ from pathlib import Path
 from pipeline._cli import options as cli
 from pipeline._cli.shell import print_path
 from pipeline._display.console import Voice
-from pipeline._display.tables import size_line
+from pipeline._display.phrases import size_line
 from pipeline._fock.tables import basis_tables
 from pipeline._input.catalogue import load_spec
 from pipeline._limits import MAX_FOCK_STATES

@@ -9,11 +9,11 @@ from pipeline._circuits.circuit import Splitter
 from pipeline._circuits.clements import clements
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
-from pipeline._display.console import Voice, counted
-from pipeline._display.tables import parts_line
+from pipeline._display.console import Voice
+from pipeline._display.phrases import counted, parts_line
 from pipeline._errors import HeraldError
-from pipeline._input.scheme import load_scheme, measured
 from pipeline._limits import check_simplify
+from pipeline._schemes import load_scheme, measured
 from pipeline._search.optima import same_level
 from pipeline._status import MAX_INFIDELITY
 from pipeline._storage.files import destination_for, refuse_overwrite

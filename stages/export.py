@@ -15,10 +15,10 @@ from pipeline._circuits.scripts import script
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
 from pipeline._display.console import Voice
-from pipeline._display.tables import probability_text
+from pipeline._display.phrases import probability_text
 from pipeline._errors import HeraldError
-from pipeline._input.scheme import load_scheme
 from pipeline._options import choice
+from pipeline._schemes import load_scheme
 from pipeline._search.summary import scheme_json
 from pipeline._storage.files import destination_for, refuse_overwrite, write_bytes
 from pipeline._storage.layout import Header, Scheme
@@ -60,6 +60,8 @@ def export(
     default_name = f"circuit_{target}.py" if target.is_script else f"circuit.{target}"
     path = destination_for(source, destination, default_name)
     refuse_overwrite(spec, path)
+    if path.suffix.lower() in {".h5", ".toml", ".json", ".npy", ".svg", ".png"} - {f".{target}"}:
+        raise HeraldError(f"{path}: that suffix is for another kind of file; try {default_name}")
     if target.is_script and path.name == f"{target}.py":
         raise HeraldError(f"{path}: a script of that name would import itself; try {default_name}")
     scheme = replace(scheme, circuit=scheme.circuit or clements(scheme.scattering))

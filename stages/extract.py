@@ -11,15 +11,21 @@ from threadpoolctl import threadpool_limits
 
 from pipeline._cli import options as cli
 from pipeline._cli.shell import NO_SOLUTION, input_path, print_path
-from pipeline._display.console import Voice, best_remark, counted
-from pipeline._display.tables import no_solution_line, probability_text, realisability_line
+from pipeline._display.console import Voice
+from pipeline._display.phrases import (
+    best_remark,
+    counted,
+    no_solution_line,
+    probability_text,
+    realisability_line,
+)
 from pipeline._errors import HeraldError, one_line
 from pipeline._input.matrix import load_fock_unitary
 from pipeline._options import Method
 from pipeline._status import Status
 from pipeline._storage.files import destination_for
 from pipeline._storage.layout import Header, Scheme
-from pipeline._storage.reading import Artifact, has_scheme, is_artifact, reading
+from pipeline._storage.reading import Artifact, has_scheme, is_artifact, note_later_search, reading
 from pipeline._storage.writing import writing
 
 __all__ = ["extract"]
@@ -44,6 +50,7 @@ def extract(
         if (modes, photons) != (None, None):
             raise HeraldError("--modes and --photons describe your own unitary, not an artifact")
         path = destination_for(source, destination, "extract.h5")
+        note_later_search(source, voice.say)
         _runs(artifact, path, voice)
     return path
 

@@ -6,7 +6,8 @@ from threadpoolctl import threadpool_limits
 
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
-from pipeline._display.console import Voice, counted
+from pipeline._display.console import Voice
+from pipeline._display.phrases import counted
 from pipeline._limits import check_runs
 from pipeline._options import Method
 from pipeline._search.choice import choose_starts

@@ -10,9 +10,10 @@ import typer
 
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
-from pipeline._display.console import Voice, best_remark, counted
+from pipeline._display.console import Voice
+from pipeline._display.phrases import best_remark, counted
 from pipeline._limits import check_runs
-from pipeline._options import Method, SolverOptions, with_defaults
+from pipeline._options import Method, SolverOptions, idle_options, with_defaults
 from pipeline._search.choice import check_time_limit, choose_solver, search_header
 from pipeline._search.cluster import cluster_pool
 from pipeline._search.driver import best_probability, drive
@@ -51,6 +52,9 @@ def optimize(
         threads = 0 if scheduler else count_workers(job.problem, solver, workers, runs)
         check_runs(job.problem, solver, runs, path.parent, copies=1 if resume else 2)
 
+        if idle := idle_options(job.options, solver):
+            voice.say(f"{solver} does not use {', '.join(idle)}")
+
         stack.enter_context(locked(path))
         if resume and is_finished(path, header):
             voice.say("every run has finished already")
@@ -88,15 +92,11 @@ def _search(
     if done:
         voice.say(f"resuming after {done:,} of {counted(runs, 'run')}")
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-    try:
-        batches = drive(starts, pool, checkpoint, deadline)
-        with voice.progress(runs, done=done) as update, closing(batches):
-            for columns in batches:
-                count(columns)
-                update(done, best_remark(best))
-    except KeyboardInterrupt:
-        voice.say(f"{done:,} of {runs:,} runs are saved in {checkpoint.path}; --resume goes on")
-        raise
+    batches = drive(starts, pool, checkpoint, deadline)
+    with voice.progress(runs, done=done) as update, closing(batches):
+        for columns in batches:
+            count(columns)
+            update(done, best_remark(best))
     if done < runs:
         voice.say(f"the time limit came after {done:,} of {runs:,} runs; --resume goes on")
     figure = f", best P {best:.6g} before `extract`" if best else ""

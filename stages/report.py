@@ -9,11 +9,11 @@ import typer
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path
 from pipeline._display.console import Voice, print_parts
-from pipeline._display.tables import report_parts
+from pipeline._display.report import report_parts
 from pipeline._errors import HeraldError
 from pipeline._search.summary import Summary, as_json, json_text, summarise
 from pipeline._storage.files import refuse_overwrite, write_bytes
-from pipeline._storage.reading import checkpoint_path
+from pipeline._storage.reading import note_later_search
 
 __all__ = ["report"]
 
@@ -53,8 +53,7 @@ def _command(
     """Show what an artifact, or an unfinished search, holds."""
     source, voice = input_path(file), Voice("report", verbose=True)
     summary = _summary(source, plot)
-    if source.exists() and checkpoint_path(source).exists():
-        voice.say(f"a later, unfinished search is in {checkpoint_path(source)}")
+    note_later_search(source, voice.say)
     if plot:
         voice.say(f"plotted the runs in {plot}")
     if json:

@@ -10,7 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from pipeline._cli import options as cli
-from pipeline._display.console import Voice, best_remark, counted, print_parts
+from pipeline._display.console import Voice, print_parts
+from pipeline._display.phrases import best_remark, counted
 from pipeline._display.ranking import ranking_parts
 from pipeline._errors import HeraldError, located
 from pipeline._input.catalogue import load_goal

@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from pipeline._display.console import print_parts
-from pipeline._display.tables import table
+from pipeline._display.console import print_parts, table
 from pipeline._errors import located
 from pipeline._input.catalogue import catalogue, catalogue_text
 from pipeline._input.spec import parse_spec

@@ -12,9 +12,9 @@ from pipeline._cli.shell import NO_SOLUTION, input_path
 from pipeline._display.console import Voice, print_parts
 from pipeline._display.verdict import verdict_parts
 from pipeline._errors import HeraldError
-from pipeline._input.scheme import load_scheme
 from pipeline._permanents import Heralded, click_probability, heralded
 from pipeline._problem import Problem
+from pipeline._schemes import load_scheme
 from pipeline._unitaries import unitarity_error
 
 __all__ = ["verify"]

@@ -17,7 +17,7 @@ File = Annotated[
         metavar="[FILE]", help="The file to read. Left out, its path comes from standard input."
     ),
 ]
-Output = Annotated[Path | None, Option("--output", "-o", help="The file to write.")]
+Output = Annotated[str | None, Option("--output", "-o", metavar="PATH", help="The file to write.")]
 Folder = Annotated[Path | None, Option("--output", "-o", help="The folder to write into.")]
 Against = Annotated[str | None, Option(help="The spec to hold the matrix against.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]

@@ -7,8 +7,11 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
+from rich import box
 from rich import progress as bars
 from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
 
 from pipeline import _interrupts as interrupts
 
@@ -33,9 +36,15 @@ def print_parts(parts: Iterable[RenderableType]) -> None:
     output.line()
 
 
-def counted(number: int, noun: str) -> str:
-    """`1 run`, `400 runs`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def table(*headings: str, rows: Iterable[Iterable[object]]) -> Table:
+    """A heading that starts with `>` aligns its column to the right."""
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        justify = "right" if heading.startswith(">") else "left"
+        result.add_column(heading.lstrip(">"), justify=justify, overflow="fold")  # type: ignore[arg-type]
+    for row in rows:
+        result.add_row(*(Text("" if cell is None else str(cell)) for cell in row))
+    return result
 
 
 class Voice:
@@ -107,7 +116,3 @@ class Voice:
 
 def _amount(done: str, total: float, unit: str) -> str:
     return f"{done} %" if unit == "%" else f"{done}/{total:,.0f} {unit}"
-
-
-def best_remark(probability: float) -> str:
-    return f"best P {probability:.9g}" if probability else "none found yet"

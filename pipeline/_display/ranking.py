@@ -6,8 +6,8 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from pipeline._display.console import counted
-from pipeline._display.tables import table
+from pipeline._display.console import table
+from pipeline._display.phrases import counted
 from pipeline._search.optima import simple_fraction
 from pipeline._states import digits
 
@@ -31,7 +31,9 @@ def _cells(row: dict[str, Any]) -> tuple[object, ...]:
     if probability:
         fraction = simple_fraction(probability)
         found, hits = (
-            f"{probability:.6g} = {fraction}" if fraction else f"{probability:.12f}",
+            f"{probability:.6g} = {fraction}"
+            if fraction not in (None, "1")
+            else f"{probability:.12f}",
             f"{row['hits']}/{row['runs']}",
         )
     else:

@@ -6,7 +6,8 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from pipeline._display.tables import complex_text, probability_text, table
+from pipeline._display.console import table
+from pipeline._display.phrases import complex_text, probability_text
 from pipeline._states import ket
 from pipeline._status import MAX_INFIDELITY, MIN_PROBABILITY
 

@@ -1,5 +1,7 @@
 """The user's own unitary matrix, from a .npy or a text file."""
 
+import json
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -68,7 +70,7 @@ def _read(path: Path, max_size: int) -> np.ndarray:
         except Exception as error:  # NumPy passes on whatever parsing the header raises
             raise HeraldError(f"is a damaged .npy file: {excerpt(error, 80)}") from None
     else:
-        matrix = np.array(parse_table(decode(read_bytes(path, MAX_MATRIX_BYTES))))
+        matrix = _from_text(decode(read_bytes(path, MAX_MATRIX_BYTES)))
     if matrix.ndim != 2 or not matrix.size or len(matrix) != matrix.shape[1]:
         raise HeraldError(f"has the shape {matrix.shape}, but must be a square matrix")
     if matrix.dtype.kind not in "biufc":
@@ -76,6 +78,19 @@ def _read(path: Path, max_size: int) -> np.ndarray:
     if len(matrix) > max_size:
         raise HeraldError(f"has {len(matrix):,} rows, over the limit of {max_size:,}")
     return np.array(matrix, dtype=complex, order="C")
+
+
+def _from_text(text: str) -> np.ndarray:
+    if re.search(r"(?im)^(target\s*=|\[gate\])", text):
+        raise HeraldError("is a spec, not a matrix; `herald run` finds a matrix for it")
+    if not re.match(r'\s*\{\s*"', text):
+        return np.array(parse_table(text))
+    try:
+        content = json.loads(text)
+        parts = (content.get("best") or content)["scattering"]
+        return np.array(parts["real"], float) + 1j * np.array(parts["imag"], float)
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise HeraldError("is JSON, but has no `scattering` as `herald export` writes it") from None
 
 
 def _is_npy(path: Path) -> bool:

@@ -8,18 +8,20 @@ import csv
 import re
 from collections.abc import Callable
 from functools import lru_cache, partial
+from itertools import zip_longest
 
 from pipeline._errors import HeraldError, excerpt
+from pipeline._input.brackets import bracketed_rows
 from pipeline._input.expression import parse_number
 from pipeline._input.notation import plain
-from pipeline._limits import MAX_MATRIX_MODES, MAX_NESTING
+from pipeline._limits import MAX_MATRIX_MODES
 
 _Row = tuple[str, list[str]]  # where it stands, and its cells
 
 
 def parse_table(text: str) -> list[list[complex]]:
     """The rows of the matrix."""
-    lines = _lines(text)
+    lines, factor = _lines(text)
     if not lines:
         raise HeraldError("has no numbers")
     if len(lines) > MAX_MATRIX_MODES + 20:
@@ -37,30 +39,24 @@ def parse_table(text: str) -> list[list[complex]]:
         if any(len(cells) > 2 * MAX_MATRIX_MODES + 20 for _, cells in rows):
             raise HeraldError(f"has too many columns; the limit is {MAX_MATRIX_MODES} modes")
         try:
-            return _square(rows)
+            return [[factor * value for value in row] for row in _square(rows)]
         except HeraldError as error:
             failures.append((sum(_is_number(c) for _, cells in rows for c in cells), error))
     raise max(failures, key=lambda failure: failure[0])[1]
 
 
-def _lines(text: str) -> list[tuple[str, str]]:
-    """One piece of text for each row, bracketed matrices included."""
+def _lines(text: str) -> tuple[list[tuple[str, str]], complex]:
+    """One piece of text for each row, with its place; and the factor in front of the matrix."""
     text = re.sub(r"(?m)^[ \t]*(?:[#%]|\"?sep=).*", "", text)
-    if re.search(rf"(?:[\[({{]\s*){{{MAX_NESTING + 1}}}", text):
-        raise HeraldError(f"nests brackets more than {MAX_NESTING} deep; a matrix needs two levels")
-    if latex := re.search(r"\\begin\{\w+\}(?:\{[lcr|]+\})?(.*?)\\end", text, re.S):
-        rows = latex[1].replace("&", ";").split("\\\\")
-    elif re.search(r"\{\s*\{", text):
-        rows = re.findall(r"\{([^{}]*)\}", text)
-    elif re.search(r"\[\s*\[", text):
-        rows = re.findall(r"\[([^\[\]]*)\]", text)
-    elif matlab := re.fullmatch(r"[^\[\]]*?(?:^|=)\s*\[([^\[\]]*)\][\s;]*", text, re.M):
-        rows = re.split(r"[;\n]", matlab[1])
-    else:
+    found: tuple[list[str], complex] | None
+    _, *blocks = re.split(r"(?m)^ *Columns? \d+(?: (?:through|and) \d+)?:? *$", text)
+    if blocks:  # MATLAB shows a wide matrix a few columns at a time
+        pieces = zip_longest(*(block.strip().split("\n") for block in blocks), fillvalue="")
+        found = list(map("  ".join, pieces)), 1 + 0j
+    elif not (found := bracketed_rows(text)):
         numbered = enumerate(text.split("\n"), 1)
-        return [(f"line {n}", plain(line)) for n, line in numbered if line.strip(' \t,;"')]
-    rows = [plain(" ".join(row.split())) for row in rows if row.strip()]
-    return [(f"row {n}", row) for n, row in enumerate(rows, 1)]
+        return [(f"line {n}", plain(line)) for n, line in numbered if line.strip(' \t,;"')], 1
+    return [(f"row {n}", plain(row)) for n, row in enumerate(found[0], 1)], found[1]
 
 
 def _cut_at(mark: str, line: str) -> list[str]:
@@ -86,6 +82,9 @@ def _square(rows: list[_Row]) -> list[list[complex]]:
         raise HeraldError("has no rows of numbers")
     skipped = [place for n, (place, _) in enumerate(rows) if not kept[0] <= n <= kept[-1]]
     rows = rows[kept[0] : kept[-1] + 1]
+    top = list(filter(_is_number, rows[0][1]))
+    if _counts_up(top) and len(top) == len(rows) - 1:
+        rows = rows[1:]  # column numbers
     width = max(len(cells) for _, cells in rows)
     padded = (cells + [""] * (width - len(cells)) for _, cells in rows)
     columns = [list(column) for column in zip(*padded, strict=True) if any(column)]
@@ -93,11 +92,6 @@ def _square(rows: list[_Row]) -> list[list[complex]]:
 
     if len(columns) > 1 and not any(map(_is_number, columns[-1])):
         columns.pop()  # remarks
-    corner, top = columns[0][0], [column[0] for column in columns]
-    if _counts_up(top) if _is_number(corner) else _counts_up(top[1:]):
-        surplus = len(places) - len(columns) + (not _is_number(corner))
-        if surplus == 1:
-            places, columns = places[1:], [column[1:] for column in columns]
     labelled = _counts_up(columns[0]) or not any(map(_is_number, columns[0]))
     if len(columns) == len(places) + 1 and labelled:
         columns = columns[1:]

@@ -44,7 +44,9 @@ def decode(data: bytes) -> str:
         # a comment or a title, and an error in a formula.
         text = data.decode(errors="replace")
     if re.search("[\x00-\x08]", text):
-        raise HeraldError("is not a text file; save it as plain text")
+        raise HeraldError(
+            "is not a text file; save it as plain text or, if it is a matrix, as .npy"
+        )
     text = _ODD_SPACES.sub(" ", _INVISIBLE.sub("", text))
     text = re.sub("\r+\n|[\r\u2028\u2029\x85]", "\n", text)
     return re.sub(r"(?m)^```\w*$", "", text)  # the fence around text that is pasted from Markdown

@@ -28,7 +28,8 @@ def connected(address: str) -> Iterator[Any]:
             "--scheduler needs Dask; install herald with its `cluster` extra, or run "
             "`pip install distributed`"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures get one line, from us
+    for name in ("distributed.client", "distributed.batched"):  # failures get one line, from us
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         scheme, place = parse_address(address)
         get_backend(scheme)  # a Client that finds these faults itself takes 20 s to go away

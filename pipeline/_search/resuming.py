@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from pipeline._errors import HeraldError
 from pipeline._storage.checkpoint import Checkpoint, opened
+from pipeline._storage.files import replacing
 from pipeline._storage.layout import Header
 from pipeline._storage.reading import Artifact, checkpoint_path, reading
 
@@ -36,8 +38,13 @@ def checkpoint_for(
                 checkpoint.seconds = earlier.seconds or 0.0
             elif resume:
                 note("there is no unfinished search to resume; starting from the first run")
+                _keep_finished_search(destination, note)
             checkpoint.commit()
-        yield checkpoint
+        try:
+            yield checkpoint
+        except KeyboardInterrupt:
+            note(f"the finished runs are in {path}; the same command with --resume goes on")
+            raise
     path.unlink()
 
 
@@ -85,6 +92,15 @@ def _saved_search(destination: Path) -> tuple[Header | None, int]:
         HeraldError
     ):  # some other file, which the search will replace as it would without --resume
         return None, 0
+
+
+def _keep_finished_search(destination: Path, note: Callable[[str], None]) -> None:
+    """Someone who asks to resume does not expect to lose a search, even one with other options."""
+    if _saved_search(destination)[0]:
+        aside = Path(f"{destination}.old")
+        with replacing(aside) as copy, destination.open("rb") as original:
+            shutil.copyfileobj(original, copy)
+        note(f"{destination} holds another, finished search; it is kept as {aside}")
 
 
 def _stopped_early(destination: Path) -> Header | None:

@@ -31,6 +31,7 @@ class Summary:
     refined: Columns = field(default_factory=dict)
     histories: list[np.ndarray] = field(default_factory=list)  # of the first few runs
     scheme: Scheme | None = None
+    from_checkpoint: bool = False
 
     @property
     def outcomes(self) -> Columns:
@@ -53,7 +54,8 @@ class Summary:
 
     @property
     def complete(self) -> bool:
-        return not self.runs or len(self.runs["run"]) == self.header.planned_runs
+        every_run = not self.runs or len(self.runs["run"]) == self.header.planned_runs
+        return every_run and not self.from_checkpoint
 
 
 def summarise(path: Path) -> Summary:
@@ -66,17 +68,9 @@ def summarise(path: Path) -> Summary:
                 raise HeraldError(f"{path}: the search was stopped before it began; run it again")
             return _of_batches(saved.header, saved.batches())
     with reading(path) as artifact:
-        tables = {
-            group: {
-                name: values[()]
-                for name, values in artifact.file[group].items()
-                if values.ndim == 1
-            }
-            for group in ("runs", "extracted", "refined")
-            if group in artifact
-        }
+        runs, extracted, refined = map(artifact.numbers, ("runs", "extracted", "refined"))
         histories = _histories(next(artifact.batches("runs"), {})) if "runs" in artifact else []
-        return Summary(artifact.header, **tables, histories=histories, scheme=artifact.scheme)
+        return Summary(artifact.header, runs, extracted, refined, histories, artifact.scheme)
 
 
 def _of_batches(header: Header, batches: Iterable[Columns]) -> Summary:
@@ -89,7 +83,7 @@ def _of_batches(header: Header, batches: Iterable[Columns]) -> Summary:
         for name, part in parts.items():
             part.append(batch[name])
     runs = {name: np.concatenate(part) for name, part in parts.items()}
-    return Summary(header, runs, histories=histories)
+    return Summary(header, runs, histories=histories, from_checkpoint=True)
 
 
 def _histories(batch: Columns) -> list[np.ndarray]:

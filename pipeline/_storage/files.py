@@ -16,7 +16,9 @@ from pipeline._errors import HeraldError
 def destination_for(source: Path, destination: str | Path | None, default_name: str) -> Path:
     """Where a command writes: beside its input by default, and never over it."""
     path = source.parent / default_name if destination is None else Path(destination)
-    if path.is_dir():
+    if destination == "-":
+        raise HeraldError("-o needs a file; standard output carries only the path")
+    if path.is_dir() or str(destination).endswith(("/", os.sep)):
         path /= default_name
     refuse_overwrite(source, path)
     return path

@@ -1,6 +1,6 @@
 """Opening an artifact: it is checked whole before anything is done with it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -36,6 +36,11 @@ class Artifact:
 
     def column(self, path: str) -> np.ndarray:
         return self.file[path][()]
+
+    def numbers(self, group: str) -> Columns:
+        """The columns of a table that have one number a row; none if there is no such table."""
+        datasets = self.file[group].items() if group in self else ()
+        return {name: dataset[()] for name, dataset in datasets if dataset.ndim == 1}
 
     def rows(self, group: str, first: int, stop: int) -> Columns:
         return {name: dataset[first:stop] for name, dataset in self.file[group].items()}
@@ -84,6 +89,13 @@ def is_checkpoint(path: Path) -> bool:
     return _begins_with(path, _CHECKPOINT_MARK)
 
 
+def note_later_search(path: Path, note: Callable[[str], None]) -> None:
+    """Say so if an artifact is older than an unfinished search for its place."""
+    later = checkpoint_path(path.parent / "optimize.h5" if path.stem in STAGES[3:] else path)
+    if path.exists() and later.exists():
+        note(f"{path} is from an earlier search; a later, unfinished one is in {later}")
+
+
 def checkpoint_path(destination: Path) -> Path:
     return destination.with_name(destination.name + ".checkpoint")
 
@@ -118,7 +130,9 @@ def _open(path: Path) -> h5py.File:
     if not path.is_file():
         raise HeraldError("is a folder; name a file in it" if path.is_dir() else "no such file")
     if not _begins_with(path, _HDF5_MARK):
-        raise HeraldError("is not an HDF5 artifact; `herald basis` makes the first from a spec")
+        raise HeraldError(
+            "is not an HDF5 artifact; give a spec to `herald run`, a matrix to `herald decompose`"
+        )
     try:
         return h5py.File(path, "r", locking=False)  # artifacts are replaced, never changed
     except OSError:

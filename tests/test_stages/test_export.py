@@ -70,9 +70,11 @@ def test_data_and_drawings(artifact):
     assert name in herald("report", artifact).stdout
 
 
-def test_a_script_must_not_hide_its_package(bell6):
+def test_destinations_that_would_do_harm_are_refused(bell6):
     with pytest.raises(HeraldError, match="import itself"):
         export(bell6 / "extract.h5", "perceval.py", to="perceval")
     with pytest.raises(HeraldError, match="--to"):
         export(bell6 / "extract.h5", "script.py")
+    with pytest.raises(HeraldError, match="another kind of file"):
+        export(bell6 / "extract.h5", "optimize.h5", to="json")
     assert not list(Path().iterdir())

@@ -90,7 +90,7 @@ def test_the_tangent_step_is_optical_raises_p_and_vanishes_at_the_ansatz():
     ],
 )
 def test_runs_converge_and_stay_unitary(spec, method, options, best):
-    runs = solve(spec, method, 5, **options)
+    runs = solve(spec, method, 8, **options)
     converged = runs["status"] == Status.CONVERGED
     assert runs["probability"][converged].max() == pytest.approx(best, abs=1e-4)
     assert runs["residual"][converged].max() <= 1e-12

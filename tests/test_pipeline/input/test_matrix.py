@@ -1,4 +1,5 @@
 import io
+import json
 import random
 from pathlib import Path
 
@@ -44,6 +45,21 @@ WRITERS = {
     "numpy repr": lambda m: np.array_repr(m, precision=15),
     "python list": lambda m: f"S = {m.tolist()}",
     "pandas": labelled,
+    "pandas print": lambda m: labelled(m).replace(",", "  "),
+    "with a divisor": lambda m: f"My mesh\nS = np.array({(m * 2**0.5).tolist()}) / np.sqrt(2)",
+    "matlab, with a factor": lambda m: f"Some title\n-1i/2*[{rows(2j * m, matlab, ', ')}]",
+    "matlab, wrapped": lambda m: (
+        f"U =\n Column 1\n\n{rows(m[:, :1], matlab)}\n\n"
+        f" Columns 2 through 9\n\n{rows(m[:, 1:], matlab, '  ')}"
+    ),
+    "latex equation": lambda m: (
+        "\\begin{equation}\nS = \\frac{1}{2}\n\\left(\\begin{array}{cc}"
+        + rows(2 * m, matlab, " & ", r" \\ ")
+        + "\\end{array}\\right).\n\\end{equation}"
+    ),
+    "json": lambda m: json.dumps(
+        {"scattering": {"real": m.real.tolist(), "imag": m.imag.tolist()}}
+    ),
     "matlab csv": lambda m: rows(m, matlab),
     "matlab literal": lambda m: f"U = [{rows(m, matlab, ' ', '; ')}];",
     "matlab display": lambda m: "U =\n\n" + rows(m, lambda z: spaced(z, "i"), "   "),
@@ -98,6 +114,13 @@ def test_a_rounded_matrix_becomes_the_nearest_unitary_and_says_so():
         ("1,0\n0,nan", "NaN"),
         ("0,6,0,8\n-0,8,0,6", "semicolons"),
         ("", "no numbers"),
+        ("{" + "{1, 0},\n " * 80, "no rows|unexpected|never closed"),
+        ("np.array([[0.6, 0.8], [-0.8, 0.6]]).T", "only a factor"),
+        ("[0.6 0.8; -0.8 0.6]'", "only a factor"),
+        ("Transpose[{{0.6, 0.8}, {-0.8, 0.6}}]", "only a factor"),
+        (r"\begin{pmatrix}0&i\\i&0\end{pmatrix}^\dagger", "only a factor"),
+        ("[[0, 1], [1, 0]]\n[[1, 0], [0, -1]]", "only a factor"),
+        ('input = "11"\ntarget = "|11>"', "is a spec"),
         ("[" * 10_000, "deep"),
         ("1\n" * 1000, "limit is 256"),
         (b"PK\x03\x04\x00\x01", "not a text file"),

@@ -74,7 +74,7 @@ def test_a_scheduler_that_dies_leaves_the_runs_saved(cluster, starts):
     _, errors = search.communicate(timeout=180)
     assert search.returncode == 2
     assert "--resume" in errors.splitlines()[-1]
-    assert "Traceback" not in errors
+    assert "Traceback" not in errors, errors
     assert saved_runs() > 0
 
 

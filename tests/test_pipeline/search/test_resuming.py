@@ -99,6 +99,12 @@ def test_run_resumes_too():
     )
 
 
+def test_resuming_over_another_finished_search_keeps_that_one(starts):
+    before = report(optimize(starts("bell6", "direct", 9)))
+    assert len(report(optimize(starts("bell6", "direct", 2), resume=True))["runs"]) == 2
+    assert report("optimize.h5.old") == before
+
+
 def test_a_damaged_checkpoint_is_one_line(starts):
     source = starts("bell6", "direct", 5)
     CHECKPOINT.write_bytes(b"SQLite format 3\0" + b"?" * 5000)

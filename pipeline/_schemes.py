@@ -11,7 +11,7 @@ from pipeline._input.catalogue import load_spec
 from pipeline._input.matrix import load_unitary
 from pipeline._permanents import heralded
 from pipeline._storage.layout import Header, Scheme
-from pipeline._storage.reading import is_artifact, reading
+from pipeline._storage.reading import is_artifact, note_later_search, reading
 
 
 def load_scheme(
@@ -21,6 +21,7 @@ def load_scheme(
     if is_artifact(source):
         with reading(source, "extract", "decompose") as artifact:
             header, scheme = artifact.header, artifact.scheme
+        note_later_search(source, note)
     else:
         matrix, deviation = load_unitary(source, note)
         options = {"matrix": {"unitarity_error": deviation}}

@@ -1,23 +1,32 @@
-"""The report, as rich tables."""
+"""The report of an artifact."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
-from rich import box
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from pipeline._circuits.circuit import Circuit, Phase, Splitter, Swap
-from pipeline._display.console import console, counted
+from pipeline._circuits.circuit import Circuit, Splitter, Swap
+from pipeline._display.console import console, table
+from pipeline._display.phrases import (
+    complex_text,
+    counted,
+    no_solution_line,
+    parts_line,
+    probability_text,
+    realisability_line,
+    size_line,
+    superposition_text,
+)
 from pipeline._display.schematic import degrees, text_drawing
 from pipeline._errors import excerpt
 from pipeline._problem import Problem
 from pipeline._search.optima import Optimum, group_optima, same_level, simple_fraction
 from pipeline._search.summary import Summary
-from pipeline._states import State, count_states, digits, ket
+from pipeline._states import digits, ket
 from pipeline._status import MEANINGS, Status
-from pipeline._storage.layout import Header, Scheme
+from pipeline._storage.layout import Scheme
 from pipeline._storage.reading import next_command
 
 _MAX_OPTIMA = 10
@@ -43,79 +52,11 @@ def report_parts(summary: Summary) -> Iterator[RenderableType]:
     if summary.scheme:
         yield from _scheme_parts(summary, summary.scheme, console().width)
     if not summary.complete:
-        yield Text("The search is unfinished: `herald optimize --resume` goes on.", style="yellow")
+        yield Text(
+            "The search is unfinished: give its command again, with --resume.", style="yellow"
+        )
     elif header.stage != "decompose":
         yield Text(f"Next: {next_command(header.stage)}", style="dim")
-
-
-def table(*headings: str, rows: Iterable[Iterable[object]]) -> Table:
-    """A heading that starts with `>` aligns its column to the right."""
-    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in headings:
-        justify = "right" if heading.startswith(">") else "left"
-        result.add_column(heading.lstrip(">"), justify=justify, overflow="fold")  # type: ignore[arg-type]
-    for row in rows:
-        result.add_row(*(Text("" if cell is None else str(cell)) for cell in row))
-    return result
-
-
-def probability_text(probability: float) -> str:
-    """`0.111111111111 = 1/9`."""
-    fraction = simple_fraction(probability)
-    return f"{probability:.12g}" + (f" = {fraction}" if fraction and fraction != "1" else "")
-
-
-def complex_text(value: complex, places: int = 4) -> str:
-    real, imag = round(value.real, places) + 0.0, round(value.imag, places) + 0.0
-    if not imag:
-        return f"{real:.{places}f}" if real else "0"
-    return f"{real:.{places}f}{imag:+.{places}f}i" if real else f"{imag:.{places}f}i"
-
-
-def superposition_text(terms: Iterable[tuple[State, complex]]) -> str:
-    texts = [(complex_text(c), ket(state), c.real and c.imag) for state, c in terms]
-    joined = " + ".join(f"({c}){state}" if both else f"{c}{state}" for c, state, both in texts)
-    return joined.replace("+ -", "- ")
-
-
-def parts_line(circuit: Circuit) -> str:
-    nouns = {Splitter: "splitter", Phase: "phase shifter", Swap: "swap"}
-    return ", ".join(counted(circuit.count(kind), noun) for kind, noun in nouns.items())
-
-
-def size_line(header: Header) -> str:
-    if header.photons is None:
-        return counted(header.modes, "mode")
-    states = counted(count_states(header.modes, header.photons), "Fock state")
-    return f"{counted(header.photons, 'photon')} in {header.modes} modes, {states}"
-
-
-def no_solution_line(statuses: np.ndarray) -> str:
-    """What happened instead, and what to try."""
-    if not len(statuses):
-        return "no solution, because no run has finished; go on with --resume"
-    counts = np.bincount(statuses, minlength=len(Status))
-    causes = ", ".join(
-        f"{counts[status]:,} {MEANINGS[status]}" for status in Status if counts[status]
-    )
-    advice = "more --runs"
-    if 2 * counts[Status.ITERATION_LIMIT] > len(statuses):
-        advice = "a larger --max-iterations"
-    elif 2 * counts[Status.NOT_OPTICAL] > len(statuses):
-        advice = "a smaller --eps-r"
-    return (
-        f"no solution found in {counted(len(statuses), 'run')}: {causes}. Try {advice}, another "
-        "vacuum mode or more photons; `herald scan` goes through the inputs and heralds"
-    )
-
-
-def realisability_line(lift_error: float, scheme: Scheme | None) -> str:
-    if scheme is None:
-        return (
-            "linear optics cannot realise this unitary: the scattering matrix that comes nearest "
-            f"misses it by {lift_error:.2g}"
-        )
-    return f"linear optics can realise this unitary: S lifts back to it within {lift_error:.1e}"
 
 
 def _heading(summary: Summary) -> Table:
@@ -146,7 +87,8 @@ def _problem_rows(problem: Problem) -> list[tuple[str, str]]:
     targets = [excerpt(superposition_text(target[:8]), 100) for target in problem.targets[:8]]
     if problem.is_gate:
         maps = (f"{ket(s)} → {t}" for s, t in zip(problem.inputs, targets, strict=False))
-        rows = [("gate", "\n".join(maps) + "\n…" * (len(problem.inputs) > 8))]
+        rows = [("gate", "each input with its ancilla → the unmeasured modes")]
+        rows.append(("", "\n".join(maps) + "\n…" * (len(problem.inputs) > 8)))
     else:
         rows = [("input", ket(problem.inputs[0])), ("target", targets[0])]
     return [*rows, ("herald", herald if problem.herald else "none")]

@@ -1,0 +1,79 @@
+"""Numbers, states and findings in words, the same in every command."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pipeline._circuits.circuit import Circuit, Phase, Splitter, Swap
+from pipeline._search.optima import simple_fraction
+from pipeline._states import State, count_states, ket
+from pipeline._status import MEANINGS, Status
+from pipeline._storage.layout import Header, Scheme
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 run`, `400 runs`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def best_remark(probability: float) -> str:
+    return f"best P {probability:.9g}" if probability else "none found yet"
+
+
+def probability_text(probability: float) -> str:
+    """`0.111111111111 = 1/9`."""
+    fraction = simple_fraction(probability)
+    return f"{probability:.12g}" + (f" = {fraction}" if fraction and fraction != "1" else "")
+
+
+def complex_text(value: complex, places: int = 4) -> str:
+    real, imag = round(value.real, places) + 0.0, round(value.imag, places) + 0.0
+    if not imag:
+        return f"{real:.{places}f}" if real else "0"
+    return f"{real:.{places}f}{imag:+.{places}f}i" if real else f"{imag:.{places}f}i"
+
+
+def superposition_text(terms: Iterable[tuple[State, complex]]) -> str:
+    texts = [(complex_text(c), ket(state), c.real and c.imag) for state, c in terms]
+    joined = " + ".join(f"({c}){state}" if both else f"{c}{state}" for c, state, both in texts)
+    return joined.replace("+ -", "- ")
+
+
+def parts_line(circuit: Circuit) -> str:
+    nouns = {Splitter: "splitter", Phase: "phase shifter", Swap: "swap"}
+    return ", ".join(counted(circuit.count(kind), noun) for kind, noun in nouns.items())
+
+
+def size_line(header: Header) -> str:
+    if header.photons is None:
+        return counted(header.modes, "mode")
+    states = counted(count_states(header.modes, header.photons), "Fock state")
+    return f"{counted(header.photons, 'photon')} in {header.modes} modes, {states}"
+
+
+def no_solution_line(statuses: np.ndarray) -> str:
+    """What happened instead, and what to try."""
+    if not len(statuses):
+        return "no solution, because no run has finished; go on with --resume"
+    counts = np.bincount(statuses, minlength=len(Status))
+    causes = ", ".join(
+        f"{counts[status]:,} {MEANINGS[status]}" for status in Status if counts[status]
+    )
+    advice = "more --runs"
+    if 2 * counts[Status.ITERATION_LIMIT] > len(statuses):
+        advice = "a larger --max-iterations"
+    elif 2 * counts[Status.NOT_OPTICAL] > len(statuses):
+        advice = "a smaller --eps-r"
+    return (
+        f"no solution found in {counted(len(statuses), 'run')}: {causes}. Try {advice}, another "
+        "vacuum mode or more photons; `herald scan` goes through the inputs and heralds"
+    )
+
+
+def realisability_line(lift_error: float, scheme: Scheme | None) -> str:
+    if scheme is None:
+        return (
+            "linear optics cannot realise this unitary: the scattering matrix that comes nearest "
+            f"misses it by {lift_error:.2g}"
+        )
+    return f"linear optics can realise this unitary: S lifts back to it within {lift_error:.1e}"
