@@ -17,10 +17,10 @@ from pipeline._circuits.plain import awkwardness, plain_circuit
 from pipeline._permanents import heralded
 from pipeline._problem import Problem
 
-_ADDED = 2  # splitters put in, to get out of a dead end
-_PATIENCE = 10  # such tries without a gain that end an attempt
-_MAX_ATTEMPTS = 400
-_AGREEMENT = 30  # attempts that must end at the fewest splitters for the search to end early
+_ADDED = 4  # splitters put in, to get out of a dead end
+_PATIENCE = 8  # such tries without a gain that end an attempt
+_MIN_ATTEMPTS, _MAX_ATTEMPTS = 100, 400
+_AGREEMENT = 20  # attempts that must end at the fewest splitters for the search to end early
 _EFFORT = 2e10  # about half a minute
 _FINALISTS = 24
 
@@ -42,7 +42,7 @@ def simplify(
         if start is not None:
             found.append(_explore(fitter, start, problem.modes, rng))
         sizes = [len(network) for network in found] or [0]
-        agreeing = sizes.count(min(sizes)) * (attempt >= 2 * _AGREEMENT)
+        agreeing = sizes.count(min(sizes)) * (attempt >= _MIN_ATTEMPTS)
         share = max((attempt + 1) / _MAX_ATTEMPTS, fitter.effort / _EFFORT)
         progress(min(share, 1.0), min(sizes))
         if share >= 1 or agreeing >= _AGREEMENT:

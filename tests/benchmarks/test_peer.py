@@ -13,6 +13,7 @@ from stages.report import report
 from stages.run import run
 
 qoptcraft = pytest.importorskip("qoptcraft")
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # its line searches
 
 
 def peer(spec, optimiser, runs):
@@ -22,13 +23,13 @@ def peer(spec, optimiser, runs):
     source, pattern = qoptcraft.Fock(*problem.inputs[0]), qoptcraft.Fock(*problem.herald)
     task = tools.HeraldedStatePrep(source, sum(rest, first), pattern)
     cost = tools.GubarevCost(task, alpha=1e-3, beta=4)
-    search = getattr(tools, optimiser)(max_iter=1000, line_search="wolfe", verbose=False)
+    search = getattr(tools, optimiser)(max_iter=1000, line_search="wolfe")
     starts = next(mode_starts(problem, runs, seed=0))["scattering"]
-    search.minimize(cost, init_point=starts[0])  # warms up
+    search.minimize(cost, init_point=starts[0], verbose=False)  # warms up
     seconds, infidelities = 0.0, []
     for start in starts:
         began = time.perf_counter()
-        task.update(search.minimize(cost, init_point=start).point)
+        task.update(search.minimize(cost, init_point=start, verbose=False).point)
         seconds += time.perf_counter() - began
         if 1 - task.fidelity() < 1e-6 and abs(task.herald_prob() / spec.best_known - 1) < 2e-3:
             infidelities.append(1 - task.fidelity())
