@@ -40,7 +40,7 @@ def check_counts(modes: int, photons: int) -> None:
         states = Decimal(count_states(max(modes, 1), photons))
         raise HeraldError(
             f"{photons:,} photons in {modes} modes ({states:.2g} Fock states) are over the limit "
-            f"of {MAX_PHOTONS} photons; up to about 10 photons in 14 modes is practical"
+            f"of {MAX_PHOTONS} photons; try a smaller problem, such as 8 photons in 12 modes"
         )
 
 

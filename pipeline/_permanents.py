@@ -2,14 +2,19 @@
 
 from dataclasses import dataclass
 from itertools import product
-from math import factorial, prod, sqrt
+from math import comb, factorial, prod, sqrt
 
 import numpy as np
 
+from pipeline._limits import MAX_PHOTONS
 from pipeline._problem import Problem
 from pipeline._states import State
 from pipeline._status import is_solution
 from pipeline._unitaries import unitarity_error
+
+_BINOMIALS = np.array(
+    [[comb(n, k) for k in range(MAX_PHOTONS + 1)] for n in range(MAX_PHOTONS + 1)]
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,12 +42,17 @@ def heralded(problem: Problem, scattering: np.ndarray) -> Heralded:
 
 def transitions(matrix: np.ndarray, source: State, outcomes: np.ndarray) -> np.ndarray:
     """⟨s|U|m⟩ = perm(S[s, m]) / √(Πs! Πm!) for each outcome s, by Glynn's formula."""
-    columns = np.repeat(np.arange(len(source)), source)
-    if not len(columns):
+    if not any(source):
         return np.ones(len(outcomes), dtype=complex)
-    numbers = np.arange(2 ** (len(columns) - 1))
-    signs = 1.0 - 2 * (numbers >> np.arange(len(columns))[:, None] & 1)
-    sums, weights = matrix[:, columns] @ signs, signs.prod(axis=0) / len(numbers)
+    occupied = np.flatnonzero(source)
+    # Photons of one column differ only in how many of their signs are minus. One sign stays plus.
+    counts = np.array(source)[occupied]
+    free = counts - np.eye(1, len(counts), dtype=int)[0]
+    minuses = np.indices(free + 1).reshape(len(counts), -1)
+    weights = (_BINOMIALS[free[:, None], minuses] * (-1.0) ** minuses).prod(
+        axis=0
+    ) / 2 ** free.sum()
+    sums = matrix[:, occupied] @ (counts[:, None] - 2 * minuses)
     permanents = [np.repeat(sums, state, axis=0).prod(axis=0) @ weights for state in outcomes]
     norms = [sqrt(prod(map(factorial, [*state, *source]))) for state in outcomes.tolist()]
     return np.array(permanents) / norms
