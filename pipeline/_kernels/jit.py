@@ -38,26 +38,28 @@ _CACHE = _cache_folder()
 
 def kernel(function: _Function) -> _Function:
     """Compile without the GIL and without Numba's runtime: a kernel cannot allocate at all."""
-    return _compiled(function, inline=False)
+    return _compiled(function, entry=True)
 
 
 def inlined(function: _Function) -> _Function:
-    """A kernel that melts into its callers, so that its arguments cost nothing to pass."""
-    return _compiled(function, inline=True)
+    """A helper that only kernels can call, and that has no cache entry of its own."""
+    return _compiled(function, entry=False)
 
 
-def _compiled(function: _Function, *, inline: bool) -> _Function:
+def _compiled(function: _Function, *, entry: bool) -> _Function:
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE or ""
     try:
         return numba.njit(
             function,
-            cache=_CACHE is not None and not inline,
+            cache=_CACHE is not None and entry,
             nogil=True,
             # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
             fastmath={"reassoc", "contract", "nsz", "arcp"},
             error_model="numpy",
-            forceinline=inline,
-            no_cpython_wrapper=inline,
+            # A call would bind to one copy of the callee when freshly compiled, and to another when
+            # cached. The two round differently, so a seed would not give the same runs.
+            forceinline=True,
+            no_cpython_wrapper=not entry,
             no_cfunc_wrapper=True,
             _nrt=False,
         )
