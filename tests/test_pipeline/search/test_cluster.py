@@ -1,6 +1,7 @@
 """Real scheduler and worker processes, on loopback."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -48,6 +49,12 @@ def cluster(tmp_path):
             process.wait()
 
 
+def assert_lost(status, errors):
+    assert status == 2, errors
+    assert "--resume" in errors.splitlines()[-1]
+    assert "Traceback" not in errors, errors
+
+
 def test_a_worker_that_dies_costs_no_run(cluster, starts):
     address, processes = cluster
     source = starts("ghz3", "direct", 2000)
@@ -72,10 +79,22 @@ def test_a_scheduler_that_dies_leaves_the_runs_saved(cluster, starts):
     wait_until(saved_runs)
     processes[0].kill()
     _, errors = search.communicate(timeout=180)
-    assert search.returncode == 2
-    assert "--resume" in errors.splitlines()[-1]
-    assert "Traceback" not in errors, errors
+    assert_lost(search.returncode, errors)
     assert saved_runs() > 0
+
+
+@pytest.mark.parametrize("request_name", ["gather", "ncores"])
+def test_a_scheduler_that_dies_before_it_answers(request_name, cluster, starts):
+    """With a single run, there is no other batch to show that the scheduler has gone."""
+    address, _ = cluster
+
+    def die_at_request(dask_scheduler):
+        dask_scheduler.handlers[request_name] = lambda **_: os._exit(1)
+
+    with Client(address) as client:
+        client.run_on_scheduler(die_at_request)
+    result = herald("optimize", starts("noon3", "direct", 1), "--scheduler", address)
+    assert_lost(result.returncode, result.stderr)
 
 
 def test_a_bad_address_is_one_line(starts):
