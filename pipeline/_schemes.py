@@ -1,6 +1,7 @@
 """One scattering matrix to work on: the best of an artifact, or the user's own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,22 +12,36 @@ from pipeline._input.catalogue import load_spec
 from pipeline._input.matrix import load_unitary
 from pipeline._permanents import heralded
 from pipeline._storage.layout import Header, Scheme
-from pipeline._storage.reading import is_artifact, note_later_search, reading
+from pipeline._storage.reading import Artifact, is_artifact, note_later_search, reading
 
 
 def load_scheme(
     source: Path, spec: str | Path | None, note: Callable[[str], None]
 ) -> tuple[Header, Scheme | None]:
     """`spec` takes the place of the artifact's own. A search without a solution has no scheme."""
+    with open_scheme(source, spec, note) as (header, scheme, _):
+        return header, scheme
+
+
+@contextmanager
+def open_scheme(
+    source: Path, spec: str | Path | None, note: Callable[[str], None]
+) -> Iterator[tuple[Header, Scheme | None, Artifact | None]]:
+    """As `load_scheme`, together with the open artifact, if the source is one."""
     if is_artifact(source):
         with reading(source, "extract", "decompose") as artifact:
-            header, scheme = artifact.header, artifact.scheme
-        note_later_search(source, note)
+            note_later_search(source, note)
+            yield *_held_against(spec, source, artifact.header, artifact.scheme), artifact
     else:
         matrix, deviation = load_unitary(source, note)
         options = {"matrix": {"unitarity_error": deviation}}
         header = Header("extract", one_line(source.stem), len(matrix), None, options=options)
-        scheme = Scheme(matrix)
+        yield *_held_against(spec, source, header, Scheme(matrix)), None
+
+
+def _held_against(
+    spec: str | Path | None, source: Path, header: Header, scheme: Scheme | None
+) -> tuple[Header, Scheme | None]:
     if spec is None:
         return header, scheme
     given = load_spec(spec)

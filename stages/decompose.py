@@ -13,12 +13,12 @@ from pipeline._display.console import Voice
 from pipeline._display.phrases import counted, parts_line
 from pipeline._errors import HeraldError
 from pipeline._limits import check_simplify
-from pipeline._schemes import load_scheme, measured
+from pipeline._schemes import measured, open_scheme
 from pipeline._search.optima import same_level
 from pipeline._status import MAX_INFIDELITY
 from pipeline._storage.files import destination_for, refuse_overwrite
 from pipeline._storage.layout import Header, Scheme
-from pipeline._storage.reading import Artifact, reading
+from pipeline._storage.reading import Artifact
 from pipeline._storage.writing import writing
 
 __all__ = ["decompose"]
@@ -37,29 +37,35 @@ def decompose(
 ) -> Path:
     """Write the Clements mesh of an artifact's best scheme or of a matrix, or a simpler circuit."""
     source, voice = Path(source), Voice("decompose", verbose=verbose)
-    header, scheme = load_scheme(source, spec, voice.say)
-    path = destination_for(source, destination, "decompose.h5")
-    refuse_overwrite(spec, path)
-    if simplify:
-        check_simplify(header.spec)
+    with open_scheme(source, spec, voice.say) as (header, scheme, artifact):
+        path = destination_for(source, destination, "decompose.h5")
+        refuse_overwrite(spec, path)
+        if simplify:
+            check_simplify(header.spec)
+        search = artifact if header.method else None
 
-    with writing(path, header.followed_by("decompose", {"simplify": simplify})) as writer:
-        others = []
-        if header.method:
-            with reading(source) as artifact:
-                writer.copy(artifact, "runs", "extracted", "refined")
-                others = _optimal_runs(artifact) if simplify else []
-        if scheme is None:
-            voice.say("there is no solution to decompose")
-            return path
-        scheme = replace(scheme, circuit=clements(scheme.scattering))
-        writer.scheme = scheme = _simplified(header, scheme, others, voice) if simplify else scheme
-        assert scheme.circuit is not None
-        error = np.abs(scheme.circuit.matrix() - scheme.scattering).max()
-        if not error <= 1e-11:
-            raise HeraldError(f"{source}: S is not unitary; its circuit misses it by {error:.1e}")
-    voice.say(f"{parts_line(scheme.circuit)}; multiplied out, they give S within {error:.0e}")
+        with writing(path, header.followed_by("decompose", {"simplify": simplify})) as writer:
+            if search:
+                writer.copy(search, "runs", "extracted", "refined")
+            if scheme is None:
+                remark = "there is no solution to decompose"
+            elif simplify:
+                others = _optimal_runs(search) if search else []
+                writer.scheme, remark = _simplified(header, scheme, others, voice)
+            else:
+                writer.scheme, remark = _meshed(source, scheme)
+    voice.say(remark)
     return path
+
+
+def _meshed(source: Path, scheme: Scheme) -> tuple[Scheme, str]:
+    """The scheme with its Clements mesh, and a line on how that was checked."""
+    circuit = clements(scheme.scattering)
+    error = np.abs(circuit.matrix() - scheme.scattering).max()
+    if not error <= 1e-11:
+        raise HeraldError(f"{source}: S is not unitary; its circuit misses it by {error:.1e}")
+    remark = f"{parts_line(circuit)}; multiplied out, they give S within {error:.0e}"
+    return replace(scheme, circuit=circuit), remark
 
 
 def _optimal_runs(artifact: Artifact) -> list[np.ndarray]:
@@ -68,7 +74,10 @@ def _optimal_runs(artifact: Artifact) -> list[np.ndarray]:
     return [artifact.file["refined/scattering"][run] for run in runs[:_OPTIMAL_RUNS]]
 
 
-def _simplified(header: Header, scheme: Scheme, others: list[np.ndarray], voice: Voice) -> Scheme:
+def _simplified(
+    header: Header, scheme: Scheme, others: list[np.ndarray], voice: Voice
+) -> tuple[Scheme, str]:
+    """The same for the simplest circuit found, whose matrix becomes the scheme's S."""
     from pipeline._circuits.simplify import simplify
     from pipeline._modes.solver import ModeSolver
 
@@ -80,7 +89,6 @@ def _simplified(header: Header, scheme: Scheme, others: list[np.ndarray], voice:
             )
             exact = ModeSolver(header.problem).refine(scheme.scattering[None], np.zeros(1))
             scheme = measured(header, exact["scattering"][0])
-            scheme = replace(scheme, circuit=clements(scheme.scattering))
         if not scheme.is_solution:
             raise HeraldError(
                 f"--simplify needs a solution of {header.name}, and this matrix has "
@@ -92,11 +100,13 @@ def _simplified(header: Header, scheme: Scheme, others: list[np.ndarray], voice:
                 [scheme.scattering, *others],
                 lambda share, fewest: update(100 * share, counted(fewest, "splitter")),
             )
-    assert scheme.circuit is not None
-    if circuit is None or circuit.count(Splitter) > scheme.circuit.count(Splitter):
+    mesh = clements(scheme.scattering)
+    if circuit is None or circuit.count(Splitter) > mesh.count(Splitter):
         voice.say("found nothing simpler than the Clements mesh")
-        return scheme
-    return replace(measured(header, circuit.matrix()), circuit=circuit)
+        circuit = mesh
+    scheme = replace(measured(header, circuit.matrix()), circuit=circuit)
+    figures = f"P = {scheme.probability:.12g}, 1 − F = {scheme.infidelity:.1e}"
+    return scheme, f"{parts_line(circuit)}; by permanents, they give {figures}"
 
 
 def _command(
