@@ -18,7 +18,7 @@ from pipeline._search.choice import check_time_limit, choose_solver, search_head
 from pipeline._search.cluster import cluster_pool
 from pipeline._search.driver import best_probability, drive
 from pipeline._search.pools import Pool, count_workers, local_pool
-from pipeline._search.resuming import checkpoint_for, digest_of_starts, is_finished
+from pipeline._search.resuming import checkpoint_for, digest_of_starts, earlier_search
 from pipeline._search.runner import Job
 from pipeline._storage.checkpoint import Checkpoint
 from pipeline._storage.files import destination_for, locked, refuse_overwrite
@@ -56,7 +56,8 @@ def optimize(
             voice.say(f"{solver} does not use {', '.join(idle)}")
 
         stack.enter_context(locked(path))
-        if resume and is_finished(path, header):
+        earlier = earlier_search(path, header) if resume else None
+        if earlier and earlier.is_finished:
             voice.say("every run has finished already")
             return path
         with ExitStack() as running:
@@ -66,7 +67,7 @@ def optimize(
                     if scheduler
                     else local_pool(job, threads)
                 )
-            checkpoint = stack.enter_context(checkpoint_for(path, header, resume, voice.say))
+            checkpoint = stack.enter_context(checkpoint_for(path, header, earlier, voice.say))
             _search(starts, job.method, pool, checkpoint, time_limit, voice)
         checkpoint.write_artifact(path)
     return path

@@ -12,8 +12,9 @@ from pipeline._input.catalogue import load_spec
 from pipeline._limits import check_runs, check_simplify
 from pipeline._options import Method, SolverOptions
 from pipeline._search.choice import check_time_limit, choose_starts, search_header
+from pipeline._search.cluster import check_scheduler
 from pipeline._search.pools import count_workers
-from pipeline._search.resuming import refuse_other_search
+from pipeline._search.resuming import earlier_search
 from pipeline._search.summary import summarise
 from pipeline._storage.files import default_folder, locked_folder, refuse_overwrite
 from pipeline._storage.layout import STAGES, Header
@@ -48,17 +49,19 @@ def run(
     starts = choose_starts(header.problem, method, runs, seed)
     check_runs(header.problem, starts.method, starts.runs, folder, copies=1 if resume else 4)
     check_time_limit(time_limit)
-    if not scheduler:
-        count_workers(header.problem, starts.method, workers, starts.runs)
     if simplify:
         check_simplify(header.spec)
     for stage in STAGES:
         refuse_overwrite(spec, folder / f"{stage}.h5")
+    if scheduler:
+        check_scheduler(scheduler)
+    else:
+        count_workers(header.problem, starts.method, workers, starts.runs)
 
     with locked_folder(folder):
         if resume:
             wanted = search_header(starts.header(header), starts.method, options)
-            refuse_other_search(folder / "optimize.h5", wanted)
+            earlier_search(folder / "optimize.h5", wanted)  # refuses another search
         path = basis(spec, folder / "basis.h5", verbose=verbose)
         path = init(path, runs=runs, seed=seed, method=method, verbose=verbose)
         path = optimize(

@@ -19,6 +19,7 @@ from pipeline._input.spec import Goal
 from pipeline._limits import check_problem, check_runs
 from pipeline._options import Method
 from pipeline._search.choice import check_seed, check_time_limit
+from pipeline._search.cluster import check_scheduler
 from pipeline._search.pools import count_workers
 from pipeline._search.summary import summarise
 from pipeline._search.survey import (
@@ -74,6 +75,8 @@ def scan(
     with located(spec):
         rows = list_rows(goal, bounds)
     _check_rows(goal, rows, spec, folder, runs, None if scheduler else workers)
+    if scheduler:
+        check_scheduler(scheduler)
 
     target = repr((goal.signals, goal.targets))
     settings = {"target": target, **asdict(bounds), "runs": runs, "seed": seed}

@@ -5,6 +5,7 @@ import json
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline._errors import HeraldError
@@ -14,31 +15,49 @@ from pipeline._storage.layout import Header
 from pipeline._storage.reading import Artifact, checkpoint_path, reading
 
 
+@dataclass(frozen=True, slots=True)
+class Earlier:
+    """The artifact that `--resume` finds at its destination. No `header` means no search."""
+
+    header: Header | None = None
+    stopped_early: bool = False  # by a time limit
+    is_finished: bool = False  # it holds this very search, whole
+
+
+def earlier_search(destination: Path, wanted: Header) -> Earlier:
+    """What there is to go on from. Refuses to mix the runs of two searches."""
+    saved, stopped_early = _saved_search(destination)
+    unfinished = saved if stopped_early else None
+    if interrupted := checkpoint_path(destination).exists():
+        with opened(checkpoint_path(destination)) as checkpoint:
+            unfinished = checkpoint.header or unfinished
+    if unfinished and (cause := _difference(unfinished, wanted)):
+        raise HeraldError(
+            f"{destination}: the unfinished search there was made with {cause}; give the same "
+            "input and options, or leave out --resume to start again"
+        )
+    same = saved is not None and saved.spec == wanted.spec and not _difference(saved, wanted)
+    return Earlier(saved, stopped_early, same and not (stopped_early or interrupted))
+
+
 @contextmanager
 def checkpoint_for(
-    destination: Path, header: Header, resume: bool, note: Callable[[str], None]
+    destination: Path, header: Header, earlier: Earlier | None, note: Callable[[str], None]
 ) -> Iterator[Checkpoint]:
-    """The checkpoint, with the runs to go on from. It is deleted if the block ends well."""
+    """The checkpoint, deleted if the block ends well. Without `earlier`, it starts empty."""
     path = checkpoint_path(destination)
-    if resume:
-        refuse_other_search(destination, header)
-    elif path.exists():
-        # SQLite's journal must travel with its database, or it would be played into the new one.
-        for ending in ("", "-journal"):
-            old, aside = Path(f"{path}{ending}"), Path(f"{path}.old{ending}")
-            old.replace(aside) if old.exists() else aside.unlink(missing_ok=True)
+    if earlier is None and path.exists():
+        _put_aside(path)
         note(f"starting again, as there is no --resume; the unfinished search is now {path}.old")
     with opened(path) as checkpoint:
         if checkpoint.header is None:
             checkpoint.begin(header)
-            if resume and (earlier := _stopped_early(destination)):
-                with reading(destination) as artifact:
-                    for columns in artifact.batches("runs"):
-                        checkpoint.add(columns)
-                checkpoint.seconds = earlier.seconds or 0.0
-            elif resume:
+            if earlier and earlier.stopped_early:
+                _take_runs(destination, checkpoint)
+            elif earlier:
                 note("there is no unfinished search to resume; starting from the first run")
-                _keep_finished_search(destination, note)
+                if earlier.header:
+                    _keep_finished_search(destination, note)
             checkpoint.commit()
         try:
             yield checkpoint
@@ -46,32 +65,6 @@ def checkpoint_for(
             note(f"the finished runs are in {path}; the same command with --resume goes on")
             raise
     path.unlink()
-
-
-def is_finished(destination: Path, wanted: Header) -> bool:
-    """Whether the destination holds this very search, whole."""
-    saved, finished = _saved_search(destination)
-    if saved is None or checkpoint_path(destination).exists():
-        return False
-    return (
-        finished == saved.planned_runs
-        and saved.spec == wanted.spec
-        and not _difference(saved, wanted)
-    )
-
-
-def refuse_other_search(destination: Path, wanted: Header) -> None:
-    """Stop a `--resume` that would mix the runs of two searches."""
-    saved = None
-    if checkpoint_path(destination).exists():
-        with opened(checkpoint_path(destination)) as checkpoint:
-            saved = checkpoint.header
-    saved = saved or _stopped_early(destination)
-    if saved and (cause := _difference(saved, wanted)):
-        raise HeraldError(
-            f"{destination}: the unfinished search there was made with {cause}; give the same "
-            "input and options, or leave out --resume to start again"
-        )
 
 
 def digest_of_starts(artifact: Artifact) -> str:
@@ -82,31 +75,38 @@ def digest_of_starts(artifact: Artifact) -> str:
     return hashlib.sha256(b"".join(digest.digest() for digest in digests.values())).hexdigest()
 
 
-def _saved_search(destination: Path) -> tuple[Header | None, int]:
-    if not destination.exists():
-        return None, 0
+def _saved_search(destination: Path) -> tuple[Header | None, bool]:
+    """The header of the search there, and whether runs are missing from it."""
     try:
         with reading(destination, "optimize") as artifact:
-            return artifact.header, artifact.finished_runs
-    except (
-        HeraldError
-    ):  # some other file, which the search will replace as it would without --resume
-        return None, 0
+            return artifact.header, artifact.finished_runs < artifact.header.planned_runs
+    except HeraldError:
+        return None, False  # no file, or another kind, which is replaced as without --resume
+
+
+def _put_aside(checkpoint: Path) -> None:
+    # SQLite's journal must travel with its database, or it would be played into the new one.
+    for ending in ("", "-journal"):
+        old, aside = Path(f"{checkpoint}{ending}"), Path(f"{checkpoint}.old{ending}")
+        if old.exists():
+            old.replace(aside)
+        else:
+            aside.unlink(missing_ok=True)
+
+
+def _take_runs(source: Path, checkpoint: Checkpoint) -> None:
+    with reading(source) as artifact:
+        for columns in artifact.batches("runs"):
+            checkpoint.add(columns)
+        checkpoint.seconds = artifact.header.seconds or 0.0
 
 
 def _keep_finished_search(destination: Path, note: Callable[[str], None]) -> None:
     """Someone who asks to resume does not expect to lose a search, even one with other options."""
-    if _saved_search(destination)[0]:
-        aside = Path(f"{destination}.old")
-        with replacing(aside) as copy, destination.open("rb") as original:
-            shutil.copyfileobj(original, copy)
-        note(f"{destination} holds another, finished search; it is kept as {aside}")
-
-
-def _stopped_early(destination: Path) -> Header | None:
-    """The header of the artifact there, if a time limit cut its search short."""
-    saved, finished = _saved_search(destination)
-    return saved if saved and finished < saved.planned_runs else None
+    aside = Path(f"{destination}.old")
+    with replacing(aside) as copy, destination.open("rb") as original:
+        shutil.copyfileobj(original, copy)
+    note(f"{destination} holds another, finished search; it is kept as {aside}")
 
 
 def _difference(saved: Header, wanted: Header) -> str | None:

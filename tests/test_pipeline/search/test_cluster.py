@@ -10,7 +10,9 @@ import pytest
 from distributed import Client
 from shell import assert_refused, assert_same_runs, herald, saved_runs, started, wait_until
 
+from pipeline import HeraldError
 from stages.optimize import optimize
+from stages.run import run
 from stages.scan import scan
 
 
@@ -103,3 +105,12 @@ def test_a_bad_address_is_one_line(starts):
     )
     assert_refused(result, "no Dask scheduler")
     assert not Path("optimize.h5.checkpoint").exists()
+
+
+def test_a_bad_address_changes_no_file():
+    address = "nonsense://127.0.0.1:1"
+    with pytest.raises(HeraldError, match="no Dask scheduler"):
+        run("noon3", scheduler=address)
+    with pytest.raises(HeraldError, match="no Dask scheduler"):
+        scan("noon3", max_photons=3, max_modes=3, scheduler=address)
+    assert not Path("outputs").exists()

@@ -33,7 +33,9 @@ def test_a_search_killed_again_and_again_ends_as_an_unbroken_one(spec, method, r
         search.kill()
         search.communicate()
         wait_until(lambda: not any(map(is_alive, family)))  # noqa: B023
-        assert Path("optimize.h5").read_text() == "an older file"
+        if Path("optimize.h5").read_bytes() != b"an older file":  # it ended just before the kill
+            assert_same_runs("optimize.h5", whole)
+            break
         assert saved_runs() >= saved
         saved = saved_runs()
     assert saved > 0
