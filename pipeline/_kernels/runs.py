@@ -50,9 +50,8 @@ def run_batch(
             descend(tape, descent, journal, frame, setting, _TIGHT)
             status = Status.ITERATION_LIMIT.value if exhausted(journal) else status
         if task != MEASURE:
-            for _ in range(
-                2
-            ):  # the vacuum columns were left behind, and may be far from orthogonal
+            # Twice: the vacuum columns were left behind, and may be far from orthogonal.
+            for _ in range(2):
                 orthonormalise(frame, len(frame), descent.triangle)
             if task != MERIT and status == Status.CONVERGED.value:
                 status = refine(tape, tangent, newton, journal, frame, setting)
