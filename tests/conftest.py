@@ -1,8 +1,17 @@
+from tempfile import TemporaryDirectory
+
 import pytest
 
 from stages.basis import basis
 from stages.init import init
 from stages.run import run
+
+
+def pytest_sessionstart(session):
+    """Compile before parallel test processes start, so that they do not race for the cache."""
+    if session.config.getoption("numprocesses", None):
+        with TemporaryDirectory() as folder:
+            run("noon3", folder, method="fock", runs=4, workers=1, simplify=True)
 
 
 @pytest.fixture(autouse=True)
