@@ -51,7 +51,7 @@ def decompose(
                 remark = "there is no solution to decompose"
             elif simplify:
                 others = _optimal_runs(search) if search else []
-                writer.scheme, remark = _simplified(header, scheme, others, voice)
+                writer.scheme, remark = _simplified(source, header, scheme, others, voice)
             else:
                 writer.scheme, remark = _meshed(source, scheme)
     voice.say(remark)
@@ -75,7 +75,7 @@ def _optimal_runs(artifact: Artifact) -> list[np.ndarray]:
 
 
 def _simplified(
-    header: Header, scheme: Scheme, others: list[np.ndarray], voice: Voice
+    source: Path, header: Header, scheme: Scheme, others: list[np.ndarray], voice: Voice
 ) -> tuple[Scheme, str]:
     """The same for the simplest circuit found, whose matrix becomes the scheme's S."""
     from pipeline._circuits.simplify import simplify
@@ -100,10 +100,9 @@ def _simplified(
                 [scheme.scattering, *others],
                 lambda share, fewest: update(100 * share, counted(fewest, "splitter")),
             )
-    mesh = clements(scheme.scattering)
-    if circuit is None or circuit.count(Splitter) > mesh.count(Splitter):
+    if circuit is None or circuit.count(Splitter) > clements(scheme.scattering).count(Splitter):
         voice.say("found nothing simpler than the Clements mesh")
-        circuit = mesh
+        return _meshed(source, scheme)
     scheme = replace(measured(header, circuit.matrix()), circuit=circuit)
     figures = f"P = {scheme.probability:.12g}, 1 − F = {scheme.infidelity:.1e}"
     return scheme, f"{parts_line(circuit)}; by permanents, they give {figures}"
