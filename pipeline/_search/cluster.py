@@ -1,6 +1,5 @@
 """A pool on Dask distributed. Starts and results travel through the scheduler, not the disk."""
 
-import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -23,6 +22,8 @@ _LOGGERS = ("distributed.client", "distributed.batched", "tornado.application", 
 def cluster_pool(job: Job, address: str, note: Callable[[str], None]) -> Iterator[Pool]:
     """Dask gives the unfinished batches of a worker that dies to another."""
     with _connected(address) as client:
+        import asyncio
+
         from distributed import KilledWorker
         from distributed.client import ClosedClientError
 
