@@ -7,7 +7,8 @@ import numpy as np
 
 from pipeline._circuits.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped
 
-_ZERO = 2e-15  # an entry this small is rounding, and needs no splitter
+_ZERO = 2e-15  # an entry of a 2 × 2 block that is this small is rounding
+_NEGLIGIBLE = 3e-13  # what the entries of one row that get no splitter may add up to
 
 
 def clements(unitary: np.ndarray) -> Circuit:
@@ -16,20 +17,21 @@ def clements(unitary: np.ndarray) -> Circuit:
     A splitter that would do nothing is left out, and one that would cross fully becomes a swap.
     """
     matrix, modes = np.array(unitary, dtype=complex), len(unitary)
+    zero = _NEGLIGIBLE / modes
     before: list[tuple[int, np.ndarray]] = []  # (upper mode, 2 × 2 block), as light meets them
     after: list[tuple[int, np.ndarray]] = []  # likewise, but from the output backwards
     for diagonal in range(1, modes):
         for step in range(diagonal):
             if diagonal % 2:  # clear an entry by mixing its column with the next
                 row, a = modes - 1 - step, diagonal - 1 - step
-                if abs(matrix[row, a]) > _ZERO:
-                    block = rotation(matrix[row, a + 1], matrix[row, a])[::-1, ::-1].conj()
+                if abs(matrix[row, a]) > zero:
+                    block = rotation(matrix[row, a + 1], matrix[row, a], zero)[::-1, ::-1].conj()
                     matrix[:, a : a + 2] = matrix[:, a : a + 2] @ block.conj().T
                     before.append((a, block))
             else:  # or its row with the one above
                 a, column = modes - diagonal + step - 1, step
-                if abs(matrix[a + 1, column]) > _ZERO:
-                    block = rotation(matrix[a, column], matrix[a + 1, column])
+                if abs(matrix[a + 1, column]) > zero:
+                    block = rotation(matrix[a, column], matrix[a + 1, column], zero)
                     matrix[a : a + 2] = block @ matrix[a : a + 2]
                     after.append((a, block.conj().T))
 
@@ -60,8 +62,8 @@ def pushed_through(block: np.ndarray, a: int, b: int, phases: np.ndarray) -> lis
     return element
 
 
-def rotation(keep: complex, clear: complex) -> np.ndarray:
-    """The unitary that takes (keep, clear) to (length, 0)."""
-    keep = 0 if abs(keep) < _ZERO else keep
+def rotation(keep: complex, clear: complex, zero: float = _ZERO) -> np.ndarray:
+    """The unitary that takes (keep, clear) to (length, 0); a swap if `keep` is below `zero`."""
+    keep = 0 if abs(keep) < zero else keep
     block = np.array([[keep.conjugate(), clear.conjugate()], [-clear, keep]])
     return block / math.hypot(abs(keep), abs(clear))

@@ -34,3 +34,12 @@ def test_blocks_need_only_their_own_splitters(sizes):
 
 def test_exact_zeros_on_the_way():
     assert round_trip(hadamard(32) / 32**0.5).count(Splitter) < 32 * 31 // 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_errors_need_no_splitter(seed):
+    rng = np.random.default_rng(seed)
+    noise = rng.uniform(-5e-15, 5e-15, (6, 6))
+    blur = expm(1j * (noise + noise.T))
+    assert round_trip(blur @ np.eye(6)[rng.permutation(6)]).count(Splitter) == 0
+    assert round_trip(blur @ block_diag(haar(3, seed), haar(3, seed + 5))).count(Splitter) == 6
