@@ -65,7 +65,7 @@ def assess(
         voice.say(remark)
 
     done = count(1)
-    with voice.progress(len(candidates) * len(request.settings), "settings") as update:
+    with voice.following(len(candidates) * len(request.settings), "settings") as update:
         results = ranked(
             [assessment(c, request, lambda: update(next(done), "")) for c in candidates]
         )

@@ -7,7 +7,7 @@ from pipeline._cli.shell import print_path
 from pipeline._display.console import Voice
 from pipeline._display.phrases import size_line
 from pipeline._fock.tables import basis_tables
-from pipeline._input.catalogue import load_spec
+from pipeline._input.specs.catalogue import load_spec
 from pipeline._limits import MAX_FOCK_STATES
 from pipeline._storage.files import default_folder, destination_for, named_output
 from pipeline._storage.layout import Header

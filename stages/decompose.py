@@ -6,19 +6,21 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pipeline._circuits.circuit import Splitter
 from pipeline._circuits.clements import clements
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
 from pipeline._display.console import Voice
-from pipeline._display.phrases import counted, parts_line
+from pipeline._display.phrases import parts_line
 from pipeline._errors import HeraldError
 from pipeline._limits import check_simplify
+from pipeline._model.circuit import Splitter
 from pipeline._model.heralding import heralded
+from pipeline._model.scheme import Scheme
+from pipeline._progress import counted
 from pipeline._results.optima import same_level
 from pipeline._results.schemes import explained_infidelity, measured, open_scheme, own_destination
 from pipeline._storage.files import named_output, refuse_overwrite
-from pipeline._storage.layout import Header, Scheme
+from pipeline._storage.layout import Header
 from pipeline._storage.reading import Artifact
 from pipeline._storage.writing import writing
 
@@ -96,7 +98,7 @@ def _simplified(
                 f"--simplify needs a solution of {header.name}, and this matrix has "
                 f"1 − F = {scheme.infidelity:.2g}; `herald verify` says more"
             )
-        with voice.progress(100, "%") as update:
+        with voice.following(100, "%") as update:
             circuit = simplify(
                 header.problem,
                 [scheme.scattering, *others],

@@ -21,11 +21,12 @@ from pipeline._display.phrases import probability_text
 from pipeline._display.schematic import port_labels
 from pipeline._errors import HeraldError
 from pipeline._model.problem import Superposition
+from pipeline._model.scheme import Scheme
 from pipeline._options import choice
-from pipeline._results.schemes import load_scheme, working_patterns
+from pipeline._results.schemes import load_scheme
 from pipeline._results.summary import scheme_json
 from pipeline._storage.files import destination_for, named_output, refuse_overwrite, write_bytes
-from pipeline._storage.layout import Header, Scheme
+from pipeline._storage.layout import Header
 
 __all__ = ["export"]
 
@@ -78,7 +79,7 @@ def export(
 def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
     assert scheme.circuit is not None
     problem = header.spec.problem if header.spec else None
-    patterns = working_patterns(header, scheme)
+    patterns = scheme.patterns
     if target.is_script:
         remarks = {each.herald: pattern_remark(header.problem, each) for each in patterns}
         return script(target, header.name, scheme.circuit, problem, remarks).encode()

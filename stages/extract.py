@@ -8,15 +8,14 @@ import typer
 from pipeline._cli import options as cli
 from pipeline._cli.shell import NO_SOLUTION, input_path, print_path
 from pipeline._display.console import Voice
-from pipeline._display.phrases import (
-    realisability_line,
-)
+from pipeline._display.phrases import extraction_lines, realisability_line
 from pipeline._errors import HeraldError, one_line
-from pipeline._input.matrix import load_fock_unitary
+from pipeline._input.matrices.matrix import load_fock_unitary
+from pipeline._model.scheme import Scheme
 from pipeline._results.extraction import extract_runs
 from pipeline._results.schemes import own_destination
 from pipeline._storage.files import destination_for, named_output
-from pipeline._storage.layout import Header, Scheme
+from pipeline._storage.layout import Header
 from pipeline._storage.reading import has_scheme, is_artifact, note_later_search, reading
 from pipeline._storage.writing import writing
 
@@ -45,7 +44,9 @@ def extract(
             raise HeraldError("--modes and --photons describe your own unitary, not an artifact")
         path = destination_for(source, destination, "extract.h5")
         note_later_search(source, voice.say)
-        extract_runs(artifact, path, voice)
+        found = extract_runs(artifact, path, voice)
+    for line in extraction_lines(found):
+        voice.say(line)
     return path
 
 

@@ -44,7 +44,7 @@ def init(
     drawn = np.zeros(len(Starts), dtype=int)
     with (
         writing(path, plan.header(artifact.header)) as writer,
-        voice.progress(plan.runs) as update,
+        voice.following(plan.runs) as update,
         threadpool_limits(1),
     ):
         writer.begin("starts")

@@ -10,7 +10,7 @@ from pipeline._cli import options as cli
 from pipeline._cli.shell import NO_SOLUTION, print_path
 from pipeline._display.console import print_parts
 from pipeline._display.report import report_parts
-from pipeline._input.catalogue import load_spec
+from pipeline._input.specs.catalogue import load_spec
 from pipeline._limits import check_runs, check_simplify
 from pipeline._options import Method, SolverOptions, Starts
 from pipeline._results.summary import summarise

@@ -11,12 +11,12 @@ import typer
 
 from pipeline._cli import options as cli
 from pipeline._display.console import Voice, print_parts
-from pipeline._display.phrases import counted
 from pipeline._display.ranking import ranking_parts, rounding_warning
 from pipeline._errors import located
-from pipeline._input.catalogue import load_goal
+from pipeline._input.specs.catalogue import load_goal
 from pipeline._model.problem import Correction, Kind
 from pipeline._options import Method, Starts, choice
+from pipeline._progress import counted
 from pipeline._running.settings import Running
 from pipeline._scanning.ledger import Ledger
 from pipeline._scanning.rounds import Searcher, check_rows

@@ -6,8 +6,8 @@ import typer
 
 from pipeline._display.console import print_parts, table
 from pipeline._errors import located
-from pipeline._input.catalogue import catalogue, catalogue_text
-from pipeline._input.spec import parse_spec
+from pipeline._input.specs.catalogue import catalogue, catalogue_text
+from pipeline._input.specs.spec import parse_spec
 from pipeline._results.optima import simple_fraction
 
 __all__ = ["specs"]

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import hadamard
 from scipy.stats import unitary_group
 
-from pipeline._input.catalogue import load_spec
-from pipeline._input.spec import parse_spec
+from pipeline._input.specs.catalogue import load_spec
+from pipeline._input.specs.spec import parse_spec
 
 BELL6 = 0.077841900625
 

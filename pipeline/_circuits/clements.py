@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from pipeline._circuits.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped
 
 _ZERO = 2e-15  # an entry of a 2 × 2 block that is this small is rounding
 _NEGLIGIBLE = 3e-13  # what the entries of one row that get no splitter may add up to

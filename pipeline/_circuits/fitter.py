@@ -10,8 +10,8 @@ from pipeline._circuits.network import Network, Task
 from pipeline._kernels.lanes import lanes_array
 from pipeline._model.heralding import Heralded
 from pipeline._model.problem import Correction, Problem
-from pipeline._modes.aims import amplitude_order, build_cone
-from pipeline._modes.tape import exact_tape, mode_order
+from pipeline._modes.amplitudes.aims import amplitude_order, build_cone
+from pipeline._modes.amplitudes.building import exact_tape, mode_order
 from pipeline._modes.workspaces import build_probe
 
 

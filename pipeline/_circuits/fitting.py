@@ -7,9 +7,9 @@ import numpy as np
 from pipeline._kernels.blas import add_gram, cholesky, solve
 from pipeline._kernels.jit import inlined, kernel
 from pipeline._kernels.linear import abs2, dot, scaled, set_entry
-from pipeline._modes.amplitudes import Tape
-from pipeline._modes.cone import Cone, remove_tangent, span_tangents, turn_aim
-from pipeline._modes.derivatives import Probe, compute, differentiate
+from pipeline._modes.amplitudes.cone import Cone, remove_tangent, span_tangents, turn_aim
+from pipeline._modes.amplitudes.derivatives import Probe, compute, differentiate
+from pipeline._modes.amplitudes.tape import Tape
 
 _MAX_STEPS = 80
 

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pipeline._circuits.circuit import Splitter, Swap
 from pipeline._circuits.clements import pushed_through, rotation
+from pipeline._model.circuit import Splitter, Swap
 
 _Block = tuple[int, int, np.ndarray]  # two modes, and the unitary that mixes them
 _ZERO = 1e-7  # an entry this small gets no splitter; the next fit makes up for it

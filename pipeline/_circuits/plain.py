@@ -3,9 +3,9 @@
 import math
 from fractions import Fraction
 
-from pipeline._circuits.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped
 from pipeline._circuits.fitter import Fitter
 from pipeline._circuits.network import Network
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped
 from pipeline._model.problem import Problem
 
 

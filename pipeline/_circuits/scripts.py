@@ -1,6 +1,6 @@
 """A circuit as a Python script for Perceval, Lightworks or Piquasso."""
 
-from pipeline._circuits.circuit import Circuit, Element, Phase, Splitter
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._model.problem import Problem
 from pipeline._model.states import State
 

@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 
 from pipeline import _interrupts as interrupts
-from pipeline._circuits.circuit import Circuit, Splitter
 from pipeline._circuits.fitter import Fitter
 from pipeline._circuits.network import Network, Task, random_network
 from pipeline._circuits.plain import awkwardness, plain_circuit
+from pipeline._model.circuit import Circuit, Splitter
 from pipeline._model.heralding import heralded
 from pipeline._model.problem import Problem
 

@@ -8,11 +8,12 @@ from rich.table import Table
 from rich.text import Text
 
 from pipeline._display.console import table
-from pipeline._display.phrases import counted, probability_text
+from pipeline._display.phrases import probability_text
 from pipeline._model.problem import Kind
 from pipeline._model.states import digits
 from pipeline._noise.assessment import leading_fidelity
 from pipeline._noise.imperfections import Imperfections, flag
+from pipeline._progress import counted
 
 _Result = dict[str, Any]
 _MAX_GROUPS = 3

@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
@@ -16,10 +16,9 @@ from rich.text import Text
 
 from pipeline import _interrupts as interrupts
 from pipeline._display.encoding import printable
+from pipeline._progress import Progress, Update
 
 _LINE_SECONDS = 10  # between two progress lines in a log
-
-Update = Callable[[float, str], None]  # how much is done, and a remark such as the best P
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -60,7 +59,7 @@ class _TimeLeft(bars.ProgressColumn):
         return Text(f"{timedelta(seconds=round(seconds)) if seconds < 1e9 else '-:--:--'} left")
 
 
-class Voice:
+class Voice(Progress):
     """What one stage says as it works; nothing unless `verbose`."""
 
     def __init__(self, stage: str, *, verbose: bool) -> None:
@@ -97,7 +96,7 @@ class Voice:
             yield
 
     @contextmanager
-    def progress(
+    def following(
         self, total: float, unit: str = "runs", done: float = 0, deadline: float = math.inf
     ) -> Iterator[Update]:
         """Follow a long task, with the time left until it or the `time.monotonic` deadline ends."""

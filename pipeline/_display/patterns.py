@@ -9,11 +9,12 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from pipeline._display.console import table
-from pipeline._display.phrases import counted, probability_text
+from pipeline._display.phrases import probability_text
 from pipeline._model.corrections import PAULIS, qubit_blocks
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Correction, Kind, Problem
 from pipeline._model.states import digits
+from pipeline._progress import counted
 
 _MAX_LISTED = 32
 _NEAR = 1e-3  # radians, within which a correction goes by a name

@@ -4,22 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pipeline._circuits.circuit import Circuit, Phase, Splitter, Swap
+from pipeline._model.circuit import Circuit, Phase, Splitter, Swap
 from pipeline._model.states import State, count_states, ket
 from pipeline._model.status import MEANINGS, Status
 from pipeline._options import Method, Starts
+from pipeline._progress import counted
+from pipeline._results.extraction import Extraction
 from pipeline._results.misses import Miss
 from pipeline._results.optima import simple_fraction
 from pipeline._storage.layout import Header
-
-
-def counted(number: int, noun: str) -> str:
-    """`1 run`, `400 runs`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def best_remark(probability: float) -> str:
-    return f"best P {probability:.9g}" if probability else "none found yet"
 
 
 def probability_text(probability: float) -> str:
@@ -65,6 +58,15 @@ def starts_line(method: Method, wanted: Starts, drawn: list[int], seed: int) -> 
         return f"{line}; all generic, because no symmetry of this problem was found"
     kinds = [f"{count:,} {kind}" for kind, count in zip(Starts, drawn, strict=True) if count]
     return line if wanted is Starts.GENERIC else f"{line}: {', '.join(kinds)}"
+
+
+def extraction_lines(found: Extraction) -> list[str]:
+    if not found.best:
+        return [no_solution_line(found.statuses, found.miss)]
+    solutions = counted(int((found.statuses == Status.CONVERGED).sum()), "solution")
+    runs = counted(len(found.statuses), "run")
+    line = f"{solutions} from {runs}, best P = {probability_text(found.best)}"
+    return [line, miss_line(found.miss)] if found.miss else [line]
 
 
 def no_solution_line(statuses: np.ndarray, miss: Miss | None) -> str:

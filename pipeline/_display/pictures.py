@@ -1,8 +1,8 @@
 """The picture of a circuit."""
 
-from pipeline._circuits.circuit import Circuit, Element, Phase, Splitter
 from pipeline._display.canvas import BLUE, INK, ORANGE, Axes, Figure, Wedge
 from pipeline._display.schematic import Ports, columns_of, degrees
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 
 _INCHES = 0.62  # between two modes, and between two columns
 

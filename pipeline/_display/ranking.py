@@ -7,10 +7,11 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from pipeline._display.console import table
-from pipeline._display.phrases import counted, miss_line
+from pipeline._display.phrases import miss_line
 from pipeline._model.problem import Kind
 from pipeline._model.states import digits
 from pipeline._model.status import MAX_INFIDELITY
+from pipeline._progress import counted
 from pipeline._results.misses import Miss
 from pipeline._results.optima import simple_fraction
 

@@ -7,12 +7,10 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from pipeline._circuits.circuit import Circuit, Splitter, Swap
 from pipeline._display.console import console, table
 from pipeline._display.patterns import pattern_parts
 from pipeline._display.phrases import (
     complex_text,
-    counted,
     miss_line,
     no_solution_line,
     parts_line,
@@ -22,10 +20,12 @@ from pipeline._display.phrases import (
 )
 from pipeline._display.schematic import degrees, port_labels, text_drawing
 from pipeline._display.statement import problem_rows
+from pipeline._model.circuit import Circuit, Splitter, Swap
+from pipeline._model.scheme import Scheme
 from pipeline._model.status import MAX_INFIDELITY, MEANINGS, Status
+from pipeline._progress import counted
 from pipeline._results.optima import Optimum, group_optima, same_level, simple_fraction
 from pipeline._results.summary import Summary
-from pipeline._storage.layout import Scheme
 from pipeline._storage.reading import next_command
 
 _MAX_OPTIMA = 10

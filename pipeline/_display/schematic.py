@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from pipeline._circuits.circuit import Circuit, Element, Phase, Splitter
 from pipeline._display.encoding import printable
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Problem
 

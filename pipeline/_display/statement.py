@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from pipeline._display.phrases import counted, logical, superposition_text
+from pipeline._display.phrases import logical, superposition_text
 from pipeline._errors import excerpt
 from pipeline._model.problem import Correction, Kind, Problem, Superposition
 from pipeline._model.states import digits, ket
+from pipeline._progress import counted
 
 _MAX_LINES = 8
 _CORRECTIONS = {

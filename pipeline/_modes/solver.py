@@ -10,17 +10,17 @@ from pipeline._model.heralding import Heralded
 from pipeline._model.problem import Problem
 from pipeline._model.status import Status
 from pipeline._model.symmetries import no_symmetry, real_gauge
-from pipeline._modes.aims import amplitude_order, build_cone
-from pipeline._modes.amplitudes import Tape
-from pipeline._modes.chart import Chart
-from pipeline._modes.cone import Cone
-from pipeline._modes.descent import Descent, descend
-from pipeline._modes.holding import hold
-from pipeline._modes.journal import MAX_ENTRIES, RUN, Batch
-from pipeline._modes.merit import Merit
-from pipeline._modes.newton import refine
-from pipeline._modes.schedule import goal_of, temperaments
-from pipeline._modes.tape import exact_tape, mode_order, quickest_tape
+from pipeline._modes.amplitudes.aims import amplitude_order, build_cone
+from pipeline._modes.amplitudes.building import exact_tape, mode_order, quickest_tape
+from pipeline._modes.amplitudes.cone import Cone
+from pipeline._modes.amplitudes.tape import Tape
+from pipeline._modes.batch import MAX_ENTRIES, RUN, Batch
+from pipeline._modes.descent.loop import Descent, descend
+from pipeline._modes.descent.merit import Merit
+from pipeline._modes.descent.schedule import goal_of, temperaments
+from pipeline._modes.descent.stiefel import Chart
+from pipeline._modes.descent.symmetry import hold
+from pipeline._modes.refinement.newton import refine
 from pipeline._modes.workspaces import build_probe, descent_workspaces, newton_workspace
 from pipeline._options import Starts
 

@@ -4,15 +4,15 @@ import numpy as np
 
 from pipeline._kernels.lanes import WIDTH, lanes_array, packed
 from pipeline._model.problem import Problem
-from pipeline._modes.amplitudes import Tape
-from pipeline._modes.chart import Chart
-from pipeline._modes.cone import Cone
-from pipeline._modes.derivatives import Probe
-from pipeline._modes.descent import Descent
-from pipeline._modes.lagrangian import FIELDS, PART, Newton
-from pipeline._modes.lbfgs import SEARCH, VECTORS
-from pipeline._modes.merit import SLOT, TERM, Merit
-from pipeline._modes.schedule import COURSE
+from pipeline._modes.amplitudes.cone import Cone
+from pipeline._modes.amplitudes.derivatives import Probe
+from pipeline._modes.amplitudes.tape import Tape
+from pipeline._modes.descent.lbfgs import SEARCH, VECTORS
+from pipeline._modes.descent.loop import Descent
+from pipeline._modes.descent.merit import SLOT, TERM, Merit
+from pipeline._modes.descent.schedule import COURSE
+from pipeline._modes.descent.stiefel import Chart
+from pipeline._modes.refinement.lagrangian import FIELDS, PART, Newton
 
 _BLUR = 1e-10
 

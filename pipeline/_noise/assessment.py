@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._circuits.circuit import Splitter
 from pipeline._errors import HeraldError, located
 from pipeline._limits import MAX_NOISE_WORK, size
 from pipeline._memory import available_memory
+from pipeline._model.circuit import Splitter
 from pipeline._model.problem import Kind
 from pipeline._noise.candidate import Candidate
 from pipeline._noise.delivery import delivery

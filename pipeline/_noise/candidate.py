@@ -6,17 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline._circuits.circuit import Circuit, Splitter
 from pipeline._circuits.clements import clements
 from pipeline._errors import HeraldError, located
+from pipeline._model.circuit import Circuit, Splitter
 from pipeline._model.corrections import Corrector
 from pipeline._model.heralding import Pattern, clicks
 from pipeline._model.problem import Kind, Problem
+from pipeline._model.scheme import Scheme
 from pipeline._model.states import State
 from pipeline._noise.imperfections import Detectors
 from pipeline._results.optima import group_optima
-from pipeline._results.schemes import open_scheme, require_spec, settled, working_patterns
-from pipeline._storage.layout import Header, Scheme
+from pipeline._results.schemes import open_scheme, require_spec, settled
+from pipeline._storage.layout import Header
 from pipeline._storage.reading import Artifact
 
 MAX_OPTIMA = 12
@@ -36,7 +37,7 @@ class Candidate:
     name: str
     source: Path
     problem: Problem
-    scheme: Scheme  # with its patterns
+    scheme: Scheme
 
     @property
     def circuit(self) -> Circuit:
@@ -91,7 +92,6 @@ def load_candidates(
                 with located(path):
                     schemes = _optima(header, scheme, artifact, note) if optima else [scheme]
             for number, each in enumerate(schemes, 1):
-                each = replace(each, patterns=working_patterns(header, each))
                 found.append(Candidate(name + f" #{number}" * optima, path, header.problem, each))
         if len(found) == before:
             raise HeraldError(f"{source}: holds no solution; `herald report` says what was found")

@@ -1,23 +1,15 @@
 """The tables of `extract`, and the best scheme among them."""
 
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pipeline._display.console import Voice
-from pipeline._display.phrases import (
-    best_remark,
-    counted,
-    miss_line,
-    no_solution_line,
-    probability_text,
-)
-from pipeline._model.status import Status
 from pipeline._options import Method
-from pipeline._results.misses import nearer, nearest_miss, worth_telling
+from pipeline._progress import Progress, best_remark
+from pipeline._results.misses import Miss, nearer, nearest_miss, worth_telling
 from pipeline._results.optima import same_level
 from pipeline._results.refinement import Refiner
 from pipeline._results.schemes import settled
@@ -25,11 +17,18 @@ from pipeline._storage.reading import Artifact
 from pipeline._storage.writing import writing
 
 
-def extract_runs(artifact: Artifact, path: Path, voice: Voice) -> None:
+@dataclass(frozen=True, slots=True)
+class Extraction:
+    statuses: np.ndarray  # of each run, after refinement
+    best: float  # P; 0 without a solution
+    miss: Miss | None
+
+
+def extract_runs(artifact: Artifact, path: Path, progress: Progress) -> Extraction:
     header = artifact.header.followed_by("extract", {})
     assert header.method is not None
     assert header.spec is not None
-    with voice.compiling(header.method is not Method.DIRECT):
+    with progress.compiling(header.method is not Method.DIRECT):
         refiner = Refiner(header.problem, header.method)
     done, best, matrix, miss = 0, 0.0, None, None
     statuses = [np.empty(0, dtype=np.uint8)]
@@ -37,7 +36,7 @@ def extract_runs(artifact: Artifact, path: Path, voice: Voice) -> None:
         began = time.perf_counter()
         writer.begin("runs")
         writer.begin("refined")
-        with voice.progress(artifact.finished_runs) as update:
+        with progress.following(artifact.finished_runs) as update:
             for runs in artifact.batches("runs"):
                 extracted, nearest = refiner.extracted(runs)
                 refined = refiner.refined(runs, extracted)
@@ -65,10 +64,4 @@ def extract_runs(artifact: Artifact, path: Path, voice: Voice) -> None:
             writer.put("miss", {k: [v] for k, v in asdict(miss).items() if v is not None})
         seconds = (header.seconds or 0) + time.perf_counter() - began
         writer.header = replace(header, seconds=seconds)
-
-    status = np.concatenate(statuses)
-    solutions = counted(int((status == Status.CONVERGED).sum()), "solution")
-    found = f"{solutions} from {counted(done, 'run')}, best P = {probability_text(best)}"
-    voice.say(found if best else no_solution_line(status, miss))
-    if best and miss:
-        voice.say(miss_line(miss))
+    return Extraction(np.concatenate(statuses), best, miss)

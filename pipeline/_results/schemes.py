@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import HeraldError, one_line
-from pipeline._input.catalogue import load_spec
-from pipeline._input.matrix import load_unitary
-from pipeline._model.heralding import Pattern, heralded
+from pipeline._input.matrices.matrix import load_unitary
+from pipeline._input.specs.catalogue import load_spec
+from pipeline._model.heralding import heralded
+from pipeline._model.scheme import Scheme
 from pipeline._model.status import MAX_UNITARITY_ERROR
 from pipeline._storage.files import destination_for, refuse_overwrite
-from pipeline._storage.layout import Header, Scheme
+from pipeline._storage.layout import Header
 from pipeline._storage.reading import Artifact, is_artifact, note_later_search, reading
 
 
@@ -70,24 +71,29 @@ def _came_from(path: Path, file: str) -> bool:
 def _held_against(
     spec: str | Path | None, source: Path, header: Header, scheme: Scheme | None
 ) -> tuple[Header, Scheme | None]:
-    if spec is None:
+    if spec is not None:
+        given = load_spec(spec)
+        if (modes := given.problem.modes) != header.modes:
+            raise HeraldError(
+                f"{source}: the matrix has {header.modes} modes, but {spec} has {modes}"
+            )
+        header = replace(Header.of(given), stage=header.stage, options=header.options)
+    elif scheme is None or scheme.patterns:  # before format 3, only a solution had them stored
         return header, scheme
-    given = load_spec(spec)
-    if given.problem.modes != header.modes:
-        raise HeraldError(
-            f"{source}: the matrix has {header.modes} modes, but {spec} has {given.problem.modes}"
-        )
-    header = replace(Header.of(given), stage=header.stage, options=header.options)
     return header, scheme and replace(measured(header, scheme.scattering), circuit=scheme.circuit)
 
 
 def measured(header: Header, scattering: np.ndarray) -> Scheme:
-    """The matrix with its P, F and patterns, where there is a spec."""
+    """The matrix with its figures and patterns, where there is a spec.
+
+    Where no pattern counts, it has those that only rounding keeps from it, or else the nearest.
+    """
     if header.spec is None:
         return Scheme(scattering)
     result = heralded(header.problem, scattering)
-    patterns = tuple(result.patterns) if result.solution else ()
-    figures = result.probability, result.infidelity
+    if not result.solution and (slack := explained_infidelity(header)):
+        result = heralded(header.problem, scattering, slack)
+    figures, patterns = (result.probability, result.infidelity), tuple(result.patterns)
     return Scheme(scattering, *figures, patterns=patterns, tolerance=header.problem.tolerance)
 
 
@@ -116,13 +122,6 @@ def explained_infidelity(header: Header) -> float:
     deviation = deviation_as_read(header)
     of_matrix = min((30 * deviation) ** 2, 1e-2) if deviation > MAX_UNITARITY_ERROR else 0.0
     return of_matrix + (header.spec.rounding if header.spec else 0.0)
-
-
-def working_patterns(header: Header, scheme: Scheme) -> tuple[Pattern, ...]:
-    """Those that count; for a matrix that is no solution, those that nearly do, or the nearest."""
-    if scheme.patterns or header.spec is None:
-        return scheme.patterns
-    return tuple(heralded(header.problem, scheme.scattering, explained_infidelity(header)).patterns)
 
 
 def require_spec(source: Path, header: Header) -> None:

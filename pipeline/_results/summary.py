@@ -10,13 +10,14 @@ import numpy as np
 
 from pipeline._errors import HeraldError
 from pipeline._model.heralding import Pattern
+from pipeline._model.scheme import Scheme
 from pipeline._model.states import count_states
 from pipeline._model.status import Status
 from pipeline._options import Method, Starts
 from pipeline._results.misses import Miss
 from pipeline._results.optima import Optimum, group_optima, simple_fraction
 from pipeline._storage import checkpoint
-from pipeline._storage.layout import Columns, Header, Scheme, empty_table
+from pipeline._storage.layout import Columns, Header, empty_table
 from pipeline._storage.reading import checkpoint_path, is_checkpoint, reading
 
 _HISTORIES = 50

@@ -3,10 +3,9 @@
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from pipeline._display.console import Voice
-from pipeline._display.phrases import counted
 from pipeline._limits import check_runs
 from pipeline._options import SolverOptions, idle_options, with_defaults
+from pipeline._progress import Progress, counted
 from pipeline._running.cluster import cluster_pool
 from pipeline._running.driver import drive
 from pipeline._running.pools import Pool, count_workers, local_pool
@@ -26,7 +25,7 @@ def search(
     method: str | None,
     options: SolverOptions | None,
     running: Running,
-    voice: Voice,
+    progress: Progress,
 ) -> None:
     """Finished runs go to a checkpoint, which becomes the artifact at `path` in the end."""
     solver, runs = choose_solver(starts.header, method), starts.header.planned_runs
@@ -35,40 +34,47 @@ def search(
     workers = 0 if running.scheduler else count_workers(job.problem, solver, running.workers, runs)
     check_runs(job.problem, solver, runs, path.parent, copies=1 if running.resume else 2)
     if idle := idle_options(job.options, solver):
-        voice.say(f"{solver} does not use {', '.join(idle)}")
+        progress.say(f"{solver} does not use {', '.join(idle)}")
 
     with locked(path), ExitStack() as saving:
         earlier = earlier_search(path, header) if running.resume else None
         if earlier and earlier.is_finished:
-            voice.say("every run has finished already")
+            progress.say("every run has finished already")
             return
         with ExitStack() as working:
-            with voice.compiling():
+            with progress.compiling():
                 pool = working.enter_context(
-                    cluster_pool(job, running.scheduler, voice.say)
+                    cluster_pool(job, running.scheduler, progress.say)
                     if running.scheduler
                     else local_pool(job, workers)
                 )
-            checkpoint = saving.enter_context(checkpoint_for(path, header, earlier, voice.say))
-            _follow(starts, job, pool, checkpoint, running, voice)
+            checkpoint = saving.enter_context(checkpoint_for(path, header, earlier, progress.say))
+            _follow(starts, job, pool, checkpoint, running, progress)
         checkpoint.write_artifact(path)
 
 
 def _follow(
-    starts: Artifact, job: Job, pool: Pool, checkpoint: Checkpoint, running: Running, voice: Voice
+    starts: Artifact,
+    job: Job,
+    pool: Pool,
+    checkpoint: Checkpoint,
+    running: Running,
+    progress: Progress,
 ) -> None:
     runs, tally = starts.header.planned_runs, Tally(job)
     for columns in checkpoint.batches():
         tally.add(columns)
     if tally.done:
-        voice.say(f"resuming after {tally.done:,} of {counted(runs, 'run')}")
+        progress.say(f"resuming after {tally.done:,} of {counted(runs, 'run')}")
     deadline = running.deadline()
     batches = drive(starts, pool, checkpoint, deadline)
-    with voice.progress(runs, done=tally.done, deadline=deadline) as update, closing(batches):
+    with progress.following(runs, done=tally.done, deadline=deadline) as update, closing(batches):
         for columns in batches:
             tally.add(columns)
             update(tally.done, tally.remark())
     if tally.done < runs:
-        voice.say(f"the time limit came after {tally.done:,} of {runs:,} runs; --resume goes on")
+        progress.say(f"the time limit came after {tally.done:,} of {runs:,} runs; --resume goes on")
     figure = f", best P {tally.best:.6g} before `extract`" if tally.best else ""
-    voice.say(f"{counted(tally.done, 'run')} of {job.method} in {checkpoint.seconds:.3g} s{figure}")
+    progress.say(
+        f"{counted(tally.done, 'run')} of {job.method} in {checkpoint.seconds:.3g} s{figure}"
+    )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pipeline._display.phrases import best_remark, counted
 from pipeline._model.status import MAX_INFIDELITY, MIN_PROBABILITY, Status
 from pipeline._options import Method
+from pipeline._progress import best_remark, counted
 from pipeline._running.runner import Job
 from pipeline._storage.layout import Columns
 

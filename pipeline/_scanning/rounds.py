@@ -5,13 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline._display.console import Voice
-from pipeline._display.phrases import best_remark, counted
 from pipeline._errors import HeraldError, located
-from pipeline._input.goal import Goal
-from pipeline._input.spec import check_qubits
+from pipeline._input.specs.goal import Goal
+from pipeline._input.specs.spec import check_qubits
 from pipeline._limits import check_problem, check_runs
 from pipeline._options import Method
+from pipeline._progress import Progress, best_remark, counted
 from pipeline._results.summary import summarise
 from pipeline._running.settings import Running
 from pipeline._scanning.ledger import Ledger
@@ -48,13 +47,13 @@ class Searcher:
     run: Callable[..., Path]  # the stage, with the options that all rows share
     deadline: float
 
-    def rounds(self, rows: list[Row], first_runs: int, voice: Voice) -> bool:
+    def rounds(self, rows: list[Row], first_runs: int, progress: Progress) -> bool:
         """False if the deadline cut them short."""
         chosen = rows
         for runs in (factor * first_runs for factor in ROUNDS):
             if chosen is not rows:
-                voice.say(f"{counted(len(chosen), 'promising row')}, {runs:,} runs each")
-            with voice.progress(len(chosen), "rows", deadline=self.deadline) as update:
+                progress.say(f"{counted(len(chosen), 'promising row')}, {runs:,} runs each")
+            with progress.following(len(chosen), "rows", deadline=self.deadline) as update:
                 for done, row in enumerate(chosen, 1):
                     if not self._search(row, runs):
                         return False

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from pipeline._errors import HeraldError
-from pipeline._input.goal import Goal
+from pipeline._input.specs.goal import Goal
 from pipeline._limits import MAX_SCAN_ROWS, check_counts, check_patterns
 from pipeline._model.problem import Problem
 from pipeline._model.states import State, count_patterns, digits, list_patterns

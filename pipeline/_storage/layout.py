@@ -10,12 +10,12 @@ from typing import Any, Self
 import h5py
 import numpy as np
 
-from pipeline._circuits.circuit import Circuit, Element, Phase, Splitter, Swap
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Problem, Spec
-from pipeline._model.status import MAX_INFIDELITY, Status, is_solution
+from pipeline._model.scheme import Scheme
+from pipeline._model.status import Status
 from pipeline._model.symmetries import no_symmetry
-from pipeline._model.unitaries import unitarity_error
 from pipeline._options import Method, Starts
 from pipeline._storage.problems import read_problem, write_problem
 
@@ -53,23 +53,6 @@ class Header:
 
     def followed_by(self, stage: str, options: dict[str, Any], **changes: Any) -> Self:
         return replace(self, stage=stage, options={**self.options, stage: options}, **changes)
-
-
-@dataclass(frozen=True, slots=True)
-class Scheme:
-    """One scattering matrix. P and 1 − F are None where there is no spec to hold it against."""
-
-    scattering: np.ndarray
-    probability: float | None = None
-    infidelity: float | None = None
-    circuit: Circuit | None = None
-    patterns: tuple[Pattern, ...] = ()  # those that count
-    tolerance: float = MAX_INFIDELITY
-
-    @property
-    def is_solution(self) -> bool:
-        figures = self.probability or 0.0, self.infidelity or 0.0, unitarity_error(self.scattering)
-        return bool(is_solution(*figures, self.tolerance))
 
 
 @cache

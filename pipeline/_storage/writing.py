@@ -8,9 +8,10 @@ from pathlib import Path
 import h5py
 
 from pipeline import _interrupts as interrupts
+from pipeline._model.scheme import Scheme
 from pipeline._storage import layout
 from pipeline._storage.files import GuardedFile, replacing
-from pipeline._storage.layout import Columns, Header, Scheme
+from pipeline._storage.layout import Columns, Header
 from pipeline._storage.reading import Artifact
 
 _CHUNK_BYTES = 2**14

@@ -8,9 +8,9 @@ import pytest
 from measuring import herald, hits
 from threadpoolctl import threadpool_limits
 
-from pipeline._input.catalogue import catalogue, load_spec
+from pipeline._input.specs.catalogue import catalogue, load_spec
 from pipeline._kernels.lanes import WIDTH, add_product, load, spread, store
-from pipeline._modes.amplitudes import backward, forward
+from pipeline._modes.amplitudes.tape import backward, forward
 from pipeline._modes.solver import ModeSolver
 from pipeline._starts.drawing import mode_starts
 from stages.assess import assess

@@ -8,7 +8,7 @@ from measuring import herald, hits
 from threadpoolctl import threadpool_limits
 
 from pipeline import Method
-from pipeline._input.catalogue import catalogue, load_spec
+from pipeline._input.specs.catalogue import catalogue, load_spec
 from pipeline._options import with_defaults
 from pipeline._running.runner import FockRunner, Job, timed
 from pipeline._starts.drawing import fock_starts

@@ -7,7 +7,7 @@ import pytest
 from measuring import hits
 from threadpoolctl import threadpool_limits
 
-from pipeline._input.catalogue import load_spec
+from pipeline._input.specs.catalogue import load_spec
 from pipeline._model.heralding import heralded
 from pipeline._starts.drawing import mode_starts
 from stages.report import report

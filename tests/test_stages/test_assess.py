@@ -8,7 +8,7 @@ from reference import ansatz, bell8, haar, problem_of
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
-from pipeline._input.catalogue import catalogue
+from pipeline._input.specs.catalogue import catalogue
 from stages.assess import assess
 from stages.report import report
 from stages.run import run

@@ -7,7 +7,7 @@ from reference import BELL6
 from shell import herald
 
 from pipeline import HeraldError
-from pipeline._input.spec import parse_goal
+from pipeline._input.specs.spec import parse_goal
 from pipeline._scanning.survey import Bounds, Row, deserves_more, list_rows
 from stages import scan as scan_module
 from stages.report import report

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from pipeline import HeraldError
-from pipeline._input.catalogue import load_spec
 from pipeline._input.expression import parse_superposition
-from pipeline._input.spec import parse_goal, parse_spec
+from pipeline._input.specs.catalogue import load_spec
+from pipeline._input.specs.spec import parse_goal, parse_spec
 from pipeline._scanning.survey import Row
 
 CLEAN = 'input = "1110"\nherald = "1"\ntarget = "0.6|200> - 0.8|011>"\n'

@@ -17,10 +17,10 @@ from reference import (
 from pipeline._kernels.lanes import packed, unpacked
 from pipeline._model.heralding import heralded
 from pipeline._model.unitaries import gaussian, nearest_unitary
-from pipeline._modes import lagrangian as model
-from pipeline._modes.merit import evaluate
+from pipeline._modes.amplitudes.building import _Builder
+from pipeline._modes.descent.merit import evaluate
+from pipeline._modes.refinement import lagrangian as model
 from pipeline._modes.solver import ModeSolver
-from pipeline._modes.tape import _Builder
 from pipeline._modes.workspaces import descent_workspaces, newton_workspace
 from pipeline._options import Starts
 from pipeline._starts.drawing import mode_starts

@@ -4,7 +4,7 @@ from reference import BELL6, UNSOLVABLE, ansatz, haar, lift, problem_of
 from threadpoolctl import threadpool_limits
 
 from pipeline import Status
-from pipeline._input.catalogue import catalogue, load_spec
+from pipeline._input.specs.catalogue import catalogue, load_spec
 from pipeline._model.heralding import heralded
 from pipeline._model.problem import Problem
 from pipeline._model.states import list_states

@@ -8,7 +8,7 @@ from reference import BELL6, problem_of
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
-from pipeline._input.catalogue import catalogue, load_spec
+from pipeline._input.specs.catalogue import catalogue, load_spec
 from pipeline._storage.reading import reading
 from stages.basis import basis
 from stages.decompose import decompose

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pipeline._errors import HeraldError, located
-from pipeline._input.goal import Goal
-from pipeline._input.spec import parse_goal, parse_spec
+from pipeline._input.specs.goal import Goal
+from pipeline._input.specs.spec import parse_goal, parse_spec
 from pipeline._input.text import decode, read_bytes
 from pipeline._limits import MAX_SPEC_BYTES
 from pipeline._model.problem import Spec
@@ -20,7 +20,7 @@ _MATRIX_SUFFIXES = (".npy", ".npz", ".mat")
 
 def catalogue() -> dict[str, str]:
     """The text of each shipped spec, by name. A wheel has them inside the package."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     folder = package / "specs" if (package / "specs").is_dir() else package.parent / "specs"
     texts = {file.stem: file.read_text("utf-8") for file in folder.glob("*.toml")}
     return dict(sorted(texts.items()))

@@ -5,8 +5,8 @@ from scipy.linalg import schur
 
 from pipeline._model.problem import Problem
 from pipeline._model.symmetries import signed_matrix
-from pipeline._modes.chart import Symmetries
-from pipeline._modes.tape import mode_order
+from pipeline._modes.amplitudes.building import mode_order
+from pipeline._modes.descent.stiefel import Symmetries
 
 
 def hold(problem: Problem, signed: np.ndarray, real: np.ndarray) -> tuple[Symmetries, np.ndarray]:

@@ -7,11 +7,11 @@ from typing import Any
 
 from pipeline._errors import HeraldError, excerpt, located
 from pipeline._input.expression import parse_number
-from pipeline._input.fields import line, parse_fields, whole_number
-from pipeline._input.goal import Goal, read_goal
 from pipeline._input.kets import STATE_NAME, parse_counts
 from pipeline._input.notation import plain
-from pipeline._input.states import read_state
+from pipeline._input.specs.fields import line, parse_fields, whole_number
+from pipeline._input.specs.goal import Goal, read_goal
+from pipeline._input.specs.states import read_state
 from pipeline._limits import MAX_PHOTONS, check_counts, check_patterns, check_problem
 from pipeline._model.problem import Correction, Kind, Problem, Spec, Superposition
 from pipeline._model.states import State, count_patterns, digits, ket, list_patterns

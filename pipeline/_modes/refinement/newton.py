@@ -13,11 +13,11 @@ from pipeline._kernels.jit import inlined, kernel
 from pipeline._kernels.lanes import WIDTH
 from pipeline._kernels.linear import add_column, copy_columns, dot, inner, orthonormalise, scaled
 from pipeline._model.status import MAX_INFIDELITY, MIN_PROBABILITY, Status
-from pipeline._modes.amplitudes import Tape
-from pipeline._modes.cone import Cone, project
-from pipeline._modes.derivatives import Probe, compute
-from pipeline._modes.journal import Batch, count_iteration, record
-from pipeline._modes.lagrangian import (
+from pipeline._modes.amplitudes.cone import Cone, project
+from pipeline._modes.amplitudes.derivatives import Probe, compute
+from pipeline._modes.amplitudes.tape import Tape
+from pipeline._modes.batch import Batch, count_iteration, record
+from pipeline._modes.refinement.lagrangian import (
     AMPLITUDES,
     ESTIMATE,
     LAMBDA,

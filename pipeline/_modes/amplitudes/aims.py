@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline._model.corrections import Corrector
 from pipeline._model.problem import Correction, Problem
-from pipeline._modes.cone import Cone
+from pipeline._modes.amplitudes.cone import Cone
 
 _Generator = tuple[np.ndarray, np.ndarray, np.ndarray]
 

@@ -14,9 +14,15 @@ from pipeline._kernels.blas import add_gram
 from pipeline._kernels.jit import inlined
 from pipeline._kernels.lanes import WIDTH, add_product, load, spread, total
 from pipeline._kernels.linear import abs2, dot, inner, scaled
-from pipeline._modes.amplitudes import Tape
-from pipeline._modes.cone import Cone, project, remove_tangent, span_tangents
-from pipeline._modes.derivatives import Probe, clear_slopes, compute, differentiate, subtract_base
+from pipeline._modes.amplitudes.cone import Cone, project, remove_tangent, span_tangents
+from pipeline._modes.amplitudes.derivatives import (
+    Probe,
+    clear_slopes,
+    compute,
+    differentiate,
+    subtract_base,
+)
+from pipeline._modes.amplitudes.tape import Tape
 
 # The rows of `Newton.fields`: a, r, λ, its newest estimate, and r as the step predicts it.
 AMPLITUDES, RESIDUAL, LAMBDA, ESTIMATE, PREDICTED, FIELDS = range(6)

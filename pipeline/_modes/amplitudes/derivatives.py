@@ -11,7 +11,7 @@ import numpy as np
 from pipeline._kernels.jit import inlined
 from pipeline._kernels.lanes import WIDTH
 from pipeline._kernels.linear import add_column, clear, copy_columns, scaled, set_column
-from pipeline._modes.amplitudes import Tape, amplitude, backward, collect, forward, place, seed
+from pipeline._modes.amplitudes.tape import Tape, amplitude, backward, collect, forward, place, seed
 
 
 class Probe(NamedTuple):

@@ -19,8 +19,8 @@ from pipeline._kernels.linear import (
     scaled,
     set_entry,
 )
-from pipeline._modes.amplitudes import Tape, amplitude, backward, collect, forward, place, seed
-from pipeline._modes.cone import Cone, turn_aim
+from pipeline._modes.amplitudes.cone import Cone, turn_aim
+from pipeline._modes.amplitudes.tape import Tape, amplitude, backward, collect, forward, place, seed
 
 NEGLIGIBLE = 10.0  # a term that is e to this power below the largest
 

@@ -12,12 +12,12 @@ from functools import lru_cache, partial
 import numpy as np
 
 from pipeline._errors import HeraldError, excerpt
-from pipeline._input.brackets import bracketed_rows
 from pipeline._input.expression import parse_number
-from pipeline._input.labels import Grid, from_pairs, in_order, is_label
+from pipeline._input.matrices.brackets import bracketed_rows
+from pipeline._input.matrices.labels import Grid, from_pairs, in_order, is_label
+from pipeline._input.matrices.printouts import printed_rows
+from pipeline._input.matrices.stripping import bare, comment_above
 from pipeline._input.notation import plain
-from pipeline._input.printouts import printed_rows
-from pipeline._input.stripping import bare, comment_above
 from pipeline._limits import MAX_MATRIX_MODES
 
 _Row = tuple[str, list[str]]  # where it stands, and its cells

@@ -12,10 +12,10 @@ import numpy as np
 
 from pipeline._errors import HeraldError, excerpt, located
 from pipeline._input.expression import parse_number, typed_rounding
-from pipeline._input.fields import KEYS
 from pipeline._input.kets import parse_ket
-from pipeline._input.matrix import checked_unitary, load_unitary, matrix_from_text
-from pipeline._input.states import normalised, read_state
+from pipeline._input.matrices.matrix import checked_unitary, load_unitary, matrix_from_text
+from pipeline._input.specs.fields import KEYS
+from pipeline._input.specs.states import normalised, read_state
 from pipeline._model.problem import Superposition
 from pipeline._model.states import State, code_states, digits
 from pipeline._model.unitaries import nearest_unitary

@@ -6,10 +6,10 @@ from typing import Any
 
 from pipeline._errors import HeraldError, located, one_line
 from pipeline._input.expression import parse_number
-from pipeline._input.fields import as_toml, line, whole_number, word
-from pipeline._input.gates import alternatives, gate_file, read_gate
 from pipeline._input.kets import bell_basis
-from pipeline._input.states import normalised, read_state
+from pipeline._input.specs.fields import as_toml, line, whole_number, word
+from pipeline._input.specs.gates import alternatives, gate_file, read_gate
+from pipeline._input.specs.states import normalised, read_state
 from pipeline._limits import MAX_MODES, MAX_TARGETS
 from pipeline._model.problem import Correction, Kind, Problem, Superposition, Target
 from pipeline._model.states import State

@@ -14,7 +14,7 @@ import numpy as np
 from pipeline._kernels.lanes import lanes_array
 from pipeline._model.problem import Problem, Superposition
 from pipeline._model.states import factorials, list_states
-from pipeline._modes.amplitudes import Tape
+from pipeline._modes.amplitudes.tape import Tape
 
 
 class _Level(NamedTuple):

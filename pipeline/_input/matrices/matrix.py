@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import HeraldError, excerpt, located
-from pipeline._input.containers import from_binary, from_json
-from pipeline._input.table import parse_table
+from pipeline._input.matrices.containers import from_binary, from_json
+from pipeline._input.matrices.table import parse_table
 from pipeline._input.text import decode, read_bytes
 from pipeline._limits import (
     MAX_FOCK_STATES,

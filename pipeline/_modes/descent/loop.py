@@ -11,13 +11,13 @@ import numpy as np
 from pipeline._kernels.jit import inlined, kernel
 from pipeline._kernels.linear import copy_columns, entry, orthonormalise, set_entry
 from pipeline._model.status import Status
-from pipeline._modes.amplitudes import Tape
-from pipeline._modes.chart import Chart, Symmetries, pull_back, to_isometry
-from pipeline._modes.cone import Cone
-from pipeline._modes.journal import Batch, count_iteration, record
-from pipeline._modes.lbfgs import TRIAL, TRIAL_SLOPE, accept, is_acceptable, propose
-from pipeline._modes.merit import NEGLIGIBLE, Merit, evaluate, log_term
-from pipeline._modes.schedule import GO_ON, NEXT_STAGE, RESTART, Goal, flatness, judge
+from pipeline._modes.amplitudes.cone import Cone
+from pipeline._modes.amplitudes.tape import Tape
+from pipeline._modes.batch import Batch, count_iteration, record
+from pipeline._modes.descent.lbfgs import TRIAL, TRIAL_SLOPE, accept, is_acceptable, propose
+from pipeline._modes.descent.merit import NEGLIGIBLE, Merit, evaluate, log_term
+from pipeline._modes.descent.schedule import GO_ON, NEXT_STAGE, RESTART, Goal, flatness, judge
+from pipeline._modes.descent.stiefel import Chart, Symmetries, pull_back, to_isometry
 
 _SURVEY_EVERY = 8  # iterations
 _KICK = 0.02  # takes a run off its symmetry, which may hold it on a saddle

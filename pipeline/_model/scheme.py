@@ -1,0 +1,30 @@
+"""A scheme: what a laboratory builds, and what it does on each detector pattern."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline._model.circuit import Circuit
+from pipeline._model.heralding import Pattern
+from pipeline._model.status import MAX_INFIDELITY, is_solution
+from pipeline._model.unitaries import unitarity_error
+
+
+@dataclass(frozen=True, slots=True)
+class Scheme:
+    """S with the patterns that it accepts and their corrections, exact or not.
+
+    Without a spec to hold it against, it has no patterns, and P and 1 − F are None.
+    """
+
+    scattering: np.ndarray
+    probability: float | None = None
+    infidelity: float | None = None
+    circuit: Circuit | None = None
+    patterns: tuple[Pattern, ...] = ()
+    tolerance: float = MAX_INFIDELITY
+
+    @property
+    def is_solution(self) -> bool:
+        figures = self.probability or 0.0, self.infidelity or 0.0, unitarity_error(self.scattering)
+        return bool(is_solution(*figures, self.tolerance))

@@ -1,0 +1,1 @@
+"""Amplitudes, their derivatives, and the cone of the states that count."""

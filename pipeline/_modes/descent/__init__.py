@@ -1,0 +1,1 @@
+"""The descent: L-BFGS on the merit, from a start to the verge of a solution."""

@@ -1,0 +1,1 @@
+"""Refinement: from the verge of a solution to its last digits."""
