@@ -32,6 +32,7 @@ MAX_SPEC_BYTES = 2**20
 MAX_MATRIX_BYTES = 2**23
 MAX_NESTING = 64
 
+_REFINING_BYTES = 2**28
 _PROCESS_BYTES = 200 * 2**20  # Python with NumPy, SciPy and Numba loaded
 
 
@@ -104,6 +105,8 @@ def check_runs(problem: Problem, method: Method, runs: int, folder: Path, copies
     """Refuse a search whose matrices, stored `copies` times, would not fit into `folder`."""
     if runs < 1:
         raise HeraldError(f"--runs is {runs}; give at least 1")
+    if runs > MAX_RUNS and not copies:
+        raise HeraldError(f"--runs is {runs:,}; give at most {MAX_RUNS:,}")
     side = problem.fock_states if method.in_fock_space else problem.modes
     each = copies * (16 * side**2 + 200)
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -144,34 +147,37 @@ def _fock_bytes(modes: int, photons: int) -> int:
 
 
 def most_refined(problem: Problem) -> int:
-    """How many patterns Newton's method takes at once: a gigabyte's worth, or an eighth of all."""
+    """How many patterns Newton's method takes at once: as many as fit, or an eighth of all."""
     patterns = len(problem.patterns)
-    return min(patterns, max(-(-patterns // 8), 2**30 // _jacobian_bytes(problem)))
+    return min(patterns, max(-(-patterns // 8), _REFINING_BYTES // _part_bytes(problem)))
 
 
-def _jacobian_bytes(problem: Problem) -> int:
-    """Of one pattern."""
-    columns = len(problem.occupied_modes)
-    return 16 * columns * (2 * problem.modes - columns) * problem.count_outcomes()
+def _part_bytes(problem: Problem) -> int:
+    """Of one pattern in Newton's method, which has eight vectors of its amplitudes."""
+    return 8 * 16 * problem.count_outcomes()
 
 
 def _mode_bytes(problem: Problem) -> int:
-    """The tape, the aims of a few runs, and Newton's method."""
+    """The tapes, the aims of a few runs, and Newton's method."""
     values, signals = 0, len(problem.signal_modes)
     for state in problem.input_terms.tolist():
         left = reduce(np.convolve, (np.ones(count + 1) for count in state), np.ones(1))
-        for taken, terms in enumerate(left.tolist()):
-            deep = max(taken - problem.herald_photons, 0)
-            paths = problem.rails**deep if problem.postselect else count_states(signals, deep)
-            values += int(terms) * paths
+        for heralded in {problem.herald_photons, max(problem.herald_photons - 1, 0)}:
+            for taken, terms in enumerate(
+                left.tolist()[: len(left) - (heralded < problem.herald_photons)]
+            ):
+                deep = max(taken - heralded, 0)
+                paths = problem.rails**deep if problem.postselect else count_states(signals, deep)
+                values += int(terms) * paths
     columns, patterns = len(problem.occupied_modes), len(problem.patterns)
     directions, amplitudes = problem.modes * columns, problem.count_outcomes()
     support = sum(len(row) for target in problem.targets for row in target)
     if problem.correction is Correction.QUBITS:
         support = len(problem.inputs) * problem.rails**problem.qubits
     aims = 16 * patterns * len(problem.targets) * min(support, amplitudes)
-    newton = _jacobian_bytes(problem) * (1 + most_refined(problem)) + 96 * directions**2
-    return values * (200 + 16 * columns) + 8 * aims + newton + 2**20
+    jacobian = 16 * (problem.herald_photons + signals) * columns * amplitudes
+    newton = jacobian + _part_bytes(problem) * most_refined(problem) + 256 * directions**2
+    return values * (256 + 16 * columns) + 8 * aims + newton + 2**20
 
 
 def _points(problem: Problem) -> int:

@@ -31,11 +31,13 @@ class Starts(StrEnum):
     GENERIC = "generic"
     REAL = "real"
     SYMMETRIC = "symmetric"
+    GROUPED = "grouped"
+    NEARBY = "nearby"  # an earlier scheme
     MIXED = "mixed"
 
     @property
     def number(self) -> int:
-        """What artifacts store, so the order never changes."""
+        """What artifacts store, so a new kind goes just before `mixed`, which none stores."""
         return list(Starts).index(self)
 
 

@@ -1,19 +1,18 @@
 """Stage 2: seeded random starts."""
 
 from pathlib import Path
-
-import numpy as np
-from threadpoolctl import threadpool_limits
+from typing import Any
 
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
 from pipeline._display.console import Voice
 from pipeline._display.phrases import starts_line
 from pipeline._limits import check_runs
-from pipeline._options import Method, Starts
+from pipeline._options import Method
+from pipeline._results.schemes import load_origin
 from pipeline._starts.choice import plan_starts
-from pipeline._starts.drawing import draw
-from pipeline._storage.files import destination_for, named_output
+from pipeline._starts.drawing import write_starts
+from pipeline._storage.files import destination_for, named_output, refuse_overwrite
 from pipeline._storage.reading import reading
 from pipeline._storage.writing import writing
 
@@ -28,31 +27,28 @@ def init(
     seed: int = 0,
     method: Method | str = Method.AUTO,
     starts: str | None = None,
+    from_: str | Path | None = None,
     output: str | Path | None = None,
     verbose: bool = False,
 ) -> Path:
-    """Draw Fock-space unitaries of unit fidelity, or scattering matrices, as `method` needs."""
+    """Draw Fock-space unitaries of unit fidelity, or scattering matrices, as `method` needs.
+
+    For a large search it writes only the recipe, and the workers draw the starts.
+    """
     voice = Voice("init", verbose=verbose)
     with reading(Path(source), "basis") as artifact:
         problem = artifact.header.problem
-        plan = plan_starts(problem, method, runs, seed, starts)
+    plan = plan_starts(problem, method, runs, seed, starts, load_origin(from_, problem, voice.say))
     path = destination_for(Path(source), named_output(destination, output), "init.h5")
-    check_runs(problem, plan.method, plan.runs, path.parent, copies=1)
+    refuse_overwrite(from_, path)
+    check_runs(problem, plan.method, plan.runs, path.parent, copies=int(plan.stored))
     if plan.reason:
         voice.say(f"taking {plan.method}, because {plan.reason}")
 
-    drawn = np.zeros(len(Starts), dtype=int)
-    with (
-        writing(path, plan.header(artifact.header)) as writer,
-        voice.following(plan.runs) as update,
-        threadpool_limits(1),
-    ):
-        writer.begin("starts")
-        for batch in draw(problem, plan):
-            writer.append("starts", batch)
-            drawn += np.bincount(batch.get("kind", [Starts.GENERIC.number]), minlength=len(Starts))
-            update(drawn.sum(), "")
-    voice.say(starts_line(plan.method, plan.starts, drawn.tolist(), seed))
+    with writing(path, plan.header(artifact.header)) as writer:
+        writer.put("recipe", plan.recipe.datasets())
+        drawn = write_starts(writer, problem, plan, voice) if plan.stored else None
+    voice.say(starts_line(plan, drawn))
     return path
 
 
@@ -63,9 +59,8 @@ def _command(
     seed: cli.Seed = 0,
     method: cli.StartMethod = Method.AUTO,
     starts: cli.StartKind = None,
+    from_: cli.From = None,
 ) -> None:
     """Draw the random starts of a search."""
-    source = input_path(file)
-    print_path(
-        init(source, output, runs=runs, seed=seed, method=method, starts=starts, verbose=True)
-    )
+    chosen: dict[str, Any] = {"runs": runs, "seed": seed, "method": method, "starts": starts}
+    print_path(init(input_path(file), output, from_=from_, verbose=True, **chosen))

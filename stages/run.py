@@ -1,6 +1,7 @@
 """The five stages, one after the other."""
 
 from dataclasses import asdict
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from pipeline._display.report import report_parts
 from pipeline._input.specs.catalogue import load_spec
 from pipeline._limits import check_runs, check_simplify
 from pipeline._options import Method, SolverOptions, Starts
+from pipeline._progress import SILENT
+from pipeline._results.schemes import load_origin
 from pipeline._results.summary import summarise
 from pipeline._running.resuming import earlier_search, predates_mixed_starts
 from pipeline._running.settings import Running
@@ -36,6 +39,7 @@ def run(
     seed: int = 0,
     method: Method | str = Method.AUTO,
     starts: str | None = None,
+    from_: str | Path | None = None,
     options: SolverOptions | None = None,
     workers: int | None = None,
     resume: bool = False,
@@ -48,16 +52,17 @@ def run(
     """Write the five artifacts into `folder`, and return the last."""
     header, running = Header.of(load_spec(spec)), Running(workers, resume, time_limit, scheduler)
     folder = Path(named_output(folder, output) or default_folder(header.name))
-    if resume and starts is None and predates_mixed_starts(folder / "optimize.h5"):
+    if resume and not (starts or from_) and predates_mixed_starts(folder / "optimize.h5"):
         starts = Starts.GENERIC
 
     # Whatever a later stage would refuse is refused here, before any file changes.
-    plan = plan_starts(header.problem, method, runs, seed, starts)
-    check_runs(header.problem, plan.method, plan.runs, folder, copies=1 if resume else 4)
+    origin = load_origin(from_, header.problem, SILENT.say)
+    plan = plan_starts(header.problem, method, runs, seed, starts, origin)
+    check_runs(header.problem, plan.method, plan.runs, folder, max(running.copies(4), plan.stored))
     if simplify:
         check_simplify(header.spec)
-    for stage in STAGES:
-        refuse_overwrite(spec, folder / f"{stage}.h5")
+    for source, stage in product((spec, from_), STAGES):
+        refuse_overwrite(source, folder / f"{stage}.h5")
     running.check(header.problem, plan.method, plan.runs)
 
     with locked_folder(folder):
@@ -65,7 +70,9 @@ def run(
             wanted = search_header(plan.header(header), plan.method, options)
             earlier_search(folder / "optimize.h5", wanted)  # refuses another search
         path = basis(spec, folder / "basis.h5", verbose=verbose)
-        path = init(path, runs=runs, seed=seed, method=method, starts=starts, verbose=verbose)
+        path = init(
+            path, runs=runs, seed=seed, method=method, starts=starts, from_=from_, verbose=verbose
+        )
         path = optimize(path, options=options, verbose=verbose, **asdict(running))
         return decompose(extract(path, verbose=verbose), simplify=simplify, verbose=verbose)
 
@@ -79,11 +86,12 @@ def _command(
     seed: cli.Seed = 0,
     method: cli.StartMethod = Method.AUTO,
     starts: cli.StartKind = None,
+    from_: cli.From = None,
     simplify: cli.Simplify = False,
     **shared: Any,
 ) -> None:
     """From a spec to beam splitters: all five stages, then the report."""
-    shared |= {"runs": runs, "seed": seed, "method": method, "starts": starts}
+    shared |= {"runs": runs, "seed": seed, "method": method, "starts": starts, "from_": from_}
     path = run(spec, output, simplify=simplify, verbose=True, **shared)
     summary = summarise(path)
     print_parts(report_parts(summary))

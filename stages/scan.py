@@ -19,8 +19,9 @@ from pipeline._options import Method, Starts, choice
 from pipeline._progress import counted
 from pipeline._running.settings import Running
 from pipeline._scanning.ledger import Ledger
+from pipeline._scanning.priorities import ROUNDS
 from pipeline._scanning.rounds import Searcher, check_rows
-from pipeline._scanning.survey import ROUNDS, Bounds, list_rows, ranked, row_json
+from pipeline._scanning.survey import Bounds, list_rows, ranked, row_json
 from pipeline._starts.choice import check_seed
 from pipeline._storage.files import default_folder, locked_folder, named_output
 from stages.run import run
@@ -76,6 +77,10 @@ def scan(
         ledger = Ledger(folder / "scan.json", settings, resume=resume)
         for note in goal.notes:
             voice.say(note)
+        if accept and goal.correction is Correction.NONE and goal.kind is not Kind.MEASUREMENT:
+            voice.say(
+                "patterns often differ only by phases; with --correct phases, more would count"
+            )
         voice.say(
             f"{counted(len(rows), 'row')} of {counted(runs, 'run')} each, {len(rows) * runs:,} in "
             f"all; then up to {ROUNDS[-1] * runs:,} runs for each promising row"

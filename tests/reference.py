@@ -9,6 +9,9 @@ from scipy.stats import unitary_group
 
 from pipeline._input.specs.catalogue import load_spec
 from pipeline._input.specs.spec import parse_spec
+from pipeline._options import Starts
+from pipeline._starts.choice import Recipe
+from pipeline._starts.drawing import ModeStarts
 
 BELL6 = 0.077841900625
 
@@ -34,6 +37,10 @@ UNSOLVABLE = [
 def problem_of(spec):
     """From a catalogue name, or from the text of a spec."""
     return (parse_spec(spec, "test") if "=" in spec else load_spec(spec)).problem
+
+
+def mode_starts(problem, runs, seed=0, kind=Starts.GENERIC):
+    return ModeStarts(problem, Recipe(seed, kind)).rows(range(runs))
 
 
 def haar(modes, seed=0):

@@ -11,8 +11,8 @@ from pipeline._kernels.lanes import lanes_array
 from pipeline._model.heralding import Heralded
 from pipeline._model.problem import Correction, Problem
 from pipeline._modes.amplitudes.aims import amplitude_order, build_cone
-from pipeline._modes.amplitudes.building import exact_tape, mode_order
-from pipeline._modes.workspaces import build_probe
+from pipeline._modes.amplitudes.building import mode_order
+from pipeline._modes.amplitudes.shortfalls import build_derivatives
 
 
 class Fitter:
@@ -22,11 +22,10 @@ class Fitter:
         self._problem, (order, support) = problem, amplitude_order(problem)
         self._support = order[:support] if problem.is_exact else order
         turning = problem if problem.is_exact else replace(problem, correction=Correction.NONE)
-        self._tape, self._cone = exact_tape(problem, order), build_cone(turning, self._support)
-        self._probe = build_probe(problem, self._tape)
-        self._angles = (
-            2 * (2 * problem.modes * self._tape.columns + spare_splitters) + problem.modes
-        )
+        self._derivatives = build_derivatives(problem, order)
+        self._tape, self._cone = self._derivatives.whole.tape, build_cone(turning, self._support)
+        self._directions = problem.modes * self._tape.columns
+        self._angles = 2 * (2 * self._directions + spare_splitters) + problem.modes
         self._work = self._workspace(1)
         self.effort = 0.0  # about nanoseconds, but counted: unlike a clock, that is repeatable
 
@@ -48,10 +47,10 @@ class Fitter:
         pairs = np.array(network.pairs, dtype=np.int64).reshape(-1, 2)
         task = network.task._replace(aims=network.task.aims.copy())
         wiring = Wiring(np.array([*network.sources, *vacuum]), pairs, np.flatnonzero(free), *task)
-        cost, steps = fit(self._tape, self._cone, self._probe, self._work, wiring, angles, goal)
+        cost, steps = fit(self._derivatives, self._cone, self._work, wiring, angles, goal)
 
         tape, size = self._tape, len(angles)
-        jobs = len(self._probe.jobs) * (0.4 * len(tape.sources) + len(tape.table) + 30)
+        jobs = self._directions * (0.4 * len(tape.sources) + len(tape.table) + 30)
         walk = len(tape.leaves) * size * (1.5 * tape.columns + size / 16)
         self.effort += 1e5 + steps * (5e3 + 2 * len(task.patterns) * (jobs + walk) + size**3 / 10)
         return replace(network, angles=angles, task=task) if cost <= 1e-21 else None
@@ -60,6 +59,8 @@ class Fitter:
         modes, size, length = self._problem.modes, self._angles, len(self._tape.leaves)
         residual = np.zeros((patterns, length), dtype=complex)
         jacobian = np.zeros((size, patterns, length), dtype=complex)
+        response = np.zeros((self._directions, length), dtype=complex)
+        by_row = self._derivatives.jacobian.reshape(-1, self._tape.columns * length)
         return Fitting(
             rows=np.array(mode_order(self._problem)[0]),
             frame=lanes_array(modes, width=modes),
@@ -67,6 +68,10 @@ class Fitter:
             residual=residual,
             real_residual=residual.ravel().view(float),
             overlaps=np.zeros(patterns, dtype=complex),
+            by_row=by_row,
+            mixing=np.zeros((modes, len(by_row)), dtype=complex),
+            by_column=response.reshape(modes, -1),
+            response=response,
             changes=np.zeros((size, length), dtype=complex),
             jacobian=jacobian,
             real_jacobian=jacobian.reshape(size, -1).view(float),

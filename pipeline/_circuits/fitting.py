@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._kernels.blas import add_gram, cholesky, solve
+from pipeline._kernels.blas import add_gram, cholesky, complex_product, solve
 from pipeline._kernels.jit import inlined, kernel
-from pipeline._kernels.linear import abs2, dot, scaled, set_entry
-from pipeline._modes.amplitudes.cone import Cone, remove_tangent, span_tangents, turn_aim
-from pipeline._modes.amplitudes.derivatives import Probe, compute, differentiate
-from pipeline._modes.amplitudes.tape import Tape
+from pipeline._kernels.linear import abs2, dot, entry, scaled, set_entry
+from pipeline._modes.amplitudes.cone import Cone, remove_along, span_tangents, turn_aim
+from pipeline._modes.amplitudes.derivatives import Derivatives, differentiate, row_of
+from pipeline._modes.amplitudes.tape import Tape, compute
 
 _MAX_STEPS = 80
 
@@ -34,6 +34,10 @@ class Fitting(NamedTuple):
     residual: np.ndarray  # complex [pattern, amplitude]
     real_residual: np.ndarray  # the same memory, real and flat
     overlaps: np.ndarray  # [pattern]: z
+    by_row: np.ndarray  # the amplitudes' Jacobian, as [row of the tape's table, ·]
+    mixing: np.ndarray  # Sᵀ, for those rows
+    by_column: np.ndarray  # [j, (a, amplitude)]: the same, as column a moves towards column j of S
+    response: np.ndarray  # the same memory: [j·columns + a, amplitude]
     changes: np.ndarray  # complex [angle, amplitude]: the derivatives of one pattern
     jacobian: np.ndarray  # complex [free angle, pattern, amplitude]
     real_jacobian: np.ndarray  # the same memory, real: [free angle, ·]
@@ -44,9 +48,8 @@ class Fitting(NamedTuple):
 
 @kernel
 def fit(
-    tape: Tape,
+    derivatives: Derivatives,
     cone: Cone,
-    probe: Probe,
     work: Fitting,
     wiring: Wiring,
     angles: np.ndarray,
@@ -57,6 +60,7 @@ def fit(
     At a maximum of P the equations only touch zero, so the residual falls by a constant factor a
     step. A fit that does not keep up such a pace is given up.
     """
+    tape = derivatives.whole.tape
     size, length = len(wiring.free), 2 * len(wiring.patterns) * len(tape.leaves)
     gradient, move, trial = work.vectors[0], work.vectors[1], work.vectors[2]
     probability = dot(wiring.lengths, wiring.lengths, len(wiring.lengths))
@@ -70,7 +74,7 @@ def fit(
         if cost <= goal * probability or not size:
             return cost / probability, step
         for n in range(len(wiring.patterns)):
-            _differentiate(tape, cone, probe, work, wiring, angles, n)
+            _differentiate(derivatives, cone, work, wiring, angles, n)
         for p in range(size):
             gradient[p] = dot(work.real_jacobian[p], work.real_residual, length)
             for q in range(p + 1):
@@ -145,12 +149,17 @@ def _residual(tape: Tape, cone: Cone, work: Fitting, wiring: Wiring, angles: np.
 
 @inlined
 def _differentiate(
-    tape: Tape, cone: Cone, probe: Probe, work: Fitting, wiring: Wiring, angles: np.ndarray, n: int
+    derivatives: Derivatives, cone: Cone, work: Fitting, wiring: Wiring, angles: np.ndarray, n: int
 ) -> None:
     """Walk through the circuit with the light, and with the amplitudes' response to it."""
-    columns, response, out = tape.columns, probe.response, work.changes
+    tape = derivatives.whole.tape
+    columns, response, out = tape.columns, work.response, work.changes
     light, count, size = work.light[:columns], len(wiring.pairs), len(tape.leaves)
-    differentiate(tape, probe, work.frame, wiring.patterns[n], 1.0, probe.base[:0])
+    differentiate(derivatives, work.frame, wiring.patterns[n], 1.0, out[0, :0], out[:0])
+    for j in range(len(work.mixing)):
+        for number in range(work.mixing.shape[1]):
+            work.mixing[j, number] = entry(work.frame, j, row_of(tape, wiring.patterns[n], number))
+    complex_product(work.mixing, work.by_row, work.by_column)
     _enter(light, wiring.entries)
     for p in range(len(angles)):
         for s in range(size):
@@ -182,7 +191,7 @@ def _differentiate(
         for s in range(size):
             row[s] = change[s]
         for b in range(1, tangents):  # all but the radius, which P fixes
-            remove_tangent(cone, b, row)
+            remove_along(cone.tangents[b], row)
 
 
 @inlined

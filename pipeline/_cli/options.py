@@ -39,6 +39,10 @@ StartKind = Annotated[
         "--starts", help="The kind of start.", show_default="mixed for direct, otherwise generic"
     ),
 ]
+From = Annotated[
+    Path | None,
+    Option("--from", metavar="FILE", help="Start at and near this artifact's scheme, or matrix."),
+]
 Simplify = Annotated[
     bool, Option("--simplify", help="Look for the fewest splitters that give the same P.")
 ]

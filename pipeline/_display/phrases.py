@@ -7,11 +7,12 @@ import numpy as np
 from pipeline._model.circuit import Circuit, Phase, Splitter, Swap
 from pipeline._model.states import State, count_states, ket
 from pipeline._model.status import MEANINGS, Status
-from pipeline._options import Method, Starts
+from pipeline._options import Starts
 from pipeline._progress import counted
 from pipeline._results.extraction import Extraction
 from pipeline._results.misses import Miss
 from pipeline._results.optima import simple_fraction
+from pipeline._starts.choice import Plan
 from pipeline._storage.layout import Header
 
 
@@ -51,9 +52,12 @@ def size_line(header: Header) -> str:
     return f"{counted(header.photons, 'photon')} in {header.modes} modes, {states}"
 
 
-def starts_line(method: Method, wanted: Starts, drawn: list[int], seed: int) -> str:
-    """`drawn` counts the starts of each kind."""
-    line = f"{counted(sum(drawn), 'start')} for {method}, seed {seed}"
+def starts_line(plan: Plan, drawn: list[int] | None) -> str:
+    """`drawn` counts the starts of each kind, if they are stored."""
+    wanted = plan.recipe.kind
+    line = f"{counted(plan.runs, 'start')} for {plan.method}, seed {plan.recipe.seed}"
+    if drawn is None:
+        return f"{line}: {wanted}, which the workers will draw"
     if wanted is Starts.SYMMETRIC and not drawn[wanted.number]:
         return f"{line}; all generic, because no symmetry of this problem was found"
     kinds = [f"{count:,} {kind}" for kind, count in zip(Starts, drawn, strict=True) if count]

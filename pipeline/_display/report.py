@@ -55,6 +55,8 @@ def report_parts(summary: Summary) -> Iterator[RenderableType]:
         )
     if summary.scheme:
         yield from _scheme_parts(summary, summary.scheme, console().width)
+    for warning in summary.warnings:
+        yield Text(warning, style="yellow")
     if not summary.complete:
         yield Text(
             "The search is unfinished: give its command again, with --resume.", style="yellow"

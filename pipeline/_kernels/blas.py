@@ -11,7 +11,8 @@ from numba.extending import get_cython_function_address, intrinsic
 from pipeline._kernels.jit import inlined
 from pipeline._kernels.linear import dot
 
-_UPPER, _TRANSPOSED = ord("U"), ord("T")  # Fortran's upper triangle is our lower one
+# Fortran sees the transpose of each array, so its upper triangle is our lower one.
+_UPPER, _PLAIN, _TRANSPOSED, _ADJOINT = map(ord, "UNTC")
 
 
 def _routine(library: str, name: str) -> Any:
@@ -29,7 +30,7 @@ def _routine(library: str, name: str) -> Any:
             ):
                 if isinstance(kind, types.Array):
                     pointer = context.make_array(kind)(context, builder, value).data
-                elif isinstance(kind, types.Float):
+                elif isinstance(kind, types.Float | types.Complex):
                     pointer = cgutils.alloca_once_value(builder, value)
                 else:
                     narrow = context.cast(builder, value, kind, types.int32)
@@ -45,7 +46,31 @@ def _routine(library: str, name: str) -> Any:
     return call
 
 
-_dsyrk, _dpotrf = _routine("blas", "dsyrk"), _routine("lapack", "dpotrf")
+_dgemm, _zgemm = _routine("blas", "dgemm"), _routine("blas", "zgemm")
+_dsyrk, _zherk = _routine("blas", "dsyrk"), _routine("blas", "zherk")
+_dpotrf = _routine("lapack", "dpotrf")
+
+
+@inlined
+def add_outer_products(left: np.ndarray, right: np.ndarray, count: int, out: np.ndarray) -> None:
+    """out += left[:count]ᵀ·right[:count], for an `out` that is square but for padding."""
+    size, stride = out.shape
+    _dgemm((_PLAIN, _TRANSPOSED, size, size, count, 1.0, right, size, left, size, 1.0, out, stride))
+
+
+@inlined
+def complex_product(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    """out = left·right."""
+    (rows, inner), columns = left.shape, out.shape[1]
+    shape = _PLAIN, _PLAIN, columns, rows, inner
+    _zgemm((*shape, 1 + 0j, right, columns, left, inner, 0j, out, columns))
+
+
+@inlined
+def complex_gram(rows: np.ndarray, weight: float, out: np.ndarray) -> None:
+    """The lower triangle of out = weight·JJ†, where J is `rows`."""
+    count, length = rows.shape
+    _zherk((_UPPER, _ADJOINT, count, length, weight, rows, length, 0.0, out, count))
 
 
 @inlined

@@ -12,9 +12,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 4
+# The doubles in a register. Numba keys its cache by these same features of the processor.
+WIDTH = 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
 _ZERO = ir.Constant(_VECTOR, None)
@@ -27,6 +29,12 @@ def lanes_array(*rows: int, width: int = WIDTH) -> np.ndarray:
     memory = np.zeros(prod(shape) + 8)
     first = -memory.ctypes.data % 64 // 8
     return memory[first : first + prod(shape)].reshape(shape)
+
+
+def real_rows(rows: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """A real matrix with padded rows, and the same memory as lanes: [row, piece, 2, WIDTH]."""
+    pieces = lanes_array(rows, -(-length // (2 * WIDTH)))
+    return pieces.reshape(rows, -1), pieces
 
 
 def packed(values: np.ndarray) -> np.ndarray:

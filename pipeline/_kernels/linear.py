@@ -106,11 +106,11 @@ def multiply(matrix: np.ndarray, mixing: np.ndarray, out: np.ndarray) -> None:
 def orthonormalise(matrix: np.ndarray, count: int, triangle: np.ndarray) -> None:
     """Gram-Schmidt in place on the first `count` columns; `triangle` gets R.
 
-    Later columns, as far as `triangle` has room for them, lose their parts along those.
+    Later columns lose their parts along those.
     """
     for a in range(count):
         triangle[a, a] = length = np.sqrt(overlap(matrix, a, matrix, a).real)
         set_column(matrix, a, complex(1.0 / length), matrix, a)
-        for b in range(a + 1, triangle.shape[1]):
+        for b in range(a + 1, len(matrix)):
             triangle[a, b] = part = overlap(matrix, a, matrix, b)
             add_column(matrix, b, -part, matrix, a)

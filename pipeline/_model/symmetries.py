@@ -31,7 +31,7 @@ class Symmetry:
 
 def no_symmetry(runs: int, modes: int) -> np.ndarray:
     """[run, output or input, mode]: the identity."""
-    return np.tile(np.arange(1, modes + 1, dtype=np.int8), (runs, 2, 1))
+    return np.zeros((runs, 2, 1), dtype=np.int8) + np.arange(1, modes + 1, dtype=np.int8)
 
 
 def signed_matrix(signed: np.ndarray) -> np.ndarray:

@@ -24,6 +24,13 @@ def orthonormalised(matrices: np.ndarray) -> np.ndarray:
     return q * (diagonal / np.abs(diagonal))[..., None, :]
 
 
+def completed(columns: np.ndarray, places: list[int], others: np.ndarray) -> np.ndarray:
+    """Unitaries with these orthonormal columns in these places, and the rest from `others`."""
+    rest = [column for column in range(others.shape[-1]) if column not in places]
+    whole = orthonormalised(np.concatenate([columns, others[..., rest]], axis=-1))
+    return whole[..., np.argsort(places + rest)]
+
+
 def gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """Independent complex normal numbers."""
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0]

@@ -11,12 +11,15 @@ MAX_ENTRIES = 33  # the start, every power of two up to the largest limit, and t
 RUN = np.dtype(
     [
         ("power", float),  # the exponent p: the first, and then the one reached
+        ("tempering", float),  # the exponent β of the first stage
+        ("balance", float),  # its weight κ for the evenness of the target's terms
+        ("to_beat", float),  # the run is given up once it cannot reach this P
         ("patient", bool),  # followed further before it is given up
         ("real", bool),  # held to real matrices
         ("order", np.int64),  # of the symmetry that it is held to; 1 if none
         ("status", np.int64),
         ("iterations", np.int64),
-        ("entries", np.int64),
+        ("entries", np.int64),  # in its history
         ("infidelity", float),
         ("probability", float),
     ],
@@ -25,12 +28,13 @@ RUN = np.dtype(
 
 
 class Batch(NamedTuple):
-    """The kernels change all of this in place."""
+    """The kernels change all of this in place. A run's terms are the patterns that it looks at."""
 
     runs: np.ndarray  # of the type RUN
     frames: np.ndarray  # [run]: S, as lanes and in the kernels' order
-    aims: np.ndarray  # [run, pattern, target, amplitude]
-    choices: np.ndarray  # [run, pattern]: the target that refinement is to reach, or −1
+    patterns: np.ndarray  # [run, term]
+    aims: np.ndarray  # [run, term, target, amplitude]
+    choices: np.ndarray  # [run, term]: the target that refinement is to reach, or −1
     history: np.ndarray  # [run, entry] = (iteration, 1 − F, P)
     limit: np.ndarray  # one number, the most iterations; another thread may lower it
 

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline._errors import HeraldError, one_line
+from pipeline._errors import HeraldError, located, one_line
 from pipeline._input.matrices.matrix import load_unitary
 from pipeline._input.specs.catalogue import load_spec
 from pipeline._model.heralding import heralded
+from pipeline._model.problem import Problem
 from pipeline._model.scheme import Scheme
 from pipeline._model.status import MAX_UNITARITY_ERROR
+from pipeline._starts.nearby import embedded
 from pipeline._storage.files import destination_for, refuse_overwrite
 from pipeline._storage.layout import Header
 from pipeline._storage.reading import Artifact, is_artifact, note_later_search, reading
@@ -40,6 +42,19 @@ def open_scheme(
         options = {"matrix": {"file": source.name, "unitarity_error": deviation}}
         header = Header("extract", one_line(source.stem), len(matrix), None, options=options)
         yield *_held_against(spec, source, header, Scheme(matrix)), None
+
+
+def load_origin(
+    source: str | Path | None, problem: Problem, note: Callable[[str], None]
+) -> np.ndarray | None:
+    """The S that --from names, among the modes of `problem`."""
+    if source is None:
+        return None
+    header, scheme = load_scheme(Path(source), None, note)
+    with located(source):
+        if scheme is None:
+            raise HeraldError("holds no scheme to start from; `herald report` says what was found")
+        return embedded(scheme.scattering, header.problem if header.spec else None, problem)
 
 
 def own_destination(

@@ -14,6 +14,7 @@ from pipeline._model.scheme import Scheme
 from pipeline._model.states import count_states
 from pipeline._model.status import Status
 from pipeline._options import Method, Starts
+from pipeline._results.advice import doubts
 from pipeline._results.misses import Miss
 from pipeline._results.optima import Optimum, group_optima, simple_fraction
 from pipeline._storage import checkpoint
@@ -58,6 +59,13 @@ class Summary:
         """The scheme, unless a spec shows it to be no solution."""
         scheme = self.scheme
         return scheme if scheme and (scheme.probability is None or scheme.is_solution) else None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why the best P may be too low."""
+        if not (optima := self.optima):
+            return []
+        return doubts(self.header.problem, optima[0], len(self.runs["run"]), self.complete)
 
     @property
     def complete(self) -> bool:
@@ -167,6 +175,7 @@ def _without_runs(summary: Summary) -> dict[str, Any]:
         "complete": summary.complete if summary.runs else None,
         "optima": optima and list(map(_optimum_json, optima)),
         "nearest_miss": summary.miss and asdict(summary.miss),
+        "warnings": summary.warnings,
         "best": summary.best and scheme_json(summary.best),
     }
 

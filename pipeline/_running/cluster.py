@@ -14,7 +14,7 @@ from typing import Any
 
 from pipeline._errors import HeraldError, excerpt
 from pipeline._running.pools import Pool
-from pipeline._running.runner import Job, solve_remotely
+from pipeline._running.runner import Assignment, Job, solve_remotely
 from pipeline._storage.layout import Columns, package_versions
 
 _CONNECT_SECONDS = 10
@@ -66,7 +66,7 @@ def cluster_pool(job: Job, address: str, note: Callable[[str], None]) -> Iterato
                     "and --resume goes on from them"
                 ) from None
 
-        def submit(starts: Columns) -> Future[tuple[Columns, float]]:
+        def submit(starts: Assignment) -> Future[tuple[Columns, float]]:
             # Not `client.get_executor()`: its future never ends if fetching the result fails.
             names = {"release": release(), "batch": pickle.dumps((job, starts))}
             task = client.submit(eval, _TASK, names, key=f"herald-{uuid.uuid4().hex}")

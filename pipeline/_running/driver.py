@@ -11,11 +11,14 @@ from pipeline import _interrupts as interrupts
 from pipeline._errors import HeraldError, excerpt
 from pipeline._running.pools import Pool
 from pipeline._storage.checkpoint import Checkpoint
-from pipeline._storage.layout import Columns
+from pipeline._storage.layout import Columns, Header
 from pipeline._storage.reading import Artifact
 
 _BATCH_SECONDS = 0.25  # long enough to hide the cost of a batch, short enough to lose little
 _BATCH_BYTES = 2**22
+# A batch is at most this many times the runs that have been timed. With several patterns, one run
+# in twenty can take a thousand times as long as the others, so the pace is learnt slowly.
+_GROWTH, _WARY_GROWTH = 16, 0.5
 
 
 def drive(
@@ -30,14 +33,14 @@ def drive(
     """
     todo = deque(checkpoint.missing(starts.header.planned_runs))
     pending: dict[Future[tuple[Columns, float]], range] = {}
-    largest = _BATCH_BYTES // sum(row.nbytes for row in starts.rows("starts", 0, 1).values())
-    size, earlier, began = 1, checkpoint.seconds, None
+    sizer, earlier, began = _Sizer(starts.header), checkpoint.seconds, None
     try:
         while (todo or pending) and time.monotonic() < deadline:
             while todo and len(pending) < 2 * pool.size():
                 share = -(-sum(map(len, todo)) // pool.size())
-                runs = _take(todo, max(1, min(size, share, largest)))
-                pending[pool.submit(starts.rows("starts", runs.start, runs.stop))] = runs
+                runs = _take(todo, min(sizer.size, share))
+                stored = "starts" in starts and starts.rows("starts", runs.start, runs.stop)
+                pending[pool.submit(stored or runs)] = runs
             wait(pending, timeout=0.1, return_when=FIRST_COMPLETED)
             for future in [future for future in pending if future.done()]:
                 runs, (columns, seconds) = pending.pop(future), future.result()
@@ -45,7 +48,7 @@ def drive(
                 began = began or time.monotonic() - seconds
                 checkpoint.seconds = earlier + time.monotonic() - began
                 checkpoint.add(columns | {"run": np.arange(runs.start, runs.stop)})
-                size = int(len(runs) * min(16, _BATCH_SECONDS / max(seconds, 1e-6)))
+                sizer.add(len(runs), seconds)
                 yield columns
             checkpoint.commit(only_if_due=True)
             interrupts.check()
@@ -58,6 +61,22 @@ def drive(
     finally:
         with interrupts.deferred():
             checkpoint.commit()
+
+
+class _Sizer:
+    """How many runs make a batch, by the mean time of all so far."""
+
+    def __init__(self, header: Header) -> None:
+        assert header.method is not None
+        problem, self.size, self._runs, self._seconds = header.problem, 1, 0, 1e-6
+        side = problem.fock_states if header.method.in_fock_space else problem.modes
+        self._largest = _BATCH_BYTES / (16 * side**2)
+        self._growth = _WARY_GROWTH if len(problem.patterns) > 1 else _GROWTH
+
+    def add(self, runs: int, seconds: float) -> None:
+        self._runs, self._seconds = self._runs + runs, self._seconds + seconds
+        wanted = self._runs * min(self._growth, _BATCH_SECONDS / self._seconds)
+        self.size = max(int(min(wanted, self._largest)), 1)
 
 
 def _take(todo: deque[range], count: int) -> range:

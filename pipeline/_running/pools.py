@@ -17,7 +17,7 @@ from pipeline import _limits as limits
 from pipeline._errors import HeraldError
 from pipeline._model.problem import Problem
 from pipeline._options import Method
-from pipeline._running.runner import Job, ModeRunner, solve_remotely, timed
+from pipeline._running.runner import Assignment, Job, ModeRunner, solve_remotely, timed
 from pipeline._storage.layout import Columns
 
 _MAX_WORKERS = 1024
@@ -30,7 +30,7 @@ _ONE_THREAD = dict.fromkeys(
 class Pool:
     """`submit` starts a batch. `size` is the number of workers now, which a cluster can change."""
 
-    submit: Callable[[Columns], Future[tuple[Columns, float]]]
+    submit: Callable[[Assignment], Future[tuple[Columns, float]]]
     size: Callable[[], int]
     failures: tuple[type[BaseException], ...] = ()  # what a future raises when workers are lost
 
@@ -61,7 +61,7 @@ def _threads(job: Job, workers: int) -> Iterator[Pool]:
     for runner in runners:
         idle.put(runner)
 
-    def task(starts: Columns) -> tuple[Columns, float]:
+    def task(starts: Assignment) -> tuple[Columns, float]:
         runner = idle.get()
         try:
             return timed(runner, starts)
@@ -85,7 +85,7 @@ def _processes(job: Job, workers: int) -> Iterator[Pool]:
         workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
 
-    def submit(starts: Columns) -> Future[tuple[Columns, float]]:
+    def submit(starts: Assignment) -> Future[tuple[Columns, float]]:
         with _interrupts_blocked():  # workers are born here, and inherit the block
             return executor.submit(solve_remotely, job, starts)
 

@@ -149,9 +149,16 @@ def _difference(saved: Header, wanted: Header) -> str | None:
     """The first thing that makes `wanted` another search."""
     if saved.problem != wanted.problem:
         return "another problem"
+    # Before format 3 there was no --from, and the same options drew other starts than today.
+    redrawn = "from" in wanted.options["init"] and "from" not in saved.options["init"]
     for stage in ("init", "optimize"):
         for key, value in json.loads(json.dumps(wanted.options[stage])).items():
-            if (before := _options(saved, stage).get(key)) != value:
-                flag = f"--{key.replace('_', '-')} {before}, not {value}"
-                return "other starts" if (stage, key) == ("optimize", "starts") else flag
+            if (before := _options(saved, stage).get(key)) == value:
+                continue
+            if key == "from":
+                return "another scheme for --from" if before else "no --from"
+            if (stage, key) != ("optimize", "starts"):
+                return f"--{key.replace('_', '-')} {before}, not {value}"
+            if not redrawn:
+                return "other starts"
     return None

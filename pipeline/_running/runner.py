@@ -9,7 +9,11 @@ from threadpoolctl import threadpool_limits
 
 from pipeline._model.problem import Problem
 from pipeline._options import Method, SolverOptions
+from pipeline._starts.choice import Recipe
+from pipeline._starts.drawing import ModeStarts
 from pipeline._storage.layout import Columns
+
+Assignment = Columns | range  # starts, or the numbers of those to draw
 
 _worker = threading.local()
 
@@ -21,6 +25,7 @@ class Job:
     problem: Problem
     method: Method
     options: SolverOptions
+    recipe: Recipe | None = None  # if it is to draw them itself
 
 
 class FockRunner:
@@ -36,7 +41,8 @@ class FockRunner:
         solver = SqpSolver if job.method is Method.SQP else TunedSolver
         self._solver = solver(self._geometry, job.options)
 
-    def solve(self, starts: Columns) -> Columns:
+    def solve(self, starts: Assignment) -> Columns:
+        assert not isinstance(starts, range)
         runs = list(map(self._solver.solve, starts["unitary"], starts["variation"]))
         points = [run.point for run in runs]
         lengths = np.array([len(run.history) for run in runs])
@@ -62,21 +68,24 @@ class ModeRunner:
         self._job = job
         self._solver = ModeSolver(job.problem, job.options.max_iterations or 0)
         self._solver.load_kernels(fixed=job.method is Method.MERIT)
+        self._starts = ModeStarts(job.problem, job.recipe or Recipe())
         self.stop = self._solver.stop
 
-    def solve(self, starts: Columns) -> Columns:
+    def solve(self, starts: Assignment) -> Columns:
+        if isinstance(starts, range):
+            starts = self._starts.rows(starts)
         if self._job.method is Method.MERIT:
             return self._solver.merit(starts, self._job.options.power)
         return self._solver.direct(starts)
 
 
-def timed(runner: FockRunner | ModeRunner, starts: Columns) -> tuple[Columns, float]:
+def timed(runner: FockRunner | ModeRunner, starts: Assignment) -> tuple[Columns, float]:
     """The results of a batch, and the seconds that they took."""
     began = time.perf_counter()
     return runner.solve(starts), time.perf_counter() - began
 
 
-def solve_remotely(job: Job, starts: Columns) -> tuple[Columns, float]:
+def solve_remotely(job: Job, starts: Assignment) -> tuple[Columns, float]:
     """The task of a worker in another process, which keeps its runner from batch to batch."""
     if getattr(_worker, "job", None) != job:
         _worker.runner = FockRunner(job) if job.method.in_fock_space else ModeRunner(job)

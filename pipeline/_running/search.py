@@ -13,7 +13,7 @@ from pipeline._running.resuming import checkpoint_for, digest_of_starts, earlier
 from pipeline._running.runner import Job
 from pipeline._running.settings import Running
 from pipeline._running.tally import Tally
-from pipeline._starts.choice import choose_solver, search_header
+from pipeline._starts.choice import Recipe, choose_solver, search_header
 from pipeline._storage.checkpoint import Checkpoint
 from pipeline._storage.files import locked
 from pipeline._storage.reading import Artifact
@@ -29,10 +29,13 @@ def search(
 ) -> None:
     """Finished runs go to a checkpoint, which becomes the artifact at `path` in the end."""
     solver, runs = choose_solver(starts.header, method), starts.header.planned_runs
-    job = Job(starts.header.problem, solver, with_defaults(options, solver))
-    header = search_header(starts.header, solver, options, digest_of_starts(starts))
+    recipe = None if "starts" in starts else Recipe.of(starts)
+    job = Job(starts.header.problem, solver, with_defaults(options, solver), recipe)
+    header = search_header(
+        starts.header, solver, options, None if recipe else digest_of_starts(starts)
+    )
     workers = 0 if running.scheduler else count_workers(job.problem, solver, running.workers, runs)
-    check_runs(job.problem, solver, runs, path.parent, copies=1 if running.resume else 2)
+    check_runs(job.problem, solver, runs, path.parent, copies=running.copies(2))
     if idle := idle_options(job.options, solver):
         progress.say(f"{solver} does not use {', '.join(idle)}")
 

@@ -31,6 +31,13 @@ class Running:
         else:
             count_workers(problem, method, self.workers, runs)
 
+    def copies(self, files: int) -> int:
+        """How many of the files that hold every run must fit on the disk from the outset.
+
+        With a time limit, --runs is only an upper bound.
+        """
+        return 0 if self.time_limit is not None else 1 if self.resume else files
+
     def deadline(self) -> float:
         """By `time.monotonic`, counted from now."""
         return time.monotonic() + (math.inf if self.time_limit is None else self.time_limit)

@@ -14,7 +14,8 @@ from pipeline._progress import Progress, best_remark, counted
 from pipeline._results.summary import summarise
 from pipeline._running.settings import Running
 from pipeline._scanning.ledger import Ledger
-from pipeline._scanning.survey import ROUNDS, Row, deserves_more, findings
+from pipeline._scanning.priorities import ROUNDS, first_round, next_round
+from pipeline._scanning.survey import Row, findings
 from pipeline._storage.files import move_contents, refuse_overwrite, write_bytes
 
 
@@ -49,16 +50,16 @@ class Searcher:
 
     def rounds(self, rows: list[Row], first_runs: int, progress: Progress) -> bool:
         """False if the deadline cut them short."""
-        chosen = rows
+        chosen = first_round(rows)
         for runs in (factor * first_runs for factor in ROUNDS):
-            if chosen is not rows:
+            if runs > first_runs:
                 progress.say(f"{counted(len(chosen), 'promising row')}, {runs:,} runs each")
             with progress.following(len(chosen), "rows", deadline=self.deadline) as update:
                 for done, row in enumerate(chosen, 1):
                     if not self._search(row, runs):
                         return False
                     update(done, best_remark(max(row.probability or 0 for row in rows)))
-            if not (chosen := [row for row in rows if deserves_more(row, rows)]):
+            if not (chosen := next_round(rows)):
                 break
         return True
 

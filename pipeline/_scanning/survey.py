@@ -1,6 +1,5 @@
-"""The rows of a scan: which inputs and heralds to try, which deserve more runs, and their rank."""
+"""The rows of a scan: which inputs and heralds to try, and their rank."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import islice
@@ -14,9 +13,6 @@ from pipeline._model.states import State, count_patterns, digits, list_patterns
 from pipeline._model.status import Status
 from pipeline._results.optima import same_level
 from pipeline._results.summary import Summary
-
-ROUNDS = (1, 4, 16)  # a row's runs after each round, in units of the first
-_ENOUGH_HITS = 10
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -113,19 +109,6 @@ def findings(summary: Summary) -> dict[str, Any]:
     }
 
 
-def deserves_more(row: Row, rows: list[Row]) -> bool:
-    """Whether more runs may well raise a row's P. That is so in three cases:
-
-    its best is rare; it has come near a solution without finding one; or it trails a row that it
-    contains, with the same photons in fewer modes, and which it could therefore copy.
-    """
-    if row.probability is None and row.vanishing:
-        return True
-    if row.probability is not None and row.hits < _ENOUGH_HITS:
-        return True
-    return any(_contains(row, other) and _better(other, row) for other in rows)
-
-
 def ranked(rows: list[Row]) -> list[Row]:
     """By P, and among equals the cheapest first."""
     levels: list[float] = []
@@ -140,8 +123,8 @@ def is_unbeaten(row: Row, rows: list[Row]) -> bool:
 
     def beats(other: Row) -> bool:
         if other.cost == row.cost:
-            return _better(other, row)
-        return all(map(int.__le__, other.cost, row.cost)) and not _better(row, other)
+            return is_better(other, row)
+        return all(map(int.__le__, other.cost, row.cost)) and not is_better(row, other)
 
     return row.probability is not None and not any(map(beats, rows))
 
@@ -160,22 +143,9 @@ def row_json(row: Row, rows: list[Row]) -> dict[str, Any]:
     }
 
 
-def _better(row: Row, other: Row) -> bool:
+def is_better(row: Row, other: Row) -> bool:
     mine, theirs = row.probability or 0.0, other.probability or 0.0
     return mine > theirs and not same_level(mine, theirs)
-
-
-def _contains(row: Row, other: Row) -> bool:
-    """Whether `row` is `other` with more modes, whose photons go straight to detectors."""
-    if row.summed:
-        return row is not other and not Counter(other.ancilla) - Counter(row.ancilla)
-    spare = [list(row.ancilla), list(row.herald)]
-    for remaining, counts in zip(spare, (other.ancilla, other.herald), strict=True):
-        for count in counts:
-            if count not in remaining:
-                return False
-            remaining.remove(count)
-    return spare[0] == spare[1] != []
 
 
 def _rows(goal: Goal, bounds: Bounds) -> Iterator[Row]:

@@ -1,29 +1,58 @@
-"""Seeded random starts. Start number k depends on the seed and on k alone."""
+"""Seeded random starts. Start number k depends on the recipe and on k alone."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from pipeline._fock.tables import FockBasis
 from pipeline._model.problem import Problem
 from pipeline._model.symmetries import no_symmetry, real_gauge
-from pipeline._model.unitaries import gaussian, orthonormalised
+from pipeline._model.unitaries import completed, gaussian, orthonormalised
 from pipeline._options import Starts
-from pipeline._starts.choice import Plan
+from pipeline._progress import Progress
+from pipeline._starts.choice import Plan, Recipe
+from pipeline._starts.grouped import Grouping
+from pipeline._starts.nearby import nearby_starts
 from pipeline._starts.symmetric import SymmetricStarts
+from pipeline._storage.layout import Columns
+from pipeline._storage.writing import Writer
 
+_BLOCK = 256  # the random numbers of this many starts are drawn at a time
+_SYMMETRIC = Starts.SYMMETRIC.number
+_FIRST_NEARBY = 0.5  # the variation of the run that begins at the earlier scheme itself
+
+# The mixture. With K patterns, 0.97·K^−0.4 of the runs have no symmetry: the more there are, the
+# more a symmetry saves, and the rarer it is that a run without one makes many of them exact.
+_FREE, _FREE_EXPONENT = 0.97, -0.4
+_REAL = 0.06  # of those
 _REAL_SYMMETRIC = 0.8  # the share of symmetric starts that are real too
-_BLOCK = 256  # scattering matrices are drawn this many at a time
+# A grouped run is a hundred descents or so, and 4 % of them take most of a search's time. With only
+# a few patterns in the groups it has no advantage, so the share grows with them.
+_GROUPED, _FEW_PATTERNS, _MANY_PATTERNS = 0.04, 2, 16
 
 
-def draw(problem: Problem, plan: Plan) -> Iterator[dict[str, np.ndarray]]:
-    """The table `starts`, a batch at a time."""
+def write_starts(writer: Writer, problem: Problem, plan: Plan, progress: Progress) -> list[int]:
+    """The table `starts`. Return how many it has of each kind."""
+    drawn = np.zeros(len(Starts), dtype=int)
+    writer.begin("starts")
+    with progress.following(plan.runs) as update, threadpool_limits(1):
+        for batch in _batches(problem, plan):
+            writer.append("starts", batch)
+            drawn += np.bincount(batch.get("kind", [Starts.GENERIC.number]), minlength=len(Starts))
+            update(drawn.sum(), "")
+    return drawn.tolist()
+
+
+def _batches(problem: Problem, plan: Plan) -> Iterator[Columns]:
     if plan.method.in_fock_space:
-        return fock_starts(problem, plan.runs, plan.seed)
-    return mode_starts(problem, plan.runs, plan.seed, plan.starts)
+        return fock_starts(problem, plan.runs, plan.recipe.seed)
+    starts, firsts = ModeStarts(problem, plan.recipe), range(0, plan.runs, _BLOCK)
+    return (starts.rows(range(first, min(first + _BLOCK, plan.runs))) for first in firsts)
 
 
-def fock_starts(problem: Problem, runs: int, seed: int) -> Iterator[dict[str, np.ndarray]]:
+def fock_starts(problem: Problem, runs: int, seed: int) -> Iterator[Columns]:
     """Random Fock-space unitaries whose input column has unit fidelity."""
     basis = FockBasis.of(problem)
     for run in range(runs):
@@ -34,42 +63,76 @@ def fock_starts(problem: Problem, runs: int, seed: int) -> Iterator[dict[str, np
         yield {"unitary": unitary[None], "variation": rng.random(1)}
 
 
-def mode_starts(
-    problem: Problem, runs: int, seed: int, kind: Starts = Starts.GENERIC
-) -> Iterator[dict[str, np.ndarray]]:
-    """Scattering matrices: Haar-random, real, or with a symmetry of the problem."""
-    modes, gauge = problem.modes, real_gauge(problem)
-    shares = _shares(problem, kind, can_be_real=gauge is not None)
-    symmetric = SymmetricStarts(problem) if shares[Starts.SYMMETRIC.number] else None
-    phases = np.exp(1j * (np.zeros(modes) if gauge is None else gauge))[:, None]
-    for block, first in enumerate(range(0, runs, _BLOCK)):
-        rng, count = np.random.default_rng([seed, block]), min(runs - first, _BLOCK)
-        matrices, variation = (
-            gaussian(rng, _BLOCK, modes, modes)[:count],
-            rng.random(_BLOCK)[:count],
-        )
-        kinds = rng.choice(len(shares), _BLOCK, p=shares)[:count].astype(np.uint8)
-        real = kinds == Starts.REAL.number
-        matrices[real] = matrices[real].real * phases
-        matrices, signed = orthonormalised(matrices), no_symmetry(count, modes)
-        for run in np.flatnonzero(kinds == Starts.SYMMETRIC.number).tolist():
-            assert symmetric is not None
-            own = np.random.default_rng([seed, block, run, 1])
-            if drawn := symmetric.draw(own, gauge is not None and own.random() < _REAL_SYMMETRIC):
-                matrices[run], signed[run] = drawn[0] * phases, drawn[1]
+class ModeStarts:
+    """Scattering matrices of any kind of start, for any runs."""
+
+    def __init__(self, problem: Problem, recipe: Recipe) -> None:
+        self._problem, self._recipe, gauge = problem, recipe, real_gauge(problem)
+        self._can_be_real = gauge is not None
+        self._phases = np.exp(1j * (np.zeros(problem.modes) if gauge is None else gauge))[:, None]
+        self._latest: tuple[int, tuple[np.ndarray, ...]] = (-1, ())
+
+    def rows(self, runs: range) -> Columns:
+        """Those of the table `starts`."""
+        parts = [
+            [each[max(runs.start - first, 0) : runs.stop - first] for each in self._block(first)]
+            for first in range(runs.start - runs.start % _BLOCK, runs.stop, _BLOCK)
+        ]
+        matrices, variation, kinds = map(np.concatenate, zip(*parts, strict=True))
+        signed = no_symmetry(len(runs), self._problem.modes)
+        if (origin := self._recipe.matrix) is not None:
+            if not runs.start:
+                matrices[0], variation[0] = 0, _FIRST_NEARBY
+            matrices = nearby_starts(origin, matrices, variation)
+        else:
+            real = kinds == Starts.REAL.number
+            matrices[real] = matrices[real].real * self._phases
+            matrices = orthonormalised(matrices)
+        shaped = {}
+        for row in np.flatnonzero(
+            (kinds == _SYMMETRIC) | (kinds == Starts.GROUPED.number)
+        ).tolist():
+            rng = np.random.default_rng([self._recipe.seed, *divmod(runs[row], _BLOCK), 1])
+            if kinds[row] != _SYMMETRIC:
+                shaped[row] = self._grouping.draw(rng)
+            elif drawn := self._symmetric.draw(
+                rng, self._can_be_real and rng.random() < _REAL_SYMMETRIC
+            ):
+                shaped[row], signed[row] = drawn[0] * self._phases, drawn[1]
             else:
-                kinds[run] = Starts.GENERIC.number
-        yield {"scattering": matrices, "variation": variation, "kind": kinds, "symmetry": signed}
+                kinds[row] = Starts.GENERIC.number
+        if rows := list(shaped):
+            columns = np.array(list(shaped.values()))
+            matrices[rows] = completed(columns, self._problem.occupied_modes, matrices[rows])
+        return {"scattering": matrices, "variation": variation, "kind": kinds, "symmetry": signed}
 
+    @cached_property
+    def _symmetric(self) -> SymmetricStarts:
+        return SymmetricStarts(self._problem)
 
-def _shares(problem: Problem, kind: Starts, *, can_be_real: bool) -> np.ndarray:
-    """Of generic, real and symmetric starts.
+    @cached_property
+    def _grouping(self) -> Grouping:
+        return Grouping(self._problem)
 
-    The more patterns there are, the more a symmetry saves, and the rarer it is that a run without
-    one makes many of them exact together.
-    """
-    if kind is not Starts.MIXED:
-        return np.eye(3)[kind.number]
-    free = 0.97 * len(problem.patterns) ** -0.4
-    real = 0.06 * free * can_be_real
-    return np.array([free - real, real, 1 - free])
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        """Of each kind of start, by its number."""
+        if self._recipe.kind is not Starts.MIXED:
+            return np.eye(Starts.MIXED.number)[self._recipe.kind.number]
+        free = _FREE * len(self._problem.patterns) ** _FREE_EXPONENT
+        real = _REAL * free * self._can_be_real
+        span = _FEW_PATTERNS, _MANY_PATTERNS
+        grouped = np.interp(len(self._grouping.patterns), span, [0, _GROUPED])
+        return np.array([free - real, real, 1 - free - grouped, grouped])
+
+    def _block(self, first: int) -> tuple[np.ndarray, ...]:
+        """Normal matrices, variations and kinds."""
+        if self._latest[0] != first:
+            rng, modes = (
+                np.random.default_rng([self._recipe.seed, first // _BLOCK]),
+                self._problem.modes,
+            )
+            matrices, variation = gaussian(rng, _BLOCK, modes, modes), rng.random(_BLOCK)
+            kinds = rng.choice(len(self._shares), _BLOCK, p=self._shares).astype(np.uint8)
+            self._latest = first, (matrices, variation, kinds)
+        return self._latest[1]

@@ -19,10 +19,10 @@ from pipeline._model.symmetries import no_symmetry
 from pipeline._options import Method, Starts
 from pipeline._storage.problems import read_problem, write_problem
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 STAGES = ("basis", "init", "optimize", "extract", "decompose")
 STATUS_TYPE = h5py.enum_dtype({status.label: status.value for status in Status}, basetype="u1")
-KIND_TYPE = h5py.enum_dtype({kind.value: kind.number for kind in list(Starts)[:3]}, basetype="u1")
+KIND_TYPE = h5py.enum_dtype({kind.value: kind.number for kind in list(Starts)[:-1]}, basetype="u1")
 
 Columns = dict[str, np.ndarray]  # equally long arrays, a row for each run; `history` is longer
 

@@ -65,11 +65,19 @@ class Artifact:
                 offset += len(batch["history"])
             yield layout.completed(self.header, group, batch)
 
+    def _check_recipe(self) -> None:
+        kind, recipe = Starts(self.header.options["init"]["starts"]), self.file["recipe"]
+        if kind is Starts.NEARBY and recipe["origin"].shape != (self.header.modes,) * 2:
+            raise ValueError("recipe/origin has the wrong shape")
+
     def _check_tables(self) -> None:
         header = self.header
         if header.method is None:
             return
         groups = {"init": ["starts"], "optimize": ["runs"]}.get(header.stage, ["runs", "refined"])
+        if header.stage == "init" and "recipe" in self and not header.method.in_fock_space:
+            self._check_recipe()
+            groups = groups * ("starts" in self)
         length = header.planned_runs if header.stage == "init" else len(self.file["runs/run"])
         for group in groups:
             for name, empty in layout.empty_table(header, group).items():

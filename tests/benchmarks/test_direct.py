@@ -6,13 +6,13 @@ import time
 import numba
 import pytest
 from measuring import herald, hits
+from reference import mode_starts
 from threadpoolctl import threadpool_limits
 
 from pipeline._input.specs.catalogue import catalogue, load_spec
 from pipeline._kernels.lanes import WIDTH, add_product, load, spread, store
 from pipeline._modes.amplitudes.tape import backward, forward
 from pipeline._modes.solver import ModeSolver
-from pipeline._starts.drawing import mode_starts
 from stages.assess import assess
 from stages.decompose import decompose
 from stages.report import report
@@ -68,7 +68,7 @@ def test_long_searches():
 @pytest.mark.parametrize("name", ["bell6", "ghz3", "w3", "ghz4", "cluster4"])
 def test_cost_of_an_iteration(name):
     problem = load_spec(name).problem
-    starts, solver = next(mode_starts(problem, 64, seed=0)), ModeSolver(problem, 100)
+    starts, solver = mode_starts(problem, 64, seed=0), ModeSolver(problem, 100)
     solver.load_kernels(fixed=False)
     with threadpool_limits(1):
         began = time.perf_counter()

@@ -5,11 +5,11 @@ import time
 import numpy as np
 import pytest
 from measuring import hits
+from reference import mode_starts
 from threadpoolctl import threadpool_limits
 
 from pipeline._input.specs.catalogue import load_spec
 from pipeline._model.heralding import heralded
-from pipeline._starts.drawing import mode_starts
 from stages.report import report
 from stages.run import run
 
@@ -51,8 +51,7 @@ def peer(spec, optimiser):
     """Seconds a hit, from at least ten. A hit here has 1 − F < 1e-6, and P within 0.2 %."""
     cost, figures = (many_patterns if spec.problem.patterns[1:] else one_pattern)(spec.problem)
     search = getattr(tools, optimiser)(max_iter=1000, line_search="wolfe")
-    batches = mode_starts(spec.problem, 10_000, seed=0)
-    starts = (start for batch in batches for start in batch["scattering"])
+    starts = iter(mode_starts(spec.problem, 10_000)["scattering"])
     search.minimize(cost, init_point=next(starts), verbose=False)  # warms up
     seconds, runs, infidelities = 0.0, 0, []
     while runs < 100 or len(infidelities) < 10:

@@ -8,7 +8,8 @@ from shell import herald
 
 from pipeline import HeraldError
 from pipeline._input.specs.spec import parse_goal
-from pipeline._scanning.survey import Bounds, Row, deserves_more, list_rows
+from pipeline._scanning.priorities import deserves_more
+from pipeline._scanning.survey import Bounds, Row, list_rows
 from stages import scan as scan_module
 from stages.report import report
 from stages.scan import scan

@@ -14,10 +14,12 @@ import numpy as np
 from pipeline._kernels.lanes import lanes_array
 from pipeline._model.problem import Problem, Superposition
 from pipeline._model.states import factorials, list_states
-from pipeline._modes.amplitudes.tape import Tape
+from pipeline._modes.amplitudes.tape import Tape, Uses
+
+_MANY_AMPLITUDES = 1000  # from here on the triangular tape wins, so the other need not be built
 
 
-class _Level(NamedTuple):
+class Level(NamedTuple):
     """The number states that are left after some photons have been taken."""
 
     above: np.ndarray  # [state, column]: its place in the level before, with that photon; or −1
@@ -33,78 +35,141 @@ def mode_order(problem: Problem) -> tuple[list[int], list[int]]:
 
 def exact_tape(problem: Problem, order: np.ndarray) -> Tape:
     """Every amplitude that is kept, in the given order."""
-    return _Builder(problem).tape(order, rank=0)
+    builder = TapeBuilder(problem)
+    return builder.tape(builder.amplitudes(order), order)
 
 
-def quickest_tape(problem: Problem, support: np.ndarray, exact: Tape) -> Tape:
+def triangular_tape(problem: Problem, support: np.ndarray) -> Tape:
     """The amplitudes in `support`, and others whose squares add up to P.
 
     A unitary on the unmeasured modes does not change P. So for P, the unmeasured rows of V can give
     way to R of their QR decomposition, whose zeros cut most paths short.
     """
-    columns = len(problem.occupied_modes)
-    overhead = 3 * columns**3 / min(len(problem.patterns), 8)  # of the decomposition
-    if problem.postselect or len(exact.sources) < overhead or not problem.signal_modes:
-        return exact
-    quick = _Builder(problem).tape(support, rank=min(len(problem.signal_modes), columns))
-    return quick if len(quick.sources) + overhead < len(exact.sources) else exact
+    builder, signals = TapeBuilder(problem), len(problem.signal_modes)
+    leaves, rank = [builder.amplitudes(support)], min(signals, len(problem.occupied_modes))
+    scales = [factorials(problem.all_outcomes()[0][support])]
+    for row in problem.rows:
+        rotated = list_states(rank, problem.signal_photons(row))
+        (ends,) = builder.tree(row, [rotated], triangular=True)
+        leaves.append(ends[ends >= 0])
+        scales.append(factorials(rotated[ends[:, 0] >= 0]))
+    return builder.tape(np.concatenate(leaves), support, rank)._replace(
+        scales=np.concatenate(scales) ** -0.5, first_norm=len(support)
+    )
 
 
-class _Builder:
-    """Values are numbered as they are made; a factor is row·columns + column of its table."""
+def quickest_tape(problem: Problem, order: np.ndarray, support: int) -> Tape:
+    """Of those two, for amplitudes whose first `support` are those that targets use."""
+    overhead = 3 * len(problem.occupied_modes) ** 3 / min(len(problem.patterns), 8)  # of the QR
+    if problem.postselect or not problem.signal_modes:
+        return exact_tape(problem, order)
+    triangular = triangular_tape(problem, order[:support])
+    if len(order) > _MANY_AMPLITUDES and 2 * support < len(order):
+        return triangular
+    exact = exact_tape(problem, order)
+    return triangular if len(triangular.sources) + overhead < len(exact.sources) else exact
 
-    def __init__(self, problem: Problem) -> None:
+
+class TapeBuilder:
+    """Values are numbered as they are made; a factor is row·columns + column of its table.
+
+    Every path begins with the herald's photons, less the `omitted` ones. A tape that omits any
+    only runs forward.
+    """
+
+    def __init__(self, problem: Problem, omitted: int = 0) -> None:
         self._problem, self._occupied = problem, problem.occupied_modes
+        self._heralded, self._goes_back = problem.herald_photons - omitted, not omitted
         self._values = sum(map(len, problem.inputs))  # the input's own terms come first
         self._counts = [np.zeros(self._values, dtype=np.int64)]
         self._sources, self._factors = [np.empty(0, np.uint32)], [np.empty(0, np.uint16)]
-
-    def tape(self, wanted: np.ndarray, rank: int) -> Tape:
-        problem, heralded = self._problem, self._problem.herald_photons
-        signals, (states, rows) = len(problem.signal_modes), problem.all_outcomes()
-        states, rows = states[wanted], rows[wanted]
-        leaves, scales = [np.zeros(len(wanted), dtype=np.int64)], [factorials(states)]
+        self.levels = [list(self._levels(source)) for source in problem.inputs]
+        self.heralded: list[np.ndarray] = []  # [row][1, term]: the values that the herald leaves
         first = 0
-        for row, source in enumerate(problem.inputs):
-            levels, ids = list(self._levels(source)), first + np.arange(len(source))[None]
-            first += len(source)
-            for slot, level in enumerate(levels[:heralded]):
-                ids = self._step(ids, level, np.array([slot]), np.array([0]))
-            if (own := rows == row).any():
-                leaves[0][own] = self._tree(ids, levels[heralded:], states[own], heralded, False)
-            if rank:
-                rotated = list_states(rank, problem.signal_photons(row))
-                ends = self._tree(ids, levels[heralded:], rotated, heralded + signals, True)
-                leaves.append(ends[ends >= 0])
-                scales.append(factorials(rotated[ends >= 0]))
+        for source, levels in zip(problem.inputs, self.levels, strict=True):
+            ids, first = first + np.arange(len(source))[None], first + len(source)
+            for photon, level in enumerate(levels[: self._heralded]):
+                ids = self._step(ids, level, np.array([photon]), np.array([0]))
+            self.heralded.append(ids)
 
+    def amplitudes(self, wanted: np.ndarray) -> np.ndarray:
+        """Lay the paths to these amplitudes, and return the value of each."""
+        (states, rows), leaves = self._problem.all_outcomes(), np.zeros(len(wanted), dtype=np.int64)
+        for row in np.unique(rows[wanted]).tolist():
+            own = rows[wanted] == row
+            leaves[own] = self.tree(row, [states[wanted[own]]])[0][:, 0]
+        return leaves
+
+    def tree(
+        self, row: int, ends: list[np.ndarray], *, triangular: bool = False
+    ) -> list[np.ndarray]:
+        """Lay the paths to sets of states of the unmeasured modes, each with one photon less.
+
+        Return [state, term of what is left of the input] for each set: a value, or −1.
+        """
+        first_row = self._heralded + triangular * len(self._problem.signal_modes)
+        paths = [np.repeat(np.indices(e.shape)[1], e.ravel()).reshape(len(e), -1) for e in ends]
+        nodes, modes = [np.zeros(len(each), dtype=np.int64) for each in ends], ends[0].shape[1]
+        ids, results = self.heralded[row], []
+        for depth in range(paths[0].shape[1] + 1):
+            if paths[-1].shape[1] == depth:
+                results.append(ids[nodes.pop()])
+                paths.pop()
+            if paths:
+                keys = [n * modes + path[:, depth] for n, path in zip(nodes, paths, strict=True)]
+                branches = np.unique(np.concatenate(keys))
+                nodes = [np.searchsorted(branches, each) for each in keys]
+                parents, taken = np.divmod(branches, modes)
+                level = self.levels[row][self._heralded + depth]
+                ids = self._step(ids[parents], level, first_row + taken, taken * triangular)
+        return results[::-1]
+
+    def tape(self, leaves: np.ndarray, amplitudes: np.ndarray, rank: int = 0) -> Tape:
+        """All that has been laid. `leaves` are the values of `amplitudes`."""
+        problem, signals = self._problem, len(self._problem.signal_modes)
         values = lanes_array(self._values)
         roots = np.array([c for source in problem.inputs for _, c in source])
         roots = roots * np.sqrt(factorials(problem.input_terms) / len(problem.inputs))
         values[: len(roots), 0], values[: len(roots), 1] = roots.real[:, None], roots.imag[:, None]
-        table = (heralded + signals + rank) * len(self._occupied)
+        table = (self._heralded + signals + rank) * len(self._occupied)
         patterns = np.array(problem.patterns, dtype=np.int64)
         photons = np.repeat(np.indices(patterns.shape)[1] + signals, patterns.ravel())
+        counts, sources = np.concatenate(self._counts), np.concatenate(self._sources)
+        factors = np.concatenate(self._factors)
         return Tape(
-            ends=np.cumsum(np.concatenate(self._counts)).astype(np.uint32),
-            sources=np.concatenate(self._sources),
-            factors=np.concatenate(self._factors),
-            leaves=np.concatenate(leaves).astype(np.uint32),
-            scales=np.concatenate(scales) ** -0.5,
-            detectors=photons.reshape(len(patterns), heralded),
+            ends=np.cumsum(counts).astype(np.uint32),
+            sources=sources,
+            factors=factors,
+            uses=self._uses(counts, sources[: len(sources) * self._goes_back], factors),
+            leaves=leaves.astype(np.uint32),
+            scales=factorials(problem.all_outcomes()[0][amplitudes]) ** -0.5,
+            detectors=photons.reshape(len(patterns), -1)[:, : self._heralded].copy(),
             pattern_scales=factorials(patterns) ** -0.5,
             values=values,
-            value_bars=lanes_array(self._values),
+            value_bars=lanes_array(self._values * self._goes_back),
             table=lanes_array(table),
             table_bars=lanes_array(table),
             roots=len(roots),
             columns=len(self._occupied),
             signals=signals,
             rank=rank,
-            first_norm=len(wanted) if rank else 0,
+            first_norm=0,
         )
 
-    def _levels(self, source: Superposition) -> Iterator[_Level]:
+    def _uses(self, counts: np.ndarray, sources: np.ndarray, factors: np.ndarray) -> Uses:
+        """As on the way forward, sums of one length stand together within each step."""
+        steps = np.repeat(np.arange(len(self._counts)), list(map(len, self._counts)))
+        lengths = np.bincount(sources, minlength=self._values)
+        order = np.lexsort((lengths, -steps))
+        products = np.argsort(np.argsort(order)[sources], kind="stable")
+        used, users = (
+            order[lengths[order] > 0],
+            np.repeat(np.arange(self._values, dtype=np.uint32), counts)[products],
+        )
+        indices = (each.astype(np.uint32) for each in (used, np.cumsum(lengths[used]), users))
+        return Uses._make((*indices, factors[products]))
+
+    def _levels(self, source: Superposition) -> Iterator[Level]:
         states = np.array([state for state, _ in source], dtype=np.int8)[:, self._occupied]
         columns = len(self._occupied)
         weights = np.random.default_rng(0).integers(2**56, size=columns)  # they tell states apart
@@ -116,23 +181,10 @@ class _Builder:
             states[np.arange(len(firsts)), taken[firsts]] -= 1
             above = np.full(states.shape, -1, dtype=np.int32)
             above[places, taken] = parents
-            yield _Level(above, np.where(states.any(axis=1), (states > 0).argmax(axis=1), columns))
-
-    def _tree(
-        self, ids: np.ndarray, levels: list[_Level], ends: np.ndarray, offset: int, triangular: bool
-    ) -> np.ndarray:
-        """Lay the paths to the states `ends`, and return the last value of each, or −1."""
-        modes = ends.shape[1]
-        paths = np.repeat(np.indices(ends.shape)[1], ends.ravel()).reshape(len(ends), -1)
-        nodes = np.zeros(len(ends), dtype=np.int64)
-        for level, photon in zip(levels, paths.T, strict=True):
-            branches, nodes = np.unique(nodes * modes + photon, return_inverse=True)
-            parents, taken = np.divmod(branches, modes)
-            ids = self._step(ids[parents], level, offset + taken, taken * triangular)
-        return ids[nodes, 0]
+            yield Level(above, np.where(states.any(axis=1), (states > 0).argmax(axis=1), columns))
 
     def _step(
-        self, parents: np.ndarray, level: _Level, rows: np.ndarray, least: np.ndarray
+        self, parents: np.ndarray, level: Level, rows: np.ndarray, least: np.ndarray
     ) -> np.ndarray:
         """One photon from each state parents[n], by row rows[n], from the column least[n] on.
 

@@ -11,6 +11,10 @@ import numpy as np
 from pipeline._kernels.jit import inlined
 from pipeline._kernels.linear import abs2, inner, scaled
 
+_MAX_SWEEPS, _LEVEL = 300, 3e-16  # for a projection, which is to have all its digits
+_VALLEY = 0.01  # a level place is left if it curves upwards by this much more than is level
+_NEW_TANGENT = 1e-6  # with less left, a generator only does what the others can
+
 
 class Cone(NamedTuple):
     """(G u)[s] = diagonals[s]·u[s] + couplings[s]·u[partners[s]], for each generator G.
@@ -50,7 +54,7 @@ def turn_aim(cone: Cone, aim: np.ndarray, state: np.ndarray, sweeps: int, enough
                 first += term
                 second += scaled(cone.diagonals[g, s], term) if cone.partners[g, s] == s else term
             slope, bend = (first * z.conjugate()).imag, (second * z.conjugate()).real - abs2(first)
-            if not max(abs(slope), -0.01 * bend) > enough * abs2(z):
+            if not max(abs(slope), -_VALLEY * bend) > enough * abs2(z):
                 continue
             level = False
             turn = scaled(1.0 / np.hypot(bend, slope), complex(bend, slope))
@@ -70,7 +74,7 @@ def turn_aim(cone: Cone, aim: np.ndarray, state: np.ndarray, sweeps: int, enough
 @inlined
 def project(cone: Cone, aim: np.ndarray, state: np.ndarray) -> complex:
     """Leave in `state` what lies off the cone. Return z, so that z·aim is the nearest point."""
-    z = turn_aim(cone, aim, state, 300, 3e-16)
+    z = turn_aim(cone, aim, state, _MAX_SWEEPS, _LEVEL)
     z = scaled(1.0 / inner(aim, aim, len(aim)).real, z)  # many turns wear on its length
     for s in range(len(aim)):
         state[s] -= z * aim[s]
@@ -98,7 +102,7 @@ def span_tangents(cone: Cone, aim: np.ndarray, z: complex, pull: np.ndarray) -> 
                 tangents[count, s] -= scaled(part, tangents[earlier, s])
                 bends[count, s] -= scaled(part, bends[earlier, s])
         length = np.sqrt(inner(tangents[count], tangents[count], size).real)
-        if length > 1e-6:  # or this generator only does what the others can
+        if length > _NEW_TANGENT:
             for s in range(size):
                 tangents[count, s] = scaled(1.0 / length, tangents[count, s])
                 bends[count, s] = scaled(1.0 / length, bends[count, s])
@@ -107,10 +111,8 @@ def span_tangents(cone: Cone, aim: np.ndarray, z: complex, pull: np.ndarray) -> 
 
 
 @inlined
-def remove_tangent(cone: Cone, number: int, vector: np.ndarray) -> float:
-    """Take one tangent out of `vector`, and return its coefficient."""
-    tangent = cone.tangents[number]
-    part = inner(tangent, vector, len(tangent)).real
-    for s in range(len(tangent)):
-        vector[s] -= scaled(part, tangent[s])
-    return part
+def remove_along(unit: np.ndarray, vector: np.ndarray) -> None:
+    """Take a real multiple of `unit`, such as a tangent, out of `vector`."""
+    part = inner(unit, vector, len(unit)).real
+    for s in range(len(unit)):
+        vector[s] -= scaled(part, unit[s])

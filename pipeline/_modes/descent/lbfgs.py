@@ -10,7 +10,12 @@ import numpy as np
 from pipeline._kernels.jit import inlined
 from pipeline._kernels.linear import dot
 
-MEMORY = 8
+MEMORY = 8  # pairs of steps and changes of slope
+_ARMIJO = 1e-4  # the share of the predicted gain that a step must bring
+_LEAST_CUT = 0.1  # a refused stride is shortened to no less than this share
+_FIRST_STRIDE = 0.1  # before any curvature is known; columns of V have the length 1
+_LEAST_CURVATURE = 1e-12  # a pair with less is not trusted
+
 # The rows of a run's vectors. The last two names start MEMORY rows each.
 HERE, SLOPE, TRIAL, TRIAL_SLOPE, _DIRECTION, _STEPS = range(6)
 _CHANGES = _STEPS + MEMORY
@@ -35,10 +40,10 @@ SEARCH = np.dtype(
 def is_acceptable(search: Any, value: float) -> bool:
     """Whether the trial point will do. If not, the stride is shortened."""
     gain = search.stride * search.descent
-    if search.fresh or value <= search.value + 1e-4 * gain:
+    if search.fresh or value <= search.value + _ARMIJO * gain:
         return True
     parabola = -0.5 * gain / (value - search.value - gain)
-    search.stride *= parabola if parabola > 0.1 else 0.1
+    search.stride *= parabola if parabola > _LEAST_CUT else _LEAST_CUT
     return False
 
 
@@ -58,8 +63,8 @@ def accept(search: Any, vectors: np.ndarray, value: float) -> float:
         size += changes[n] * changes[n]
         steepness += vectors[SLOPE, n] * vectors[SLOPE, n]
     if search.fresh:
-        search.pairs, search.scale = 0, 0.1 / np.sqrt(steepness + 1e-300)
-    elif curvature > 1e-12 * size:
+        search.pairs, search.scale = 0, _FIRST_STRIDE / np.sqrt(steepness + 1e-300)
+    elif curvature > _LEAST_CURVATURE * size:
         search.inverse_curvatures[slot], search.scale = 1.0 / curvature, curvature / size
         search.pairs += 1
     else:  # a concave stretch: forget the pairs, and stride out

@@ -1,7 +1,9 @@
-"""The merit −log Σ P_k·F_k^p and its gradient, for several runs at once.
+"""The merit −(1/β)·log Σ (P_k·F_k^p)^β and its gradient, for several runs at once.
 
-A pattern whose term is negligible rests, and is only looked at now and then. So the cost goes with
-the few patterns that a run is working on, and a pattern that cannot be made exact drops out.
+With β = 1 the leading pattern soon has all the weight. A smaller β tempers that, so that the
+others keep their say. A pattern whose term is negligible rests, and is only looked at now and
+then. So the cost goes with the patterns that a run is working on, and a pattern that cannot be
+made exact drops out.
 """
 
 from typing import NamedTuple
@@ -9,27 +11,38 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._kernels.jit import inlined
-from pipeline._kernels.lanes import WIDTH, add_product, conjugated, load, spread, store
-from pipeline._kernels.linear import (
-    abs2,
-    clear,
-    entry,
-    multiply,
-    orthonormalise,
-    scaled,
-    set_entry,
-)
+from pipeline._kernels.lanes import WIDTH, add_product, conjugated, load, spread, store, total
+from pipeline._kernels.linear import abs2, clear, entry, scaled, set_column, set_entry
 from pipeline._modes.amplitudes.cone import Cone, turn_aim
-from pipeline._modes.amplitudes.tape import Tape, amplitude, backward, collect, forward, place, seed
+from pipeline._modes.amplitudes.tape import (
+    Tape,
+    amplitude,
+    backward,
+    clear_seeds,
+    collect_detectors,
+    forward,
+    place_detectors,
+    seed,
+)
+from pipeline._modes.batch import Batch
+from pipeline._modes.descent.signals import Signals, add_signal_gradient, take_signals
 
 NEGLIGIBLE = 10.0  # a term that is e to this power below the largest
+FAR = 1e300  # stands for infinity, which the vector code must never meet
+_DARK, _ORTHOGONAL = 1e-16, 1e-18  # a P and an F that are rounding, as where a symmetry forbids
+_SWEEPS, _WAKING_SWEEPS = 2, 5  # over the corrections; an aim that has rested lags further behind
+_LEVEL_AIM = 1e-7  # F is stationary in the aim, so its error is the square of this
+_SQUARES, _WEIGHTS = range(2)
 
 SLOT = np.dtype(
     [
         ("run", np.int64),  # −1 while the slot is free
+        ("symmetry", np.int64),  # the number of the one that holds the run, or −1
         ("real", bool),
         ("survey", bool),  # look at the resting patterns too
         ("power", float),
+        ("tempering", float),
+        ("balance", float),
         ("floor", float),  # the log of the least term that a resting pattern must bring
         ("top", float),  # the log of the largest term
         ("sum", float),  # of the terms, over the largest
@@ -43,6 +56,7 @@ TERM = np.dtype(
         ("target", np.int64),
         ("log_probability", float),
         ("log_fidelity", float),
+        ("divergence", float),
     ],
     align=True,
 )
@@ -52,184 +66,208 @@ class Merit(NamedTuple):
     """A slot holds one run. The caller sets `matrices`, and reads `slots`, `terms`, `gradients`."""
 
     slots: np.ndarray  # of the type SLOT
-    terms: np.ndarray  # [slot, pattern], of the type TERM
+    terms: np.ndarray  # [slot, term], of the type TERM
     matrices: np.ndarray  # [slot]: V, as lanes
     gradients: np.ndarray  # [slot], as lanes
-    bases: np.ndarray  # [slot]: Q of the unmeasured rows, as lanes
-    triangles: np.ndarray  # [slot, row, column]: their R
-    triangle_bars: np.ndarray
-    blur: np.ndarray  # as lanes: added to the unmeasured rows, so that R has an inverse
-    product: np.ndarray  # as lanes: scratch of the same shape
-    jobs: np.ndarray  # [job] = (slot, pattern)
+    signals: Signals
+    jobs: np.ndarray  # [job] = (slot, term)
+    leftovers: np.ndarray  # the same, for those that must share a pass with other runs
+    firsts: np.ndarray  # [pass]: where its jobs begin
     state: np.ndarray  # one job's amplitudes, as far as targets use them
-    sums: np.ndarray  # lanes: each job's P, then the weight of P in its gradient
+    sums: np.ndarray  # two rows of lanes: each job's P, and its weight
 
 
 @inlined
-def evaluate(tape: Tape, cone: Cone, work: Merit, aims: np.ndarray) -> None:
+def evaluate(tape: Tape, cone: Cone, work: Merit, batch: Batch) -> None:
     """The terms of every busy slot, and the gradient of its merit in V."""
-    count = 0
     for slot in range(len(work.slots)):
-        status = work.slots[slot]
-        if status.run < 0:
-            continue
-        status.top, status.sum = -1e300, 0.0
-        clear(work.gradients[slot])
-        if tape.rank:
-            _decompose(tape, work, slot)
-        for pattern in range(work.terms.shape[1]):
-            term = work.terms[slot, pattern]
-            if term.active or (status.survey and term.copies > 0):
-                work.jobs[count, 0], work.jobs[count, 1] = slot, pattern
-                count += 1
+        if work.slots[slot].run >= 0:
+            work.slots[slot].top, work.slots[slot].sum = -FAR, 0.0
+            clear(work.gradients[slot])
+            take_signals(tape, work.signals, slot, work.matrices[slot])
 
-    for first in range(0, count, WIDTH):
-        jobs, real = work.jobs[first : min(first + WIDTH, count)], True
+    own_passes, passes = _deal(work, batch.patterns.shape[1])
+    for number in range(passes):
+        jobs, real = work.jobs[work.firsts[number] : work.firsts[number + 1]], True
         for lane in range(len(jobs)):
             real &= work.slots[jobs[lane, 0]].real
-            _place(tape, work, lane, jobs[lane, 0], jobs[lane, 1])
+        _place(tape, work, batch, jobs, number < own_passes)
         if real:  # spelled out, so that each case is compiled on its own
             forward(tape, True)
         else:
             forward(tape, False)
-        if _weigh(tape, cone, work, aims, jobs, real):
+        if _weigh(tape, cone, work, batch, jobs, real):
             if real:
                 backward(tape, True)
             else:
                 backward(tape, False)
-            for lane in range(len(jobs)):
-                _collect(tape, work, lane, jobs[lane, 0], jobs[lane, 1])
+            _collect(tape, work, batch, jobs, number < own_passes)
 
     for slot in range(len(work.slots)):
         if work.slots[slot].run >= 0:
-            _finish_gradient(tape, work, slot)
+            status, gradient = work.slots[slot], work.gradients[slot]
+            add_signal_gradient(tape, work.signals, slot, gradient)
+            factor = spread(complex(-1.0 / status.sum if status.sum > 0 else 0.0))
+            for a in range(tape.columns):
+                for n in range(0, gradient.shape[2], WIDTH):
+                    value = conjugated(load(gradient, (a, n), False))
+                    store(gradient, (a, n), add_product(spread(0j), factor, value), False)
 
 
 @inlined
-def log_term(work: Merit, slot: int, pattern: int) -> float:
-    term = work.terms[slot, pattern]
-    return term.log_probability + work.slots[slot].power * term.log_fidelity
+def log_term(work: Merit, slot: int, number: int) -> float:
+    status, term = work.slots[slot], work.terms[slot, number]
+    return status.tempering * (
+        term.log_probability + status.power * term.log_fidelity - status.balance * term.divergence
+    )
 
 
 @inlined
-def _decompose(tape: Tape, work: Merit, slot: int) -> None:
-    basis, matrix = work.bases[slot], work.matrices[slot]
-    for a in range(tape.columns):
-        for row in range(tape.signals):
-            set_entry(basis, a, row, entry(matrix, a, row) + entry(work.blur, a, row))
-        for row in range(tape.rank):
-            work.triangle_bars[slot, row, a] = 0
-    orthonormalise(basis, tape.rank, work.triangles[slot])
+def _deal(work: Merit, terms: int) -> tuple[int, int]:
+    """Deal the jobs out to passes. Return how many belong to one run each, and how many there are.
+
+    A run takes passes of its own while it can fill more than half of one. So how its sums are
+    rounded depends on that run alone.
+    """
+    passes = count = left = 0
+    for slot in range(len(work.slots)):
+        status = work.slots[slot]
+        for number in range(terms if status.run >= 0 else 0):
+            term = work.terms[slot, number]
+            if term.active or (status.survey and term.copies > 0):
+                work.jobs[count, 0], work.jobs[count, 1], count = slot, number, count + 1
+        while 2 * (count - work.firsts[passes]) > WIDTH:
+            work.firsts[passes + 1], passes = min(work.firsts[passes] + WIDTH, count), passes + 1
+        for job in range(work.firsts[passes], count):
+            work.leftovers[left, 0], work.leftovers[left, 1] = slot, work.jobs[job, 1]
+            left += 1
+        count = work.firsts[passes]
+    own_passes = passes
+    for job in range(left):
+        work.jobs[count, 0], work.jobs[count, 1] = work.leftovers[job, 0], work.leftovers[job, 1]
+        passes, count = passes + (job % WIDTH == 0), count + 1
+        work.firsts[passes] = count
+    return own_passes, passes
 
 
 @inlined
-def _place(tape: Tape, work: Merit, lane: int, slot: int, pattern: int) -> None:
-    place(tape, lane, work.matrices[slot], pattern)
-    first = len(tape.table) - tape.rank * tape.columns
-    for row in range(tape.rank):
-        for a in range(row, tape.columns):
-            set_entry(
-                tape.table, first + row * tape.columns + a, lane, work.triangles[slot, row, a]
-            )
+def _place(tape: Tape, work: Merit, batch: Batch, jobs: np.ndarray, one_run: bool) -> None:
+    entries = work.signals.entries
+    for lane in range(len(jobs)):
+        slot = jobs[lane, 0]
+        pattern = batch.patterns[work.slots[slot].run, jobs[lane, 1]]
+        place_detectors(tape, lane, work.matrices[slot], pattern)
+        for place in work.signals.places[: 0 if one_run else len(work.signals.places)]:
+            set_entry(tape.table, place, lane, entries[slot, place])
+    if one_run:
+        for place in work.signals.places:
+            store(tape.table, place, spread(entries[jobs[0, 0], place]), False)
 
 
 @inlined
-def _weigh(
-    tape: Tape, cone: Cone, work: Merit, aims: np.ndarray, jobs: np.ndarray, real: bool
-) -> bool:
+def _weigh(tape: Tape, cone: Cone, work: Merit, batch: Batch, jobs: np.ndarray, real: bool) -> bool:
     """Fill in the jobs' terms, and seed the gradients of their logs. False if none is active."""
-    norms = spread(0j)
+    squares = spread(0j)
     for n in range(tape.first_norm, len(tape.leaves)):
         value = load(tape.values, tape.leaves[n], real)
         value = add_product(spread(0j), spread(complex(tape.scales[n])), value)
-        norms = add_product(norms, conjugated(value), value)
-    store(work.sums, 0, norms, False)
-    store(work.sums, 1, spread(0j), False)
+        squares = add_product(squares, conjugated(value), value)
+    store(work.sums, _SQUARES, squares, False)
+    store(work.sums, _WEIGHTS, spread(0j), False)
 
     active = False
+    clear_seeds(tape, real)
     for lane in range(len(jobs)):
-        slot, pattern, norm = jobs[lane, 0], jobs[lane, 1], work.sums[0, 0, lane]
-        status, term = work.slots[slot], work.terms[slot, pattern]
-        for s in range(len(work.state)):
-            value = amplitude(tape, lane, s)
-            work.state[s] = value.real if status.real else value
-        z, choices = 0j, aims[status.run, pattern]
-        for target in range(len(choices)):
-            overlap = turn_aim(cone, choices[target], work.state, 2 if term.active else 5, 1e-7)
-            if abs2(overlap) >= abs2(z):
-                z, term.target = overlap, target
-        if not (norm > 1e-16 and abs2(z) > 1e-18 * norm):  # a symmetry may forbid it
-            term.active, term.log_probability, term.log_fidelity = False, -100.0, -100.0
-            continue
-        term.log_probability = np.log(norm * tape.pattern_scales[pattern] ** 2)
-        term.log_fidelity = np.log(abs2(z) / norm)
-        term.active |= log_term(work, slot, pattern) > status.floor
-        if term.active:
-            active, pull = True, scaled(2 * status.power / abs2(z), z)
-            work.sums[1, 0, lane] = 2 * (1 - status.power) / norm
-            for s in range(len(work.state)):
-                weight = (pull * choices[term.target, s]).conjugate()
-                seed(tape, lane, s, complex(weight.real) if status.real else weight)
-    if active:
-        for n in range(tape.first_norm, len(tape.leaves)):
-            leaf, square = tape.leaves[n], spread(complex(tape.scales[n] ** 2))
-            weight = add_product(spread(0j), square, load(work.sums, 1, True))
-            value = conjugated(load(tape.values, leaf, real))
-            bar = add_product(load(tape.value_bars, leaf, real), weight, value)
-            store(tape.value_bars, leaf, bar, real)
+        active |= _weigh_job(tape, cone, work, batch, lane, jobs[lane, 0], jobs[lane, 1])
+    for n in range(tape.first_norm, len(tape.leaves) if active else 0):
+        leaf, square = tape.leaves[n], spread(complex(tape.scales[n] ** 2))
+        weight = add_product(spread(0j), square, load(work.sums, _WEIGHTS, True))
+        value = conjugated(load(tape.values, leaf, real))
+        bar = add_product(load(tape.value_bars, leaf, real), weight, value)
+        store(tape.value_bars, leaf, bar, real)
     return active
 
 
 @inlined
-def _collect(tape: Tape, work: Merit, lane: int, slot: int, pattern: int) -> None:
-    """Add a job to its slot. All sums are kept relative to the largest term so far."""
-    status, term = work.slots[slot], work.terms[slot, pattern]
-    if not term.active:
-        return
-    gradient, bars, size = (
-        work.gradients[slot],
-        work.triangle_bars[slot],
-        log_term(work, slot, pattern),
-    )
-    if size > status.top and status.sum > 0:
-        shrink = np.exp(status.top - size)
-        status.sum *= shrink
-        for a in range(tape.columns):
-            for row in range(gradient.shape[2]):
-                set_entry(gradient, a, row, scaled(shrink, entry(gradient, a, row)))
-            for row in range(tape.rank):
-                bars[row, a] = scaled(shrink, bars[row, a])
-    status.top = max(status.top, size)
-    weight = term.copies * np.exp(size - status.top)
-    status.sum += weight
-    collect(tape, lane, pattern, complex(weight), gradient)
-    first = len(tape.table) - tape.rank * tape.columns
-    for row in range(tape.rank):
-        for a in range(row, tape.columns):
-            bar = entry(tape.table_bars, first + row * tape.columns + a, lane)
-            bars[row, a] += scaled(weight, bar.conjugate())
+def _weigh_job(
+    tape: Tape, cone: Cone, work: Merit, batch: Batch, lane: int, slot: int, number: int
+) -> bool:
+    """log(P·F^p) = p·log|z|² + (1 − p)·log P. This seeds z, and leaves the weight of P."""
+    status, term, norm = work.slots[slot], work.terms[slot, number], work.sums[_SQUARES, 0, lane]
+    for s in range(len(work.state)):
+        value = amplitude(tape, lane, s)
+        work.state[s] = value.real if status.real else value
+    z, aims = 0j, batch.aims[status.run, number]
+    sweeps = _SWEEPS if term.active else _WAKING_SWEEPS
+    for target in range(len(aims) if norm > _DARK else 0):
+        overlap = turn_aim(cone, aims[target], work.state, sweeps, _LEVEL_AIM)
+        if abs2(overlap) >= abs2(z):
+            z, term.target = overlap, target
+    if not (norm > _DARK and abs2(z) > _ORTHOGONAL * norm):
+        term.active, term.log_probability, term.log_fidelity = False, -FAR, 0.0
+        return False
+    scale = tape.pattern_scales[batch.patterns[status.run, number]]
+    term.log_probability, term.log_fidelity = np.log(norm * scale**2), np.log(abs2(z) / norm)
+    term.divergence = 0.0
+    for s in range(len(work.state) if status.balance else 0):
+        share = abs2(aims[term.target, s])
+        if share > 0:
+            term.divergence += share * np.log(share * norm / (abs2(work.state[s]) + 1e-300))
+    term.active |= log_term(work, slot, number) > status.floor
+    if term.active:
+        work.sums[_WEIGHTS, 0, lane] = 2 * (1 - status.power - status.balance) / norm
+        pull = scaled(2 * status.power / abs2(z), z)
+        for s in range(len(work.state)):
+            weight = (pull * aims[term.target, s]).conjugate()
+            if status.balance:
+                weight += scaled(
+                    2
+                    * status.balance
+                    * abs2(aims[term.target, s])
+                    / (abs2(work.state[s]) + 1e-300),
+                    work.state[s].conjugate(),
+                )
+            seed(tape, lane, s, complex(weight.real) if status.real else weight)
+    return term.active
 
 
 @inlined
-def _finish_gradient(tape: Tape, work: Merit, slot: int) -> None:
-    """Bring the gradient B in R back to V, where it is Q·B.
+def _collect(tape: Tape, work: Merit, batch: Batch, jobs: np.ndarray, one_run: bool) -> None:
+    """Add each job's gradient to its slot, with its share of the merit's sum."""
+    bars = work.signals.bars
+    store(work.sums, _WEIGHTS, spread(0j), False)
+    for lane in range(len(jobs) if one_run else 0):
+        _make_room(work, jobs[lane, 0], jobs[lane, 1])
+    for lane in range(len(jobs)):
+        slot, number = jobs[lane, 0], jobs[lane, 1]
+        status, term = work.slots[slot], work.terms[slot, number]
+        if not term.active:
+            continue
+        _make_room(work, slot, number)
+        weight = term.copies * np.exp(log_term(work, slot, number) - status.top)
+        status.sum, work.sums[_WEIGHTS, 0, lane] = status.sum + weight, weight
+        pattern = batch.patterns[status.run, number]
+        collect_detectors(tape, lane, pattern, weight, work.gradients[slot])
+        for place in work.signals.places[: 0 if one_run else len(work.signals.places)]:
+            bars[slot, place] += scaled(weight, entry(tape.table_bars, place, lane))
+    if one_run:
+        weights = load(work.sums, _WEIGHTS, True)
+        for place in work.signals.places:
+            bar = add_product(spread(0j), weights, load(tape.table_bars, place, False))
+            bars[jobs[0, 0], place] += total(bar)
 
-    The tape gives the upper triangle of B. The rest follows because B·R† is Hermitian.
-    """
-    gradient, bars, triangle = work.gradients[slot], work.triangle_bars[slot], work.triangles[slot]
-    for j in range(tape.rank - 2, -1, -1):
-        for i in range(j + 1, tape.rank):
-            value = 0j
-            for a in range(i, tape.columns):
-                value += triangle[i, a] * bars[j, a].conjugate()
-            for a in range(j + 1, tape.columns):
-                value -= bars[i, a] * triangle[j, a].conjugate()
-            bars[i, j] = scaled(1.0 / triangle[j, j].real, value)
-    multiply(work.bases[slot], bars, work.product)
-    factor = spread(complex(-1.0 / work.slots[slot].sum))
-    for a in range(tape.columns):
-        for n in range(0, gradient.shape[2], WIDTH):
-            value = add_product(spread(0j), factor, conjugated(load(gradient, (a, n), False)))
-            if n < tape.signals:
-                value = add_product(value, factor, load(work.product, (a, n), False))
-            store(gradient, (a, n), value, False)
+
+@inlined
+def _make_room(work: Merit, slot: int, number: int) -> None:
+    """All sums are kept relative to the largest term so far, since the terms span any range."""
+    status, size = work.slots[slot], log_term(work, slot, number)
+    if not (work.terms[slot, number].active and size > status.top):
+        return
+    if status.sum > 0:
+        shrink, gradient = np.exp(status.top - size), work.gradients[slot]
+        status.sum *= shrink
+        for a in range(len(gradient)):
+            set_column(gradient, a, complex(shrink), gradient, a)
+        for place in work.signals.places:
+            work.signals.bars[slot, place] = scaled(shrink, work.signals.bars[slot, place])
+    status.top = size

@@ -19,16 +19,7 @@ from pipeline._kernels.linear import (
     scaled,
     set_entry,
 )
-
-
-class Symmetries(NamedTuple):
-    """For each run that has one. An entry of V equals the one that it goes to, up to a sign."""
-
-    numbers: np.ndarray  # [run]: its place in the arrays below
-    images: np.ndarray  # [number, 0 for rows and 1 for columns, mode]
-    signs: np.ndarray  # the same shape
-    bases: np.ndarray  # [number] = (F, F†)
-    copies: np.ndarray  # [number, pattern]: the size of its orbit, for one pattern of each
+from pipeline._modes.descent.symmetry import Symmetries
 
 
 class Chart(NamedTuple):
@@ -42,17 +33,17 @@ class Chart(NamedTuple):
 
 @inlined
 def to_isometry(
-    chart: Chart, slot: int, held: Symmetries, number: int, point: np.ndarray, out: np.ndarray
+    chart: Chart, slot: int, symmetries: Symmetries, number: int, point: np.ndarray, out: np.ndarray
 ) -> None:
     """out = V of the point Z. `number` is that of the run's symmetry, or −1."""
     frame = chart.frames[slot]
     if number >= 0:
-        multiply(point, held.bases[number, 0], frame)
+        multiply(point, symmetries.bases[number, 0], frame)
     else:
         copy_columns(point, frame, len(frame))
     orthonormalise(frame, len(frame), chart.triangles[slot])
     if number >= 0:
-        multiply(frame, held.bases[number, 1], out)
+        multiply(frame, symmetries.bases[number, 1], out)
     else:
         copy_columns(frame, out, len(frame))
 
@@ -61,7 +52,7 @@ def to_isometry(
 def pull_back(
     chart: Chart,
     slot: int,
-    held: Symmetries,
+    symmetries: Symmetries,
     number: int,
     order: int,
     gradient: np.ndarray,
@@ -70,7 +61,7 @@ def pull_back(
     """out = the gradient in Z, (G − V·H)·R⁻†, where H is Hermitian with V†G on top."""
     frame, triangle, overlaps = chart.frames[slot], chart.triangles[slot], chart.overlaps
     if number >= 0:
-        multiply(gradient, held.bases[number, 0], out)
+        multiply(gradient, symmetries.bases[number, 0], out)
     else:
         copy_columns(gradient, out, len(out))
     for a in range(len(out)):
@@ -89,8 +80,8 @@ def pull_back(
                 value = add_product(value, part, load(out, (b, n), False))
             store(out, (a, n), add_product(spread(0j), factor, value), False)
     if number >= 0:
-        multiply(out, held.bases[number, 1], chart.scratch)
-        _average(held.images[number], held.signs[number], order, chart.scratch, out)
+        multiply(out, symmetries.bases[number, 1], chart.scratch)
+        _average(symmetries.images[number], symmetries.signs[number], order, chart.scratch, out)
 
 
 @inlined

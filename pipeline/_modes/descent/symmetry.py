@@ -1,19 +1,39 @@
 """The symmetries of a batch of starts, as the kernels need them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import schur
 
 from pipeline._model.problem import Problem
 from pipeline._model.symmetries import signed_matrix
 from pipeline._modes.amplitudes.building import mode_order
-from pipeline._modes.descent.stiefel import Symmetries
 
 
-def hold(problem: Problem, signed: np.ndarray, real: np.ndarray) -> tuple[Symmetries, np.ndarray]:
+class Symmetries(NamedTuple):
+    """For each run that has one. An entry of V equals the one that it goes to, up to a sign."""
+
+    numbers: np.ndarray  # [run]: its place in the arrays below, or −1
+    images: np.ndarray  # [number, 0 for rows and 1 for columns, mode]
+    signs: np.ndarray  # the same shape
+    bases: np.ndarray  # [number] = (F, F†), the basis in which R is block diagonal
+    copies: np.ndarray  # [number, pattern]: the size of its orbit, for one pattern of each
+
+
+def no_symmetries(runs: int) -> Symmetries:
+    images, bases = np.zeros((0, 2, 1), dtype=np.int64), np.zeros((0, 2, 1, 1), dtype=complex)
+    return Symmetries(np.full(runs, -1), images, images * 1.0, bases, np.zeros((0, 1)))
+
+
+def symmetry_tables(
+    problem: Problem, signed: np.ndarray, real: np.ndarray
+) -> tuple[Symmetries, np.ndarray]:
     """The tables, and the order of each run's symmetry. `signed` is [run, L or R, mode]."""
     modes, columns = problem.modes, len(problem.occupied_modes)
     (held,) = np.nonzero((signed != np.arange(1, modes + 1)).any(axis=(1, 2)))
     numbers, orders = np.full(len(signed), -1), np.ones(len(signed), dtype=np.int64)
+    if not len(held):
+        return no_symmetries(len(signed)), orders
     numbers[held] = np.arange(len(held))
 
     order = np.array(mode_order(problem))

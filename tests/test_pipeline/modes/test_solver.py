@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from reference import BELL6, UNSOLVABLE, ansatz, haar, lift, problem_of
+from reference import BELL6, UNSOLVABLE, ansatz, haar, lift, mode_starts, problem_of
 from threadpoolctl import threadpool_limits
 
 from pipeline import Status
@@ -10,17 +10,16 @@ from pipeline._model.problem import Problem
 from pipeline._model.states import list_states
 from pipeline._modes.solver import ModeSolver
 from pipeline._options import Starts
-from pipeline._starts.drawing import mode_starts
 
 # Too slow for every test run; the benchmarks search them.
-HEAVY = {"w3", "ccz", "cluster4", "cluster4-summed", "ghz4-sixteen", "ghz5-twenty"}
+HEAVY = {"w3", "ccz", "cluster4", "cluster4-summed", "ghz4-sixteen", "ghz5-twenty", "ghz6"}
+HEAVY |= {"cluster4-eighteen", "cluster5", "qutrit-ghz", "w3-fifteen"}
 
 
 def direct(problem, runs, limit=20_000, kind=Starts.GENERIC):
     solver = ModeSolver(problem, limit)
     with threadpool_limits(1):
-        parts = list(map(solver.direct, mode_starts(problem, runs, 0, kind)))
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return solver.direct(mode_starts(problem, runs, 0, kind))
 
 
 @pytest.mark.parametrize("name", sorted(set(catalogue()) - HEAVY - {"bell-measurement-four"}))
@@ -74,7 +73,7 @@ def test_the_iteration_limit_holds():
 
 def test_merit_ends_at_the_papers_two_points():
     problem = problem_of("separable")
-    runs = ModeSolver(problem).merit(next(mode_starts(problem, 100, 0)), 2.0)
+    runs = ModeSolver(problem).merit(mode_starts(problem, 100, 0), 2.0)
     assert set(runs["probability"].round(6)) == {1, round(1 / 3, 6)}
     assert runs["infidelity"].max() < 1e-10
 
@@ -90,7 +89,7 @@ def test_refinement_climbs_to_the_ansatz_from_nearby():
 @pytest.mark.parametrize("spec", ["ghz3-summed", "bell-measurement", "ghz3"])
 def test_a_run_is_the_same_in_any_company(spec):
     problem = problem_of(spec)
-    starts, solver = next(mode_starts(problem, 40, 0, Starts.MIXED)), ModeSolver(problem, 20_000)
+    starts, solver = mode_starts(problem, 40, 0, Starts.MIXED), ModeSolver(problem, 20_000)
     together = solver.direct(starts)
     for run in range(0, 40, 3):
         alone = solver.direct({name: values[run : run + 1] for name, values in starts.items()})

@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from reference import SMALL_COMPLEX, SUPERPOSED, problem_of
+from reference import SMALL_COMPLEX, SUPERPOSED, mode_starts, problem_of
 
 from pipeline._model.heralding import heralded
 from pipeline._model.permanents import heralded_amplitudes
 from pipeline._model.symmetries import real_gauge, signed_matrix, symmetries
 from pipeline._model.unitaries import unitarity_error
 from pipeline._options import Starts
-from pipeline._starts.drawing import mode_starts
 
 RING = 'input = "1010101010"\npostselect = true\ntarget = "graph(0-1-2-3-4-0)"'
 
@@ -17,7 +16,7 @@ RING = 'input = "1010101010"\npostselect = true\ntarget = "graph(0-1-2-3-4-0)"'
 )
 def test_patterns_that_a_symmetry_joins_have_the_same_figures(spec):
     problem = problem_of(spec)
-    starts = next(mode_starts(problem, 12, 0, Starts.SYMMETRIC))
+    starts = mode_starts(problem, 12, 0, Starts.SYMMETRIC)
     assert set(starts["kind"]) == {Starts.SYMMETRIC.number}
     assert unitarity_error(starts["scattering"]).max() < 1e-13
     measured, occupied = list(problem.herald_modes), problem.occupied_modes
@@ -42,7 +41,7 @@ def test_the_symmetries_of_a_target_are_found():
 
 def test_real_starts_carry_the_targets_phases():
     problem = problem_of(SMALL_COMPLEX)
-    matrix = next(mode_starts(problem, 1, 0, Starts.REAL))["scattering"][0]
+    matrix = mode_starts(problem, 1, 0, Starts.REAL)["scattering"][0]
     ratios = heralded(problem, matrix).amplitudes[0] * problem.target_vectors()[0].conj()
     assert np.abs((ratios / ratios[0]).imag).max() < 1e-12
     assert real_gauge(problem_of(SUPERPOSED)) is None
@@ -51,7 +50,7 @@ def test_real_starts_carry_the_targets_phases():
 
 def test_start_k_depends_on_the_seed_and_k_alone():
     problem = problem_of("bell8")
-    few, many = (next(mode_starts(problem, runs, 5, Starts.MIXED)) for runs in (30, 300))
-    assert set(many["kind"]) == {0, 1, 2}
+    few, many = (mode_starts(problem, runs, 5, Starts.MIXED) for runs in (30, 300))
+    assert set(many["kind"]) == {0, 1, 2, 3}
     for name, values in few.items():
         np.testing.assert_array_equal(values, many[name][:30])
