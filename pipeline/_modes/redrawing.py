@@ -1,4 +1,4 @@
-"""A grouped run: many short descents, each from the best so far with a part of it redrawn.
+"""A grouped run: many short descents, each from an earlier one's end with a part of it redrawn.
 
 Its random numbers come from its own start, so it is as independent of the others as any run.
 """
@@ -21,7 +21,8 @@ _LEAST_SAMPLE = 8  # patterns; with four, a descent finds what suits those alone
 _AMPLITUDES_AN_UNKNOWN = 8  # so does a sample with fewer than this
 # A run ends once so many descents in a row, for each photon, have brought no gain; or sooner, once
 # so many have come back to the same P, which shows a basin too wide to be left.
-_FAILURES, _RETURNS = 8, 1.2
+_FAILURES, _RETURNS = 8, 1.5
+_GOOD_ENOUGH = 0.8  # of the latest P, to go on from; the way to a better scheme may lead downhill
 _SAME = 0.003  # a descent's P is good to this share
 _BACK_A_STAGE = 0.1  # of p, when more patterns join and may have to be drawn in
 
@@ -51,22 +52,23 @@ class Redrawer:
 
     def run(self, start: np.ndarray, rng: np.random.Generator) -> Descended:
         """The best descent. Until one has converged, each has a new start."""
-        best = self._attempt(start, 0.0, rng)
+        best = latest = self._attempt(start, 0.0, rng)
         failures, returns, iterations = 0, 0, best.iterations
         while max(failures / _FAILURES, returns / _RETURNS) < self._photons and not self._stopped():
-            found = best.probability
-            start = self._grouping.redraw(rng, best.matrix) if found else self._grouping.draw(rng)
-            latest = self._attempt(start, found, rng)
-            iterations += latest.iterations
-            if latest.probability > (1 + _SAME) * found:
-                best, failures, returns = latest, 0, 0
-            else:
-                failures, returns = failures + 1, returns + (latest.probability > 0)
+            grouping, found = self._grouping, latest.probability
+            start = grouping.redraw(rng, latest.matrix) if found else grouping.draw(rng)
+            result = self._attempt(start, found, rng)
+            failures, iterations = failures + 1, iterations + result.iterations
+            latest = result if result.probability else latest
+            if result.probability > (1 + _SAME) * best.probability:
+                best, failures, returns = result, 0, 0
+            elif result.probability > (1 - _SAME) * best.probability:
+                returns += 1
         return replace(best, power=_BACK_A_STAGE * best.power, iterations=iterations)
 
     def _attempt(self, start: np.ndarray, found: float, rng: np.random.Generator) -> Descended:
         """A sample of the group's patterns is enough to find the structure. Then all join."""
-        patterns, to_beat = self._grouping.patterns, (1 - _SAME) * found
+        patterns, to_beat = self._grouping.patterns, _GOOD_ENOUGH * found
         sample = rng.permutation(patterns)[: self._sample]
         share = len(sample) / len(patterns)
         powers = _POWER_A_PHOTON if self._balanced else _POWER_A_PHOTON_UNBALANCED
@@ -80,7 +82,7 @@ class Redrawer:
         )
         if not first.probability or share == 1:
             return first
-        if first.probability < (1 + _SAME) * share * found:  # back where it was, as a rule
+        if abs(first.probability / share - found) < _SAME * found:  # back where it was, as a rule
             return replace(first, probability=found)
         power = _BACK_A_STAGE * first.power
         last = self._descend(first.matrix, patterns, power=power, to_beat=to_beat)

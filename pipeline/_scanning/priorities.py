@@ -15,9 +15,10 @@ def first_round(rows: list[Row]) -> list[Row]:
     return sorted(rows, key=lambda row: row.summed * abs(_spare(row) - _SPARE_DETECTORS / 2))
 
 
-def next_round(rows: list[Row]) -> list[Row]:
+def next_round(rows: list[Row], *, last: bool) -> list[Row]:
     """The likeliest first."""
-    chosen = [row for row in rows if deserves_more(row, rows) and _may_lead(row, rows)]
+    promising = _may_raise_the_best if last else _may_lead
+    chosen = [r for r in rows if deserves_more(r, rows) and (not r.summed or promising(r, rows))]
     return sorted(chosen, key=lambda row: -row.summed * (row.probability or 0))
 
 
@@ -39,8 +40,6 @@ def _may_lead(row: Row, rows: list[Row]) -> bool:
 
     A sum can copy any with fewer modes. So until one has a solution, the widest speaks for all.
     """
-    if not row.summed:
-        return True
     photons = sorted(filter(None, row.ancilla))
     family = [other for other in rows if sorted(filter(None, other.ancilla)) == photons]
     usual = [other.modes for other in family if _spare(other) <= _SPARE_DETECTORS]
@@ -49,6 +48,14 @@ def _may_lead(row: Row, rows: list[Row]) -> bool:
     if leader.probability is None:
         return row.modes == widest
     return min(leader.modes, widest) - 1 <= row.modes <= max(leader.modes, widest)
+
+
+def _may_raise_the_best(row: Row, rows: list[Row]) -> bool:
+    """The longest round is for the sums that could copy the best of all, while that is in doubt."""
+    best = [one for one in rows if not any(is_better(other, one) for other in rows)]
+    if sum(one.hits for one in best) >= _ENOUGH_HITS:
+        return False
+    return _may_lead(row, rows) and any(one is row or _contains(row, one) for one in best)
 
 
 def _spare(row: Row) -> int:

@@ -50,17 +50,19 @@ class Searcher:
 
     def rounds(self, rows: list[Row], first_runs: int, progress: Progress) -> bool:
         """False if the deadline cut them short."""
-        chosen = first_round(rows)
-        for runs in (factor * first_runs for factor in ROUNDS):
-            if runs > first_runs:
+        for factor in ROUNDS:
+            runs = factor * first_runs
+            if factor == ROUNDS[0]:
+                chosen = first_round(rows)
+            elif chosen := next_round(rows, last=factor == ROUNDS[-1]):
                 progress.say(f"{counted(len(chosen), 'promising row')}, {runs:,} runs each")
+            else:
+                break
             with progress.following(len(chosen), "rows", deadline=self.deadline) as update:
                 for done, row in enumerate(chosen, 1):
                     if not self._search(row, runs):
                         return False
                     update(done, best_remark(max(row.probability or 0 for row in rows)))
-            if not (chosen := next_round(rows)):
-                break
         return True
 
     def _search(self, row: Row, runs: int) -> bool:

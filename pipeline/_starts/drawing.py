@@ -114,16 +114,17 @@ class ModeStarts:
     def _grouping(self) -> Grouping:
         return Grouping(self._problem)
 
-    @cached_property
-    def _shares(self) -> np.ndarray:
-        """Of each kind of start, by its number."""
+    def _kinds(self, rng: np.random.Generator, first: int) -> np.ndarray:
+        """Of a block. Grouped runs are so few that they come at even intervals, not by chance."""
         if self._recipe.kind is not Starts.MIXED:
-            return np.eye(Starts.MIXED.number)[self._recipe.kind.number]
+            return np.full(_BLOCK, self._recipe.kind.number)
         free = _FREE * len(self._problem.patterns) ** _FREE_EXPONENT
         real = _REAL * free * self._can_be_real
+        kinds = rng.choice(_SYMMETRIC + 1, _BLOCK, p=[free - real, real, 1 - free])
         span = _FEW_PATTERNS, _MANY_PATTERNS
-        grouped = np.interp(len(self._grouping.patterns), span, [0, _GROUPED])
-        return np.array([free - real, real, 1 - free - grouped, grouped])
+        share = np.interp(len(self._grouping.patterns), span, [0, _GROUPED])
+        kinds[np.arange(first, first + _BLOCK) * share % 1 < share] = Starts.GROUPED.number
+        return kinds
 
     def _block(self, first: int) -> tuple[np.ndarray, ...]:
         """Normal matrices, variations and kinds."""
@@ -133,6 +134,6 @@ class ModeStarts:
                 self._problem.modes,
             )
             matrices, variation = gaussian(rng, _BLOCK, modes, modes), rng.random(_BLOCK)
-            kinds = rng.choice(len(self._shares), _BLOCK, p=self._shares).astype(np.uint8)
+            kinds = self._kinds(rng, first).astype(np.uint8)
             self._latest = first, (matrices, variation, kinds)
         return self._latest[1]
