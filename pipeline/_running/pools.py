@@ -50,19 +50,24 @@ def count_workers(problem: Problem, method: Method, wanted: int | None, runs: in
 
 
 def local_pool(job: Job, workers: int) -> AbstractContextManager[Pool]:
-    """Mode-space runs never take the GIL, so threads do. Fock-space runs need processes."""
+    """Mode-space runs seldom take the GIL, so threads do. Fock-space runs need processes."""
     return _processes(job, workers) if job.method.in_fock_space else _threads(job, workers)
 
 
 @contextmanager
 def _threads(job: Job, workers: int) -> Iterator[Pool]:
-    runners = [ModeRunner(job) for _ in range(workers)]
+    """The first runner compiles. Any other is built by its thread, while the search goes on."""
+    runners, stopping = [ModeRunner(job)], threading.Event()
     idle: queue.SimpleQueue[ModeRunner] = queue.SimpleQueue()
-    for runner in runners:
-        idle.put(runner)
+    idle.put(runners[0])
 
     def task(starts: Assignment) -> tuple[Columns, float]:
-        runner = idle.get()
+        try:
+            runner = idle.get_nowait()
+        except queue.Empty:
+            runners.append(runner := ModeRunner(job))
+        if stopping.is_set():
+            runner.stop()
         try:
             return timed(runner, starts)
         finally:
@@ -72,6 +77,7 @@ def _threads(job: Job, workers: int) -> Iterator[Pool]:
         try:
             yield Pool(lambda starts: executor.submit(task, starts), lambda: workers)
         finally:
+            stopping.set()
             for runner in runners:
                 runner.stop()
 

@@ -20,6 +20,7 @@ from stages.run import run
 
 # test_hard.py has these, which need more than the default runs or take minutes.
 HARD = {"w3", "ghz4", "ccz", "cluster4", "cluster4-summed", "ghz4-sixteen", "ghz5-twenty"}
+HARD |= {"cluster4-eighteen", "cluster5", "ghz6", "qutrit-ghz", "w3-fifteen"}
 USUAL = [name for name in catalogue() if name not in HARD | {"bell-measurement-four"}]
 
 
@@ -77,7 +78,7 @@ def test_cost_of_an_iteration(name):
         solver, began = ModeSolver(problem, 5), time.perf_counter()
         runs = solver.refine(runs["scattering"])
         newton = (time.perf_counter() - began) / runs["iterations"].sum()
-    products = len(solver._tape.sources), len(solver._descent[0].sources)
+    products = len(solver._derivatives.whole.tape.sources), len(solver._descent[0].sources)
     print(f"\n{name}: {products} products, L-BFGS {descent:.1e} s, Newton {newton:.1e} s")
     assert descent < newton
 

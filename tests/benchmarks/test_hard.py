@@ -16,13 +16,25 @@ from stages.verify import verify
         ("ccz", 5000, 1),
         ("cluster4", 2400, 1),
         ("cluster4-summed", 1000, 2),
-        ("ghz4-sixteen", 2000, 2),
-        ("ghz5-twenty", 2000, 2),
-        ("bell-measurement-four", 200, 2),
+        ("ghz4-sixteen", 400, 2),
+        ("ghz5-twenty", 400, 2),
+        ("bell-measurement-four", 600, 2),
+        ("ghz6", 100, 2),
     ],
 )
 def test_time_a_hit(name, runs, workers):
-    wall, memory = herald("run", name, "--runs", runs, "--workers", workers, "-o", ".")
+    search(name, runs, workers, seed=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["cluster4-eighteen", "w3-fifteen", "qutrit-ghz", "cluster5"])
+def test_large_sums_by_default(name, seed):
+    search(name, 400, 2, seed)
+
+
+def search(name, runs, workers, seed):
+    options = "--runs", runs, "--workers", workers, "--seed", seed
+    wall, memory = herald("run", name, *options, "-o", ".")
     count, seconds = hits("extract.h5")
     print(
         f"\n{name}: {count} hits of {runs} on {workers}, {seconds / max(count, 1):.3g} s a hit; "

@@ -34,3 +34,10 @@ def test_scan(spec, photons, modes, spec_file):
         assert verdict["probability"] == pytest.approx(row["probability"], abs=1e-13)
         found = simple_fraction(row["probability"]) or f"{row['probability']:.12f}"
         print(f"  {Path(row['folder']).name}: {found}, {row['hits']} hits of {row['runs']}")
+
+
+def test_a_summed_scan(spec_file):
+    began, bounds = time.perf_counter(), {"max_photons": 7, "max_modes": 16}
+    rows = scan(spec_file('target = "w(3)"'), accept="any", correct="phases", **bounds)["results"]
+    print(f"\nW: {len(rows)} rows, {time.perf_counter() - began:.0f} s, {rows[0]}")
+    assert verify(Path(rows[0]["folder"], "decompose.h5"))["probability"] >= 1 / 64 - 1e-12

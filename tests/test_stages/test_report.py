@@ -77,3 +77,18 @@ def test_plots_need_runs_and_a_known_format(bell6):
         report(bell6 / "init.h5", plot="plot.png")
     with pytest.raises(HeraldError, match="png"):
         report(bell6 / "extract.h5", plot="plot.doc")
+
+
+def test_a_best_that_rests_on_few_hits_is_doubted(bell6):
+    assert report(bell6 / "decompose.h5")["warnings"] == []
+    path = run("cz-postselected", runs=2)
+    (warning,) = report(path)["warnings"]
+    assert all(words in warning for words in ("in 2 runs", "--runs 10"))
+    assert "rests on only" in herald("report", path).stdout
+
+
+def test_a_sum_with_few_detectors_is_told_to_add_modes():
+    (warning,) = report(run("ghz3-summed", runs=100))["warnings"]
+    assert all(words in warning for words in ("4 for 3 herald photons", "12 or 13 modes"))
+    for enough in ("bell8", "bell-measurement"):
+        assert report(run(enough, runs=100))["warnings"] == []

@@ -95,7 +95,7 @@ def test_the_report_lists_patterns_corrections_and_kinds_of_start():
     assert "the likeliest" in herald("run", "bell-measurement-two").stdout
 
 
-@pytest.mark.parametrize("kind", ["generic", "real", "symmetric"])
+@pytest.mark.parametrize("kind", ["generic", "real", "symmetric", "grouped"])
 def test_one_kind_of_start(kind):
     result = report(run("bell6", runs=40, starts=kind, method="direct"))
     assert {each["start"] for each in result["runs"]} == {kind}

@@ -8,7 +8,7 @@ from shell import herald
 
 from pipeline import HeraldError
 from pipeline._input.specs.spec import parse_goal
-from pipeline._scanning.priorities import deserves_more
+from pipeline._scanning.priorities import deserves_more, first_round, next_round
 from pipeline._scanning.survey import Bounds, Row, list_rows
 from stages import scan as scan_module
 from stages.report import report
@@ -141,3 +141,21 @@ def test_a_scan_of_format_1_is_resumed():
     first = scan("noon3", "scan", max_photons=3, max_modes=3, runs=3, resume=True)["results"][0]
     assert first["probability"] == pytest.approx(4 / 9)
     assert not Path(first["folder"]).exists()  # nothing was searched again
+
+
+def test_a_summed_scan_follows_the_rows_that_promise_most():
+    bounds = Bounds(max_photons=7, max_modes=18, max_per_input=1, max_per_detector=1, summed=True)
+    rows = list_rows(parse_goal('target = "w(3)"', ""), bounds)
+    assert {len(row.herald) - 2 * sum(row.herald) for row in first_round(rows)[:5]} == {1}
+
+    def sizes(last):
+        return [(row.photons, row.modes) for row in next_round(rows, last=last)]
+
+    for row in rows:
+        row.vanishing = row.photons >= 6
+        if row.photons == 7:
+            row.probability, row.hits = min(row.modes, 15) / 1000, 2
+    assert sizes(last=False) == [(7, 15), (7, 16), (7, 14), (6, 14)]
+    assert sizes(last=True) == [(7, 15), (7, 16)]
+    rows[-1].hits = 10
+    assert sizes(last=True) == []

@@ -1,12 +1,16 @@
 import numpy as np
 import pytest
-from reference import SMALL_COMPLEX, SUPERPOSED, mode_starts, problem_of
+from reference import SMALL_COMPLEX, SUPERPOSED, haar, mode_starts, problem_of
 
 from pipeline._model.heralding import heralded
 from pipeline._model.permanents import heralded_amplitudes
 from pipeline._model.symmetries import real_gauge, signed_matrix, symmetries
 from pipeline._model.unitaries import unitarity_error
 from pipeline._options import Starts
+from pipeline._starts.choice import Recipe
+from pipeline._starts.drawing import ModeStarts
+from pipeline._starts.grouped import Grouping
+from pipeline._starts.nearby import embedded
 
 RING = 'input = "1010101010"\npostselect = true\ntarget = "graph(0-1-2-3-4-0)"'
 
@@ -54,3 +58,43 @@ def test_start_k_depends_on_the_seed_and_k_alone():
     assert set(many["kind"]) == {0, 1, 2, 3}
     for name, values in few.items():
         np.testing.assert_array_equal(values, many[name][:30])
+
+
+@pytest.mark.parametrize("kind", [Starts.MIXED, Starts.GROUPED, Starts.NEARBY])
+def test_any_range_of_starts_can_be_drawn_alone(kind):
+    problem = problem_of("ghz3-twelve")
+    recipe = Recipe(3, kind, haar(12).tobytes() if kind is Starts.NEARBY else None)
+    whole = ModeStarts(problem, recipe).rows(range(300))
+    assert unitarity_error(whole["scattering"]).max() < 1e-13
+    for runs in (range(1), range(250, 270), range(299, 300)):
+        for name, values in ModeStarts(problem, recipe).rows(runs).items():
+            np.testing.assert_array_equal(values, whole[name][runs.start : runs.stop])
+
+
+@pytest.mark.parametrize(
+    ("spec", "patterns"), [("cluster4-eighteen", 32), ("w3-fifteen", 24), ("cz-bell-ancilla", 4)]
+)
+def test_each_group_of_detectors_gets_one_photon(spec, patterns):
+    problem = problem_of(spec)
+    chosen = np.array(problem.patterns)[Grouping(problem).patterns]
+    assert len(chosen) == patterns
+    for group in np.array_split(chosen, problem.herald_photons, axis=1):
+        assert (group.sum(axis=1) == 1).all()
+
+
+def test_grouped_runs_are_mixed_in_only_where_the_groups_have_patterns():
+    for spec, count in (("cluster4-eighteen", 4), ("cluster4-summed", 0), ("bell6", 0)):
+        kinds = mode_starts(problem_of(spec), 100, 0, Starts.MIXED)["kind"]
+        assert (kinds == Starts.GROUPED.number).sum() == count
+
+
+def test_an_earlier_scheme_keeps_its_amplitudes_among_more_modes():
+    small = problem_of('input = "11110"\nherald = "2"\ntarget = "bell"')
+    large = problem_of(
+        'input = "0110101"\nherald = "200"\nherald_modes = [1, 0, 4]\ntarget = "bell"'
+    )
+    np.testing.assert_allclose(
+        heralded_amplitudes(large, embedded(haar(5), small, large)),
+        heralded_amplitudes(small, haar(5)),
+        atol=1e-15,
+    )

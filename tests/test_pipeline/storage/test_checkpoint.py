@@ -63,3 +63,18 @@ def test_a_checkpoint_of_format_1_opens_and_resumes(through_run):
     assert [r["probability"] for r in runs] == pytest.approx([4 / 9] * 6)
     with h5py.File("optimize.h5") as file:
         assert len(file["runs/scattering"]) == 6
+
+
+@pytest.mark.parametrize("through_run", [False, True])
+def test_a_checkpoint_of_format_2_opens_and_resumes(through_run):
+    """It is of `herald run bell8 --runs 6`, whose starts are not today's. Never write it again."""
+    old = FORMAT_1.with_name("format-2")
+    shutil.copy(old / "bell8.h5.checkpoint", CHECKPOINT)
+    saved = report(CHECKPOINT)["runs"]
+    for limit in (0, None):
+        if through_run:
+            run("bell8", ".", runs=6, resume=True, time_limit=limit)
+        else:
+            optimize(old / "bell8-init.h5", "optimize.h5", resume=True, time_limit=limit)
+    runs = report("optimize.h5")["runs"]
+    assert (len(saved), len(runs), runs[:3]) == (3, 6, saved)
