@@ -1,9 +1,10 @@
 """The `herald` command."""
 
 from importlib import import_module, metadata
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from pipeline._cli.shell import guarded
 
@@ -16,18 +17,41 @@ _COMMANDS = {
 }
 
 
+class _BareFlags:
+    """A flag takes no value, but some releases of typer print <bool> beside it."""
+
+    def get_params(self, context: Any) -> Any:
+        parameters = super().get_params(context)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Group(_BareFlags, TyperGroup):
+    pass
+
+
+class _Command(_BareFlags, TyperCommand):
+    pass
+
+
 def main() -> None:
     """The entry point."""
     guarded(_application)
 
 
 def _application() -> None:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
     app.callback()(_herald)
     for panel, names in _COMMANDS.items():
         for name in names:
             # Imported this late so that Ctrl-C during start-up is already handled.
-            app.command(name, rich_help_panel=panel)(import_module(f"stages.{name}")._command)
+            app.command(name, cls=_Command, rich_help_panel=panel)(
+                import_module(f"stages.{name}")._command
+            )
     app(prog_name="herald")
 
 

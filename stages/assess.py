@@ -1,7 +1,7 @@
 """What a scheme delivers with real photons and real detectors."""
 
 import json as json_module
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,8 +14,8 @@ from pipeline._display.assessment import assessment_parts
 from pipeline._display.console import Voice, print_parts
 from pipeline._errors import HeraldError
 from pipeline._noise.assessment import Request, assessment, check_size, ranked
-from pipeline._noise.candidate import load_candidates
-from pipeline._noise.imperfections import Detectors, Imperfections, parse_sweep
+from pipeline._noise.candidate import Candidate, load_candidates
+from pipeline._noise.imperfections import Detectors, Imperfections, overlap_from, parse_sweep
 from pipeline._storage.files import picture_kind, refuse_overwrite, write_bytes
 
 __all__ = ["assess"]
@@ -25,7 +25,9 @@ def assess(
     source: str | Path | Sequence[str | Path],
     *,
     spec: str | Path | None = None,
+    design: str | Path | None = None,
     visibility: float = 1.0,
+    raw_visibility: float | None = None,
     transmission: float = 1.0,
     g2: float = 0.0,
     splitter_loss: float = 0.0,
@@ -52,16 +54,22 @@ def assess(
         efficiency=efficiency,
         dark=dark,
     )
+    if raw_visibility is not None:
+        if visibility != 1:
+            raise HeraldError("--raw-visibility sets --visibility; give only one of them")
+        imperfections = imperfections.with_value("visibility", overlap_from(raw_visibility, g2))
     swept, points = parse_sweep(sweep, imperfections) if sweep else (None, [])
     single = len(sources) == 1 and not (optima or sources[0].is_dir())
     request = Request(imperfections, rate, swept, points, with_budget=single)
     kind = picture_kind(Path(plot)) if plot else ""
     remarks: list[str] = []  # held back, so that a refusal stays one line
-    candidates = load_candidates(sources, spec, optima, remarks.append)
+    candidates = load_candidates(
+        sources, spec, Path(design) if design else None, optima, remarks.append
+    )
     for candidate in candidates:
         check_size(candidate, request)
         refuse_overwrite(candidate.source, Path(plot or ""))
-    for remark in remarks:
+    for remark in (*remarks, *_cautions(candidates, request, measured=raw_visibility is not None)):
         voice.say(remark)
 
     done = count(1)
@@ -78,6 +86,23 @@ def assess(
     return results[0] if single else {"results": results}
 
 
+def _cautions(candidates: list[Candidate], request: Request, *, measured: bool) -> Iterator[str]:
+    """Where the options may not mean what the user thinks."""
+    visibility, g2 = request.imperfections.visibility, request.imperfections.g2
+    if g2 and visibility < 1 and not measured:
+        yield (
+            f"--visibility is the overlap of single photons; with this g2, a Hong-Ou-Mandel dip "
+            f"would show {visibility * (1 - g2) - g2:.4g}. For a measured value, use "
+            "--raw-visibility"
+        )
+    lossy = any(setting.splitter_loss for setting in request.settings)
+    if lossy and not all(candidate.simplified for candidate in candidates):
+        yield (
+            "--splitter-loss is applied to a Clements mesh; `herald decompose --simplify` often "
+            "finds a circuit with far fewer splitters"
+        )
+
+
 def _option(text: str, metavar: str, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Imperfections")
 
@@ -88,7 +113,16 @@ def _command(
         typer.Argument(metavar="[FILE]...", help="Artifacts, matrices, or a scan's folder."),
     ] = None,
     spec: cli.Against = None,
-    visibility: Annotated[float, _option("Hong-Ou-Mandel visibility.", "V")] = 1.0,
+    design: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Apply this design's patterns and corrections."),
+    ] = None,
+    visibility: Annotated[
+        float, _option("The overlap of two photons: the visibility if g2 were 0.", "V")
+    ] = 1.0,
+    raw_visibility: Annotated[
+        float | None, _option("The Hong-Ou-Mandel visibility as measured, g2 included.", "V")
+    ] = None,
     transmission: Annotated[
         float, _option("The chance that a photon gets to the circuit.", "T")
     ] = 1.0,

@@ -18,10 +18,16 @@ from pipeline._model.heralding import heralded
 from pipeline._model.scheme import Scheme
 from pipeline._progress import counted
 from pipeline._results.optima import same_level
-from pipeline._results.schemes import explained_infidelity, measured, open_scheme, own_destination
+from pipeline._results.schemes import (
+    explained_infidelity,
+    measured,
+    open_scheme,
+    own_destination,
+    settled,
+)
 from pipeline._storage.files import named_output, refuse_overwrite
 from pipeline._storage.layout import Header
-from pipeline._storage.reading import Artifact
+from pipeline._storage.reading import Artifact, within
 from pipeline._storage.writing import writing
 
 __all__ = ["decompose"]
@@ -41,7 +47,7 @@ def decompose(
 ) -> Path:
     """Write the Clements mesh of an artifact's best scheme or of a matrix, or a simpler circuit."""
     destination = named_output(destination, output)
-    source, voice = Path(source), Voice("decompose", verbose=verbose)
+    source, voice = within(Path(source), "extract"), Voice("decompose", verbose=verbose)
     with open_scheme(source, spec, voice.say) as (header, scheme, artifact):
         path = own_destination(source, destination, "decompose.h5", header)
         refuse_overwrite(spec, path)
@@ -98,6 +104,7 @@ def _simplified(
                 f"--simplify needs a solution of {header.name}, and this matrix has "
                 f"1 − F = {scheme.infidelity:.2g}; `herald verify` says more"
             )
+        scheme = settled(header, scheme.scattering)
         with voice.following(100, "%") as update:
             circuit = simplify(
                 header.problem,

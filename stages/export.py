@@ -15,6 +15,7 @@ from pipeline._circuits.clements import clements
 from pipeline._circuits.scripts import script
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
+from pipeline._display.captions import captions
 from pipeline._display.console import Voice
 from pipeline._display.patterns import pattern_remark
 from pipeline._display.phrases import probability_text
@@ -27,8 +28,11 @@ from pipeline._results.schemes import load_scheme
 from pipeline._results.summary import scheme_json
 from pipeline._storage.files import destination_for, named_output, refuse_overwrite, write_bytes
 from pipeline._storage.layout import Header
+from pipeline._storage.reading import within
 
 __all__ = ["export"]
+
+_CAPTIONED_PATTERNS = 512
 
 
 class _Format(StrEnum):
@@ -56,7 +60,7 @@ def export(
 ) -> Path:
     """Write an artifact's best scheme, or a matrix. `to` defaults to the destination's suffix."""
     destination = named_output(destination, output)
-    source = Path(source)
+    source = within(Path(source))
     kind = to or Path(destination or "").suffix.lower().lstrip(".")
     if to is None and kind not in tuple(_Format):
         raise HeraldError(f"say what to write with --to: {', '.join(_Format)}")
@@ -81,8 +85,8 @@ def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
     problem = header.spec.problem if header.spec else None
     patterns = scheme.patterns
     if target.is_script:
-        remarks = {each.herald: pattern_remark(header.problem, each) for each in patterns}
-        return script(target, header.name, scheme.circuit, problem, remarks).encode()
+        remarks = [pattern_remark(header.problem, each) for each in patterns]
+        return script(target, header.name, scheme.circuit, problem, patterns, remarks).encode()
     if target is _Format.NPY:
         image = io.BytesIO()
         np.save(image, scheme.scattering)
@@ -94,7 +98,7 @@ def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
             "herald": patterns[0].herald if patterns else None,
             "herald_modes": problem and problem.herald_modes,
         }
-        return (json.dumps(setting | scheme_json(scheme), indent=1) + "\n").encode()
+        return (json.dumps(setting | scheme_json(header, scheme), indent=1) + "\n").encode()
 
     from pipeline._display.canvas import rendered
     from pipeline._display.pictures import circuit_figure
@@ -105,7 +109,8 @@ def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
         title += f": P = {probability_text(scheme.probability)}"
         title += "" if exact else f", 1 − F = {scheme.infidelity:.1e}"
     ports = port_labels(header.modes, problem, patterns)
-    return rendered(partial(circuit_figure, scheme.circuit, ports, title), target.value)
+    lines = list(captions(problem, patterns, _CAPTIONED_PATTERNS)) if problem else []
+    return rendered(partial(circuit_figure, scheme.circuit, ports, title, lines), target.value)
 
 
 def _input_json(source: Superposition) -> object:

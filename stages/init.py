@@ -13,7 +13,7 @@ from pipeline._results.schemes import load_origin
 from pipeline._starts.choice import plan_starts
 from pipeline._starts.drawing import write_starts
 from pipeline._storage.files import destination_for, named_output, refuse_overwrite
-from pipeline._storage.reading import reading
+from pipeline._storage.reading import reading, within
 from pipeline._storage.writing import writing
 
 __all__ = ["init"]
@@ -38,6 +38,7 @@ def init(
     voice = Voice("init", verbose=verbose)
     with reading(Path(source), "basis") as artifact:
         problem = artifact.header.problem
+    from_ = from_ and within(Path(from_))
     plan = plan_starts(problem, method, runs, seed, starts, load_origin(from_, problem, voice.say))
     path = destination_for(Path(source), named_output(destination, output), "init.h5")
     refuse_overwrite(from_, path)

@@ -13,14 +13,14 @@ from pipeline._display.report import report_parts
 from pipeline._errors import HeraldError
 from pipeline._results.summary import Summary, as_json, json_text, summarise
 from pipeline._storage.files import picture_kind, refuse_overwrite, write_bytes
-from pipeline._storage.reading import note_later_search
+from pipeline._storage.reading import note_later_search, within
 
 __all__ = ["report"]
 
 
 def report(source: str | Path, *, plot: str | Path | None = None) -> dict[str, Any]:
     """What `herald report --json` prints. `plot` names a PNG, SVG or PDF file to draw."""
-    return as_json(_summary(Path(source), plot))
+    return as_json(_summary(within(Path(source)), plot))
 
 
 def _summary(source: Path, plot: str | Path | None) -> Summary:
@@ -49,7 +49,7 @@ def _command(
     ] = None,
 ) -> None:
     """Show what an artifact, or an unfinished search, holds."""
-    source, voice = input_path(file), Voice("report", verbose=True)
+    source, voice = within(input_path(file)), Voice("report", verbose=True)
     summary = _summary(source, plot)
     note_later_search(source, voice.say)
     if plot:

@@ -22,6 +22,7 @@ from pipeline._running.settings import Running
 from pipeline._starts.choice import plan_starts, search_header
 from pipeline._storage.files import default_folder, locked_folder, named_output, refuse_overwrite
 from pipeline._storage.layout import STAGES, Header
+from pipeline._storage.reading import within
 from stages.basis import basis
 from stages.decompose import decompose
 from stages.extract import extract
@@ -56,6 +57,7 @@ def run(
         starts = Starts.GENERIC
 
     # Whatever a later stage would refuse is refused here, before any file changes.
+    from_ = from_ and within(Path(from_))
     origin = load_origin(from_, header.problem, SILENT.say)
     plan = plan_starts(header.problem, method, runs, seed, starts, origin)
     check_runs(header.problem, plan.method, plan.runs, folder, max(running.copies(4), plan.stored))
@@ -94,7 +96,7 @@ def _command(
     shared |= {"runs": runs, "seed": seed, "method": method, "starts": starts, "from_": from_}
     path = run(spec, output, simplify=simplify, verbose=True, **shared)
     summary = summarise(path)
-    print_parts(report_parts(summary))
+    print_parts(report_parts(summary, advised=True))
     print_path(path)
     if summary.best is None:
         raise typer.Exit(NO_SOLUTION)

@@ -15,8 +15,9 @@ from pipeline._display.ranking import ranking_parts, rounding_warning
 from pipeline._errors import located
 from pipeline._input.specs.catalogue import load_goal
 from pipeline._model.problem import Correction, Kind
-from pipeline._options import Method, Starts, choice
+from pipeline._options import Method, SolverOptions, Starts, choice
 from pipeline._progress import counted
+from pipeline._running.runner import Job
 from pipeline._running.settings import Running
 from pipeline._scanning.ledger import Ledger
 from pipeline._scanning.priorities import ROUNDS
@@ -31,6 +32,7 @@ __all__ = ["scan"]
 
 class _Accept(StrEnum):
     ANY = "any"
+    ONE = "one"
 
 
 def scan(
@@ -56,12 +58,16 @@ def scan(
     """Search every input and herald within the bounds. Returns what `herald scan --json` prints."""
     voice, running = Voice("scan", verbose=verbose), Running(workers, resume, time_limit, scheduler)
     goal = load_goal(spec, **({"correct": choice(Correction, correct).value} if correct else {}))
+    if accept is None and goal.sums and goal.kind is not Kind.MEASUREMENT:
+        accept = _Accept.ANY
+        max_per_detector = goal.max_per_detector if max_per_detector is None else max_per_detector
+    summed = choice(_Accept, accept or _Accept.ONE) is _Accept.ANY
     bounds = Bounds(
         max_photons=max_photons,
         max_modes=max_modes,
         max_per_input=max_per_input,
         max_per_detector=max_per_detector,
-        summed=bool(accept and choice(_Accept, accept)) or goal.kind is Kind.MEASUREMENT,
+        summed=summed or goal.kind is Kind.MEASUREMENT,
     )
     folder = Path(named_output(folder, output) or default_folder(goal.name) / "scan")
     check_seed(seed)
@@ -77,7 +83,7 @@ def scan(
         ledger = Ledger(folder / "scan.json", settings, resume=resume)
         for note in goal.notes:
             voice.say(note)
-        if accept and goal.correction is Correction.NONE and goal.kind is not Kind.MEASUREMENT:
+        if summed and goal.correction is Correction.NONE and goal.kind is not Kind.MEASUREMENT:
             voice.say(
                 "patterns often differ only by phases; with --correct phases, more would count"
             )
@@ -85,6 +91,8 @@ def scan(
             f"{counted(len(rows), 'row')} of {counted(runs, 'run')} each, {len(rows) * runs:,} in "
             f"all; then up to {ROUNDS[-1] * runs:,} runs for each promising row"
         )
+        with running.pool(Job(rows[0].problem(goal), Method.DIRECT, SolverOptions()), 1, voice.say):
+            pass  # compiling is no part of the time limit
         searcher = Searcher(goal, folder, ledger, search, running.deadline())
         complete = searcher.rounds(rows, runs, voice)
     if not complete:
@@ -107,7 +115,11 @@ def _command(
         int | None, typer.Option(help="The most photons in one detector.", show_default="any")
     ] = None,
     accept: Annotated[
-        _Accept | None, typer.Option(help="Sum over all patterns.", show_default="a row for each")
+        _Accept | None,
+        typer.Option(
+            help="Sum over the patterns, or take a row for each one.",
+            show_default="as the spec does",
+        ),
     ] = None,
     correct: Annotated[
         Correction | None, typer.Option(help="The correction.", show_default="the spec's")

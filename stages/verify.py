@@ -12,6 +12,7 @@ from pipeline._display.console import Voice, print_parts
 from pipeline._display.verdict import verdict_parts
 from pipeline._results.schemes import load_scheme, require_spec
 from pipeline._results.verdict import Verdict, verdict_on
+from pipeline._storage.reading import within
 
 __all__ = ["verify"]
 
@@ -24,7 +25,7 @@ def verify(
 
 
 def _verdict(source: Path, spec: str | Path | None, verbose: bool) -> tuple[str, Verdict | None]:
-    header, scheme = load_scheme(source, spec, Voice("verify", verbose=verbose).say)
+    header, scheme = load_scheme(within(source), spec, Voice("verify", verbose=verbose).say)
     if scheme is None:
         return header.name, None
     require_spec(source, header)

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline._circuits.fitting import Fitting, Wiring, fit
 from pipeline._circuits.network import Network, Task
 from pipeline._kernels.lanes import lanes_array
-from pipeline._model.heralding import Heralded
+from pipeline._model.heralding import Heralded, likeliest
 from pipeline._model.problem import Correction, Problem
 from pipeline._modes.amplitudes.aims import amplitude_order, build_cone
 from pipeline._modes.amplitudes.building import mode_order
@@ -30,12 +30,16 @@ class Fitter:
         self.effort = 0.0  # about nanoseconds, but counted: unlike a clock, that is repeatable
 
     def task(self, solution: Heralded) -> Task:
+        """Of a scheme whose likeliest pattern needs no correction, and is to need none."""
         if len(solution.numbers) > len(self._work.residual):
             self._work = self._workspace(len(solution.numbers))
         norms = np.linalg.norm(solution.amplitudes, axis=1)
         aims = solution.aims if self._problem.is_exact else solution.amplitudes / norms[:, None]
         lengths = norms / len(self._problem.inputs) ** 0.5
-        return Task(np.array(solution.numbers), lengths, aims[:, self._support])
+        order = np.roll(np.arange(len(norms)), -likeliest(solution.patterns))
+        return Task(
+            np.array(solution.numbers)[order], lengths[order], aims[order][:, self._support]
+        )
 
     def fitted(
         self, network: Network, fixed: Iterable[int] = (), goal: float = 1e-21

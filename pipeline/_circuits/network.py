@@ -14,7 +14,10 @@ _ZERO = 1e-7  # an entry this small gets no splitter; the next fit makes up for 
 
 
 class Task(NamedTuple):
-    """The patterns that a network must deliver, with √P and the aim of each."""
+    """The patterns that a network must deliver, with √P and the aim of each.
+
+    The first gets no correction.
+    """
 
     patterns: np.ndarray
     lengths: np.ndarray

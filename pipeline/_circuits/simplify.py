@@ -15,7 +15,7 @@ from pipeline._circuits.fitter import Fitter
 from pipeline._circuits.network import Network, Task, random_network
 from pipeline._circuits.plain import awkwardness, plain_circuit
 from pipeline._model.circuit import Circuit, Splitter
-from pipeline._model.heralding import heralded
+from pipeline._model.heralding import heralded, with_correction_built_in
 from pipeline._model.problem import Problem
 
 _ADDED = 4  # splitters put in, to get out of a dead end
@@ -36,15 +36,16 @@ def simplify(
     """
     probability = heralded(problem, optimal[0]).probability
     fitter, rng = Fitter(problem, _ADDED), np.random.default_rng(0)
-    tasks: dict[int, Task] = {}
+    starts: dict[int, tuple[np.ndarray, Task]] = {}
     found: list[Network] = []
     for attempt in range(_MAX_ATTEMPTS):
         run = attempt % len(optimal)
-        if run not in tasks:
-            tasks[run] = fitter.task(heralded(problem, optimal[run]))
-        columns, greedy = optimal[run][:, problem.occupied_modes], not attempt or rng.random() < 0.5
+        if run not in starts:
+            matrix = with_correction_built_in(problem, optimal[run])
+            starts[run] = matrix[:, problem.occupied_modes], fitter.task(heralded(problem, matrix))
+        (columns, task), greedy = starts[run], not attempt or rng.random() < 0.5
         draws = range(1 + greedy * (_FIRST_DRAWS if not attempt else _DRAWS))
-        networks = (random_network(columns, tasks[run], rng, greedy=greedy) for _ in draws)
+        networks = (random_network(columns, task, rng, greedy=greedy) for _ in draws)
         start = fitter.fitted(min(networks, key=len))
         if start is not None:
             found.append(_explore(fitter, start, problem.modes, rng))

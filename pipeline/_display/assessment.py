@@ -11,15 +11,18 @@ from pipeline._display.console import table
 from pipeline._display.phrases import probability_text
 from pipeline._model.problem import Kind
 from pipeline._model.states import digits
+from pipeline._model.status import MAX_INFIDELITY
 from pipeline._noise.assessment import leading_fidelity
 from pipeline._noise.imperfections import Imperfections, flag
 from pipeline._progress import counted
 
 _Result = dict[str, Any]
-_MAX_GROUPS = 3
+_MAX_GROUPS, _MAX_PATTERNS = 3, 16
 _HEADINGS = {
     "herald_probability": "heralds a trial",
     "heralds_per_second": "heralds a second",
+    "coincidence_probability": "coincidences a trial",
+    "coincidences_per_second": "coincidences a second",
     "code_probability": "in the code",
     "fidelity": "fidelity",
     "postselected_fidelity": "post-selected fidelity",
@@ -39,12 +42,14 @@ def assessment_parts(results: list[_Result]) -> Iterator[RenderableType]:
         yield _figures("with", {setting: first}, first)
         if len(first["budget"]) > 2:
             yield from _budget(first)
-        if first["kind"] != Kind.MEASUREMENT and first["code_probability"] is None:
+        if first["kind"] != Kind.MEASUREMENT and not first["qubits"]:
             yield Text("The target is not made of qubits, so it has no post-selected fidelity.")
     else:
         yield Text(f"With {setting}, by fidelity:")
         yield _ranking(results)
     for result in results:
+        if "budget" in first or _has_inexact_patterns(result):
+            yield from _patterns(result)
         if result["look_alike"]:
             yield Text(_look_alike(result), style="yellow")
         if sweep := result.get("sweep"):
@@ -67,23 +72,56 @@ def _named(name: str, value: Any) -> str:
 def _keys(results: list[_Result]) -> list[str]:
     """The figures that any of them has. Measurements alone go by their three answers."""
     keys = [key for key in _HEADINGS if any(each.get(key) is not None for each in results)]
+    hidden: tuple[str, ...] = ()
     if all(each["kind"] == Kind.MEASUREMENT for each in results):
-        return [key for key in keys if key not in ("herald_probability", "fidelity")]
-    return keys
+        hidden += ("herald_probability", "fidelity")
+    if not any(each["postselect"] for each in results):
+        hidden += ("coincidence_probability", "coincidences_per_second")
+    elif all(map(has_no_herald, results)):
+        hidden += ("herald_probability", "heralds_per_second", "code_probability", "fidelity")
+    return [key for key in keys if key not in hidden]
 
 
-def _cells(figures: _Result, keys: list[str]) -> list[str]:
-    def cell(key: str, value: float) -> str:
-        if key == "heralds_per_second":
+def has_no_herald(result: _Result) -> bool:
+    """Of a post-selected scheme whose detectors, if any, only stay dark: loss raises that rate."""
+    return result["postselect"] and not any(result["patterns"][0]["herald"])
+
+
+def _cells(figures: _Result, keys: list[str], result: _Result) -> list[str]:
+    def cell(key: str, value: float | None) -> str:
+        if value is None or (key.startswith("herald") and has_no_herald(result)):
+            return ""
+        if key.endswith("per_second"):
             return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-        return f"{value:.4g}" if key == "herald_probability" else f"{value:.4f}"
+        is_rate = key in ("herald_probability", "coincidence_probability")
+        return f"{value:.4g}" if is_rate else f"{value:.4f}" if value >= 0.01 else f"{value:.3g}"
 
-    return ["" if figures.get(key) is None else cell(key, figures[key]) for key in keys]
+    return [cell(key, figures.get(key)) for key in keys]
+
+
+def _has_inexact_patterns(result: _Result) -> bool:
+    return any(each["infidelity"] > MAX_INFIDELITY for each in result["patterns"])
+
+
+def _patterns(result: _Result) -> Iterator[Text]:
+    """Which were taken, and how good they are with perfect photons."""
+    patterns, inexact = result["patterns"], _has_inexact_patterns(result)
+    if len(patterns) == 1 and not inexact:
+        return
+    names = [digits(each["herald"]) or "none" for each in patterns[:_MAX_PATTERNS]]
+    line = f"{result['name']} accepts {counted(len(patterns), 'pattern')}: {', '.join(names)}"
+    line += " and more, which --json lists." if len(patterns) > _MAX_PATTERNS else "."
+    if inexact:
+        worst = max(each["infidelity"] for each in patterns)
+        line += (
+            f" The circuit itself is not exact: 1 − F is up to {worst:.2g} with perfect photons."
+        )
+    yield Text(line, style="yellow" if inexact else "")
 
 
 def _figures(corner: str, rows: dict[str, _Result], result: _Result) -> Table:
     keys = _keys([result])
-    cells = ([label, *_cells(figures, keys)] for label, figures in rows.items())
+    cells = ([label, *_cells(figures, keys, result)] for label, figures in rows.items())
     return table(corner, *(f">{_HEADINGS[key]}" for key in keys), rows=cells)
 
 
@@ -108,7 +146,7 @@ def _budget(result: _Result) -> Iterator[RenderableType]:
 def _ranking(results: list[_Result]) -> Table:
     keys = _keys(results)
     rows = (
-        [r["name"], f"{r['ideal_probability']:.4g}", *_cells(r, keys), r["splitters"]]
+        [r["name"], f"{r['ideal_probability']:.4g}", *_cells(r, keys, r), r["splitters"]]
         for r in results
     )
     return table("scheme", ">P", *(f">{_HEADINGS[key]}" for key in keys), ">splitters", rows=rows)

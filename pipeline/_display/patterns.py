@@ -11,9 +11,10 @@ from rich.text import Text
 from pipeline._display.console import table
 from pipeline._display.phrases import probability_text
 from pipeline._model.corrections import PAULIS, qubit_blocks
-from pipeline._model.heralding import Pattern
+from pipeline._model.heralding import Pattern, answers, row_probabilities
 from pipeline._model.problem import Correction, Kind, Problem
-from pipeline._model.states import digits
+from pipeline._model.states import digits, ket
+from pipeline._model.status import MAX_INFIDELITY, MIN_PROBABILITY
 from pipeline._progress import counted
 
 _MAX_LISTED = 32
@@ -23,11 +24,21 @@ _GATES = PAULIS | {"H": _HADAMARD, "S": np.diag([1, 1j]), "S†": np.diag([1, -1
 _GATES |= {f"H then {name}": PAULIS[name] @ _HADAMARD for name in "XYZ"}
 
 
-def pattern_parts(problem: Problem, patterns: Sequence[Pattern]) -> Iterator[RenderableType]:
+def pattern_parts(
+    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
+) -> Iterator[RenderableType]:
     """Nothing where there is only the spec's one pattern, with nothing to say about it."""
+    if patterns and problem.kind is Kind.OPERATION:
+        chances = (
+            p * (p >= MIN_PROBABILITY) for p in row_probabilities(problem, scattering, patterns)
+        )
+        inputs = (ket(row[0][0]) + " + …" * (len(row) > 1) for row in problem.inputs)
+        yield table("input", "its P", rows=zip(inputs, map(probability_text, chances), strict=True))
     plain = len(problem.patterns) == len(problem.targets) == 1
     if not patterns or (plain and problem.correction is Correction.NONE):
         return
+    if line := answers_line(problem, patterns):
+        yield Text(line, style="bold")
     if problem.kind is Kind.MEASUREMENT and len(patterns) > _MAX_LISTED:
         yield table("state", ">patterns", "their P", "the likeliest", rows=_by_state(patterns))
         yield Text("--json lists every pattern, with the state that it shows.", style="dim")
@@ -42,6 +53,16 @@ def pattern_parts(problem: Problem, patterns: Sequence[Pattern]) -> Iterator[Ren
     yield table(*columns, rows=rows)
     if len(patterns) > _MAX_LISTED:
         yield Text(f"{counted(len(patterns), 'pattern')} in all; --json lists them.", style="dim")
+
+
+def answers_line(problem: Problem, patterns: Sequence[Pattern]) -> str:
+    """Empty unless the P of a measurement includes wrong answers."""
+    if problem.kind is not Kind.MEASUREMENT or all(
+        p.infidelity <= MAX_INFIDELITY for p in patterns
+    ):
+        return ""
+    right, wrong = answers(patterns).values()
+    return f"P counts every answer: {right:.9g} are right, and {wrong:.3g} wrong."
 
 
 def pattern_remark(problem: Problem, pattern: Pattern) -> str:

@@ -7,6 +7,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from pipeline._display.captions import captions
 from pipeline._display.console import console, table
 from pipeline._display.patterns import pattern_parts
 from pipeline._display.phrases import (
@@ -30,10 +31,14 @@ from pipeline._storage.reading import next_command
 
 _MAX_OPTIMA = 10
 _MAX_MODES_SHOWN = 16
+_CAPTIONED_PATTERNS = 16
 
 
-def report_parts(summary: Summary) -> Iterator[RenderableType]:
-    """From the problem to the circuit, as far as the artifact goes."""
+def report_parts(summary: Summary, *, advised: bool = False) -> Iterator[RenderableType]:
+    """From the problem to the circuit, as far as the artifact goes.
+
+    If `advised`, `extract` has just said how near the search came, and what to try.
+    """
     header = summary.header
     yield _heading(summary)
     if summary.runs and len(summary.runs["run"]):
@@ -45,8 +50,9 @@ def report_parts(summary: Summary) -> Iterator[RenderableType]:
     if summary.optima:
         yield _levels(summary.optima, "P of the solutions", places=12)
     if summary.refined and not summary.optima:
-        yield Text(no_solution_line(summary.refined["status"], summary.miss), style="yellow")
-    elif summary.miss:
+        line = no_solution_line(summary.refined["status"], summary.miss)
+        yield Text("No solution found." if advised else line, style="yellow")
+    elif summary.miss and not advised:
         yield Text(miss_line(summary.miss), style="yellow")
     if not summary.runs and summary.extracted:
         found = {name: values[0] for name, values in summary.extracted.items()}
@@ -128,7 +134,7 @@ def _scheme_parts(summary: Summary, scheme: Scheme, width: int) -> Iterator[Rend
             line.append(f"\n{_comparison(scheme.probability, spec.best_known)}", style="not bold")
             line.append(f" ({spec.origin})" if spec.origin else "", style="not bold")
         yield line
-        yield from pattern_parts(spec.problem, scheme.patterns)
+        yield from pattern_parts(spec.problem, scheme.scattering, scheme.patterns)
     if modes > _MAX_MODES_SHOWN:
         parts = f"{parts_line(scheme.circuit)}; " if scheme.circuit else ""
         yield Text(f"{parts}{modes} modes are too many to print, so use `herald export`")
@@ -143,6 +149,8 @@ def _scheme_parts(summary: Summary, scheme: Scheme, width: int) -> Iterator[Rend
         yield Text(f"Circuit: {parts_line(scheme.circuit)}", style="bold")
         ports = port_labels(modes, spec.problem if spec else None, scheme.patterns)
         yield Text(text_drawing(scheme.circuit, ports, width), no_wrap=True)
+        if spec and (lines := list(captions(spec.problem, scheme.patterns, _CAPTIONED_PATTERNS))):
+            yield Text("\n".join(lines))
         if scheme.circuit.elements:
             yield _elements(scheme.circuit)
 

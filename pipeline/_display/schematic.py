@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 
+from pipeline._display.captions import superposed_source
 from pipeline._display.encoding import printable
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._model.heralding import Pattern
-from pipeline._model.problem import Problem
+from pipeline._model.problem import Kind, Problem
 
 Ports = tuple[list[str], dict[int, str]]
 _MAX_PATTERNS = 16
@@ -38,6 +39,8 @@ def port_labels(modes: int, problem: Problem | None, patterns: Sequence[Pattern]
         return [""] * modes, {}
     entering = map(set, problem.input_terms.T.tolist())
     inputs = [f"|{min(counts)}⟩" if len(counts) == 1 else "in" for counts in entering]
+    for mode in superposed_source(problem)[0] * (problem.kind is not Kind.STATE):
+        inputs[mode] = "anc"
     heralds = [each.herald for each in patterns] or problem.patterns[: len(problem.patterns) == 1]
     width, more = len(str(max(map(sum, heralds), default=0))), " …" * (len(heralds) > _MAX_PATTERNS)
     return inputs, {

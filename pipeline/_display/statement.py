@@ -20,10 +20,15 @@ def problem_rows(problem: Problem) -> Iterator[tuple[str, str]]:
     sources, first = list(map(_source, problem.inputs)), problem.targets[0]
     if problem.kind is Kind.MEASUREMENT:
         yield "states", _lines(sources, numbered=True)
-    elif problem.kind is Kind.GATE:
+    elif problem.kind is not Kind.STATE:
         others = f", or {len(problem.targets) - 1} more" * (len(problem.targets) > 1)
-        yield "gate", f"each input with its ancilla → the unmeasured modes{others}"
-        yield "", _lines([f"{s} → {_text(t)}" for s, t in zip(sources, first, strict=True)])
+        yield problem.kind.value, f"each input with its ancilla → the unmeasured modes{others}"
+        yield (
+            "",
+            _lines(
+                [f"{s} → {_text(t) or 'no herald'}" for s, t in zip(sources, first, strict=True)]
+            ),
+        )
     else:
         yield "input", sources[0]
         targets = [_text(target[0]) for target in problem.targets]

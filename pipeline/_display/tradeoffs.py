@@ -2,20 +2,27 @@
 
 from typing import Any
 
-from pipeline._display.assessment import setting_text
+from pipeline._display.assessment import has_no_herald, setting_text
 from pipeline._display.canvas import Axes, Figure
 from pipeline._noise.imperfections import Imperfections
 
 _MARKERS = "os^Dv"
+_RATES = (  # [post-selected][a second]
+    ("herald_probability", "heralds_per_second"),
+    ("coincidence_probability", "coincidences_per_second"),
+)
 _AXES = {"g2": "g²(0)", "splitter_loss": "loss a splitter (dB)", "dark": "dark count probability"}
 
 
 def assessment_figure(results: list[dict[str, Any]]) -> Figure:
     first, sweep = results[0], results[0].get("sweep")
-    rate = "heralds_per_second" if first["heralds_per_second"] is not None else "herald_probability"
     labels = {"fidelity": "fidelity", "postselected_fidelity": "post-selected fidelity"}
+    if all(map(has_no_herald, results)):
+        del labels["fidelity"]
     labels = {k: v for k, v in labels.items() if any(r[k] is not None for r in results)}
-    rate_label = "heralds a second" if rate == "heralds_per_second" else "heralds a trial"
+    rate, per_second = "rate", first["heralds_per_second"] is not None
+    nouns = sorted({"coincidences" if result["postselect"] else "heralds" for result in results})
+    rate_label = " or ".join(nouns) + (" a second" if per_second else " a trial")
     if sweep or not labels:
         labels[rate] = rate_label
 
@@ -23,7 +30,10 @@ def assessment_figure(results: list[dict[str, Any]]) -> Figure:
     panels = figure.subplots(1, len(labels), squeeze=False)[0]
     for axes, (key, label) in zip(panels, labels.items(), strict=True):
         for number, result in enumerate(results):
-            points = result["sweep"]["points"] if sweep else [result]
+            own = _RATES[result["postselect"]][per_second]
+            points = [
+                p | {rate: p[own]} for p in (result["sweep"]["points"] if sweep else [result])
+            ]
             _draw(
                 axes,
                 [p["value" if sweep else rate] for p in points],

@@ -25,10 +25,15 @@ def verdict_parts(verdict: Verdict) -> Iterator[RenderableType]:
         yield Text(
             "Its transpose would pass: herald reads S[out, in], a column for each input mode."
         )
+    if verdict.ancilla_elsewhere:
+        yield Text(
+            "It would pass if the ancilla entered at the measured modes: add the line "
+            f"ancilla_modes = {list(problem.herald_modes)}"
+        )
     if result.probability < MIN_PROBABILITY:
         return
     if result.solution:
-        yield from pattern_parts(problem, result.patterns)
+        yield from pattern_parts(problem, verdict.scattering, result.patterns)
     if problem.kind is not Kind.MEASUREMENT:
         yield _amplitudes(verdict)
     if verdict.false_clicks > 1e-12:

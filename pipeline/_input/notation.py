@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+
 _SYMBOLS = {
     "−‐‑‒–—―﹣": "-",
     "⟩〉〉›❭⧽": ">",
@@ -45,6 +47,13 @@ LATEX = {
 }
 
 
+def with_pairs_joined(text: str) -> str:
+    """With a formula for each complex(a, b), and for each (a,b) as C++ and Fortran print it."""
+    pair = rf"\s*({NUMBER})\s*,\s*({NUMBER})\s*"
+    text = re.sub(rf"\b[Cc]omplex[(\[]{pair}[)\]]", r"(\1+(\2)*i)", text)
+    return re.sub(rf"(?<![\w√/^])\({pair}\)", r"(\1+(\2)*i)", text)
+
+
 def plain(text: str) -> str:
     """The same formula in ASCII, √ apart."""
     if not text.isascii():
@@ -61,5 +70,7 @@ def plain(text: str) -> str:
         text = re.sub(r"\\([A-Za-z]+)", lambda match: LATEX.get(match[1], match[0]), text)
         text = re.sub(r"\\ket\s*\{([^{}]*)\}", r"|\1>", text)
     text = re.sub(r"(?<=[\d.])`+[\d.]*", "", text)  # Mathematica's precision marks
+    # In Python, and after a decimal point, an exponent ends with its number: 2**0.5/2.
+    text = re.sub(rf"(?:\*\*|(?<!\*)\^(?=\s*[-+]?\d*\.))\s*({NUMBER})(?=\s*/)", r"^(\1)", text)
     text = text.replace("{,}", ",").replace("*^", "e").replace("**", "^")
     return re.sub(r"\b(np|numpy|jnp|math|cmath|sp|sym|sympy)\.", "", text.translate(_TRANSLATION))

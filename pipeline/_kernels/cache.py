@@ -6,6 +6,7 @@ a constant in another. A module's cache folder is therefore named after all that
 
 import hashlib
 import os
+import pickle
 import re
 import tempfile
 from collections.abc import Callable
@@ -15,12 +16,31 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _ROOT = Path(__file__).parents[2]
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """Damaged machine code would unpickle, and then crash. So each file ends with its digest."""
+
+    def _save_data(self, name: str, data: Any) -> None:
+        content = self._dump(data)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(content + hashlib.sha256(content).digest())
+
+    def _load_data(self, name: str) -> Any:
+        whole, size = Path(self._data_path(name)).read_bytes(), hashlib.sha256().digest_size
+        if hashlib.sha256(whole[:-size]).digest() != whole[-size:]:
+            raise ValueError(f"{name} is damaged")
+        return pickle.loads(whole[:-size])
+
+
 class _ForgivingCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)

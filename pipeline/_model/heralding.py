@@ -1,5 +1,6 @@
 """What a scattering matrix delivers: the patterns that count, and their sum."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from pipeline._model.corrections import Corrector
 from pipeline._model.permanents import expectation, heralded_amplitudes
-from pipeline._model.problem import Problem
+from pipeline._model.problem import Correction, Problem
 from pipeline._model.states import State, list_patterns
 from pipeline._model.status import MAX_UNITARITY_ERROR, MIN_PROBABILITY
 from pipeline._model.unitaries import unitarity_error
 
+_EQUAL = 1e-5  # a degenerate solution leaves the P of each pattern uncertain by this share
 _MAX_HOPELESS_FITS = 20  # made in search of the nearest miss
 
 
@@ -64,14 +66,12 @@ def heralded(problem: Problem, scattering: np.ndarray, slack: float = 0.0) -> He
             hopeless += 1
             if nearest <= max(tolerance, at_least[k, number]) or hopeless > _MAX_HOPELESS_FITS:
                 break
-        if k in fits and fits[k][0].infidelity <= tolerance:
+        if k in fits and fits[k][0].infidelity <= max(at_least[k, number], problem.tolerance):
             continue
         correction = corrector.fitted(amplitudes[k], targets[number])
         aim = corrector.undone(targets[number], correction)
-        leak = np.linalg.norm(amplitudes[k] - aim * np.vdot(aim, amplitudes[k])) ** 2
-        infidelity = float(min(leak / norms[k], 1.0)) if norms[k] else 1.0
+        chance, infidelity = _figures(problem, amplitudes[k], aim)
         if k not in fits or infidelity < fits[k][0].infidelity:
-            chance = float(norms[k]) / len(problem.inputs)
             fits[k] = Pattern(problem.patterns[k], chance, infidelity, number, correction), aim
         nearest = min(nearest, infidelity if lit[k] else 1.0)
 
@@ -80,6 +80,59 @@ def heralded(problem: Problem, scattering: np.ndarray, slack: float = 0.0) -> He
     solution = bool(counted and unitarity_error(scattering) <= MAX_UNITARITY_ERROR)
     patterns, aims = zip(*(fits[k] for k in shown), strict=True)
     return Heralded(list(patterns), shown, amplitudes[shown], np.array(aims), solution)
+
+
+def applied(problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]) -> list[Pattern]:
+    """What S makes of these patterns, each with the target and the correction that it has."""
+    own = replace(problem, patterns=tuple(each.herald for each in patterns))
+    corrector, targets, result = Corrector(problem), problem.target_vectors(), []
+    for each, state in zip(patterns, heralded_amplitudes(own, scattering), strict=True):
+        figures = _figures(problem, state, corrector.undone(targets[each.target], each.correction))
+        result.append(replace(each, probability=figures[0], infidelity=figures[1]))
+    return result
+
+
+def _figures(problem: Problem, state: np.ndarray, aim: np.ndarray) -> tuple[float, float]:
+    """P and 1 − F."""
+    norm, leak = np.linalg.norm(state) ** 2, np.linalg.norm(state - aim * np.vdot(aim, state)) ** 2
+    return float(norm) / len(problem.inputs), float(min(leak / norm, 1.0)) if norm else 1.0
+
+
+def row_probabilities(
+    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
+) -> list[float]:
+    """The chance of one of these patterns for each row of input. P is their mean."""
+    own = replace(problem, patterns=tuple(each.herald for each in patterns))
+    chances = (np.abs(heralded_amplitudes(own, scattering)) ** 2).sum(axis=0)
+    return np.bincount(problem.all_outcomes()[1], chances).tolist()
+
+
+def likeliest(patterns: Sequence[Pattern]) -> int:
+    """Its number; among equals, the first."""
+    most = max(each.probability for each in patterns)
+    return next(n for n, each in enumerate(patterns) if each.probability >= (1 - _EQUAL) * most)
+
+
+def with_correction_built_in(problem: Problem, scattering: np.ndarray) -> np.ndarray:
+    """S, followed by the correction of its likeliest pattern.
+
+    What every pattern needs is fixed optics, and no correction. Without it, the corrections are
+    the plain ones that tell the patterns apart.
+    """
+    if problem.correction is Correction.NONE:
+        return scattering
+    patterns, turned = heralded(problem, scattering).patterns, scattering.copy()
+    turned[problem.signal_modes] = (
+        patterns[likeliest(patterns)].correction @ scattering[problem.signal_modes]
+    )
+    return turned
+
+
+def answers(patterns: Sequence[Pattern]) -> dict[str, float]:
+    """A measurement's P, split into the chances that its answer is right and that it is wrong."""
+    wrong = sum(each.probability * each.infidelity for each in patterns)
+    right = sum(each.probability for each in patterns) - wrong
+    return {"right_probability": right, "wrong_probability": wrong}
 
 
 def clicks(pattern: State) -> tuple[bool, ...]:

@@ -18,6 +18,7 @@ class Kind(StrEnum):
     STATE = "state"
     GATE = "gate"
     MEASUREMENT = "measurement"
+    OPERATION = "operation"  # a gate whose rows keep their weights
 
 
 class Correction(StrEnum):

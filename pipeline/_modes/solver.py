@@ -191,7 +191,8 @@ class ModeSolver:
             runs=runs,
             frames=packed(turned.swapaxes(1, 2)),
             patterns=np.tile(patterns, (len(runs), 1)),
-            aims=np.tile(self._aims, (len(runs), len(patterns), 1, 1)),
+            # A copy in another order would be another type to Numba, and be compiled in mid-search.
+            aims=np.broadcast_to(self._aims, (len(runs), len(patterns), *self._aims.shape)).copy(),
             choices=np.zeros((len(runs), len(patterns)), dtype=np.int64),
             history=np.zeros((len(runs), MAX_ENTRIES, 3)),
             limit=self._limit,

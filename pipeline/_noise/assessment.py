@@ -11,12 +11,16 @@ from pipeline._errors import HeraldError, located
 from pipeline._limits import MAX_NOISE_WORK, size
 from pipeline._memory import available_memory
 from pipeline._model.circuit import Splitter
+from pipeline._model.heralding import applied
 from pipeline._model.problem import Kind
 from pipeline._noise.candidate import Candidate
 from pipeline._noise.delivery import delivery
 from pipeline._noise.imperfections import Detectors, Imperfections
 from pipeline._noise.photons import level_sizes
 from pipeline._noise.sources import cases_of
+from pipeline._results.summary import pattern_json
+
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,12 +79,15 @@ def assessment(candidate: Candidate, request: Request, tick: Callable[[], None])
         figures[setting] = _figures(candidate, setting, request.rate)
         tick()
     confused = candidate.readings(request.imperfections.detectors)[1]
+    patterns = applied(candidate.problem, candidate.scheme.scattering, candidate.scheme.patterns)
     result = {
         "name": candidate.name,
         "file": str(candidate.source),
         "kind": candidate.problem.kind.value,
         "postselect": candidate.problem.postselect,
-        "ideal_probability": sum(each.probability for each in candidate.scheme.patterns),
+        "ideal_probability": sum(each.probability for each in patterns),
+        "patterns": list(map(pattern_json, patterns)),
+        "qubits": candidate.problem.qubits,
         "splitters": candidate.circuit.count(Splitter),
         "imperfections": asdict(request.imperfections),
         **figures[request.imperfections],
@@ -115,12 +122,19 @@ def _figures(candidate: Candidate, setting: Imperfections, rate: float | None) -
         "postselected_fidelity": _share(found.good, found.code),
         "good_probability": found.good,
         "heralds_per_second": rate and rate * found.herald,
+        "coincidence_probability": found.code,
+        "coincidences_per_second": None if found.code is None else rate and rate * found.code,
     }
     if candidate.problem.kind is Kind.MEASUREMENT:
-        wrong = max(found.herald - found.good, 0.0)
-        answers = {"right": found.good, "wrong": wrong, "no_answer": 1 - found.herald}
+        wrong, silent = _less(found.herald, found.good), _less(1.0, found.herald)
+        answers = {"right": found.good, "wrong": wrong, "no_answer": silent}
         figures |= {f"{name}_probability": chance for name, chance in answers.items()}
     return figures
+
+
+def _less(whole: float, part: float) -> float:
+    """Their difference, unless it is rounding."""
+    return whole - part if whole - part > _ROUNDING * whole else 0.0
 
 
 def _share(part: float | None, whole: float | None) -> float | None:

@@ -16,9 +16,9 @@ from pipeline._model.scheme import Scheme
 from pipeline._model.states import State
 from pipeline._noise.imperfections import Detectors
 from pipeline._results.optima import group_optima
-from pipeline._results.schemes import open_scheme, require_spec, settled
+from pipeline._results.schemes import accepted, load_scheme, open_scheme, require_spec, settled
 from pipeline._storage.layout import Header
-from pipeline._storage.reading import Artifact
+from pipeline._storage.reading import Artifact, within
 
 MAX_OPTIMA = 12
 
@@ -37,7 +37,8 @@ class Candidate:
     name: str
     source: Path
     problem: Problem
-    scheme: Scheme
+    scheme: Scheme  # its patterns have the figures of the design that they were chosen for
+    simplified: bool
 
     @property
     def circuit(self) -> Circuit:
@@ -75,24 +76,37 @@ class Candidate:
 
 
 def load_candidates(
-    sources: list[Path], spec: str | Path | None, optima: bool, note: Callable[[str], None]
+    sources: list[Path],
+    spec: str | Path | None,
+    design: Path | None,
+    optima: bool,
+    note: Callable[[str], None],
 ) -> list[Candidate]:
     """From artifacts, matrices, and the folders of runs and scans."""
     found: list[Candidate] = []
+    plan = design and _design(within(design), spec, note)
     for source in sources:
         before = len(found)
         for path in _files_in(source) if source.is_dir() else [source]:
-            with open_scheme(path, spec, note) as (header, scheme, artifact):
+            with open_scheme(path, None if plan else spec, note) as (header, scheme, artifact):
                 if scheme is None:
                     continue
-                require_spec(path, header)
-                if not scheme.is_solution:
-                    note(f"{path} is no exact solution; taking the patterns that come nearest")
                 name = header.name if artifact and not spec else path.stem
+                simplified = header.options.get("decompose", {}).get("simplify", False)
+                if plan:
+                    header, scheme = plan[0], _built_from(*plan, path, scheme)
+                elif not header.method:
+                    require_spec(path, header)
+                    scheme = replace(
+                        scheme, patterns=tuple(accepted(header, scheme.scattering).patterns)
+                    )
                 with located(path):
                     schemes = _optima(header, scheme, artifact, note) if optima else [scheme]
             for number, each in enumerate(schemes, 1):
-                found.append(Candidate(name + f" #{number}" * optima, path, header.problem, each))
+                label = name + f" #{number}" * optima
+                found.append(
+                    Candidate(label, path, header.problem, each, simplified and number == 1)
+                )
         if len(found) == before:
             raise HeraldError(f"{source}: holds no solution; `herald report` says what was found")
     names = [each.name for each in found]
@@ -100,6 +114,24 @@ def load_candidates(
         replace(each, name=f"{each.name} ({each.source})") if names.count(each.name) > 1 else each
         for each in found
     ]
+
+
+def _design(
+    path: Path, spec: str | Path | None, note: Callable[[str], None]
+) -> tuple[Header, Scheme]:
+    header, scheme = load_scheme(path, spec, note)
+    if scheme is None:
+        raise HeraldError(f"{path}: holds no design; `herald report` says what was found")
+    require_spec(path, header)
+    return replace(header, method=None), scheme
+
+
+def _built_from(header: Header, design: Scheme, path: Path, chip: Scheme) -> Scheme:
+    if len(chip.scattering) != header.modes:
+        raise HeraldError(
+            f"{path}: the matrix has {len(chip.scattering)} modes, and the design {header.modes}"
+        )
+    return replace(chip, patterns=design.patterns)
 
 
 def _files_in(folder: Path) -> list[Path]:
@@ -113,7 +145,7 @@ def _optima(
     header: Header, best: Scheme, artifact: Artifact | None, note: Callable[[str], None]
 ) -> list[Scheme]:
     if artifact is None or header.method is None:
-        raise HeraldError("--optima needs the artifact of a search, without --spec")
+        raise HeraldError("--optima needs the artifact of a search, without --spec or --design")
     solved = artifact.column("refined/probability") * artifact.column("refined/solution")
     levels = group_optima(solved[solved > 0])
     if len(levels) > MAX_OPTIMA:

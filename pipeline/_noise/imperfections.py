@@ -59,6 +59,20 @@ class Imperfections:
         return replace(self, **{name: value})
 
 
+def overlap_from(raw_visibility: float, g2: float) -> float:
+    """The photons' own visibility, from a Hong-Ou-Mandel dip that second photons have filled in.
+
+    Ollivier et al., Phys. Rev. Lett. 126, 063602 (2021), for distinguishable second photons.
+    """
+    if not -g2 <= raw_visibility <= 1 - 2 * g2 + 1e-12:
+        raise HeraldError(
+            f"--raw-visibility is {raw_visibility:g}, but with --g2 {g2:g} a measured visibility "
+            f"lies between {0 - g2:g} and {1 - 2 * g2:g}; for one that is already corrected, use "
+            "--visibility"
+        )
+    return min((raw_visibility + g2) / (1 - g2), 1.0)
+
+
 def flag(name: str) -> str:
     return name.replace("_", "-")
 

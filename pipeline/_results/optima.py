@@ -9,6 +9,8 @@ import numpy as np
 from pipeline._options import Starts
 
 _LEVEL = 1e-8
+_ABSOLUTE_ERROR, _RELATIVE_ERROR = 1e-10, 1e-9  # of P, at a degenerate solution
+_MAX_DENOMINATOR, _SMALL_PRIMES, _COINCIDENCE = 10_000, 2 * 3 * 5 * 7 * 11, 1e-7
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,10 +47,13 @@ def _counted(kinds: np.ndarray) -> dict[str, int]:
 
 
 def simple_fraction(probability: float) -> str | None:
-    """`2/27`, if a fraction with a denominator up to 10,000 is within 1e-10 and 1e-9·P."""
-    fraction = Fraction(probability).limit_denominator(10_000)
-    return (
-        str(fraction)
-        if fraction and abs(fraction - probability) <= min(1e-10, 1e-9 * probability)
-        else None
-    )
+    """`2/27`, if P is such a fraction, and not by coincidence.
+
+    A number lies within ε of a fraction with a denominator up to q with a chance of about q²ε. So
+    the larger q is, the nearer P must be, unless q is one of the few that have only small factors.
+    """
+    fraction = Fraction(probability).limit_denominator(_MAX_DENOMINATOR)
+    allowed = min(_ABSOLUTE_ERROR, _RELATIVE_ERROR * probability)
+    if pow(_SMALL_PRIMES, fraction.denominator.bit_length(), fraction.denominator):
+        allowed = min(allowed, _COINCIDENCE / fraction.denominator**2)
+    return str(fraction) if fraction and abs(fraction - probability) <= allowed else None

@@ -10,7 +10,8 @@ import numpy as np
 from pipeline._errors import HeraldError, located, one_line
 from pipeline._input.matrices.matrix import load_unitary
 from pipeline._input.specs.catalogue import load_spec
-from pipeline._model.heralding import heralded
+from pipeline._input.specs.spec import lists_patterns
+from pipeline._model.heralding import Heralded, heralded, with_correction_built_in
 from pipeline._model.problem import Problem
 from pipeline._model.scheme import Scheme
 from pipeline._model.status import MAX_UNITARITY_ERROR
@@ -18,6 +19,11 @@ from pipeline._starts.nearby import embedded
 from pipeline._storage.files import destination_for, refuse_overwrite
 from pipeline._storage.layout import Header
 from pipeline._storage.reading import Artifact, is_artifact, note_later_search, reading
+
+_NEAR = (
+    0.1  # in 1 − F. Splitters that are off by 5 % cost less; a failure has 1/4 or more, as a rule
+)
+_AS_NEAR, _HALF_RIGHT = 1.5, 0.45  # on a worse chip: this factor over the best pattern, up to this
 
 
 def load_scheme(
@@ -101,30 +107,34 @@ def _held_against(
 def measured(header: Header, scattering: np.ndarray) -> Scheme:
     """The matrix with its figures and patterns, where there is a spec.
 
-    Where no pattern counts, it has those that only rounding keeps from it, or else the nearest.
+    Where no pattern counts, it has those that only rounding keeps from it, or else those that a
+    laboratory would accept.
     """
     if header.spec is None:
         return Scheme(scattering)
     result = heralded(header.problem, scattering)
     if not result.solution and (slack := explained_infidelity(header)):
         result = heralded(header.problem, scattering, slack)
+    if not result.solution:
+        result = accepted(header, scattering)
     figures, patterns = (result.probability, result.infidelity), tuple(result.patterns)
     return Scheme(scattering, *figures, patterns=patterns, tolerance=header.problem.tolerance)
 
 
-def settled(header: Header, scattering: np.ndarray) -> Scheme:
-    """A solution with its likeliest pattern's correction built in.
+def accepted(header: Header, scattering: np.ndarray) -> Heralded:
+    """The patterns to act on with an imperfect chip: all that are listed, or else all near."""
+    assert header.spec is not None
+    if lists_patterns(header.spec):
+        return heralded(header.problem, scattering, 1.0)
+    result = heralded(header.problem, scattering, _NEAR)
+    if result.infidelity <= _NEAR:
+        return result
+    return heralded(header.problem, scattering, min(_AS_NEAR * result.infidelity, _HALF_RIGHT))
 
-    A search leaves the part of S that corrections can undo at random. Without it, the corrections
-    are the plain ones that tell the patterns apart.
-    """
-    scheme = measured(header, scattering)
-    first = max(scheme.patterns, key=lambda each: round(each.probability, 12), default=None)
-    if first is None or first.correction is None:
-        return scheme
-    turned, signals = scattering.copy(), header.problem.signal_modes
-    turned[signals] = first.correction @ scattering[signals]
-    return measured(header, turned)
+
+def settled(header: Header, scattering: np.ndarray) -> Scheme:
+    """A solution with its likeliest pattern's correction built in."""
+    return measured(header, with_correction_built_in(header.problem, scattering))
 
 
 def deviation_as_read(header: Header) -> float:

@@ -1,15 +1,16 @@
 """What there is to report about an artifact or an unfinished search."""
 
 import json
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pipeline._errors import HeraldError
-from pipeline._model.heralding import Pattern
+from pipeline._model.heralding import Pattern, answers, row_probabilities
+from pipeline._model.problem import Kind, Problem
 from pipeline._model.scheme import Scheme
 from pipeline._model.states import count_states
 from pipeline._model.status import Status
@@ -38,6 +39,7 @@ class Summary:
     scheme: Scheme | None = None
     miss: Miss | None = None
     from_checkpoint: bool = False
+    damage: str = ""  # what is wrong with that
 
     @property
     def outcomes(self) -> Columns:
@@ -62,9 +64,9 @@ class Summary:
 
     @property
     def warnings(self) -> list[str]:
-        """Why the best P may be too low."""
+        """Why the best P may be too low, or runs are missing."""
         if not (optima := self.optima):
-            return []
+            return [self.damage] if self.damage else []
         return doubts(self.header.problem, optima[0], len(self.runs["run"]), self.complete)
 
     @property
@@ -81,7 +83,8 @@ def summarise(path: Path) -> Summary:
         with checkpoint.opened(path) as saved:
             if saved.header is None:
                 raise HeraldError(f"{path}: the search was stopped before it began; run it again")
-            return _of_batches(saved.header, saved.batches())
+            damage = f"{saved.damage_line()}." if saved.damaged else ""
+            return replace(_of_batches(saved.header, saved.batches()), damage=damage)
     with reading(path) as artifact:
         runs, extracted, refined = map(artifact.numbers, ("runs", "extracted", "refined"))
         histories = _histories(next(artifact.batches("runs"), {})) if "runs" in artifact else []
@@ -124,14 +127,24 @@ def json_text(summary: Summary) -> Iterator[str]:
     yield "]" * bool(summary.runs) + "}\n"
 
 
-def scheme_json(scheme: Scheme) -> dict[str, Any]:
+def scheme_json(header: Header, scheme: Scheme) -> dict[str, Any]:
     return {
         "probability": scheme.probability,
+        **(parts_of_p(header.problem, scheme.scattering, scheme.patterns) if header.spec else {}),
         "infidelity": scheme.infidelity,
         "patterns": list(map(pattern_json, scheme.patterns)),
         "scattering": _matrix_json(scheme.scattering),
         "circuit": scheme.circuit and scheme.circuit.to_json(),
     }
+
+
+def parts_of_p(
+    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
+) -> dict[str, Any]:
+    """What a single P would hide."""
+    if problem.kind is Kind.OPERATION:
+        return {"row_probabilities": row_probabilities(problem, scattering, patterns)}
+    return answers(patterns) if problem.kind is Kind.MEASUREMENT else {}
 
 
 def pattern_json(pattern: Pattern) -> dict[str, Any]:
@@ -176,7 +189,7 @@ def _without_runs(summary: Summary) -> dict[str, Any]:
         "optima": optima and list(map(_optimum_json, optima)),
         "nearest_miss": summary.miss and asdict(summary.miss),
         "warnings": summary.warnings,
-        "best": summary.best and scheme_json(summary.best),
+        "best": summary.best and scheme_json(header, summary.best),
     }
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from pipeline._model.heralding import Heralded, click_probability, clicks, heralded
-from pipeline._model.problem import Problem
+from pipeline._model.problem import Kind, Problem
 from pipeline._model.status import MAX_UNITARITY_ERROR
 from pipeline._model.unitaries import unitarity_error
 from pipeline._results.misses import accepting
 from pipeline._results.schemes import deviation_as_read, explained_infidelity
-from pipeline._results.summary import pattern_json
+from pipeline._results.summary import parts_of_p, pattern_json
 from pipeline._storage.layout import Header
 
 
@@ -20,10 +20,12 @@ class Verdict:
     """If only rounding keeps a matrix from being a solution, `result` has what would count."""
 
     header: Header
+    scattering: np.ndarray
     result: Heralded
     solution: bool
     within_rounding: bool
     transpose_passes: bool
+    ancilla_elsewhere: bool  # it would pass if the ancilla entered at the measured modes
     unitarity_error: float
     false_clicks: float
 
@@ -46,6 +48,7 @@ class Verdict:
             "name": self.header.name,
             "solution": self.solution,
             "probability": self.result.probability,
+            **parts_of_p(self.header.problem, self.scattering, self.result.patterns),
             "infidelity": self.result.infidelity,
             "patterns": list(map(pattern_json, self.result.patterns * counting)),
             "within_rounding": self.within_rounding,
@@ -54,6 +57,9 @@ class Verdict:
             "needs_number_resolving": self.false_clicks > 1e-12 or self.confusable,
             "false_click_probability": self.false_clicks,
             "transpose_passes": self.transpose_passes,
+            "ancilla_modes_that_pass": list(self.header.problem.herald_modes)
+            if self.ancilla_elsewhere
+            else None,
             "heralded": _states(self.header.problem, self.result),
         }
 
@@ -68,12 +74,26 @@ def verdict_on(header: Header, matrix: np.ndarray) -> Verdict:
     shown = [pattern.herald for pattern in result.patterns]
     return Verdict(
         header=header,
+        scattering=matrix,
         result=result,
         solution=solution,
         within_rounding=rounded,
         transpose_passes=not result.solution and heralded(problem, matrix.T, slack).solution,
+        ancilla_elsewhere=not result.solution
+        and _passes_from_the_detectors(problem, matrix, slack),
         unitarity_error=max(float(unitarity_error(matrix)), as_read),
         false_clicks=max(click_probability(problem, matrix, shown) - result.probability, 0.0),
+    )
+
+
+def _passes_from_the_detectors(problem: Problem, matrix: np.ndarray, slack: float) -> bool:
+    """Other tools let an ancilla enter at the modes where it is detected."""
+    order = [*problem.signal_modes, *problem.herald_modes]
+    has_ancilla = problem.kind in (Kind.GATE, Kind.OPERATION)
+    return (
+        has_ancilla
+        and order != sorted(order)
+        and heralded(problem, matrix[:, order], slack).solution
     )
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline._errors import HeraldError, excerpt
-from pipeline._running.pools import Pool
+from pipeline._running.pools import Pool, wait_until_ready
 from pipeline._running.runner import Assignment, Job, solve_remotely
 from pipeline._storage.layout import Columns, package_versions
 
@@ -84,6 +84,8 @@ def cluster_pool(job: Job, address: str, note: Callable[[str], None]) -> Iterato
             return max(threads, 1)
 
         lost = (KilledWorker, CancelledError, ClosedClientError, OSError, RuntimeError)
+        with suppress(*lost):  # the search reports that
+            wait_until_ready(submit, sum(client.nthreads().values()))
         yield Pool(submit, lambda: size(int(time.monotonic())), lost)
 
 

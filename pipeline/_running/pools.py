@@ -6,13 +6,15 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import loky
 from threadpoolctl import threadpool_limits
 
+from pipeline import _interrupts as interrupts
 from pipeline import _limits as limits
 from pipeline._errors import HeraldError
 from pipeline._model.problem import Problem
@@ -47,6 +49,13 @@ def count_workers(problem: Problem, method: Method, wanted: int | None, runs: in
             f"{wanted} workers do not fit into the free memory; --workers {fitting} do"
         )
     return min(wanted, runs)
+
+
+def wait_until_ready(submit: Callable[[Assignment], Future[Any]], workers: int) -> None:
+    """Let workers in other processes start up and compile, so that no time limit includes that."""
+    pending = {submit({}) for _ in range(workers)}
+    while pending := wait(pending, timeout=0.1).not_done:
+        interrupts.check()
 
 
 def local_pool(job: Job, workers: int) -> AbstractContextManager[Pool]:
@@ -96,6 +105,7 @@ def _processes(job: Job, workers: int) -> Iterator[Pool]:
             return executor.submit(solve_remotely, job, starts)
 
     try:
+        wait_until_ready(submit, workers)
         yield Pool(submit, lambda: workers, (loky.BrokenProcessPool,))
     finally:
         executor.shutdown(kill_workers=True)

@@ -2,20 +2,19 @@
 
 import hashlib
 import json
-import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
 import numpy as np
 
 from pipeline._errors import HeraldError
 from pipeline._options import Starts
-from pipeline._storage.checkpoint import Checkpoint, opened
-from pipeline._storage.files import replacing
+from pipeline._storage.checkpoint import Checkpoint, mend, opened
+from pipeline._storage.files import keep_copy
 from pipeline._storage.layout import Header
+from pipeline._storage.locks import check_locks
 from pipeline._storage.reading import Artifact, checkpoint_path, is_hdf5, reading
 
 
@@ -54,15 +53,19 @@ def checkpoint_for(
 ) -> Iterator[Checkpoint]:
     """The checkpoint, deleted if the block ends well. Without `earlier`, it starts empty."""
     path = checkpoint_path(destination)
+    check_locks()
     if earlier is None and path.exists():
         _put_aside(path)
         note(f"starting again, as there is no --resume; the unfinished search is now {path}.old")
+    elif path.exists():
+        mend(path, note)
     with opened(path, to_write=True) as checkpoint:
         if checkpoint.header is None:
             if earlier and not earlier.stopped_early:
                 note("there is no unfinished search to resume; starting from the first run")
-                if destination.exists():
-                    _keep(destination, note)
+                if destination.exists():  # who asks to resume does not expect to lose a file
+                    aside = keep_copy(destination, "old")
+                    note(f"{destination} does not hold this search; it is kept as {aside}")
             checkpoint.begin(header)
         if earlier and earlier.stopped_early:
             _take_runs(destination, checkpoint)
@@ -72,6 +75,7 @@ def checkpoint_for(
         except KeyboardInterrupt:
             note(f"the finished runs are in {path}; the same command with --resume goes on")
             raise
+    check_locks()
     path.unlink()
 
 
@@ -129,15 +133,6 @@ def _take_runs(source: Path, checkpoint: Checkpoint) -> None:
                 checkpoint.add(
                     {k: v[entries if k == "history" else wanted] for k, v in columns.items()}
                 )
-
-
-def _keep(destination: Path, note: Callable[[str], None]) -> None:
-    """Someone who asks to resume does not expect to lose a file, even one of another search."""
-    names = (Path(f"{destination}.old{number or ''}") for number in count())
-    aside = next(name for name in names if not name.exists())
-    with replacing(aside) as copy, destination.open("rb") as original:
-        shutil.copyfileobj(original, copy)
-    note(f"{destination} does not hold this search; it is kept as {aside}")
 
 
 def _options(header: Header, stage: str) -> dict[str, object]:

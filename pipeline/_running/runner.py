@@ -86,9 +86,12 @@ def timed(runner: FockRunner | ModeRunner, starts: Assignment) -> tuple[Columns,
 
 
 def solve_remotely(job: Job, starts: Assignment) -> tuple[Columns, float]:
-    """The task of a worker in another process, which keeps its runner from batch to batch."""
+    """The task of a worker in another process, which keeps its runner from batch to batch.
+
+    Without starts, it only gets ready.
+    """
     if getattr(_worker, "job", None) != job:
         _worker.runner = FockRunner(job) if job.method.in_fock_space else ModeRunner(job)
         _worker.job = job
         threadpool_limits(1)  # only now is SciPy's BLAS loaded
-    return timed(_worker.runner, starts)
+    return timed(_worker.runner, starts) if starts else ({}, 0.0)

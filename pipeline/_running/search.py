@@ -6,9 +6,8 @@ from pathlib import Path
 from pipeline._limits import check_runs
 from pipeline._options import SolverOptions, idle_options, with_defaults
 from pipeline._progress import Progress, counted
-from pipeline._running.cluster import cluster_pool
 from pipeline._running.driver import drive
-from pipeline._running.pools import Pool, count_workers, local_pool
+from pipeline._running.pools import Pool
 from pipeline._running.resuming import checkpoint_for, digest_of_starts, earlier_search
 from pipeline._running.runner import Job
 from pipeline._running.settings import Running
@@ -34,7 +33,8 @@ def search(
     header = search_header(
         starts.header, solver, options, None if recipe else digest_of_starts(starts)
     )
-    workers = 0 if running.scheduler else count_workers(job.problem, solver, running.workers, runs)
+    if not running.scheduler:
+        running.check(job.problem, solver, runs)
     check_runs(job.problem, solver, runs, path.parent, copies=running.copies(2))
     if idle := idle_options(job.options, solver):
         progress.say(f"{solver} does not use {', '.join(idle)}")
@@ -46,11 +46,7 @@ def search(
             return
         with ExitStack() as working:
             with progress.compiling():
-                pool = working.enter_context(
-                    cluster_pool(job, running.scheduler, progress.say)
-                    if running.scheduler
-                    else local_pool(job, workers)
-                )
+                pool = working.enter_context(running.pool(job, runs, progress.say))
             checkpoint = saving.enter_context(checkpoint_for(path, header, earlier, progress.say))
             _follow(starts, job, pool, checkpoint, running, progress)
         checkpoint.write_artifact(path)

@@ -2,13 +2,16 @@
 
 import math
 import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from pipeline._errors import HeraldError
 from pipeline._model.problem import Problem
 from pipeline._options import Method
-from pipeline._running.cluster import check_scheduler
-from pipeline._running.pools import count_workers
+from pipeline._running.cluster import check_scheduler, cluster_pool
+from pipeline._running.pools import Pool, count_workers, local_pool
+from pipeline._running.runner import Job
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +33,14 @@ class Running:
             check_scheduler(self.scheduler)
         else:
             count_workers(problem, method, self.workers, runs)
+
+    def pool(
+        self, job: Job, runs: int, note: Callable[[str], None]
+    ) -> AbstractContextManager[Pool]:
+        """Workers that have compiled what the job needs."""
+        if self.scheduler:
+            return cluster_pool(job, self.scheduler, note)
+        return local_pool(job, count_workers(job.problem, job.method, self.workers, runs))
 
     def copies(self, files: int) -> int:
         """How many of the files that hold every run must fit on the disk from the outset.

@@ -51,7 +51,9 @@ class Ledger:
             raise HeraldError(f"{self._path}: has a newer format version; upgrade herald")
         for key, value in self._settings.items():
             if saved.get(key) != value:
-                flag = f"--{key.replace('_', '-')} {saved.get(key)}, not {value}"
+                both = saved.get(key), value
+                before, now = (each or "one" for each in both) if key == "accept" else both
+                flag = f"--{key.replace('_', '-')} {before}, not {now}"
                 cause = "another target" if key == "target" else flag
                 raise HeraldError(
                     f"{self._path}: that scan was made with {cause}; give the same options, or "

@@ -2,42 +2,35 @@
 
 An HDF5 file does not survive a kill while it is being changed, so runs go into a log beside the
 destination, and become the artifact at the end. The log only grows, and each record has a checksum.
-A reader therefore needs no lock, and a record that a kill has torn is simply not there.
+A reader therefore needs no lock, a record that a kill has torn is simply not there, and one that is
+damaged costs only its own runs.
 """
 
 import io
 import os
 import sqlite3
-import struct
 import time
-import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 
 from pipeline import _interrupts as interrupts
 from pipeline._errors import HeraldError
+from pipeline._progress import counted
 from pipeline._storage import layout
-from pipeline._storage.files import replacing
+from pipeline._storage.files import keep_copy, replacing
 from pipeline._storage.layout import FORMAT_VERSION, Columns, Header
+from pipeline._storage.locks import check_locks
 from pipeline._storage.reading import CHECKPOINT_MARK, SQLITE_MARK
+from pipeline._storage.records import Record, packed, scan
 from pipeline._storage.writing import writing
 
 _SYNC_SECONDS = 1.0
-_HEAD = struct.Struct("<qqdQ")  # the first run, the number of runs, the seconds so far, the bytes
-_CHECKSUM = struct.Struct("<I")
-
-
-class _Record(NamedTuple):
-    first: int
-    runs: int
-    offset: int
-    length: int
 
 
 class Checkpoint:
@@ -47,11 +40,17 @@ class Checkpoint:
         self.path, self._file = path, file
         self.seconds, self._synced = 0.0, time.monotonic()
         self._header: Header | None = None
-        self._records: list[_Record] = []
-        self._end = 0
         if not CHECKPOINT_MARK.startswith(file.read(len(CHECKPOINT_MARK))):
             raise HeraldError(f"{path}: is damaged or too new; start again without --resume")
-        self._scan()
+        records, self.damaged = scan(file, len(CHECKPOINT_MARK))
+        self._records, self._end = [record for record in records if record.runs], 0
+        if headers := [record for record in records if not record.runs]:
+            self._header = self._parsed_header(headers[0].body(file))
+            self.seconds, self._end = records[-1].seconds, records[-1].end
+        elif records or self.damaged:
+            raise HeraldError(
+                f"{path}: is damaged where it says which search it is; start again without --resume"
+            )
 
     @property
     def header(self) -> Header | None:
@@ -59,10 +58,7 @@ class Checkpoint:
         return self._header and replace(self._header, seconds=self.seconds)
 
     def begin(self, header: Header) -> None:
-        image = io.BytesIO()
-        with interrupts.deferred(), h5py.File(image, "w") as file:
-            layout.write_header(file, header)
-        self._write(CHECKPOINT_MARK + _record(0, 0, 0.0, image.getvalue()))
+        self._write(_opening(header))
         self._header = header
 
     def add(self, columns: Columns) -> None:
@@ -74,9 +70,9 @@ class Checkpoint:
         image = io.BytesIO()
         plain: Any = {name: values.view(values.dtype.str) for name, values in columns.items()}
         np.savez(image, **plain)
-        span, offset = (int(columns["run"][0]), len(columns["run"])), self._end + _HEAD.size
-        self._write(_record(*span, self.seconds, image.getvalue()))
-        self._records.append(_Record(*span, offset, image.getbuffer().nbytes))
+        about, start = (int(columns["run"][0]), len(columns["run"]), self.seconds), self._end
+        self._write(packed(*about, image.getvalue()))
+        self._records.append(Record(*about, start, self._end))
 
     def commit(self, *, only_if_due: bool = False) -> None:
         """Have the runs on disk, where they outlast a crash of the machine too."""
@@ -88,7 +84,9 @@ class Checkpoint:
     def missing(self, runs: int) -> list[range]:
         """The runs still to do."""
         gaps, reached = [], 0
-        for first, count, *_ in (*sorted(self._records), (runs, 0)):
+        for first, count in sorted(
+            [*((each.first, each.runs) for each in self._records), (runs, 0)]
+        ):
             if first > reached:
                 gaps.append(range(reached, first))
             reached = first + count
@@ -97,9 +95,8 @@ class Checkpoint:
     def batches(self) -> Iterator[Columns]:
         """In the order of the runs."""
         for record in sorted(self._records):
-            self._file.seek(record.offset)
             try:
-                with np.load(io.BytesIO(self._file.read(record.length))) as arrays:
+                with np.load(io.BytesIO(record.body(self._file))) as arrays:
                     columns = dict(arrays)
             except Exception:  # whatever NumPy makes of bad bytes, which format 1 did not check
                 raise HeraldError(
@@ -115,33 +112,28 @@ class Checkpoint:
             for columns in self.batches():
                 writer.append("runs", columns)
 
+    def mended(self) -> Iterator[bytes]:
+        """The same log without its damaged places."""
+        assert self._header is not None
+        yield _opening(self._header)
+        for record in self._records:
+            yield packed(record.first, record.runs, record.seconds, record.body(self._file))
+
+    def damage_line(self) -> str:
+        runs = counted(sum(record.runs for record in self._records), "run")
+        return (
+            f"{self.path} is damaged in {counted(self.damaged, 'place')}; {runs} are sound, and "
+            "--resume does any that were lost again"
+        )
+
     def _write(self, data: bytes) -> None:
         with interrupts.deferred(), _failures_named(self.path):
+            check_locks()
             self._file.truncate(self._file.seek(self._end))  # a torn record may lie here
             rest = memoryview(data)
             while rest:
                 rest = rest[self._file.write(rest) :]
             self._end += len(data)
-
-    def _scan(self) -> None:
-        """Take the records up to the first that is not whole."""
-        file, start = self._file, self._file.tell()
-        size = file.seek(0, os.SEEK_END)
-        file.seek(start)
-        while len(head := file.read(_HEAD.size)) == _HEAD.size:
-            (first, runs, seconds, length), offset = _HEAD.unpack(head), file.tell()
-            if offset + length + _CHECKSUM.size > size:
-                break
-            body = file.read(length)
-            if file.read(_CHECKSUM.size) != _CHECKSUM.pack(zlib.crc32(body, zlib.crc32(head))):
-                if self._header is None and file.tell() < size:
-                    raise HeraldError(f"{self.path}: is damaged; start again without --resume")
-                break
-            if self._header is None:
-                self._header = self._parsed_header(body)
-            else:
-                self._records.append(_Record(first, runs, offset, length))
-            self.seconds, self._end = seconds, file.tell()
 
     def _parsed_header(self, image: bytes) -> Header:
         with h5py.File(io.BytesIO(image), "r") as file:
@@ -169,6 +161,15 @@ def opened(path: Path, *, to_write: bool = False) -> Iterator[Checkpoint]:
         yield Checkpoint(path, raw)
 
 
+def mend(path: Path, note: Callable[[str], None]) -> None:
+    """Write a damaged checkpoint again without its damage, and keep a copy of it as it was."""
+    with opened(path) as checkpoint:
+        if checkpoint.damaged:
+            note(f"{checkpoint.damage_line()}. A copy is kept as {keep_copy(path, 'damaged')}")
+            with replacing(path) as log:
+                log.writelines(checkpoint.mended())
+
+
 def _from_format_1(path: Path) -> Iterator[bytes]:
     """The log that holds what an SQLite checkpoint holds."""
 
@@ -185,16 +186,19 @@ def _from_format_1(path: Path) -> Iterator[bytes]:
         with closing(database):
             if database.execute("SELECT 1 FROM sqlite_master").fetchone():
                 _, header, seconds = database.execute("SELECT * FROM search").fetchone()
-                yield CHECKPOINT_MARK + _record(0, 0, seconds, header)
+                yield CHECKPOINT_MARK + packed(0, 0, seconds, header)
                 for first, runs, body in database.execute("SELECT * FROM batches"):
-                    yield _record(first, runs, seconds, body)
+                    yield packed(first, runs, seconds, body)
     except sqlite3.Error as error:
         raise HeraldError(f"{path}: is damaged ({error}); start again without --resume") from None
 
 
-def _record(first: int, runs: int, seconds: float, body: bytes) -> bytes:
-    data = _HEAD.pack(first, runs, seconds, len(body)) + body
-    return data + _CHECKSUM.pack(zlib.crc32(data))
+def _opening(header: Header) -> bytes:
+    """The header stands twice, since no run is of any use without it."""
+    image = io.BytesIO()
+    with interrupts.deferred(), h5py.File(image, "w") as file:
+        layout.write_header(file, header)
+    return CHECKPOINT_MARK + 2 * packed(0, 0, 0.0, image.getvalue())
 
 
 @contextmanager

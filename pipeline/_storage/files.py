@@ -2,14 +2,16 @@
 
 import io
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from pipeline import _interrupts as interrupts
 from pipeline._errors import HeraldError, located
-from pipeline._storage.locks import exclusive
+from pipeline._storage.locks import check_locks, exclusive, lost_lock
 
 _Place = str | Path | None
 
@@ -115,15 +117,18 @@ def replacing(path: Path) -> Iterator[GuardedFile]:
     draft = target.with_name(f".{target.name}.draft")
     with locked(path), writing_to(path):
         try:
+            check_locks()
             draft.unlink(missing_ok=True)  # left by a command that was killed
             with GuardedFile(draft, "x+") as file:
                 yield file
                 file.check()
                 os.fsync(file.fileno())
             interrupts.check()
+            check_locks()
             draft.replace(target)
         finally:
-            draft.unlink(missing_ok=True)
+            if not lost_lock():  # or else the draft may be another's
+                draft.unlink(missing_ok=True)
 
 
 def write_bytes(path: Path, data: bytes) -> None:
@@ -132,8 +137,18 @@ def write_bytes(path: Path, data: bytes) -> None:
         file.write(data)
 
 
+def keep_copy(path: Path, ending: str) -> Path:
+    """Copy NAME to NAME.ending, or if that is taken to NAME.ending1, and so on."""
+    names = (Path(f"{path}.{ending}{number or ''}") for number in count())
+    aside = next(name for name in names if not name.exists())
+    with replacing(aside) as copy, path.open("rb") as original:
+        shutil.copyfileobj(original, copy)
+    return aside
+
+
 def move_contents(source: Path, destination: Path) -> None:
     """Move every file of one folder into another, and remove the first."""
     for path in source.iterdir():
+        check_locks()
         path.replace(destination / path.name)
     source.rmdir()

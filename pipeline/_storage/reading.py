@@ -114,6 +114,17 @@ def is_checkpoint(path: Path) -> bool:
     return _begins_with(path, CHECKPOINT_MARK, SQLITE_MARK)
 
 
+def within(path: Path, last: str = STAGES[-1]) -> Path:
+    """The path itself or, for the folder of a run, its latest file up to the stage `last`."""
+    if not path.is_dir():
+        return path
+    for stage in STAGES[STAGES.index(last) :: -1]:
+        if (file := path / f"{stage}.h5").exists() or checkpoint_path(file).exists():
+            return file
+    mend = "the folder of one of its rows" if (path / "scan.json").exists() else "a file"
+    raise HeraldError(f"{path}: is not the folder of a run; name {mend}")
+
+
 def note_later_search(path: Path, note: Callable[[str], None]) -> None:
     """Say so if an artifact is older than an unfinished search for its place."""
     later = checkpoint_path(path.parent / "optimize.h5" if path.stem in STAGES[3:] else path)

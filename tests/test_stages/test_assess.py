@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from noisy import brute_force, by_perceval, transfer_of
-from reference import ansatz, bell8, haar, problem_of
+from reference import ansatz, bell8, haar, heralded_amplitudes, matrix_of, problem_of
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
@@ -207,3 +207,73 @@ def test_what_has_no_meaning_or_is_too_large_is_one_line(spec_file):
     spec = spec_file(f'input = "{"1" * 16}00"\nherald = "{"1" * 14}00"\ntarget = "noon(2)"')
     assert_refused(herald("assess", "s.npy", "--spec", spec, "--g2", 0.01), "needs about")
     assert_refused(herald("assess", "s.npy"), "--spec")
+
+
+def analyser(crossing):
+    straight, across = (1 - crossing) ** 0.5, crossing**0.5
+    return np.kron([[straight, across], [across, -straight]], np.eye(2))
+
+
+def test_an_imperfect_chip_keeps_the_patterns_that_are_near():
+    np.save("chip.npy", analyser(0.51))
+    np.save("design.npy", analyser(0.5))
+    found = assess("chip.npy", spec="bell-measurement", visibility=0.95)
+    held = assess("chip.npy", spec="bell-measurement", visibility=0.95, design="design.npy")
+    for result in (found, held):
+        assert len(result["patterns"]) == 4
+        assert round(result["right_probability"], 4) == 0.4874
+        assert round(result["wrong_probability"], 4) == 0.0126
+    text = " ".join(herald("assess", "chip.npy", "--spec", "bell-measurement").stdout.split())
+    assert all(part in text for part in ("accepts 4 patterns: 1100, 1001, 0110, 0011", "not exact"))
+
+
+def test_listed_patterns_all_count_however_poor(spec_file):
+    np.save("chip.npy", haar(8))
+    spec = spec_file('input = "11110000"\naccept = ["1100", "0011", "0101"]\ntarget = "bell"')
+    problem, result = problem_of(spec.read_text()), assess("chip.npy", spec=spec)
+    amplitudes = [heralded_amplitudes(problem, haar(8), pattern) for pattern in problem.patterns]
+    assert result["herald_probability"] == pytest.approx(np.linalg.norm(amplitudes) ** 2)
+
+
+def test_a_design_holds_its_corrections_fixed():
+    design = run("bell8-phases", starts="grouped", runs=10)
+    best = report(design)["best"]
+    np.save("chip.npy", np.exp([[0.4j]] + [[0]] * 7) * matrix_of(best))
+    assert assess("chip.npy", spec="bell8-phases")["fidelity"] == pytest.approx(1)
+    result = assess("chip.npy", design=design.parent)
+    assert result["fidelity"] == pytest.approx(np.cos(0.2) ** 2)
+    assert result["herald_probability"] == pytest.approx(best["probability"])
+    np.save("small.npy", haar(3))
+    assert_refused(herald("assess", "small.npy", "--design", design), "3 modes", "design 8")
+
+
+def test_a_post_selected_scheme_goes_by_its_coincidences():
+    path = run("ghz3-postselected", runs=20)
+    result = assess(path, transmission=0.03, rate=1e8, sweep="dark=0:0.1:2", plot="plot.svg")
+    assert result["coincidence_probability"] == pytest.approx(0.03**3 / 4)
+    assert result["coincidences_per_second"] == pytest.approx(675)
+    assert ">coincidences a second<" in Path("plot.svg").read_text("utf-8")
+    text = herald("assess", path, "--transmission", 0.03, "--rate", 1e8).stdout
+    assert all(part in text for part in ("675", "6.75e-06"))
+    assert not any(part in text for part in ("100,000,000", "0.0000"))
+
+
+def test_small_figures_and_cautions():
+    path = run("bell5", method="direct", runs=5)
+    assert "0.0000" not in herald("assess", path, "--transmission", 0.001).stdout
+    assert "not made of qubits" not in herald("assess", path, "--transmission", 0).stdout
+    assert "--simplify" in herald("assess", path, "--splitter-loss", 0.1).stderr
+    assert "--raw-visibility" in herald("assess", path, "--visibility", 0.9, "--g2", 0.02).stderr
+
+
+def test_the_raw_visibility_is_that_of_the_models_own_dip(spec_file):
+    """At a low transmission, click detectors behind a 50:50 splitter see 1 − V of the most."""
+    np.save("s.npy", np.array([[1, 1, 0], [1, -1, 0], [0, 0, 2**0.5]]) / 2**0.5)
+    spec = spec_file('input = "111"\nherald = "11"\nherald_modes = [0, 1]\ntarget = "|1>"')
+    options = {"g2": 0.004, "transmission": 1e-4, "detectors": "threshold", "spec": spec}
+    result = assess("s.npy", raw_visibility=0.9, **options)
+    assert result["imperfections"]["visibility"] == pytest.approx(0.904 / 0.996)
+    assert 1 - 2 * result["herald_probability"] / 1.004e-8 == pytest.approx(0.9, abs=1e-3)
+    for wrong in ({"raw_visibility": 0.999}, {"raw_visibility": 0.9, "visibility": 0.9}):
+        with pytest.raises(HeraldError, match="--raw-visibility"):
+            assess("s.npy", **options, **wrong)

@@ -20,7 +20,7 @@ HOSTILE = '[bold]"""\'; raise SystemExit <b>&$x^$ :cat: {0}\\'
 
 def piquasso_matrix(script):
     """Column by column, from the program's own gates acting on one photon."""
-    modes, gates = script["MODES"], script["program"].instructions[1:]
+    modes, gates = script["MODES"], script["gates"]
     simulator, columns = pq.PureFockSimulator(d=modes, config=pq.Config(cutoff=3)), []
     for photon in np.eye(modes, dtype=int).tolist():
         program = pq.Program(instructions=[pq.NumberState(photon).on_modes(*range(modes)), *gates])
@@ -52,7 +52,8 @@ def artifact(request, tmp_path_factory):
 def test_scripts_run_in_the_real_packages(package, artifact, capsys):
     result = report(artifact)
     script = runpy.run_path(str(export(artifact, "script.py", to=package)), run_name="__main__")
-    printed = float(capsys.readouterr().out.split()[-1])
+    fidelity, printed = (float(line.split()[-1]) for line in capsys.readouterr().out.splitlines())
+    assert fidelity == pytest.approx(1, abs=1e-10)
     assert printed == pytest.approx(result["best"]["probability"], abs=1e-10)
     np.testing.assert_allclose(
         MATRIX_IN[package](script), matrix_of(result["best"]), rtol=0, atol=1e-10
@@ -103,3 +104,35 @@ def test_the_users_matplotlib_settings_do_not_matter(bell6):
     assert herald("export", bell6 / "decompose.h5", "-o", "own.svg", env=env).returncode == 0
     assert Path("own.svg").read_bytes() == plain
     assert herald("report", bell6 / "decompose.h5", "--plot", "runs.png", env=env).returncode == 0
+
+
+def test_a_script_notices_a_missing_correction():
+    script = runpy.run_path(str(export(run("cz-bell-ancilla", runs=40), to="perceval")))
+    assert min(script["fidelities"]()[0]) == pytest.approx(1)
+    script["CORRECTIONS"][:] = [[]] * len(script["PATTERNS"])
+    assert min(script["fidelities"]()[0]) < 0.9
+
+
+def test_piquassos_program_prepares_a_whole_superposition(spec_file):
+    np.save("s.npy", np.eye(2))
+    spec = spec_file('input = "0.6|10> + 0.8i|01>"\ntarget = "0.6|10> + 0.8i|01>"')
+    script = runpy.run_path(str(export("s.npy", to="piquasso", spec=spec)))
+    state = pq.PureFockSimulator(d=2, config=pq.Config(cutoff=3)).execute(script["program"]).state
+    np.testing.assert_allclose(state.state_vector[1:3], [0.6, 0.8j], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("spec", "words"),
+    [
+        ("cz-bell-ancilla", ["anc: modes 4, 5, 6, 7 carry 0.7071|1010> + 0.7071|0101>", "apply"]),
+        ("cz-postselected", ["Post-selection", "(0, 1), (2, 3)"]),
+        ("bell8-phases", ["no correction", "apply π on mode"]),
+        ("bell-measurement", ["the state was", "0.7071|"]),
+    ],
+)
+def test_drawings_show_the_whole_scheme(spec, words):
+    path = run(spec, runs=200, starts="grouped" if spec == "bell8-phases" else None)
+    picture = "".join(ElementTree.parse(export(path, "s.svg")).getroot().itertext())
+    terminal = herald("report", path).stdout.split("Circuit:")[1]
+    for text in (picture, terminal):
+        assert all(word in " ".join(text.split()) for word in words), text

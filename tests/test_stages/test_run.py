@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from reference import (
     AWKWARD,
@@ -12,9 +14,14 @@ from reference import (
 from shell import assert_refused, assert_same_runs, herald
 
 from pipeline import HeraldError, SolverOptions
+from stages.assess import assess
+from stages.basis import basis
 from stages.optimize import optimize
 from stages.report import report
 from stages.run import run
+from stages.scan import scan
+from stages.specs import specs
+from stages.verify import verify
 
 SCATTERED = (
     'input = "0210"\nherald = "10"\nherald_modes = [2, 0]\ntarget = "|20> + exp(i*pi/5)|02>"'
@@ -79,6 +86,7 @@ def test_no_solution_is_status_3_with_advice(spec, spec_file):
     assert result.returncode == 3
     assert "no solution found in 40 runs" in result.stderr
     assert "herald scan" in result.stderr
+    assert (result.stdout + result.stderr).count("nearest miss has") == 1
     final = report("outputs/spec/decompose.h5")
     assert (final["best"], final["optima"]) == (None, [])
     assert herald("extract", "outputs/spec/optimize.h5").returncode == 3
@@ -127,3 +135,52 @@ def test_a_rounded_target_is_explained_and_the_tolerance_accepts_it(method, mean
 def test_two_pairs_are_fused_into_ghz(spec_file):
     spec = spec_file('input = "bell bell"\naccept = "any"\ncorrect = "phases"\ntarget = "ghz(3)"')
     assert report(run(spec, runs=100))["best"]["probability"] == pytest.approx(1 / 2)
+
+
+@pytest.mark.parametrize(("file", "name"), [("mine.toml", "mine"), ("noon3.toml", "noon3-edited")])
+def test_an_edited_catalogue_spec_keeps_neither_its_name_nor_its_record(file, name, spec_file):
+    text = specs()["noon3"]
+    assert report(basis(spec_file(text, file)))["problem"]["best_known"] == pytest.approx(4 / 9)
+    edited = spec_file(re.sub("target = .*", 'target = "|21>"', text), file)
+    path = basis(edited)
+    assert (path.parent.name, report(path)["problem"]["best_known"]) == (name, None)
+    assert scan(edited, max_photons=3, max_modes=3, time_limit=0)["name"] == name
+    own_record = spec_file(edited.read_text().replace("4/9", "1/3"), file)
+    assert report(basis(own_record))["problem"]["best_known"] == pytest.approx(1 / 3)
+
+
+@pytest.mark.parametrize("command", [[], ["run"], ["assess"]])
+def test_help_gives_flags_no_value(command):
+    text = herald(*command, "--help").stdout
+    assert "--help" in text
+    assert "bool" not in text.lower()
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ('operation = "[1 0 0 0; 0 0 0 1]"\naccept = "any"\ncorrect = "phases"', [1, 0, 0, 1]),
+        ('operation = "[0 0.6; 0 0.8i]"\nancilla = "0"\nherald = "0"', [0, 1]),
+        (
+            'ancilla = "10"\nherald = "10"\n[operation]\n"0" = "|0>"\n"1" = "3|1>"',
+            [0.0788353904, 0.709518514],
+        ),
+    ],
+)
+def test_operations_keep_their_weights(text, rows, spec_file):
+    path = run(spec_file(text), runs=100, simplify=True)
+    best = report(path)["best"]
+    assert best["row_probabilities"] == pytest.approx(rows, abs=1e-8)
+    assert_delivers(problem_of(text), best)
+    assert "its P" in herald("report", path).stdout
+    assert assess(path)["good_probability"] == pytest.approx(best["probability"])
+
+
+def test_a_measurement_within_a_tolerance_gives_right_and_wrong_apart(spec_file):
+    path = run(spec_file('distinguish = ["|10>", "0.1|10> + |01>"]\ntolerance = 0.01'), runs=10)
+    best, ideal = report(path)["best"], assess(path)
+    assert best["right_probability"] + best["wrong_probability"] == pytest.approx(1)
+    assert best["wrong_probability"] == pytest.approx(ideal["wrong_probability"])
+    assert verify(path)["wrong_probability"] == pytest.approx(best["wrong_probability"])
+    assert best["wrong_probability"] > 1e-3
+    assert "are right, and" in herald("report", path).stdout

@@ -8,6 +8,8 @@ from shell import herald
 
 from pipeline import HeraldError
 from pipeline._input.specs.spec import parse_goal
+from pipeline._modes.solver import ModeSolver
+from pipeline._running.settings import Running
 from pipeline._scanning.priorities import deserves_more, first_round, next_round
 from pipeline._scanning.survey import Bounds, Row, list_rows
 from stages import scan as scan_module
@@ -159,3 +161,19 @@ def test_a_summed_scan_follows_the_rows_that_promise_most():
     assert sizes(last=True) == [(7, 15), (7, 16)]
     rows[-1].hits = 10
     assert sizes(last=True) == []
+
+
+def test_a_spec_that_sums_is_scanned_so(spec_file):
+    spec = spec_file('target = "noon(2)"\naccept = "any"\nmax_per_detector = 1')
+    rows = scan(spec, max_photons=4, max_modes=3, max_per_input=2, runs=4)["results"]
+    assert {(row["herald"], row["photons"] < 4) for row in rows} == {(None, True)}
+    rows = scan(spec, max_photons=2, max_modes=3, runs=4, accept="one")["results"]
+    assert [row["herald"] for row in rows] == [[], [0]]
+
+
+def test_compiling_is_no_part_of_a_scans_time_limit(monkeypatch):
+    events, load, deadline = [], ModeSolver.load_kernels, Running.deadline
+    monkeypatch.setattr(ModeSolver, "load_kernels", lambda s, **k: (events.append(1), load(s, **k)))
+    monkeypatch.setattr(Running, "deadline", lambda s: events.append(2) or deadline(s))
+    scan("noon3", max_photons=3, max_modes=3, time_limit=0)
+    assert events == [1, 2]

@@ -2,9 +2,12 @@ import json
 
 import numpy as np
 import pytest
-from reference import BELL6, ansatz, assert_delivers, bell8, problem_of
+from reference import BELL6, ansatz, assert_delivers, bell8, matrix_of, problem_of
 from shell import assert_refused, herald
 
+from stages.basis import basis
+from stages.export import export
+from stages.report import report
 from stages.run import run
 from stages.verify import verify
 
@@ -80,3 +83,23 @@ def test_a_rounded_target_is_blamed(spec_file):
     assert all(
         part in " ".join(result.stdout.split()) for part in ("rounded digits", "tolerance = 1e-")
     )
+
+
+def test_the_folder_of_a_run_stands_for_its_last_file(bell6):
+    assert verify(bell6) == verify(bell6 / "decompose.h5")
+    assert report(bell6) == report(bell6 / "decompose.h5")
+    assert export(bell6, "s.json").exists()
+    assert report(basis("bell5").parent)["stage"] == "basis"
+    assert_refused(herald("verify", "outputs"), "not the folder of a run")
+
+
+def test_an_ancilla_that_enters_at_the_edges(spec_file):
+    best = report(run("cz-postselected", runs=10))["best"]
+    order = [4, 0, 1, 2, 3, 5]
+    np.save("s.npy", matrix_of(best)[np.ix_(order, order)])
+    text = 'gate = "cz"\nancilla = "00"\nherald = "00"\nherald_modes = [0, 5]\npostselect = true\n'
+    result = herald("verify", "s.npy", "--spec", spec_file(text))
+    assert result.returncode == 3
+    assert "ancilla_modes = [0, 5]" in result.stdout
+    verdict = verify("s.npy", spec=spec_file(text + "ancilla_modes = [0, 5]"))
+    assert (verdict["solution"], verdict["probability"]) == (True, pytest.approx(1 / 9))

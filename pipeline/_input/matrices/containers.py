@@ -1,19 +1,24 @@
 """A matrix in a file with a structure: .npy, .npz, .mat or JSON."""
 
 import json
+import re
 import zipfile
 from collections.abc import Iterator
 from math import prod
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from pipeline._errors import HeraldError, excerpt
-from pipeline._limits import MAX_FOCK_STATES
+from pipeline._input.matrices.matlab import (
+    MAX_CELLS,
+    MAX_DEPTH,
+    MAX_ENTRIES,
+    classic_variables,
+    hdf5_variables,
+)
 
-_MAX_ENTRIES = MAX_FOCK_STATES**2
 _PARTS = (("real", "imag"), ("re", "im"), ("real", "imaginary"))
 
 
@@ -28,7 +33,7 @@ def from_binary(path: Path) -> np.ndarray | None:
     elif mark.startswith(b"PK") and (path.suffix == ".npz" or _holds_arrays(path)):
         suffix, reader = ".npz", _npz
     elif mark.startswith(b"MATLAB") or (path.suffix == ".mat" and 0 in mark[:2] + mark[3:4]):
-        suffix, reader = ".mat", _hdf5_mat if mark == b"MATLAB 7.3" else _mat
+        suffix, reader = ".mat", hdf5_variables if mark == b"MATLAB 7.3" else classic_variables
     else:
         return None
     try:
@@ -67,29 +72,19 @@ def _npy(path: Path) -> Any:
 
 
 def _npz(path: Path) -> Any:
+    """Python objects, such as None or a dictionary, are passed over: loading one could run code."""
+    content = {}
     with np.load(path, allow_pickle=False) as arrays:
-        small = (i for i in arrays.zip.infolist() if i.file_size <= 16 * _MAX_ENTRIES + 2**16)
-        return {info.filename.removesuffix(".npy"): arrays[info.filename] for info in small}
-
-
-def _mat(path: Path) -> Any:
-    from scipy.io import loadmat, whosmat
-
-    names = [name for name, shape, _ in whosmat(path) if prod(shape) <= _MAX_ENTRIES]
-    content = loadmat(path, variable_names=names, simplify_cells=True)
-    return {name: getattr(content[name], "toarray", lambda n=name: content[n])() for name in names}
-
-
-def _hdf5_mat(path: Path) -> Any:
-    """MATLAB stores the transpose, and complex numbers as pairs."""
-    with path.open("rb") as raw, h5py.File(raw, "r") as file:
-        items = ((k, v) for k, v in file.items() if isinstance(v, h5py.Dataset))
-        arrays = {name: data[()].T for name, data in items if data.size <= _MAX_ENTRIES}
-    return {k: v["real"] + 1j * v["imag"] if v.dtype.names else v for k, v in arrays.items()}
+        for info in arrays.zip.infolist():
+            with arrays.zip.open(info) as member:
+                is_object = re.search(rb"'descr': [^}]*'\|O'", member.read(2**12).split(b"\n")[0])
+            if info.file_size <= 16 * MAX_ENTRIES + 2**16 and not is_object:
+                content[info.filename.removesuffix(".npy")] = arrays[info.filename]
+    return content
 
 
 def _only_matrix(content: dict[str, Any], kind: str) -> np.ndarray:
-    found = dict(_matrices(content, "", depth=4))
+    found = dict(_matrices(content, "", depth=MAX_DEPTH))
     if len(found) > 1:
         names = excerpt(", ".join(found))
         raise HeraldError(
@@ -103,6 +98,8 @@ def _only_matrix(content: dict[str, Any], kind: str) -> np.ndarray:
 
 
 def _matrices(content: Any, name: str, depth: int) -> Iterator[tuple[str, np.ndarray]]:
+    if hasattr(content, "_fieldnames"):  # a struct that SciPy has left as it is, in a mixed cell
+        content = {field: getattr(content, field) for field in content._fieldnames}
     if (matrix := _as_matrix(content)) is not None:
         yield name, matrix
     elif isinstance(content, dict) and depth:
@@ -112,11 +109,24 @@ def _matrices(content: Any, name: str, depth: int) -> Iterator[tuple[str, np.nda
             if key.lower() in parts:  # they did not join, and one alone is not the matrix
                 continue
             yield from _matrices(value, f"{name}.{key}".lstrip("."), depth - 1)
+    elif isinstance(content, list | np.ndarray) and depth and _are_cells(content):
+        for number, value in enumerate(content if isinstance(content, list) else content.flat, 1):
+            yield from _matrices(value, f"{name}{{{number}}}", depth - 1)
+
+
+def _are_cells(content: list[Any] | np.ndarray) -> bool:
+    if isinstance(content, list):
+        return len(content) <= MAX_CELLS
+    return content.dtype == object and content.size <= MAX_CELLS
 
 
 def _as_matrix(value: Any) -> np.ndarray | None:
     """From an array, from two of its parts, or from entries that are such pairs."""
     try:
+        if hasattr(value, "toarray") and prod(value.shape) <= MAX_ENTRIES:  # a sparse matrix
+            value = value.toarray()
+        if isinstance(value, list) and any(isinstance(cell, np.ndarray) for cell in value):
+            return None  # MATLAB's cells, which are no rows
         if isinstance(value, list) and isinstance(value[0][0], dict):
             value = [[_joined(entry) for entry in row] for row in value]
         array = np.asarray(_joined(value) if isinstance(value, dict) else value)

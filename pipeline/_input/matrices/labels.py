@@ -9,6 +9,9 @@ import numpy as np
 from pipeline._errors import HeraldError
 from pipeline._model.unitaries import MAX_ROUNDING, unitarity_error
 
+# Hears a wide table and the complex matrix that it is about to be taken for, and may refuse.
+Doubt = Callable[[np.ndarray, np.ndarray], None]
+
 _PART = re.compile(r"(?i)(?<![a-z])(?:(re(?:al)?)|im(?:ag(?:inary)?)?)(?![a-z])")
 
 
@@ -38,7 +41,9 @@ def in_order(grid: Grid, note: Callable[[str], None]) -> np.ndarray:
     return values
 
 
-def from_pairs(grid: Grid, factor: complex, note: Callable[[str], None]) -> Grid | None:
+def from_pairs(
+    grid: Grid, factor: complex, note: Callable[[str], None], doubt: Doubt | None = None
+) -> Grid | None:
     """The square table, if this one has a real and an imaginary column for each of its columns.
 
     Without labels the parts may alternate or stand in two blocks, and unitarity tells which.
@@ -72,6 +77,8 @@ def from_pairs(grid: Grid, factor: complex, note: Callable[[str], None]) -> Grid
             "is unitary both with its real and imaginary parts in turn and in two blocks; put "
             "labels such as re0, im0 above the columns"
         )
+    if doubt:
+        doubt(values, fitting[0][1])
     note(f"has twice as many columns as rows; reading real and imaginary parts {fitting[0][0]}")
     return grid._replace(values=fitting[0][1], header=[])
 

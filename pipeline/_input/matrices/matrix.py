@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline._errors import HeraldError, excerpt, located
 from pipeline._input.matrices.containers import from_binary, from_json
+from pipeline._input.matrices.labels import Doubt
 from pipeline._input.matrices.table import parse_table
 from pipeline._input.text import decode, read_bytes
 from pipeline._limits import (
@@ -23,11 +24,14 @@ from pipeline._model.unitaries import MAX_ROUNDING, nearest_unitary, unitarity_e
 
 
 def load_unitary(
-    path: Path, note: Callable[[str], None], max_size: int = MAX_MATRIX_MODES
+    path: Path,
+    note: Callable[[str], None],
+    max_size: int = MAX_MATRIX_MODES,
+    doubt: Doubt | None = None,
 ) -> tuple[np.ndarray, float]:
     """The matrix and how far from unitary it was. A rounded one becomes the nearest unitary."""
     with located(path):
-        return checked_unitary(_read(path, max_size, note), str(path), note)
+        return checked_unitary(_read(path, max_size, note, doubt), str(path), note)
 
 
 def checked_unitary(
@@ -66,10 +70,12 @@ def load_fock_unitary(
     return unitary, deviation
 
 
-def _read(path: Path, max_size: int, note: Callable[[str], None]) -> np.ndarray:
+def _read(
+    path: Path, max_size: int, note: Callable[[str], None], doubt: Doubt | None
+) -> np.ndarray:
     if (matrix := from_binary(path)) is None:
         text = decode(read_bytes(path, MAX_MATRIX_BYTES))
-        matrix = matrix_from_text(text, lambda remark: note(f"{path} {remark}"))
+        matrix = matrix_from_text(text, lambda remark: note(f"{path} {remark}"), doubt)
     if matrix.ndim != 2 or not matrix.size or len(matrix) != matrix.shape[1]:
         raise HeraldError(f"has the shape {matrix.shape}, but must be a square matrix")
     if matrix.dtype.kind not in "biufc":
@@ -79,10 +85,12 @@ def _read(path: Path, max_size: int, note: Callable[[str], None]) -> np.ndarray:
     return np.array(matrix, dtype=complex, order="C")
 
 
-def matrix_from_text(text: str, note: Callable[[str], None]) -> np.ndarray:
+def matrix_from_text(
+    text: str, note: Callable[[str], None], doubt: Doubt | None = None
+) -> np.ndarray:
     if re.search(
         r"""(?im)^((target|distinguish|ancilla|herald)\s*=|gate\s*=\s*"|\[gate\])""", text
     ):
         raise HeraldError("is a spec, not a matrix; `herald run` finds a matrix for it")
     matrix = from_json(text) if text.lstrip()[:1] in ("{", "[") else None
-    return np.array(parse_table(text, note)) if matrix is None else matrix
+    return np.array(parse_table(text, note, doubt)) if matrix is None else matrix

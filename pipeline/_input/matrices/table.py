@@ -6,7 +6,7 @@ number and the table is square, which two different readings of one matrix canno
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from pipeline._errors import HeraldError, excerpt
 from pipeline._input.expression import parse_number
 from pipeline._input.matrices.brackets import bracketed_rows
-from pipeline._input.matrices.labels import Grid, from_pairs, in_order, is_label
+from pipeline._input.matrices.labels import Doubt, Grid, from_pairs, in_order, is_label
 from pipeline._input.matrices.printouts import printed_rows
 from pipeline._input.matrices.stripping import bare, comment_above
 from pipeline._input.notation import plain
@@ -23,8 +23,39 @@ from pipeline._limits import MAX_MATRIX_MODES
 _Row = tuple[str, list[str]]  # where it stands, and its cells
 
 
-def parse_table(text: str, note: Callable[[str], None] = lambda _: None) -> list[list[complex]]:
+def parse_table(
+    text: str, note: Callable[[str], None] = lambda _: None, doubt: Doubt | None = None
+) -> list[list[complex]]:
     """The rows of the matrix. `note` hears how labels and paired columns were read."""
+    grids, failures, factor, whole = _readings(text)
+    wide = []
+    for numbers, grid in grids:
+        if len(grid.values) == grid.values.shape[1]:
+            return (factor * in_order(grid, note)).tolist()
+        wide.append((numbers, grid))
+    for numbers, grid in wide:
+        if paired := from_pairs(grid, factor, note, doubt):
+            return (factor * in_order(paired, note)).tolist()
+        failures.append((numbers, _not_square(grid, whole)))
+    raise max(failures, key=lambda failure: failure[0])[1]
+
+
+def parse_rectangle(text: str) -> np.ndarray:
+    """A matrix of any shape. No shape tells the readings apart here, so they must agree."""
+    grids, failures, factor, _ = _readings(text)
+    found = [grid.values for _, grid in grids if grid.values.shape[1] > 1]
+    if not found:
+        nothing = 0, HeraldError("has no rows of several numbers")
+        raise max([*failures, nothing], key=lambda failure: failure[0])[1]
+    if not all(np.array_equal(found[0], other) for other in found):
+        raise HeraldError("can be cut into entries in two ways; put `, ` between the entries")
+    return factor * found[0]
+
+
+def _readings(
+    text: str,
+) -> tuple[Iterator[tuple[int, Grid]], list[tuple[int, HeraldError]], complex, str]:
+    """The grids and, as those are taken, the failures, each with its count of numbers."""
     lines, factor = _lines(text)
     if not lines:
         raise HeraldError("has no numbers")
@@ -36,25 +67,21 @@ def parse_table(text: str, note: Callable[[str], None] = lambda _: None) -> list
         partial(_cut_at_spaces, join_signed=False),
         partial(_cut_at_spaces, join_signed=True),
     ]
-    grids, failures = [], []
-    for cutter in cutters:
-        rows = [(place, cutter(line)) for place, line in lines]
-        rows = [(place, cells) for place, cells in rows if any(cells)]
-        if any(len(cells) > 2 * MAX_MATRIX_MODES + 20 for _, cells in rows):
-            raise HeraldError(f"has too many columns; the limit is {MAX_MATRIX_MODES} modes")
-        numbers = sum(_is_number(cell) for _, cells in rows for cell in cells)
-        try:
-            grids.append((numbers, grid := _grid(rows, cutter(comment_above(text)))))
-        except HeraldError as error:
-            failures.append((numbers, error))
-            continue
-        if len(grid.values) == grid.values.shape[1]:
-            return (factor * in_order(grid, note)).tolist()
-    for numbers, grid in grids:
-        if paired := from_pairs(grid, factor, note):
-            return (factor * in_order(paired, note)).tolist()
-        failures.append((numbers, _not_square(grid, whole)))
-    raise max(failures, key=lambda failure: failure[0])[1]
+    failures: list[tuple[int, HeraldError]] = []
+
+    def grids() -> Iterator[tuple[int, Grid]]:
+        for cutter in cutters:
+            rows = [(place, cutter(line)) for place, line in lines]
+            rows = [(place, cells) for place, cells in rows if any(cells)]
+            if any(len(cells) > 2 * MAX_MATRIX_MODES + 20 for _, cells in rows):
+                raise HeraldError(f"has too many columns; the limit is {MAX_MATRIX_MODES} modes")
+            numbers = sum(_is_number(cell) for _, cells in rows for cell in cells)
+            try:
+                yield numbers, _grid(rows, cutter(comment_above(text)))
+            except HeraldError as error:
+                failures.append((numbers, error))
+
+    return grids(), failures, factor, whole
 
 
 def _lines(text: str) -> tuple[list[tuple[str, str]], complex]:

@@ -2,12 +2,15 @@
 
 import difflib
 import re
+import tomllib
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pipeline._errors import HeraldError, located
+from pipeline._errors import HeraldError, located, one_line
+from pipeline._input.specs.fields import parse_fields
 from pipeline._input.specs.goal import Goal
 from pipeline._input.specs.spec import parse_goal, parse_spec
 from pipeline._input.text import decode, read_bytes
@@ -38,12 +41,52 @@ def catalogue_text(name: str) -> str:
 
 def load_spec(source: str | Path) -> Spec:
     """The spec in a file or, where there is no such file, the catalogue's."""
-    return _load(source, parse_spec)
+    spec = _load(source, parse_spec)
+    original = _copied_from(source)
+    if original is None or original.problem == spec.problem:
+        return spec
+    stale = {
+        "name": _own_name(source, original),
+        "description": "",
+        "best_known": None,
+        "origin": "",
+    }
+    changes: Any = {k: v for k, v in stale.items() if getattr(spec, k) == getattr(original, k)}
+    if "best_known" not in changes:
+        changes.pop("origin", None)
+    if not changes.keys() & {"name", "best_known"}:
+        return spec
+    spec = replace(spec, **changes)
+    note = f"this is an edited copy of {original.name}, so it goes by the name {spec.name}"
+    note += ", and is not compared with that record" * ("best_known" in changes)
+    return replace(spec, notes=(*spec.notes, note))
 
 
 def load_goal(source: str | Path, **changes: Any) -> Goal:
     """As `load_spec`, for a spec that may lack its input and herald."""
-    return _load(source, partial(parse_goal, **changes))
+    goal, original = _load(source, partial(parse_goal, **changes)), _copied_from(source)
+    if original is None or goal.name != original.name:
+        return goal
+    same = parse_goal(original.text, original.name, **changes).fingerprint() == goal.fingerprint()
+    return goal if same else replace(goal, name=_own_name(source, original))
+
+
+def _copied_from(source: str | Path) -> Spec | None:
+    """The catalogue's spec whose description, or whose name and record, a file still has."""
+    if not Path(source).is_file():
+        return None
+    own = _load(source, lambda text, *_: parse_fields(text))
+    for name, text in catalogue().items():
+        fields = tomllib.loads(text)
+        kept = {key for key, value in fields.items() if own.get(key) == value}
+        if "description" in kept or {"name", "best_known"} <= kept:
+            return parse_spec(text, name)
+    return None
+
+
+def _own_name(source: str | Path, original: Spec) -> str:
+    stem = one_line(Path(source).stem)
+    return f"{stem}-edited" if stem.lower() == original.name else stem
 
 
 def _load(source: str | Path, parse: Callable[[str, str, Path], _Parsed]) -> _Parsed:

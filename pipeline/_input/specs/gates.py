@@ -4,21 +4,21 @@ import cmath
 import difflib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pipeline._errors import HeraldError, excerpt, located
-from pipeline._input.expression import parse_number, typed_rounding
+from pipeline._input.expression import parse_number, parse_superposition, typed_rounding
 from pipeline._input.kets import parse_ket
 from pipeline._input.matrices.matrix import checked_unitary, load_unitary, matrix_from_text
 from pipeline._input.specs.fields import KEYS
 from pipeline._input.specs.states import normalised, read_state
 from pipeline._model.problem import Superposition
 from pipeline._model.states import State, code_states, digits
-from pipeline._model.unitaries import nearest_unitary
+from pipeline._model.unitaries import MAX_ROUNDING, nearest_unitary
 
 Rows = dict[State, Superposition]
 
@@ -30,6 +30,7 @@ _NAMED = {
     **dict.fromkeys(("toffoli", "ccx"), np.eye(8)[[0, 1, 2, 3, 4, 5, 7, 6]]),
     **dict.fromkeys(("fredkin", "cswap"), np.eye(8)[[0, 1, 2, 3, 4, 6, 5, 7]]),
 }
+_OTHER_GATE = r"c*(?:r?[xyz]|[hst]|not|phase)|\w+swap"  # is no slip, however like one of those
 
 
 def alternatives(value: Any) -> list[Any]:
@@ -53,13 +54,7 @@ def read_gate(
     if isinstance(value, dict):
         return _from_table(value, rails, note)
     matrix, rounding = _matrix(value, rails or 2, folder, note)
-    qubits = round(math.log(len(matrix), rails or 2))
-    if len(matrix) != (rails or 2) ** qubits or not qubits:
-        raise HeraldError(
-            f"gate has {len(matrix)} rows, but a matrix on the logical basis has a power of "
-            f"{rails or 2}; set `rails`, or write a [gate] table of photon counts"
-        )
-    basis = list(map(tuple, code_states(qubits, rails or 2).tolist()))
+    basis = logical_basis("gate", len(matrix), rails or 2)
     columns = (dict(zip(basis, column, strict=True)) for column in (matrix.T + 0j).tolist())
     return dict(zip(basis, map(normalised, columns), strict=True)), rounding
 
@@ -72,24 +67,38 @@ def _matrix(
     value: Any, rails: int, folder: Path, note: Callable[[str], None]
 ) -> tuple[np.ndarray, float]:
     if path := gate_file(value, folder):
-        matrix, deviation = load_unitary(path, note)
+        matrix, deviation = load_unitary(path, note, doubt=_doubt_a_file)
         return matrix, min(len(matrix) * deviation**2, 1e-2) * (deviation > 1e-12)
-    if isinstance(value, list) and _is_array(value):
-        value = "[" + ", ".join(f"[{'; '.join(map(str, row))}]" for row in value) + "]"
+    value = matrix_text(value)
     if not isinstance(value, str):
         raise HeraldError('gate must be a name like "cz", a matrix, or a [gate] table')
     if named := re.fullmatch(r"\s*([a-z][a-z_-]*)\s*(?:\(([^;\n\[{]*)\))?\s*", value.lower()):
         return _named(named[1], named[2], rails), 0.0
     with located("gate"):
-        matrix = checked_unitary(matrix_from_text(value, note), "the gate", note)[0]
+        matrix = checked_unitary(matrix_from_text(value, note, _refuse_wide), "the gate", note)[0]
     return matrix, min(typed_rounding(value.replace(",", " ")) / len(matrix), 1e-2)
+
+
+def _refuse_wide(table: np.ndarray, _: np.ndarray) -> None:
+    raise HeraldError(
+        f"has {len(table)} rows of {table.shape[1]} numbers, but a gate is square. For a map to "
+        "fewer qubits, use the key `operation`; for real and imaginary parts, write complex entries"
+    )
+
+
+def _doubt_a_file(table: np.ndarray, paired: np.ndarray) -> None:
+    """A saved table has its parts apart, as a rule. But a fusion would have just these zeros."""
+    if paired.imag.any() and not table.any(axis=0).all():
+        _refuse_wide(table, paired)
 
 
 def _named(name: str, argument: str | None, rails: int) -> np.ndarray:
     if name not in (names := [*_NAMED, "cphase"]):
-        close = difflib.get_close_matches(name, names, n=1)
-        mend = f"did you mean `{close[0]}`?" if close else f"the names are {', '.join(names)}"
-        raise HeraldError(f"unknown gate `{excerpt(name)}`; {mend}")
+        close = (
+            [] if re.fullmatch(_OTHER_GATE, name) else difflib.get_close_matches(name, names, n=1)
+        )
+        mend = f"did you mean `{close[0]}`?" if close else f"the names are {', '.join(names)}."
+        raise HeraldError(f"unknown gate `{excerpt(name)}`; {mend} For any other, give its matrix")
     if rails != 2:
         raise HeraldError(f"the gate {name} acts on qubits; with rails = {rails}, give its matrix")
     if (name == "cphase") != bool(argument):
@@ -107,26 +116,62 @@ def _named(name: str, argument: str | None, rails: int) -> np.ndarray:
     return np.diag([1, 1, 1, cmath.exp(1j * angle.real)])
 
 
+def table_rows(
+    name: str, table: dict[str, Any], rails: int | None
+) -> Iterator[tuple[State, str, Any]]:
+    """Each row's basis state, its place for a message, and what it is to become."""
+    if not table:
+        raise HeraldError(f'[{name}] needs rows like "10" = "|01>"')
+    seen: list[State] = []
+    for key, value in table.items():
+        if key.lower().replace("-", "_") in KEYS:
+            raise HeraldError(f"`{key}` stands inside [{name}]; move it above that line")
+        with located(name):
+            signal, *others = parse_ket(key, rails)
+        if others:
+            raise HeraldError(f"{name} row {excerpt(key)!r} must be a basis state")
+        if signal in seen:
+            raise HeraldError(f"{name} row {digits(signal)} is given twice; keep one")
+        seen.append(signal)
+        if not signal or len(signal) != len(seen[0]):
+            raise HeraldError(f"{name} row {excerpt(key)!r} needs as many modes as the other rows")
+        yield signal, f"{name} row {excerpt(key)}", value
+
+
+def logical_basis(name: str, size: int, rails: int, side: str = "rows") -> list[State]:
+    """The states that a matrix has a row, or a column, for."""
+    qubits = round(math.log(size, rails))
+    if size != rails**qubits or not qubits:
+        raise HeraldError(
+            f"{name} has {size} {side}, but a matrix on the logical basis has a power of "
+            f"{rails}; set `rails`, or write a [{name}] table of photon counts"
+        )
+    return list(map(tuple, code_states(qubits, rails).tolist()))
+
+
+def matrix_text(value: Any) -> Any:
+    """A TOML array of rows as text; anything else as it is."""
+    if isinstance(value, list) and _is_array(value):
+        return "[" + ", ".join(f"[{'; '.join(map(str, row))}]" for row in value) + "]"
+    return value
+
+
 def _from_table(
     table: dict[str, Any], rails: int | None, note: Callable[[str], None]
 ) -> tuple[Rows, float]:
-    if not table:
-        raise HeraldError('[gate] needs rows like "10" = "|01>"')
     rows: Rows = {}
     rounding = 0.0
-    for key, value in table.items():
-        if key.lower().replace("-", "_") in KEYS:
-            raise HeraldError(f"`{key}` stands inside [gate]; move it above that line")
-        with located("gate"):
-            signal, *others = parse_ket(key, rails)
-        if others:
-            raise HeraldError(f"gate row {excerpt(key)!r} must be a basis state")
-        if signal in rows:
-            raise HeraldError(f"gate row {digits(signal)} is given twice; keep one")
-        if not signal or len(signal) != len(next(iter(rows), signal)):
-            raise HeraldError(f"gate row {excerpt(key)!r} needs as many modes as the other rows")
-        rows[signal], own = read_state(value, f"gate row {excerpt(key)}", rails)
+    for signal, place, value in table_rows("gate", table, rails):
+        rows[signal], own = read_state(value, place, rails)
         rounding = max(rounding, own)
+    lengths = [
+        math.hypot(*map(abs, parse_superposition(v, rails).values())) for v in table.values()
+    ]
+    if max(lengths) > (1 + MAX_ROUNDING) * min(lengths):
+        note(
+            f"the gate's rows have lengths from {min(lengths):.3g} to {max(lengths):.3g}. Each was "
+            "normalised, so their weights are dropped; to keep them, use the key `operation`"
+        )
     overlap, first, second = _largest_overlap(rows)
     if overlap > 1e-11 + 2 * math.sqrt(rounding):
         raise HeraldError(

@@ -8,16 +8,22 @@ from pipeline._errors import HeraldError, located, one_line
 from pipeline._input.expression import parse_number
 from pipeline._input.kets import bell_basis
 from pipeline._input.specs.fields import as_toml, line, whole_number, word
-from pipeline._input.specs.gates import alternatives, gate_file, read_gate
+from pipeline._input.specs.gates import Rows, alternatives, gate_file, read_gate
+from pipeline._input.specs.operations import read_operation
 from pipeline._input.specs.states import normalised, read_state
-from pipeline._limits import MAX_MODES, MAX_TARGETS
+from pipeline._limits import MAX_MODES, MAX_PHOTONS, MAX_TARGETS
 from pipeline._model.problem import Correction, Kind, Problem, Superposition, Target
 from pipeline._model.states import State
 from pipeline._model.status import MAX_INFIDELITY
 
 NOTHING: Superposition = (((), 1 + 0j),)  # the state without modes
 
-_KINDS = {"target": Kind.STATE, "gate": Kind.GATE, "distinguish": Kind.MEASUREMENT}
+_KINDS = {
+    "target": Kind.STATE,
+    "gate": Kind.GATE,
+    "operation": Kind.OPERATION,
+    "distinguish": Kind.MEASUREMENT,
+}
 _OWN_KEYS = ("rails", "correct", "postselect", "tolerance", *_KINDS)
 
 
@@ -33,6 +39,8 @@ class Goal:
     tolerance: float
     rounding: float
     notes: tuple[str, ...]
+    sums: bool  # whether the spec has `accept`
+    max_per_detector: int | None
     fields: dict[str, Any]  # as they were written
 
     @property
@@ -40,18 +48,29 @@ class Goal:
         """The key that holds the other photons."""
         return "input" if self.kind is Kind.STATE else "ancilla"
 
+    @property
+    def first_term(self) -> tuple[int, State]:
+        """A row that the first target does not forbid, and a state that it should become."""
+        return next((row, wanted[0][0]) for row, wanted in enumerate(self.targets[0]) if wanted)
+
     def problem(
         self,
         ancilla: Superposition,
         patterns: tuple[State, ...],
         herald_modes: tuple[int, ...] | None = None,
+        ancilla_modes: tuple[int, ...] | None = None,
     ) -> Problem:
         """The goal, to be reached with these photons (for a state, the whole input)."""
+        modes = len(self.signals[0][0][0]) + len(ancilla[0][0])
+        names = sorted(set(range(modes)) - set(ancilla_modes or ())) + list(ancilla_modes or ())
+
+        def joined(signal: State, rest: State) -> State:
+            return tuple(count for _, count in sorted(zip(names, signal + rest, strict=True)))
+
         inputs = tuple(
-            tuple((first + second, a * b) for first, a in signal for second, b in ancilla)
+            tuple((joined(first, second), a * b) for first, a in signal for second, b in ancilla)
             for signal in self.signals
         )
-        modes = len(inputs[0][0][0])
         return Problem(
             inputs=inputs,
             targets=self.targets,
@@ -84,7 +103,8 @@ def read_goal(fields: dict[str, Any], default_name: str, folder: Path) -> Goal:
     keys = [key for key in _KINDS if key in fields]
     if len(keys) != 1:
         raise HeraldError(
-            'needs exactly one of a line like target = "|10> + |01>", a gate, and `distinguish`'
+            'needs exactly one of a line like target = "|10> + |01>", `gate`, `operation` and '
+            "`distinguish`"
         )
     kind, value, rails = (
         _KINDS[keys[0]],
@@ -94,9 +114,11 @@ def read_goal(fields: dict[str, Any], default_name: str, folder: Path) -> Goal:
     own, notes = {key: fields[key] for key in _OWN_KEYS if key in fields}, list[str]()
     if isinstance(value, list) and not 0 < len(value) <= MAX_TARGETS:
         raise HeraldError(f"`{keys[0]}` lists {len(value):,} entries; give 1 to {MAX_TARGETS}")
-    if kind is Kind.GATE:
-        signals, targets, rounding = _gates(value, rails, folder, notes)
-        own["gate"] = _with_whole_paths(value, folder)
+    if kind in (Kind.GATE, Kind.OPERATION):
+        reader = read_gate if kind is Kind.GATE else read_operation
+        maps = [reader(item, rails, folder, notes.append) for item in alternatives(value)]
+        signals, targets, rounding = _joined(maps)
+        own[keys[0]] = _with_whole_paths(value, folder)
     elif kind is Kind.STATE:
         states, rounding = _states(value, "target", rails)
         signals, targets = (NOTHING,), tuple((state,) for state in states)
@@ -115,6 +137,8 @@ def read_goal(fields: dict[str, Any], default_name: str, folder: Path) -> Goal:
         tolerance=_tolerance(fields),
         rounding=rounding,
         notes=tuple(notes),
+        sums="accept" in fields,
+        max_per_detector=whole_number(fields, "max_per_detector", 1, MAX_PHOTONS),
         fields=own,
     )
 
@@ -129,10 +153,9 @@ def _states(value: Any, key: str, rails: int | None) -> tuple[tuple[Superpositio
     return states, max(roundings)
 
 
-def _gates(
-    value: Any, rails: int | None, folder: Path, notes: list[str]
+def _joined(
+    gates: list[tuple[Rows, float]],
 ) -> tuple[tuple[Superposition, ...], tuple[Target, ...], float]:
-    gates = [read_gate(item, rails, folder, notes.append) for item in alternatives(value)]
     basis = list(gates[0][0])
     if any(set(rows) != set(basis) for rows, _ in gates):
         raise HeraldError("the listed gates act on different basis states; give them the same rows")
@@ -159,6 +182,12 @@ def _distinguished(
     if not isinstance(value, list) or len(value) < 2:
         raise HeraldError('`distinguish` must be "bell", or a list of at least two states')
     states, rounding = _states(value, "distinguish", rails)
+    for number, state in enumerate(states):
+        if len({sum(term) for term, _ in state}) > 1:
+            raise HeraldError(
+                f"distinguish {number} mixes photon numbers, which a state cannot; write each "
+                "qubit on two rails, with rails = 2"
+            )
     if len({(len(term), sum(term)) for state in states for term, _ in state}) > 1:
         raise HeraldError("the states to distinguish need the same numbers of modes and photons")
     return states, rounding

@@ -9,7 +9,7 @@ from pipeline._errors import HeraldError, excerpt, located
 from pipeline._input.expression import parse_number
 from pipeline._input.kets import STATE_NAME, parse_counts
 from pipeline._input.notation import plain
-from pipeline._input.specs.fields import line, parse_fields, whole_number
+from pipeline._input.specs.fields import line, parse_fields
 from pipeline._input.specs.goal import Goal, read_goal
 from pipeline._input.specs.states import read_state
 from pipeline._limits import MAX_PHOTONS, check_counts, check_patterns, check_problem
@@ -35,14 +35,22 @@ def parse_spec(text: str, default_name: str, folder: Path = Path()) -> Spec:
     ancilla, rounding = _source(fields, goal.source_key)
     modes = len(goal.signals[0][0][0]) + len(ancilla[0][0])
     check_counts(modes, max(sum(signal[0][0]) for signal in goal.signals) + sum(ancilla[0][0]))
-    problem = goal.problem(ancilla, _patterns(fields, goal, ancilla[0][0]), _herald_modes(fields))
+    places = _modes(fields, "herald_modes"), _ancilla_modes(fields, goal, len(ancilla[0][0]), modes)
+    problem = goal.problem(ancilla, _patterns(fields, goal, ancilla[0][0]), *places)
     _check_modes(problem, goal)
     for place, row, state in _target_terms(problem, goal):
         _check_term(problem, goal, f"{place} term {excerpt(ket(state))}", row, state)
+    _check_forbidden_rows(problem, goal)
     check_qubits(problem)
     check_problem(problem)
     said = line(fields, "description"), _best_known(fields), line(fields, "origin")
     return Spec(goal.name, problem, text, *said, goal.rounding + rounding, goal.notes)
+
+
+def lists_patterns(spec: Spec) -> bool:
+    """Whether its patterns were named one by one, and not left to the search."""
+    default = "any" if spec.problem.kind is Kind.MEASUREMENT else ""
+    return str(parse_fields(spec.text).get("accept", default)).strip().lower() != "any"
 
 
 def check_qubits(problem: Problem) -> None:
@@ -82,9 +90,9 @@ def _patterns(fields: dict[str, Any], goal: Goal, ancilla: State) -> tuple[State
             "has both `herald` and `accept`; keep `herald` for one pattern, or `accept`"
         )
     accept = fields.get("accept", "any" if goal.kind is Kind.MEASUREMENT else None)
-    most = whole_number(fields, "max_per_detector", 1, MAX_PHOTONS)
+    most = goal.max_per_detector
     if isinstance(accept, str) and accept.strip().lower() == "any":
-        return _every_pattern(goal, goal.signals[0][0][0] + ancilla, most or MAX_PHOTONS)
+        return _every_pattern(goal, ancilla, most or MAX_PHOTONS)
     if most is not None:
         raise HeraldError('`max_per_detector` goes with accept = "any"; leave it out, or add that')
     if accept is None:
@@ -117,9 +125,10 @@ def _means_several(herald: Any) -> bool:
     return len(herald) > 1 and all(long)
 
 
-def _every_pattern(goal: Goal, entering: State, most: int) -> tuple[State, ...]:
+def _every_pattern(goal: Goal, ancilla: State, most: int) -> tuple[State, ...]:
     """On the modes that the target leaves over, with the photons that it leaves over."""
-    leaving = goal.targets[0][0][0][0]
+    row, leaving = goal.first_term
+    entering = goal.signals[row][0][0] + ancilla
     modes, photons = len(entering) - len(leaving), sum(entering) - sum(leaving)
     if modes < 0 or photons < 0:
         raise HeraldError(
@@ -143,8 +152,8 @@ def _check_modes(problem: Problem, goal: Goal) -> None:
         raise HeraldError("the input needs at least two modes and one photon")
     if problem.kind is Kind.MEASUREMENT and len(herald) != problem.modes:
         raise HeraldError(f"a measurement detects all {problem.modes} modes; list each in `accept`")
-    state = problem.targets[0][0][0][0]
-    balanced = sum(state) + sum(herald) == sum(problem.inputs[0][0][0])
+    row, state = goal.first_term
+    balanced = sum(state) + sum(herald) == sum(problem.inputs[row][0][0])
     included = len(state) == problem.modes and state[len(state) - len(herald) :] == herald
     if herald and balanced and not included and len(state) + len(herald) > problem.modes:
         raise HeraldError(
@@ -170,8 +179,8 @@ def _target_terms(problem: Problem, goal: Goal) -> Iterator[tuple[str, int, Stat
     for number, target in enumerate(problem.targets):
         for row, wanted in enumerate(target):
             place = "target" + f" {number}" * (len(problem.targets) > 1)
-            if problem.kind is Kind.GATE:
-                place = f"gate row {digits(goal.signals[row][0][0])}"
+            if problem.kind in (Kind.GATE, Kind.OPERATION):
+                place = f"{problem.kind} row {digits(goal.signals[row][0][0])}"
             yield from ((place, row, state) for state, _ in wanted)
 
 
@@ -179,7 +188,7 @@ def _check_term(problem: Problem, goal: Goal, term: str, row: int, state: State)
     going_in, heralded = sum(problem.inputs[row][0][0]), problem.herald_photons
     unmeasured = len(problem.signal_modes)
     logical = goal.rails is None and max(state, default=0) < 2
-    logical &= unmeasured == len(state) * (1 if problem.kind is Kind.GATE else 2)
+    logical &= unmeasured == len(state) * (2 if problem.kind is Kind.STATE else 1)
     hint = "; if the kets are qubit values, not photon counts, add the line rails = 2"
     if heralded > going_in:
         raise HeraldError(f"the herald asks for {heralded} photons, but {going_in} go in")
@@ -208,14 +217,47 @@ def _counts(value: Any, key: str) -> State:
         return parse_counts(str(value))
 
 
-def _herald_modes(fields: dict[str, Any]) -> tuple[int, ...] | None:
-    if "herald_modes" not in fields:
+def _check_forbidden_rows(problem: Problem, goal: Goal) -> None:
+    """A row that must not fire has no term by which its photons would have been checked."""
+    for row in problem.rows:
+        name, left = digits(goal.signals[row][0][0]), problem.signal_photons(row)
+        if left < 0:
+            raise HeraldError(
+                f"{problem.kind} row {name} has too few photons to give the herald; leave it out"
+            )
+        if (
+            problem.postselect or problem.correction is Correction.QUBITS
+        ) and 0 < problem.qubits != left:
+            raise HeraldError(
+                f"{problem.kind} row {name} leaves {left} photons, but each row must leave one for "
+                f"each of the {problem.qubits} qubits; leave it out"
+            )
+
+
+def _modes(fields: dict[str, Any], key: str) -> tuple[int, ...] | None:
+    if key not in fields:
         return None
-    value = fields["herald_modes"]
+    value = fields[key]
     listed = value if isinstance(value, list) else re.split(r"[,;\s]+", str(value).strip(" []"))
     if not all(re.fullmatch("[0-9]{1,6}", str(mode)) for mode in listed):
-        raise HeraldError("herald_modes must be a list of modes counted from 0, like [0, 5]")
+        raise HeraldError(f"{key} must be a list of modes counted from 0, like [0, 5]")
     return tuple(map(int, listed))
+
+
+def _ancilla_modes(
+    fields: dict[str, Any], goal: Goal, count: int, modes: int
+) -> tuple[int, ...] | None:
+    if (listed := _modes(fields, "ancilla_modes")) is None:
+        return None
+    if goal.kind is Kind.STATE:
+        raise HeraldError("a state has no ancilla, so no `ancilla_modes`; `input` lists every mode")
+    if len(listed) != count:
+        raise HeraldError(
+            f"ancilla_modes names {len(listed)} modes, but the ancilla has {count}; list each"
+        )
+    if len(set(listed)) < count or max(listed, default=0) >= modes:
+        raise HeraldError(f"ancilla_modes must be different modes from 0 to {modes - 1}")
+    return listed
 
 
 def _best_known(fields: dict[str, Any]) -> float | None:

@@ -41,6 +41,7 @@ def test_the_sum_is_kept_under_corrections(spec, splitters, monkeypatch):
     best = result["best"]
     assert sum("theta" in element for element in best["circuit"]["elements"]) <= splitters
     assert best["probability"] == pytest.approx(result["problem"]["best_known"], abs=1e-12)
+    best["patterns"][0]["correction"] = None  # they are equally likely, so the first needs none
     assert_delivers(problem_of(spec), best, multiplied(best["circuit"]))
 
 
@@ -51,3 +52,12 @@ def test_a_scheme_within_a_tolerance_stays_within_it(spec_file, monkeypatch):
     assert sum("theta" in element for element in best["circuit"]["elements"]) < 12
     assert best["probability"] == pytest.approx(0.0840783, abs=1e-7)
     assert best["infidelity"] <= 1e-2
+
+
+def test_the_likeliest_patterns_correction_is_part_of_the_circuit(spec_file, monkeypatch):
+    monkeypatch.setattr("pipeline._circuits.simplify._EFFORT", 2e9)
+    gate = 'gate = "[0 0 1 0; 0 0 0 1i; 0 1 0 0; -1 0 0 0]"\nancilla = "000"\nherald = "000"'
+    text = f'{gate}\npostselect = true\ncorrect = "qubits"'
+    best = report(run(spec_file(text), runs=40, simplify=True))["best"]
+    best["patterns"][0]["correction"] = None
+    assert_delivers(problem_of(text), best, multiplied(best["circuit"]))

@@ -1,6 +1,7 @@
 import io
 import json
 import random
+import struct
 from pathlib import Path
 
 import h5py
@@ -8,6 +9,7 @@ import numpy as np
 import perceval as pcvl
 import pytest
 import scipy.io
+import scipy.sparse
 import sympy
 from reference import ansatz, haar
 from shell import herald
@@ -300,3 +302,108 @@ def test_mangled_tables_give_a_square_or_one_clear_line():
             assert table.shape == (len(table), len(table)), text
         assert "\n" not in message
     assert accepted > 50
+
+
+SPLITTER = np.array([[0.6, 0.8j], [-0.8j, -0.6]])
+
+
+def read(name):
+    return load_unitary(Path(name), lambda _: None)[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("(0.6,0) (0,0.8)\n(-0,-0.8) (-0.6,0)", SPLITTER),
+        ("[[(0.6, 0), (0, 8e-1)], [(0, -.8), (-0.6, 0)]]", SPLITTER),
+        ("(0,0) (0,1)\n(1,0) (0,0)", [[0, 1j], [1, 0]]),
+        ("(0,0),(0,1)\n(1,0),(0,0)", [[0, 1j], [1, 0]]),
+        ("[[2**0.5 / 2, 2**-0.5], [2^0.5/2, -2**0.5/2]]", np.array([[1, 1], [1, -1]]) / 2**0.5),
+        ("sqrt(0,36);0,8\n-0,8;0,6", [[0.6, 0.8], [-0.8, 0.6]]),
+    ],
+)
+def test_complex_pairs_and_powers(text, expected):
+    Path("m.txt").write_text(text)
+    np.testing.assert_allclose(read("m.txt"), expected, atol=1e-15)
+
+
+def save_7_3(name, variables):
+    """As MATLAB does: a dictionary is a struct, a list a cell."""
+
+    def pairs(values):
+        return np.rec.fromarrays([values.real, values.imag], names="real,imag")
+
+    def store(parent, key, value):
+        if isinstance(value, dict):
+            item, kind = parent.create_group(key), "struct"
+            for field in value:
+                store(item, field, value[field])
+        elif isinstance(value, list):
+            cells = [
+                store(file.require_group("#refs#"), f"{key}{n}", v) for n, v in enumerate(value)
+            ]
+            item = parent.create_dataset(key, data=[[c.ref for c in cells]], dtype=h5py.ref_dtype)
+            kind = "cell"
+        elif scipy.sparse.issparse(value):
+            item, kind = parent.create_group(key), "double"
+            item.attrs["MATLAB_sparse"] = value.shape[0]
+            item.update(data=pairs(value.data), ir=value.indices, jc=value.indptr)
+        elif isinstance(value, str):
+            item, kind = parent.create_dataset(key, data=np.ones((2, 2), np.uint16)), "char"
+        else:
+            item, kind = parent.create_dataset(key, data=pairs(np.atleast_2d(value).T)), "double"
+        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        return item
+
+    with h5py.File(name, "w", userblock_size=512) as file:
+        for key in variables:
+            store(file, key, variables[key])
+    with Path(name).open("r+b") as raw:
+        raw.write(b"MATLAB 7.3 MAT-file")
+
+
+def save_classic(name, variables):
+    def converted(value):
+        if isinstance(value, list):
+            cell = np.empty(len(value), dtype=object)
+            cell[:] = list(map(converted, value))
+            return cell
+        return {k: converted(v) for k, v in value.items()} if isinstance(value, dict) else value
+
+    scipy.io.savemat(name, converted(variables))
+
+
+@pytest.mark.parametrize("save", [save_7_3, save_classic])
+def test_structs_cells_and_sparse_matrices(save):
+    sparse = scipy.sparse.csc_array(SPLITTER)
+    for value in (
+        {"U": SPLITTER, "p": 0.5},
+        ["text", SPLITTER],
+        sparse,
+        {"in": ["a", {"U": sparse}]},
+    ):
+        save("m.mat", {"result": value, "title": "ab"})
+        np.testing.assert_array_equal(read("m.mat"), SPLITTER)
+        save("m.mat", {"result": value, "I": np.eye(2)})
+        with pytest.raises(HeraldError, match="holds 2 matrices"):
+            read("m.mat")
+
+
+def test_a_matlab_object_beside_the_matrix():
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def array(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    handle = array(13, element(5, struct.pack("<ii", 1, 1)), element(1, b""), element(6, bytes(4)))
+    string = array(17, *(element(1, word) for word in (b"title", b"MCOS", b"string")), handle)
+    scipy.io.savemat("m.mat", {"U": SPLITTER})
+    with Path("m.mat").open("ab") as file:
+        file.write(string)
+    np.testing.assert_array_equal(read("m.mat"), SPLITTER)
+
+
+def test_python_objects_beside_the_matrix_are_not_loaded():
+    np.savez("m.npz", U=SPLITTER, seed=None, options={"runs": 3})
+    np.testing.assert_array_equal(read("m.npz"), SPLITTER)

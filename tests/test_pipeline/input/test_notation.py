@@ -180,3 +180,39 @@ def test_mangled_specs_give_a_sound_problem_or_one_clear_line():
             accepted += 1
             assert np.linalg.norm(problem.target_vectors(), axis=1) == pytest.approx(1), text
     assert accepted > 100
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('gate = "[1 0 0 0; 0 0 0 1]"', "`operation`"),
+        ("gate = [[1, 0, 0, 0], [0, 0, 0, 1]]", "`operation`"),
+        ('gate = "wide.csv"', "`operation`"),
+        ('gate = "cccz"', "names are .* give its matrix"),
+        ('input = "10"\ntarget = "(1,0)|10> + (0,1)|01>"', "ambiguous"),
+        ('distinguish = ["|0> + |1>", "|0> - |1>"]', "mixes photon numbers"),
+        ('operation = "[0 0; 0 0]"', "no nonzero row"),
+        ('operation = "[1 0 0; 0 1 0]"', "3 columns"),
+        ('herald = "1"\n[operation]\n"00" = "0"\n"11" = "|1>"', "too few photons"),
+        ('gate = "cz"\nancilla = "00"\nancilla_modes = [0]', "the ancilla has 2"),
+        ('gate = "cz"\nancilla = "00"\nancilla_modes = [0, 6]', "from 0 to 5"),
+        ('input = "10"\ntarget = "|10>"\nancilla_modes = [0]', "has no ancilla"),
+    ],
+)
+def test_what_would_be_another_problem_is_refused(text, cause):
+    Path("wide.csv").write_text("1,0,0,0\n0,0,0,1")
+    with pytest.raises(HeraldError, match=cause):
+        parse_spec(text, "test")
+
+
+def test_complex_pairs_in_a_formula():
+    (row,) = terms('target = "(0.6,0)|10> + (0, -0.8)|01>"')
+    assert row == pytest.approx({(1, 0): 0.6, (0, 1): -0.8j})
+
+
+def test_a_gate_says_that_it_drops_weights_and_an_operation_keeps_them():
+    text = 'ancilla = "10"\nherald = "10"\n[{}]\n"0" = "|0>"\n"1" = "3|1>"'
+    (note,) = parse_spec(text.format("gate"), "test").notes
+    assert all(word in note for word in ("weights are dropped", "`operation`"))
+    targets = parse_spec(text.format("operation"), "test").problem.target_vectors()
+    np.testing.assert_allclose(targets, np.array([[1, 3]]) / 10**0.5)

@@ -35,6 +35,12 @@ def test_damaged_files_are_compiled_again(compiles):
         for path in Path("cache").rglob(f"*.{suffix}"):
             path.write_bytes(b"")
         assert compiles()
+    for path in Path("cache").rglob("*.nbc"):  # zeros in the machine code, which still unpickles
+        content = bytearray(path.read_bytes())
+        start = content.index(b"\x7fELF") + 64 if b"\x7fELF" in content else 500
+        content[start : start + 512] = bytes(512)
+        path.write_bytes(content)
+    assert compiles()
     assert not compiles()
 
 

@@ -1,6 +1,16 @@
 import numpy as np
 import pytest
-from reference import BELL6, UNSOLVABLE, ansatz, haar, lift, mode_starts, problem_of
+from reference import (
+    BELL6,
+    NO_HERALD,
+    QUTRITS,
+    UNSOLVABLE,
+    ansatz,
+    haar,
+    lift,
+    mode_starts,
+    problem_of,
+)
 from threadpoolctl import threadpool_limits
 
 from pipeline import Status
@@ -8,6 +18,8 @@ from pipeline._input.specs.catalogue import catalogue, load_spec
 from pipeline._model.heralding import heralded
 from pipeline._model.problem import Problem
 from pipeline._model.states import list_states
+from pipeline._modes.descent.loop import descend
+from pipeline._modes.refinement.loop import refine
 from pipeline._modes.solver import ModeSolver
 from pipeline._options import Starts
 
@@ -138,3 +150,13 @@ def test_a_tolerance_is_used_up_and_not_exceeded(tolerance, best):
     check = heralded(problem, runs["scattering"][top])
     assert check.probability == pytest.approx(best, abs=1e-7)
     assert 0.99 * tolerance < check.infidelity <= tolerance
+
+
+def test_no_problem_needs_a_kernel_of_its_own():
+    """It would be compiled in the middle of a search, within the time limit."""
+    gates = 'gate = ["cz", "cnot"]\nancilla = "00"\nherald = "00"\npostselect = true'
+    for spec in (gates, "bell8", "bell-measurement", "cz-bell-ancilla", NO_HERALD, QUTRITS, "ns"):
+        for kind in (Starts.MIXED, Starts.GROUPED):
+            for runs in (1, 5):
+                direct(problem_of(spec), runs, kind=kind)
+    assert len(descend.signatures) == len(refine.signatures) == 1

@@ -1,12 +1,13 @@
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from shell import saved_runs
+from shell import assert_same_runs, saved_runs
 
-from pipeline._storage.checkpoint import opened
+from pipeline._storage.checkpoint import Checkpoint, opened
 from pipeline._storage.reading import reading
 from stages.optimize import optimize
 from stages.report import report
@@ -78,3 +79,36 @@ def test_a_checkpoint_of_format_2_opens_and_resumes(through_run):
             optimize(old / "bell8-init.h5", "optimize.h5", resume=True, time_limit=limit)
     runs = report("optimize.h5")["runs"]
     assert (len(saved), len(runs), runs[:3]) == (3, 6, saved)
+
+
+def test_a_flipped_bit_costs_one_batch_at_most(search):
+    header, batch = search
+    with opened(CHECKPOINT, to_write=True) as checkpoint:
+        checkpoint.begin(header)
+        for number in range(4):
+            checkpoint.add(batch | {"run": batch["run"] + 60 * number})
+        lengths = [record.start + 26 for record in checkpoint._records]
+    whole, rng = CHECKPOINT.read_bytes(), np.random.default_rng(0)
+    for place in [16 + 26, 100, *lengths, len(whole) - 1, *rng.integers(16, len(whole), size=25)]:
+        damaged = bytearray(whole)
+        damaged[place] ^= 1 << rng.integers(8)
+        CHECKPOINT.write_bytes(damaged)
+        result = report(CHECKPOINT)
+        assert len(result["runs"]) >= 180, place
+        assert "damaged in 1 place" in result["warnings"][0]
+
+
+def test_resuming_mends_a_damaged_checkpoint_and_keeps_a_copy(starts, monkeypatch, capsys):
+    source = starts("bell6", "direct", 600)
+    whole = optimize(source, "whole.h5")
+    with monkeypatch.context() as patch, suppress(ZeroDivisionError):  # it dies at the very end
+        patch.setattr(Checkpoint, "write_artifact", lambda *_: 1 / 0)
+        optimize(source)
+    with opened(CHECKPOINT) as checkpoint:
+        place = checkpoint._records[1].start + 500
+    damaged = bytearray(CHECKPOINT.read_bytes())
+    damaged[place : place + 8] = b"damaged!"
+    CHECKPOINT.write_bytes(damaged)
+    assert_same_runs(optimize(source, resume=True, verbose=True), whole)
+    assert "is damaged in 1 place" in capsys.readouterr().err
+    assert Path(f"{CHECKPOINT}.damaged").read_bytes() == damaged

@@ -1,3 +1,5 @@
+import fcntl
+import os
 import resource
 import shutil
 from pathlib import Path
@@ -6,7 +8,7 @@ import pytest
 from shell import assert_refused, assert_same_runs, herald
 
 from pipeline import HeraldError
-from pipeline._storage.files import default_folder, locked, replacing
+from pipeline._storage.files import default_folder, locked, replacing, write_bytes
 from stages.extract import extract
 from stages.optimize import optimize
 
@@ -71,3 +73,27 @@ def test_a_second_writer_is_turned_away():
 @pytest.mark.parametrize("name", ["../../up", "/etc", "..", ""])
 def test_a_name_cannot_lead_out_of_outputs(name):
     assert default_folder(name).resolve().parent == Path("outputs").resolve()
+
+
+def test_another_users_lock_is_neither_passed_nor_deleted(monkeypatch):
+    lock, system_open = Path(".file.lock").absolute(), os.open
+
+    def as_another_user(path, flags, *rest, **options):
+        if Path(path) == lock and flags & os.O_RDWR and lock.exists() and lock.read_text():
+            raise PermissionError(13, "Permission denied")
+        return system_open(path, flags, *rest, **options)
+
+    lock.write_text("theirs")
+    monkeypatch.setattr(os, "open", as_another_user)
+    with lock.open() as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        with pytest.raises(HeraldError, match="another herald command"):
+            write_bytes(Path("file"), b"ours")
+        assert [path.name for path in Path().iterdir()] == [lock.name]
+    write_bytes(Path("file"), b"ours")  # their job has been killed
+    assert [path.name for path in Path().iterdir()] == ["file"]
+
+
+def test_any_user_can_try_a_lock():
+    with locked(Path("file")):
+        assert Path(".file.lock").stat().st_mode & 0o666 == 0o666

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import pytest
 
 from pipeline import HeraldError
 from pipeline._storage import locks
+from pipeline._storage.checkpoint import Checkpoint
 from pipeline._storage.files import locked
 from stages.export import export
 from stages.optimize import optimize
@@ -58,3 +60,22 @@ def test_the_lease_of_a_job_killed_on_another_host_runs_out(starts):
     lease.write_text(lease.read_text().replace(socket.gethostname(), "node17"))
     Path(".optimize.h5.lock").write_text("4242\nnode17\n")  # as release 0.1 left it
     assert report(optimize(source, resume=True))["complete"]
+
+
+def test_a_writer_whose_lease_was_taken_over_writes_no_more(starts, monkeypatch):
+    source, lease, add = starts("bell6", "direct", 500), Path(".optimize.h5.lease"), Checkpoint.add
+    theirs = {}
+
+    def suspended_after(checkpoint, columns):
+        add(checkpoint, columns)
+        text = re.sub("[0-9a-f]{32}", "0" * 32, lease.read_text())
+        lease.unlink()
+        lease.write_text(text)
+        Path(".optimize.h5.draft").write_text("the other writer's")
+        theirs.update((path, path.read_bytes()) for path in Path().glob("*optimize*"))
+
+    monkeypatch.setattr(Checkpoint, "add", suspended_after)
+    with pytest.raises(HeraldError, match="taken over"):
+        optimize(source)
+    assert len(theirs) >= 3
+    assert theirs == {path: path.read_bytes() for path in Path().glob("*optimize*")}

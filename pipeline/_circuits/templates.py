@@ -1,0 +1,205 @@
+"""The text of the exported scripts: one frame, and the part that differs for each package."""
+
+_PERCEVAL = '''
+import perceval as pcvl
+
+circuit = pcvl.Circuit(MODES)
+
+
+def splitter(a, b, theta, phi, to=circuit):
+    """Perceval joins neighbours only, so a far mode is swapped in and out again."""
+    if b != a + 1:
+        swap(a + 1, b, to)
+    to.add(a, pcvl.BS.Ry(theta=2 * theta, phi_tl=phi))
+    if b != a + 1:
+        swap(a + 1, b, to)
+
+
+def swap(a, b, to=circuit):
+    to.add(a, pcvl.PERM([b - a, *range(1, b - a), 0]))
+
+
+def phase(mode, phi, to=circuit):
+    to.add(mode, pcvl.PS(phi))
+
+
+{elements}
+
+
+def copy_of_circuit():
+    return pcvl.Circuit(MODES).add(0, circuit)
+
+
+def amplitudes(photons, outputs, through=circuit):
+    backend = pcvl.NaiveBackend()
+    backend.set_circuit(through)
+    backend.set_input_state(pcvl.BasicState(photons))
+    return [backend.prob_amplitude(pcvl.BasicState(state)) for state in outputs]
+'''
+
+_LIGHTWORKS = '''
+import lightworks as lw
+from lightworks import emulator
+
+circuit = lw.PhotonicCircuit(MODES)
+
+
+def splitter(a, b, theta, phi, to=circuit):
+    """Lightworks takes a reflectivity, so the sign of theta becomes two phase flips."""
+    to.ps(a, phi)
+    if abs(theta) < 1e-3:  # its reflectivity would round to 1, so it becomes an interferometer
+        to.ps(b, math.pi / 2)
+        to.bs(a, b, convention="H")
+        to.ps(a, theta)
+        to.ps(b, -theta)
+        to.bs(a, b, convention="H")
+        to.ps(b, -math.pi / 2)
+        return
+    if theta >= 0:
+        to.ps(b, math.pi)
+    to.bs(a, b, reflectivity=math.cos(theta) ** 2, convention="H")
+    if theta < 0:
+        to.ps(b, math.pi)
+
+
+def swap(a, b, to=circuit):
+    to.mode_swaps({a: b, b: a})
+
+
+def phase(mode, phi, to=circuit):
+    to.ps(mode, phi)
+
+
+{elements}
+
+
+def copy_of_circuit():
+    return circuit.copy()
+
+
+def amplitudes(photons, outputs, through=circuit):
+    task = lw.Simulator(through, lw.State(photons), [lw.State(state) for state in outputs])
+    return emulator.Backend("permanent").run(task).array[0]
+'''
+
+_PIQUASSO = """
+import piquasso as pq
+
+gates = []
+
+
+def splitter(a, b, theta, phi, to=gates):
+    phase(a, phi, to)
+    to.append(pq.Beamsplitter(theta=theta, phi=0.0).on_modes(a, b))
+
+
+def swap(a, b, to=gates):
+    splitter(a, b, math.pi / 2, 0.0, to)
+    phase(a, math.pi, to)
+
+
+def phase(mode, phi, to=gates):
+    to.append(pq.Phaseshifter(phi=phi).on_modes(mode))
+
+
+{elements}
+
+
+def copy_of_circuit():
+    return list(gates)
+
+
+def program_for(source, through=gates):
+    parts = [pq.NumberState(photons, coefficient=c) for photons, c in terms(source)]
+    return pq.Program(instructions=[*(part.on_modes(*range(MODES)) for part in parts), *through])
+
+
+program = program_for(INPUTS[0]) if INPUTS else pq.Program(instructions=gates)
+
+
+def amplitudes(photons, outputs, through=gates):
+    simulator = pq.PureFockSimulator(d=MODES, config=pq.Config(cutoff=max(sum(photons), 2) + 1))
+    known = simulator.execute(program_for(photons, through)).state.fock_amplitudes_map
+    return [known[tuple(state)] for state in outputs]
+"""
+
+SCRIPT = '''"""A heralded circuit from herald. Modes count from 0, and angles are in radians."""
+
+import itertools
+import math
+{imports}
+
+NAME = {name}
+MODES = {modes}
+# The photons in each mode, for each basis state of a gate or each state of a measurement.
+# A superposition is a dictionary of amplitudes.
+INPUTS = {inputs}
+# The patterns that count, as mode: photons detected there.
+PATTERNS = [{patterns}
+]
+HERALD = PATTERNS[0] if PATTERNS else {{}}
+KEPT = {kept}  # post-selection: each of these groups of modes must hold one photon
+# For each target, what each input should leave on the unmeasured modes; and each pattern's target.
+TARGETS = {targets}
+TARGET_OF = {target_of}
+
+
+def terms(source):
+    return [(list(s), c) for s, c in source.items()] if isinstance(source, dict) else [(source, 1)]
+
+{body}
+
+# For each pattern, what to apply once it has been seen.
+CORRECTIONS = [{corrections}
+]
+
+
+def heralded(photons, patterns=PATTERNS):
+    """Every output state that shows one of the patterns, and is kept."""
+    for herald in patterns:
+        free = [mode for mode in range(MODES) if mode not in herald]
+        left = sum(photons) - sum(herald.values())
+        for places in itertools.combinations_with_replacement(free, left):
+            state = [herald.get(mode, places.count(mode)) for mode in range(MODES)]
+            if all(sum(state[mode] for mode in group) == 1 for group in KEPT):
+                yield state
+
+
+def response(source, outputs, *through):
+    parts = [[c * a for a in amplitudes(s, outputs, *through)] for s, c in terms(source)]
+    return [sum(column) for column in zip(*parts)]
+
+
+def success_probability(source):
+    return sum(abs(a) ** 2 for a in response(source, list(heralded(terms(source)[0][0]))))
+
+
+def fidelities():
+    """Of each pattern's state, once corrected. The inputs count as one, so their phases matter."""
+    overlaps, norms = [0] * len(PATTERNS), [0] * len(PATTERNS)
+    for steps in dict.fromkeys(map(tuple, CORRECTIONS)):
+        corrected = copy_of_circuit()
+        for element, *values in steps:
+            element(*values, to=corrected)
+        alike = [n for n, own in enumerate(CORRECTIONS) if tuple(own) == steps]
+        for row, source in enumerate(INPUTS):
+            outputs = [(n, s) for n in alike for s in heralded(terms(source)[0][0], [PATTERNS[n]])]
+            for (n, state), a in zip(outputs, response(source, [s for _, s in outputs], corrected)):
+                left = tuple(count for mode, count in enumerate(state) if mode not in PATTERNS[n])
+                overlaps[n] += TARGETS[TARGET_OF[n]][row].get(left, 0).conjugate() * a
+                norms[n] += abs(a) ** 2
+    chances = [norm / len(INPUTS) for norm in norms]
+    return [abs(z) ** 2 / norm if norm else 0.0 for z, norm in zip(overlaps, norms)], chances
+
+
+if INPUTS:
+    each, chances = fidelities()
+    print(f"least fidelity: {{min(each):.15f}}")
+    if min(each) < 1 - 1e-9:
+        right = sum(fidelity * chance for fidelity, chance in zip(each, chances))
+        print(f"right: {{right:.15f}}, wrong: {{sum(chances) - right:.15f}}")
+    probability = float(sum(map(success_probability, INPUTS))) / len(INPUTS)
+    print(f"success probability: {{probability:.15f}}")
+'''
+
+BODIES = {"perceval": _PERCEVAL, "lightworks": _LIGHTWORKS, "piquasso": _PIQUASSO}

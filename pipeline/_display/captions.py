@@ -1,0 +1,110 @@
+"""What a drawing of a circuit must say in words, for a laboratory to have the whole scheme."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pipeline._display.patterns import answers_line, correction_text
+from pipeline._display.phrases import superposition_text
+from pipeline._model.heralding import Pattern
+from pipeline._model.problem import Correction, Kind, Problem, Superposition
+from pipeline._model.states import State, digits
+from pipeline._progress import counted
+
+_MAX_TERMS = 16
+
+
+def captions(problem: Problem, patterns: Sequence[Pattern], most: int) -> Iterator[str]:
+    """They name `most` patterns at most."""
+    modes, source = superposed_source(problem)
+    if modes:
+        label = "in" if problem.kind is Kind.STATE else "anc"
+        yield f"{label}: modes {_listed(modes)} carry {_state(source)}"
+    if problem.postselect or problem.correction is Correction.QUBITS:
+        qubits = np.reshape(problem.signal_modes, (-1, problem.rails)).tolist()
+        listed = ", ".join(f"({_listed(rails)})" for rails in qubits)
+        if problem.postselect:
+            yield f"Post-selection: keep trials with one photon in each qubit, on modes {listed}"
+        else:
+            yield f"The qubits, from 0, are on modes {listed}"
+
+    meanings: dict[str, list[str]] = {}
+    for each in patterns:
+        meanings.setdefault(_meaning(problem, each), []).append(
+            digits(each.herald) or "every trial"
+        )
+    if set(meanings) - {"", "no correction"}:
+        shown = max(most // len(meanings), 1)
+        for meaning, names in list(meanings.items())[:most]:
+            more = f" and {len(names) - shown:,} more" * (len(names) > shown)
+            yield f"On {', '.join(names[:shown])}{more}: {meaning}"
+        if len(meanings) > most or any(len(names) > shown for names in meanings.values()):
+            yield f"`herald report --json` lists all {counted(len(patterns), 'pattern')}."
+    if line := answers_line(problem, patterns):
+        yield line
+
+
+def superposed_source(problem: Problem) -> tuple[list[int], Superposition]:
+    """The modes that carry one and the same superposition in every row, and that state.
+
+    For a state this is its input, and otherwise the ancilla. Without one, there are no modes.
+    """
+    varying = np.flatnonzero(np.ptp(problem.input_terms, axis=0)).tolist()
+    # Within a gate's row, only the ancilla varies. A measurement's lies before or after its state.
+    within = np.flatnonzero(np.ptp([state for state, _ in problem.inputs[0]], axis=0)).tolist()
+    for first in range(len(varying)):
+        for modes in (within, varying[first:], varying[: len(varying) - first]):
+            if modes and (state := _common_factor(problem.inputs, modes)):
+                return modes, state
+    return [], ()
+
+
+def _common_factor(rows: tuple[Superposition, ...], modes: list[int]) -> Superposition:
+    """The state of `modes`, if it is the same whatever the row and the other modes hold."""
+    parts: dict[tuple[int, State], dict[State, complex]] = {}
+    for number, row in enumerate(rows):
+        for state, c in row:
+            others = tuple(count for mode, count in enumerate(state) if mode not in modes)
+            parts.setdefault((number, others), {})[tuple(state[mode] for mode in modes)] = c
+    first = next(iter(parts.values()))
+    if any(part.keys() != first.keys() for part in parts.values()):
+        return ()
+    matrix = np.array([[part[state] for state in first] for part in parts.values()])
+    if np.linalg.matrix_rank(matrix, 1e-9) > 1:
+        return ()
+    return tuple(zip(first, (matrix[0] / np.linalg.norm(matrix[0])).tolist(), strict=True))
+
+
+def _meaning(problem: Problem, pattern: Pattern) -> str:
+    parts = []
+    if problem.kind is Kind.MEASUREMENT:
+        source = _without(problem.inputs[pattern.target], problem)
+        parts.append(f"the state was {pattern.target}, {_state(source)}")
+    elif len(problem.targets) > 1:
+        wanted = problem.targets[pattern.target]
+        state = f", {_state(wanted[0])}" * (problem.kind is Kind.STATE)
+        parts.append(f"target {pattern.target}{state}")
+    if problem.correction is not Correction.NONE:
+        text = correction_text(problem, pattern.correction)
+        parts.append("no correction" if text == "none" else f"apply {text}")
+    return "; ".join(parts)
+
+
+def _without(row: Superposition, problem: Problem) -> Superposition:
+    """A measurement's state, without the ancilla on either side of it."""
+    telling = np.ptp(problem.input_terms, axis=0) > 0
+    telling[superposed_source(problem)[0]] = False
+    modes = np.flatnonzero(telling)
+    first, end = (modes[0], modes[-1] + 1) if len(modes) else (0, problem.modes)
+    rest = row[0][0][:first], row[0][0][end:]
+    terms = {state[first:end]: c for state, c in row if (state[:first], state[end:]) == rest}
+    length = float(np.linalg.norm(list(terms.values())))
+    return tuple((state, c / length) for state, c in terms.items())
+
+
+def _state(state: Superposition) -> str:
+    return superposition_text(state[:_MAX_TERMS]) + " + …" * (len(state) > _MAX_TERMS)
+
+
+def _listed(modes: list[int]) -> str:
+    return ", ".join(map(str, modes))
