@@ -29,7 +29,7 @@ def captions(problem: Problem, patterns: Sequence[Pattern], most: int) -> Iterat
             yield f"The qubits, from 0, are on modes {listed}"
 
     meanings: dict[str, list[str]] = {}
-    for each in patterns:
+    for each in sorted(patterns, key=lambda each: each.target):
         meanings.setdefault(_meaning(problem, each), []).append(
             digits(each.herald) or "every trial"
         )
@@ -37,7 +37,12 @@ def captions(problem: Problem, patterns: Sequence[Pattern], most: int) -> Iterat
         shown = max(most // len(meanings), 1)
         for meaning, names in list(meanings.items())[:most]:
             more = f" and {len(names) - shown:,} more" * (len(names) > shown)
-            yield f"On {', '.join(names[:shown])}{more}: {meaning}"
+            listed = ", ".join(names[:shown]) + more
+            yield (
+                f"{meaning}, on {listed}"
+                if problem.kind is Kind.MEASUREMENT
+                else f"On {listed}: {meaning}"
+            )
         if len(meanings) > most or any(len(names) > shown for names in meanings.values()):
             yield f"`herald report --json` lists all {counted(len(patterns), 'pattern')}."
     if line := answers_line(problem, patterns):
@@ -79,7 +84,7 @@ def _meaning(problem: Problem, pattern: Pattern) -> str:
     parts = []
     if problem.kind is Kind.MEASUREMENT:
         source = _without(problem.inputs[pattern.target], problem)
-        parts.append(f"the state was {pattern.target}, {_state(source)}")
+        parts.append(f"State {pattern.target}, {_state(source)}")
     elif len(problem.targets) > 1:
         wanted = problem.targets[pattern.target]
         state = f", {_state(wanted[0])}" * (problem.kind is Kind.STATE)

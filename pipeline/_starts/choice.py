@@ -15,7 +15,6 @@ from pipeline._storage.layout import Header
 from pipeline._storage.reading import Artifact
 
 _MAX_STORED_ENTRIES = 2**20  # of all starts, 17 MB; more would keep the workers waiting
-_MAX_STORED_STARTS = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,7 +95,7 @@ def plan_starts(
     workers_that_fit(problem, chosen)
     runs = (100 if chosen.in_fock_space else 400) if runs is None else runs
     kind = kind or (Starts.MIXED if chosen is Method.DIRECT else Starts.GENERIC)
-    few = runs <= min(_MAX_STORED_STARTS, _MAX_STORED_ENTRIES // problem.modes**2)
+    few = runs * problem.modes**2 <= _MAX_STORED_ENTRIES
     recipe = Recipe(seed, kind, None if origin is None else origin.tobytes())
     return Plan(chosen, runs, recipe, few or chosen.in_fock_space, reason)
 

@@ -72,7 +72,7 @@ def test_from_a_matrix_with_fewer_modes(spec_file):
 
 
 def test_from_is_part_of_what_resuming_compares(bell6):
-    options = {"runs": 10_000, "time_limit": 0, "resume": True}
+    options = {"runs": 100_000, "time_limit": 0, "resume": True}
     run("bell6", "out", from_=bell6 / "decompose.h5", **options)
     np.save("other.npy", ansatz())
     with pytest.raises(HeraldError, match="another scheme for --from"):

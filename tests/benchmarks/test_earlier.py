@@ -1,0 +1,78 @@
+"""The time a hit beside that of an earlier commit, for every problem that it had.
+
+The two run at the same time on one core, and each counts its own processor time, so whatever else
+slows the machine slows both alike. This needs Linux and the git history.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+COMMIT, ROOT = "d885b30", Path(__file__).parents[2]
+RUNS = {"ghz5-twenty": (3000, 300), "bell-measurement-four": (400, 400)}  # earlier, and now
+RUNS |= dict.fromkeys(("bell-measurement-pair",), (400, 400))
+RUNS |= dict.fromkeys(("cluster4", "cluster4-summed", "ghz4-sixteen"), (2000, 2000))
+WORKER = """
+import json, sys, tempfile, time
+from stages.basis import basis
+from stages.extract import extract
+from stages.init import init
+from stages.optimize import optimize
+from stages.report import report
+
+for line in sys.stdin:
+    name, runs = line.split()
+    with tempfile.TemporaryDirectory() as folder:
+        starts = init(basis(name, folder + "/"), method="direct", runs=int(runs))
+        began = time.process_time()
+        path = extract(optimize(starts, workers=1))
+        seconds, result = time.process_time() - began, report(path)
+    known = result["problem"]["best_known"]
+    hits = sum(o["count"] for o in result["optima"] if abs(o["probability"] - known) < 1e-9)
+    print(json.dumps([hits, seconds]), flush=True)
+"""
+
+
+def git(*arguments):
+    return subprocess.check_output(["git", "-C", ROOT, *arguments])
+
+
+@pytest.fixture(scope="module")
+def search(tmp_path_factory):
+    earlier, core = tmp_path_factory.mktemp("earlier"), {min(os.sched_getaffinity(0))}
+    subprocess.run(["tar", "-x", "-C", earlier], input=git("archive", COMMIT), check=True)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    workers = [
+        subprocess.Popen([sys.executable, "-c", WORKER], cwd=home, **pipes)
+        for home in (earlier, ROOT)
+    ]
+    for worker in workers:
+        os.sched_setaffinity(worker.pid, core)
+
+    def both(name, runs):
+        for worker, count in zip(workers, runs, strict=True):
+            print(name, count, file=worker.stdin)
+        return [json.loads(worker.stdout.readline()) for worker in workers]
+
+    both("bell5", (4, 4))  # compiles
+    yield both
+    for worker in workers:
+        worker.communicate()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [Path(file).stem for file in git("ls-tree", "--name-only", COMMIT, "specs/").decode().split()],
+)
+def test_time_a_hit(name, search):
+    (old_hits, old), (hits, new) = search(name, RUNS.get(name, (4000, 4000)))
+    assert hits
+    old, new = old / max(old_hits, 1), new / hits
+    print(
+        f"\n{name}: {old:.3g} s ({old_hits} hits) then, {new:.3g} s ({hits}) now: {new / old:.2f}"
+    )
+    assert new / old <= (0.2 if name == "ghz5-twenty" else 1.25)
