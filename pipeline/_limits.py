@@ -159,16 +159,8 @@ def _part_bytes(problem: Problem) -> int:
 
 def _mode_bytes(problem: Problem) -> int:
     """The tapes, the aims of a few runs, and Newton's method."""
-    values, signals = 0, len(problem.signal_modes)
-    for state in problem.input_terms.tolist():
-        left = reduce(np.convolve, (np.ones(count + 1) for count in state), np.ones(1))
-        for heralded in {problem.herald_photons, max(problem.herald_photons - 1, 0)}:
-            for taken, terms in enumerate(
-                left.tolist()[: len(left) - (heralded < problem.herald_photons)]
-            ):
-                deep = max(taken - heralded, 0)
-                paths = problem.rails**deep if problem.postselect else count_states(signals, deep)
-                values += int(terms) * paths
+    values, signals = _tape_values(problem, 0), len(problem.signal_modes)
+    values += _tape_values(problem, 1) if problem.herald_photons else 0
     columns, patterns = len(problem.occupied_modes), len(problem.patterns)
     directions, amplitudes = problem.modes * columns, problem.count_outcomes()
     support = sum(len(row) for target in problem.targets for row in target)
@@ -178,6 +170,18 @@ def _mode_bytes(problem: Problem) -> int:
     jacobian = 16 * (problem.herald_photons + signals) * columns * amplitudes
     newton = jacobian + _part_bytes(problem) * most_refined(problem) + 256 * directions**2
     return values * (256 + 16 * columns) + 8 * aims + newton + 2**20
+
+
+def _tape_values(problem: Problem, omitted: int) -> int:
+    """Of the tape that omits so many of the herald's photons."""
+    values, signals = 0, len(problem.signal_modes)
+    for state in problem.input_terms.tolist():
+        left = reduce(np.convolve, (np.ones(count + 1) for count in state), np.ones(1))
+        for taken, terms in enumerate(left[: len(left) - omitted].tolist()):
+            deep = max(taken + omitted - problem.herald_photons, 0)
+            paths = problem.rails**deep if problem.postselect else count_states(signals, deep)
+            values += int(terms) * paths
+    return values
 
 
 def _points(problem: Problem) -> int:

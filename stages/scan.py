@@ -58,16 +58,16 @@ def scan(
     """Search every input and herald within the bounds. Returns what `herald scan --json` prints."""
     voice, running = Voice("scan", verbose=verbose), Running(workers, resume, time_limit, scheduler)
     goal = load_goal(spec, **({"correct": choice(Correction, correct).value} if correct else {}))
-    if accept is None and goal.sums and goal.kind is not Kind.MEASUREMENT:
-        accept = _Accept.ANY
-        max_per_detector = goal.max_per_detector if max_per_detector is None else max_per_detector
-    summed = choice(_Accept, accept or _Accept.ONE) is _Accept.ANY
+    default = _Accept.ANY if goal.sums else _Accept.ONE
+    summed = choice(_Accept, accept or default) is _Accept.ANY or goal.kind is Kind.MEASUREMENT
+    if summed and max_per_detector is None:
+        max_per_detector = goal.max_per_detector
     bounds = Bounds(
         max_photons=max_photons,
         max_modes=max_modes,
         max_per_input=max_per_input,
         max_per_detector=max_per_detector,
-        summed=summed or goal.kind is Kind.MEASUREMENT,
+        summed=summed,
     )
     folder = Path(named_output(folder, output) or default_folder(goal.name) / "scan")
     check_seed(seed)

@@ -29,17 +29,17 @@ def captions(problem: Problem, patterns: Sequence[Pattern], most: int) -> Iterat
             yield f"The qubits, from 0, are on modes {listed}"
 
     meanings: dict[str, list[str]] = {}
+    targets = {number: _target(problem, number) for number in {each.target for each in patterns}}
     for each in sorted(patterns, key=lambda each: each.target):
-        meanings.setdefault(_meaning(problem, each), []).append(
-            digits(each.herald) or "every trial"
-        )
+        meaning = "; ".join(filter(None, (targets[each.target], _correction(problem, each))))
+        meanings.setdefault(meaning, []).append(digits(each.herald) or "every trial")
     if set(meanings) - {"", "no correction"}:
         shown = max(most // len(meanings), 1)
         for meaning, names in list(meanings.items())[:most]:
             more = f" and {len(names) - shown:,} more" * (len(names) > shown)
             listed = ", ".join(names[:shown]) + more
             yield (
-                f"{meaning}, on {listed}"
+                f"{meaning} gives {listed}"
                 if problem.kind is Kind.MEASUREMENT
                 else f"On {listed}: {meaning}"
             )
@@ -80,31 +80,29 @@ def _common_factor(rows: tuple[Superposition, ...], modes: list[int]) -> Superpo
     return tuple(zip(first, (matrix[0] / np.linalg.norm(matrix[0])).tolist(), strict=True))
 
 
-def _meaning(problem: Problem, pattern: Pattern) -> str:
-    parts = []
+def _target(problem: Problem, number: int) -> str:
     if problem.kind is Kind.MEASUREMENT:
-        source = _without(problem.inputs[pattern.target], problem)
-        parts.append(f"State {pattern.target}, {_state(source)}")
-    elif len(problem.targets) > 1:
-        wanted = problem.targets[pattern.target]
-        state = f", {_state(wanted[0])}" * (problem.kind is Kind.STATE)
-        parts.append(f"target {pattern.target}{state}")
-    if problem.correction is not Correction.NONE:
-        text = correction_text(problem, pattern.correction)
-        parts.append("no correction" if text == "none" else f"apply {text}")
-    return "; ".join(parts)
+        return f"State {number} ({_told_apart(problem, number)})"
+    state = f", {_state(problem.targets[number][0])}" * (problem.kind is Kind.STATE)
+    return f"target {number}{state}" * (len(problem.targets) > 1)
 
 
-def _without(row: Superposition, problem: Problem) -> Superposition:
-    """A measurement's state, without the ancilla on either side of it."""
+def _correction(problem: Problem, pattern: Pattern) -> str:
+    if problem.correction is Correction.NONE:
+        return ""
+    text = correction_text(problem, pattern.correction)
+    return "no correction" if text == "none" else f"apply {text}"
+
+
+def _told_apart(problem: Problem, row: int) -> str:
+    """One of a measurement's states, on the modes that the drawing calls `in`."""
     telling = np.ptp(problem.input_terms, axis=0) > 0
     telling[superposed_source(problem)[0]] = False
-    modes = np.flatnonzero(telling)
-    first, end = (modes[0], modes[-1] + 1) if len(modes) else (0, problem.modes)
-    rest = row[0][0][:first], row[0][0][end:]
-    terms = {state[first:end]: c for state, c in row if (state[:first], state[end:]) == rest}
-    length = float(np.linalg.norm(list(terms.values())))
-    return tuple((state, c / length) for state, c in terms.items())
+    states, values = map(np.array, zip(*problem.inputs[row], strict=True))
+    alike = (states == states[0])[:, ~telling].all(axis=1)  # with one term of the ancilla
+    kets, values = map(tuple, states[alike][:, telling].tolist()), values[alike]
+    state = tuple(zip(kets, (values / np.linalg.norm(values)).tolist(), strict=True))
+    return f"{_state(state)} in modes {_listed(np.flatnonzero(telling).tolist())}"
 
 
 def _state(state: Superposition) -> str:

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from pipeline._errors import HeraldError, excerpt
 from pipeline._input.kets import STATE_NAME, Terms, named_state, parse_ket, tensor_product
-from pipeline._input.notation import plain, with_pairs_joined
+from pipeline._input.notation import plain
+from pipeline._input.pairs import in_formula
 from pipeline._limits import MAX_NESTING
 
 # A number is held as a multiple of the ket without modes, so one product serves for both.
@@ -59,7 +60,7 @@ class _Parser:
     """Recursive descent: sum → product → signed power → atom."""
 
     def __init__(self, text: str, rails: int | None = None) -> None:
-        tokens = _TOKEN.findall(_unambiguous(plain(text).lower()))
+        tokens = _TOKEN.findall(in_formula(plain(text).lower()))
         self._tokens = ["", *("√" if token == "sqrt" else token for token in reversed(tokens))]
         self._depth, self._rails = 0, rails
 
@@ -167,17 +168,6 @@ class _Parser:
         value = rule()
         self._depth -= 1
         return value
-
-
-def _unambiguous(text: str) -> str:
-    """With its complex pairs read, unless one could as well be a decimal in brackets."""
-    if found := re.search(r"(?<![\w√/^])\(\s*([-+]?\d+),(\d+)\s*\)", text):
-        a, b = found.groups()
-        raise HeraldError(
-            f"is ambiguous: write {excerpt(found[0], 20)} as ({a} + {b}i) for a complex number, or "
-            f"as {a}.{b} for a decimal"
-        )
-    return with_pairs_joined(text)
 
 
 def _number(value: _Value, role: str) -> complex:

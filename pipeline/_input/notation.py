@@ -47,13 +47,6 @@ LATEX = {
 }
 
 
-def with_pairs_joined(text: str) -> str:
-    """With a formula for each complex(a, b), and for each (a,b) as C++ and Fortran print it."""
-    pair = rf"\s*({NUMBER})\s*,\s*({NUMBER})\s*"
-    text = re.sub(rf"\b[Cc]omplex[(\[]{pair}[)\]]", r"(\1+(\2)*i)", text)
-    return re.sub(rf"(?<![\w√/^])\({pair}\)", r"(\1+(\2)*i)", text)
-
-
 def plain(text: str) -> str:
     """The same formula in ASCII, √ apart."""
     if not text.isascii():

@@ -22,7 +22,7 @@ from pipeline._modes.descent.loop import Descent, descend
 from pipeline._modes.descent.schedule import (
     are_patient,
     first_powers,
-    holding_powers,
+    powers_for,
     schedule_for,
 )
 from pipeline._modes.descent.symmetry import no_symmetries, symmetry_tables
@@ -66,7 +66,7 @@ class ModeSolver:
         matrices, earlier = starts["scattering"].copy(), np.zeros(len(kinds), dtype=np.int64)
         powers, patient = first_powers(problem, variations), are_patient(problem, variations)
         nearby = kinds == Starts.NEARBY.number
-        powers[nearby], patient[nearby] = holding_powers(distances(variations[nearby]) ** 2), True
+        powers[nearby], patient[nearby] = powers_for(distances(variations[nearby]) ** 2), True
         for run in np.flatnonzero(kinds == Starts.GROUPED.number):
             rng = np.random.default_rng(variations[run : run + 1].view(np.uint64))
             best = self._redrawer.run(matrices[run][:, self._occupied], rng)
@@ -88,7 +88,7 @@ class ModeSolver:
 
     def climb(self, matrices: np.ndarray, infidelities: np.ndarray) -> _Columns:
         """As `direct`, for matrices on the way."""
-        powers = holding_powers(np.clip(infidelities, _NEAREST_TO_CLIMB, _FURTHEST))
+        powers = powers_for(np.clip(infidelities, _NEAREST_TO_CLIMB, _FURTHEST))
         batch = self._descended({"scattering": matrices}, powers, True, fixed=False)
         self._refine(batch)
         return self._results(batch)
@@ -98,7 +98,7 @@ class ModeSolver:
         batch = self._measured(matrices, near)
         infidelities = np.clip(batch.runs["infidelity"], _NEAREST_TO_REFINE, _FURTHEST)
         batch.runs["status"], batch.runs["patient"] = Status.CONVERGED, True
-        batch.runs["power"] = holding_powers(infidelities)
+        batch.runs["power"] = powers_for(infidelities)
         self._refine(batch)
         return self._results(batch)
 

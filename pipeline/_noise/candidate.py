@@ -97,16 +97,14 @@ def load_candidates(
                     header, scheme = plan[0], _built_from(*plan, path, scheme)
                 elif not header.method:
                     require_spec(path, header)
-                    scheme = replace(
-                        scheme, patterns=tuple(accepted(header, scheme.scattering).patterns)
-                    )
+                    chosen = accepted(header, scheme.scattering).patterns
+                    scheme = replace(scheme, patterns=tuple(chosen))
                 with located(path):
                     schemes = _optima(header, scheme, artifact, note) if optima else [scheme]
             for number, each in enumerate(schemes, 1):
                 label = name + f" #{number}" * optima
-                found.append(
-                    Candidate(label, path, header.problem, each, simplified and number == 1)
-                )
+                found.append(Candidate(label, path, header.problem, each, simplified))
+                simplified = False  # only the best has a stored circuit
         if len(found) == before:
             raise HeraldError(f"{source}: holds no solution; `herald report` says what was found")
     names = [each.name for each in found]

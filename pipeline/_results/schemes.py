@@ -20,9 +20,8 @@ from pipeline._storage.files import destination_for, refuse_overwrite
 from pipeline._storage.layout import Header
 from pipeline._storage.reading import Artifact, is_artifact, note_later_search, reading
 
-_NEAR = (
-    0.1  # in 1 − F. Splitters that are off by 5 % cost less; a failure has 1/4 or more, as a rule
-)
+# In 1 − F. Splitters that are off by 5 % cost less; a failure has 1/4 or more, as a rule.
+_NEAR = 0.1
 _AS_NEAR, _HALF_RIGHT = 1.5, 0.45  # on a worse chip: this factor over the best pattern, up to this
 
 

@@ -20,7 +20,7 @@ from pipeline._storage.layout import Columns
 from pipeline._storage.writing import Writer
 
 _BLOCK = 256  # the random numbers of this many starts are drawn at a time
-_SYMMETRIC = Starts.SYMMETRIC.number
+_SYMMETRIC, _GROUPED = Starts.SYMMETRIC.number, Starts.GROUPED.number
 _FIRST_NEARBY = 0.5  # the variation of the run that begins at the earlier scheme itself
 
 # The mixture. With K patterns, 0.97·K^−0.4 of the runs have no symmetry: the more there are, the
@@ -30,7 +30,7 @@ _REAL = 0.06  # of those
 _REAL_SYMMETRIC = 0.8  # the share of symmetric starts that are real too
 # A grouped run is a hundred descents or so, and 4 % of them take most of a search's time. With only
 # a few patterns in the groups it has no advantage, so the share grows with them.
-_GROUPED, _FEW_PATTERNS, _MANY_PATTERNS = 0.04, 2, 16
+_MOST_GROUPED, _FEW_PATTERNS, _MANY_PATTERNS = 0.04, 2, 16
 
 
 def write_starts(writer: Writer, problem: Problem, plan: Plan, progress: Progress) -> list[int]:
@@ -85,19 +85,17 @@ class ModeStarts:
                 matrices[0], variation[0] = 0, _FIRST_NEARBY
             matrices = nearby_starts(origin, matrices, variation)
         else:
-            real = kinds == Starts.REAL.number
-            matrices[real] = matrices[real].real * self._phases
+            plain = kinds == Starts.REAL.number
+            matrices[plain] = matrices[plain].real * self._phases
             matrices = orthonormalised(matrices)
         shaped = {}
-        for row in np.flatnonzero(
-            (kinds == _SYMMETRIC) | (kinds == Starts.GROUPED.number)
-        ).tolist():
+        for row in np.flatnonzero(np.isin(kinds, (_SYMMETRIC, _GROUPED))).tolist():
             rng = np.random.default_rng([self._recipe.seed, *divmod(runs[row], _BLOCK), 1])
-            if kinds[row] != _SYMMETRIC:
+            if kinds[row] == _GROUPED:
                 shaped[row] = self._grouping.draw(rng)
-            elif drawn := self._symmetric.draw(
-                rng, self._can_be_real and rng.random() < _REAL_SYMMETRIC
-            ):
+                continue
+            real = self._can_be_real and rng.random() < _REAL_SYMMETRIC
+            if drawn := self._symmetric.draw(rng, real):
                 shaped[row], signed[row] = drawn[0] * self._phases, drawn[1]
             else:
                 kinds[row] = Starts.GENERIC.number
@@ -122,17 +120,15 @@ class ModeStarts:
         real = _REAL * free * self._can_be_real
         kinds = rng.choice(_SYMMETRIC + 1, _BLOCK, p=[free - real, real, 1 - free])
         span = _FEW_PATTERNS, _MANY_PATTERNS
-        share = np.interp(len(self._grouping.patterns), span, [0, _GROUPED])
-        kinds[np.arange(first, first + _BLOCK) * share % 1 < share] = Starts.GROUPED.number
+        share = np.interp(len(self._grouping.patterns), span, [0, _MOST_GROUPED])
+        kinds[np.arange(first, first + _BLOCK) * share % 1 < share] = _GROUPED
         return kinds
 
     def _block(self, first: int) -> tuple[np.ndarray, ...]:
         """Normal matrices, variations and kinds."""
         if self._latest[0] != first:
-            rng, modes = (
-                np.random.default_rng([self._recipe.seed, first // _BLOCK]),
-                self._problem.modes,
-            )
+            rng = np.random.default_rng([self._recipe.seed, first // _BLOCK])
+            modes = self._problem.modes
             matrices, variation = gaussian(rng, _BLOCK, modes, modes), rng.random(_BLOCK)
             kinds = self._kinds(rng, first).astype(np.uint8)
             self._latest = first, (matrices, variation, kinds)

@@ -35,25 +35,31 @@ def embedded(matrix: np.ndarray, made_for: Problem | None, problem: Problem) -> 
     whole[: len(matrix), : len(matrix)] = matrix
     if made_for is None:
         return whole
-    rows = _places([made_for.signal_modes, list(made_for.herald_modes)], _outputs(problem))
-    columns = _places(_inputs(made_for), _inputs(problem))
+    rows = _places(*map(_output_roles, (made_for, problem)))
+    columns = _places(*map(_input_roles, (made_for, problem)))
     return whole[np.ix_(np.argsort(rows), np.argsort(columns))]
 
 
-def _outputs(problem: Problem) -> list[list[int]]:
-    return [problem.signal_modes, list(problem.herald_modes)]
+def _output_roles(problem: Problem) -> dict[int, tuple[object, ...]]:
+    """By mode, in the order in which they are to be matched."""
+    roles: dict[int, tuple[object, ...]] = dict.fromkeys(problem.signal_modes, ("unmeasured",))
+    return roles | dict.fromkeys(problem.herald_modes, ("measured",))
 
 
-def _inputs(problem: Problem) -> list[list[int]]:
-    occupied = problem.occupied_modes
-    return [occupied, [mode for mode in range(problem.modes) if mode not in occupied]]
-
-
-def _places(old: list[list[int]], new: list[list[int]]) -> list[int]:
-    """The new name of each mode: the next free one of its role, or else of any."""
-    places = {
-        a: b for was, now in zip(old, new, strict=True) for a, b in zip(was, now, strict=False)
+def _input_roles(problem: Problem) -> dict[int, tuple[object, ...]]:
+    """Whether it is ever occupied, and then its photons in each term."""
+    return {
+        mode: (any(counts), counts) for mode, counts in enumerate(problem.input_terms.T.tolist())
     }
-    modes = range(sum(map(len, new)))
-    free = (mode for mode in modes if mode not in places.values())
-    return [places[mode] if mode in places else next(free) for mode in modes]
+
+
+def _places(old: dict[int, tuple[object, ...]], new: dict[int, tuple[object, ...]]) -> list[int]:
+    """The new name of each mode: the next free one of its role, or of the most similar role."""
+    places: dict[int, int] = {}
+    free = list(new)
+    for depth in (2, 1, 0):
+        for mode in (mode for mode in old if mode not in places):
+            alike = (other for other in free if new[other][:depth] == old[mode][:depth])
+            if (place := next(alike, None)) is not None:
+                places[mode] = free.pop(free.index(place))
+    return [places[mode] for mode in sorted(places)] + free

@@ -31,6 +31,7 @@ from pipeline._storage.records import Record, packed, scan
 from pipeline._storage.writing import writing
 
 _SYNC_SECONDS = 1.0
+_HEADER_AGAIN_AFTER = (1, 16, 256)  # batches; no run is of any use without the header
 
 
 class Checkpoint:
@@ -40,16 +41,17 @@ class Checkpoint:
         self.path, self._file = path, file
         self.seconds, self._synced = 0.0, time.monotonic()
         self._header: Header | None = None
-        if not CHECKPOINT_MARK.startswith(file.read(len(CHECKPOINT_MARK))):
-            raise HeraldError(f"{path}: is damaged or too new; start again without --resume")
+        is_marked = CHECKPOINT_MARK.startswith(file.read(len(CHECKPOINT_MARK)))
         records, self.damaged = scan(file, len(CHECKPOINT_MARK))
+        self.damaged += not is_marked
         self._records, self._end = [record for record in records if record.runs], 0
         if headers := [record for record in records if not record.runs]:
             self._header = self._parsed_header(headers[0].body(file))
             self.seconds, self._end = records[-1].seconds, records[-1].end
         elif records or self.damaged:
             raise HeraldError(
-                f"{path}: is damaged where it says which search it is; start again without --resume"
+                f"{path}: is too new, or damaged where it says which search it is; start again "
+                "without --resume"
             )
 
     @property
@@ -58,7 +60,7 @@ class Checkpoint:
         return self._header and replace(self._header, seconds=self.seconds)
 
     def begin(self, header: Header) -> None:
-        self._write(_opening(header))
+        self._write(CHECKPOINT_MARK + _header_record(header))
         self._header = header
 
     def add(self, columns: Columns) -> None:
@@ -73,6 +75,8 @@ class Checkpoint:
         about, start = (int(columns["run"][0]), len(columns["run"]), self.seconds), self._end
         self._write(packed(*about, image.getvalue()))
         self._records.append(Record(*about, start, self._end))
+        if len(self._records) in _HEADER_AGAIN_AFTER and self.header:
+            self._write(_header_record(self.header))
 
     def commit(self, *, only_if_due: bool = False) -> None:
         """Have the runs on disk, where they outlast a crash of the machine too."""
@@ -114,10 +118,11 @@ class Checkpoint:
 
     def mended(self) -> Iterator[bytes]:
         """The same log without its damaged places."""
-        assert self._header is not None
-        yield _opening(self._header)
+        assert self.header is not None
+        yield CHECKPOINT_MARK + _header_record(self.header)
         for record in self._records:
             yield packed(record.first, record.runs, record.seconds, record.body(self._file))
+        yield _header_record(self.header)
 
     def damage_line(self) -> str:
         runs = counted(sum(record.runs for record in self._records), "run")
@@ -193,12 +198,11 @@ def _from_format_1(path: Path) -> Iterator[bytes]:
         raise HeraldError(f"{path}: is damaged ({error}); start again without --resume") from None
 
 
-def _opening(header: Header) -> bytes:
-    """The header stands twice, since no run is of any use without it."""
+def _header_record(header: Header) -> bytes:
     image = io.BytesIO()
     with interrupts.deferred(), h5py.File(image, "w") as file:
         layout.write_header(file, header)
-    return CHECKPOINT_MARK + 2 * packed(0, 0, 0.0, image.getvalue())
+    return packed(0, 0, header.seconds or 0.0, image.getvalue())
 
 
 @contextmanager

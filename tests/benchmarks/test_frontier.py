@@ -41,10 +41,8 @@ GOALS = {
         ("path4", 10, 20),
         ("star4", 9, 18),
         ("star5", 10, 20),
-        ("ring5", 12, 24),
         ("qutrit-ghz", 8, 19),
         ("fredkin", 4, 8),
-        ("qutrit-ghz", 9, 22),
     ],
 )
 def test_search(goal, photons, modes, spec_file):

@@ -127,7 +127,7 @@ def test_piquassos_program_prepares_a_whole_superposition(spec_file):
         ("cz-bell-ancilla", ["anc: modes 4, 5, 6, 7 carry 0.7071|1010> + 0.7071|0101>", "apply"]),
         ("cz-postselected", ["Post-selection", "(0, 1), (2, 3)"]),
         ("bell8-phases", ["no correction", "apply π on mode"]),
-        ("bell-measurement", ["State ", "0.7071|", ", on "]),
+        ("bell-measurement", ["State ", "0.7071|", "in modes 0, 1, 2, 3) gives"]),
     ],
 )
 def test_drawings_show_the_whole_scheme(spec, words):

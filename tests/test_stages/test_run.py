@@ -145,6 +145,12 @@ def test_an_edited_catalogue_spec_keeps_neither_its_name_nor_its_record(file, na
     path = basis(edited)
     assert (path.parent.name, report(path)["problem"]["best_known"]) == (name, None)
     assert scan(edited, max_photons=3, max_modes=3, time_limit=0)["name"] == name
+    bare = re.sub("(description|best_known|origin) = .*", "", edited.read_text())
+    assert basis(spec_file(bare, f"copy-{file}")).parent.name == f"copy-{file}".removesuffix(
+        ".toml"
+    )
+    renamed = re.sub("(name|description) = .*", "", edited.read_text())
+    assert report(basis(spec_file(renamed, "renamed.toml")))["problem"]["best_known"] is None
     own_record = spec_file(edited.read_text().replace("4/9", "1/3"), file)
     assert report(basis(own_record))["problem"]["best_known"] == pytest.approx(1 / 3)
 

@@ -22,7 +22,7 @@ from pipeline._input.matrices.matlab import (
 _PARTS = (("real", "imag"), ("re", "im"), ("real", "imaginary"))
 
 
-def from_binary(path: Path) -> np.ndarray | None:
+def from_binary(path: Path, square: bool = True) -> np.ndarray | None:
     """None if the file is of none of these kinds."""
     if not path.is_file():
         return None
@@ -40,10 +40,14 @@ def from_binary(path: Path) -> np.ndarray | None:
         content = reader(path)
     except Exception as error:  # the libraries pass on whatever parsing a header raises
         raise HeraldError(f"is a damaged {suffix} file: {excerpt(error, 80)}") from None
-    return content if isinstance(content, np.ndarray) else _only_matrix(content, f"a {suffix} file")
+    return (
+        content
+        if isinstance(content, np.ndarray)
+        else _only_matrix(content, f"a {suffix} file", square)
+    )
 
 
-def from_json(text: str) -> np.ndarray | None:
+def from_json(text: str, square: bool = True) -> np.ndarray | None:
     """None if the text is no JSON, or only rows of numbers."""
     try:
         content = json.loads(text)
@@ -52,10 +56,10 @@ def from_json(text: str) -> np.ndarray | None:
             raise HeraldError(f"is not valid JSON: {excerpt(error, 80)}") from None
         return None
     if not isinstance(content, dict):
-        return _as_matrix(content)
+        return _as_matrix(content, square)
     own = content["best"] if isinstance(content.get("best"), dict) else content
     return _only_matrix(
-        {"scattering": own["scattering"]} if "scattering" in own else content, "JSON"
+        {"scattering": own["scattering"]} if "scattering" in own else content, "JSON", square
     )
 
 
@@ -83,8 +87,8 @@ def _npz(path: Path) -> Any:
     return content
 
 
-def _only_matrix(content: dict[str, Any], kind: str) -> np.ndarray:
-    found = dict(_matrices(content, "", depth=MAX_DEPTH))
+def _only_matrix(content: dict[str, Any], kind: str, square: bool) -> np.ndarray:
+    found = dict(_matrices(content, "", MAX_DEPTH, square))
     if len(found) > 1:
         names = excerpt(", ".join(found))
         raise HeraldError(
@@ -92,15 +96,18 @@ def _only_matrix(content: dict[str, Any], kind: str) -> np.ndarray:
         )
     if not found:
         raise HeraldError(
-            f"is {kind} without a square matrix of numbers, or `real` and `imag` parts of one"
+            f"is {kind} without a {'square ' * square}matrix of numbers, or `real` and `imag` "
+            "parts of one"
         )
     return found.popitem()[1]
 
 
-def _matrices(content: Any, name: str, depth: int) -> Iterator[tuple[str, np.ndarray]]:
+def _matrices(
+    content: Any, name: str, depth: int, square: bool
+) -> Iterator[tuple[str, np.ndarray]]:
     if hasattr(content, "_fieldnames"):  # a struct that SciPy has left as it is, in a mixed cell
         content = {field: getattr(content, field) for field in content._fieldnames}
-    if (matrix := _as_matrix(content)) is not None:
+    if (matrix := _as_matrix(content, square)) is not None:
         yield name, matrix
     elif isinstance(content, dict) and depth:
         keys = {key.lower() for key in content}
@@ -108,10 +115,10 @@ def _matrices(content: Any, name: str, depth: int) -> Iterator[tuple[str, np.nda
         for key, value in content.items():
             if key.lower() in parts:  # they did not join, and one alone is not the matrix
                 continue
-            yield from _matrices(value, f"{name}.{key}".lstrip("."), depth - 1)
+            yield from _matrices(value, f"{name}.{key}".lstrip("."), depth - 1, square)
     elif isinstance(content, list | np.ndarray) and depth and _are_cells(content):
         for number, value in enumerate(content if isinstance(content, list) else content.flat, 1):
-            yield from _matrices(value, f"{name}{{{number}}}", depth - 1)
+            yield from _matrices(value, f"{name}{{{number}}}", depth - 1, square)
 
 
 def _are_cells(content: list[Any] | np.ndarray) -> bool:
@@ -120,7 +127,7 @@ def _are_cells(content: list[Any] | np.ndarray) -> bool:
     return content.dtype == object and content.size <= MAX_CELLS
 
 
-def _as_matrix(value: Any) -> np.ndarray | None:
+def _as_matrix(value: Any, square: bool) -> np.ndarray | None:
     """From an array, from two of its parts, or from entries that are such pairs."""
     try:
         if hasattr(value, "toarray") and prod(value.shape) <= MAX_ENTRIES:  # a sparse matrix
@@ -134,8 +141,8 @@ def _as_matrix(value: Any) -> np.ndarray | None:
             array = array[..., 0] + 1j * array[..., 1]
     except (ValueError, TypeError, LookupError, AttributeError):
         return None
-    is_square = array.ndim == 2 and 1 < len(array) == array.shape[1]
-    return array if is_square and array.dtype.kind in "iufc" else None
+    fits = array.ndim == 2 and min(array.shape) > 1 and (len(array) == array.shape[1] or not square)
+    return array if fits and array.dtype.kind in "iufc" else None
 
 
 def _joined(parts: dict[str, Any]) -> Any:

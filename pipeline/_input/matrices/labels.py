@@ -28,9 +28,10 @@ def is_label(cell: str) -> bool:
 
 
 def in_order(grid: Grid, note: Callable[[str], None]) -> np.ndarray:
-    """A square table, sorted by its labels where they are numbered."""
-    values, size = grid.values, len(grid.values)
+    """A table, sorted by its labels where they are numbered."""
+    values = grid.values
     for axis, (noun, cells) in enumerate((("rows", grid.row_labels), ("columns", grid.header))):
+        size = values.shape[axis]
         numbers = _numbering(cells[-size:], size) or _numbering(_rejoined(cells)[-size:], size)
         if numbers != sorted(numbers):
             note(f"has the labels of its {noun} out of order; taking the {noun} by their labels")
@@ -39,6 +40,21 @@ def in_order(grid: Grid, note: Callable[[str], None]) -> np.ndarray:
     if all(cells and all(cell.lower().startswith(word) for cell in cells) for word, cells in sides):
         note("labels its rows as inputs, but herald reads S[out, in]; it may need transposing")
     return values
+
+
+def from_labelled_pairs(grid: Grid) -> Grid | None:
+    """The complex table, if the labels pair this one's columns as real and imaginary parts."""
+    values, header = grid.values.real, grid.header[-grid.values.shape[1] :]
+    parts = list(map(_PART.search, header))
+    real = [n for n, part in enumerate(parts) if part and part[1]]
+    imag = [n for n, part in enumerate(parts) if part and not part[1]]
+    if grid.values.imag.any() or not 2 * len(real) == 2 * len(imag) == values.shape[1]:
+        return None
+    names = [_PART.sub("", cell) for cell in header]
+    if sorted(names[n] for n in real) == sorted({names[n] for n in imag}):
+        imag = [next(n for n in imag if names[n] == names[r]) for r in real]
+    matrix = values[:, real] + 1j * values[:, imag]
+    return grid._replace(values=matrix, header=[names[n] for n in real])
 
 
 def from_pairs(
@@ -51,17 +67,8 @@ def from_pairs(
     values, size = grid.values.real, len(grid.values)
     if values.shape[1] != 2 * size or size < 2 or grid.values.imag.any():
         return None
-    header = grid.header[-2 * size :]
-    parts = list(map(_PART.search, header))
-    real = [n for n, part in enumerate(parts) if part and part[1]]
-    imag = [n for n, part in enumerate(parts) if part and not part[1]]
-    if len(real) == len(imag) == size:
-        names = [_PART.sub("", cell) for cell in header]
-        if sorted(names[n] for n in real) == sorted({names[n] for n in imag}):
-            imag = [next(n for n in imag if names[n] == names[r]) for r in real]
-        matrix = values[:, real] + 1j * values[:, imag]
-        return grid._replace(values=matrix, header=[names[n] for n in real])
-
+    if labelled := from_labelled_pairs(grid):
+        return labelled
     readings = {
         "in turn": values[:, ::2] + 1j * values[:, 1::2],
         "in two blocks": values[:, :size] + 1j * values[:, size:],

@@ -9,7 +9,7 @@ import numpy as np
 from pipeline._errors import HeraldError, excerpt, located
 from pipeline._input.matrices.containers import from_binary, from_json
 from pipeline._input.matrices.labels import Doubt
-from pipeline._input.matrices.table import parse_table
+from pipeline._input.matrices.table import parse_rectangle, parse_table
 from pipeline._input.text import decode, read_bytes
 from pipeline._limits import (
     MAX_FOCK_STATES,
@@ -68,6 +68,22 @@ def load_fock_unitary(
             f"{states} states; check --modes and --photons"
         )
     return unitary, deviation
+
+
+def load_rectangle(source: Path | str, note: Callable[[str], None]) -> tuple[np.ndarray, str]:
+    """A matrix of any shape from a file or from text, and the text that it was typed as."""
+    text = source if isinstance(source, str) else ""
+    if isinstance(source, str) or (matrix := from_binary(source, square=False)) is None:
+        text = text if isinstance(source, str) else decode(read_bytes(source, MAX_MATRIX_BYTES))
+        matrix = from_json(text, square=False) if text.lstrip()[:1] in ("{", "[") else None
+    matrix = parse_rectangle(text, note) if matrix is None else matrix
+    if matrix.ndim != 2 or not matrix.size or matrix.dtype.kind not in "biufc":
+        raise HeraldError(
+            f"holds {excerpt(matrix.dtype)} of the shape {matrix.shape}, not a matrix"
+        )
+    if not np.isfinite(matrix).all():
+        raise HeraldError("has NaN or infinity among its entries")
+    return np.array(matrix, dtype=complex), text
 
 
 def _read(

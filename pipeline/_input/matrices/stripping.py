@@ -6,7 +6,7 @@ Nothing here can change a number. What might, such as a transpose, stays, and is
 import re
 
 from pipeline._errors import HeraldError
-from pipeline._input.notation import with_pairs_joined
+from pipeline._input.pairs import in_matrix
 
 _BRACED = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 _MODULE = r"(?:[A-Za-z_]\w*\.)*"
@@ -53,7 +53,7 @@ def bare(text: str) -> str:
             "or as a table"
         )
     number = r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*"
-    text = with_pairs_joined(text)
+    text = in_matrix(text)
     text = re.sub(rf"\b{_MODULE}Rational[(\[]{number},{number}[)\]]", r"(\1/\2)", text)
     text = re.sub(r"(?<=\d)//(?=\d)", "/", text)  # Julia's fractions, and below its blank zeros
     text = re.sub(r"(?m)(?:(?<=  )|^ ?)⋅(?=  | ?$)", "0", text)

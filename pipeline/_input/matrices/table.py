@@ -14,7 +14,14 @@ import numpy as np
 from pipeline._errors import HeraldError, excerpt
 from pipeline._input.expression import parse_number
 from pipeline._input.matrices.brackets import bracketed_rows
-from pipeline._input.matrices.labels import Doubt, Grid, from_pairs, in_order, is_label
+from pipeline._input.matrices.labels import (
+    Doubt,
+    Grid,
+    from_labelled_pairs,
+    from_pairs,
+    in_order,
+    is_label,
+)
 from pipeline._input.matrices.printouts import printed_rows
 from pipeline._input.matrices.stripping import bare, comment_above
 from pipeline._input.notation import plain
@@ -40,16 +47,16 @@ def parse_table(
     raise max(failures, key=lambda failure: failure[0])[1]
 
 
-def parse_rectangle(text: str) -> np.ndarray:
+def parse_rectangle(text: str, note: Callable[[str], None]) -> np.ndarray:
     """A matrix of any shape. No shape tells the readings apart here, so they must agree."""
     grids, failures, factor, _ = _readings(text)
-    found = [grid.values for _, grid in grids if grid.values.shape[1] > 1]
+    found = [from_labelled_pairs(grid) or grid for _, grid in grids if grid.values.shape[1] > 1]
     if not found:
         nothing = 0, HeraldError("has no rows of several numbers")
         raise max([*failures, nothing], key=lambda failure: failure[0])[1]
-    if not all(np.array_equal(found[0], other) for other in found):
+    if not all(np.array_equal(found[0].values, other.values) for other in found):
         raise HeraldError("can be cut into entries in two ways; put `, ` between the entries")
-    return factor * found[0]
+    return factor * in_order(found[0], note)
 
 
 def _readings(

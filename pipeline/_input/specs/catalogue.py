@@ -18,6 +18,7 @@ from pipeline._limits import MAX_SPEC_BYTES
 from pipeline._model.problem import Spec
 
 _Parsed = TypeVar("_Parsed")
+_SUBSTANCE = {"input", "target", "gate", "distinguish"}
 _MATRIX_SUFFIXES = (".npy", ".npz", ".mat")
 
 
@@ -57,8 +58,9 @@ def load_spec(source: str | Path) -> Spec:
     if not changes.keys() & {"name", "best_known"}:
         return spec
     spec = replace(spec, **changes)
-    note = f"this is an edited copy of {original.name}, so it goes by the name {spec.name}"
-    note += ", and is not compared with that record" * ("best_known" in changes)
+    effects = {"name": f"goes by the name {spec.name}", "best_known": "is not held to its record"}
+    said = " and ".join(effect for key, effect in effects.items() if key in changes)
+    note = f"this is an edited copy of {original.name}, so it {said}"
     return replace(spec, notes=(*spec.notes, note))
 
 
@@ -72,16 +74,17 @@ def load_goal(source: str | Path, **changes: Any) -> Goal:
 
 
 def _copied_from(source: str | Path) -> Spec | None:
-    """The catalogue's spec whose description, or whose name and record, a file still has."""
+    """The catalogue's spec of which a file has kept more than chance explains."""
     if not Path(source).is_file():
         return None
-    own = _load(source, lambda text, *_: parse_fields(text))
+    own, copies = _load(source, lambda text, *_: parse_fields(text)), []
     for name, text in catalogue().items():
-        fields = tomllib.loads(text)
-        kept = {key for key, value in fields.items() if own.get(key) == value}
-        if "description" in kept or {"name", "best_known"} <= kept:
-            return parse_spec(text, name)
-    return None
+        kept = {key for key, value in tomllib.loads(text).items() if own.get(key) == value}
+        labels = kept & {"name", "best_known", "origin"}
+        evidence = len(labels) + ("name" in labels) + bool(kept & _SUBSTANCE)
+        if evidence > 2 or "description" in kept:
+            copies.append((len(kept), text, name))
+    return parse_spec(*max(copies)[1:]) if copies else None
 
 
 def _own_name(source: str | Path, original: Spec) -> str:

@@ -5,16 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from pipeline._errors import HeraldError, excerpt, located
+from pipeline._errors import HeraldError, located
 from pipeline._input.expression import parse_superposition, typed_rounding
 from pipeline._input.kets import Terms
-from pipeline._input.matrices.containers import from_binary
-from pipeline._input.matrices.table import parse_rectangle
+from pipeline._input.matrices.matrix import load_rectangle
 from pipeline._input.specs.gates import Rows, gate_file, logical_basis, matrix_text, table_rows
-from pipeline._input.text import decode, read_bytes
-from pipeline._limits import MAX_MATRIX_BYTES
 from pipeline._model.states import State
 
 _DUST = 1e-15  # of the largest amplitude, as exp(i*pi) leaves
@@ -30,7 +25,7 @@ def read_operation(
         rows = {signal: _terms(text, place, rails) for signal, place, text in entries}
         typed = " ".join(str(text) for *_, text in entries)
     else:
-        rows, typed = _from_matrix(value, rails or 2, folder)
+        rows, typed = _from_matrix(value, rails or 2, folder, note)
     lengths = [math.hypot(*map(abs, terms.values())) for terms in rows.values()]
     if not 0 < (longest := max(lengths)) < math.inf:
         raise HeraldError("the operation has no nonzero row; at least one input must give a state")
@@ -58,21 +53,15 @@ def _terms(value: Any, place: str, rails: int | None) -> Terms:
         raise HeraldError(f"{place} {error}") from None
 
 
-def _from_matrix(value: Any, rails: int, folder: Path) -> tuple[dict[State, Terms], str]:
+def _from_matrix(
+    value: Any, rails: int, folder: Path, note: Callable[[str], None]
+) -> tuple[dict[State, Terms], str]:
     path, text = gate_file(value, folder), matrix_text(value)
     if not isinstance(text, str):
         raise HeraldError('operation must be a matrix like "[1 0; 0 0.5]", or an [operation] table')
     with located(path or "operation"):
-        if not path or (matrix := from_binary(path)) is None:
-            text = decode(read_bytes(path, MAX_MATRIX_BYTES)) if path else text
-            matrix = parse_rectangle(text)
-        if matrix.ndim != 2 or not matrix.size or matrix.dtype.kind not in "biufc":
-            raise HeraldError(
-                f"holds {excerpt(matrix.dtype)} of the shape {matrix.shape}, not a matrix"
-            )
-        if not np.isfinite(matrix).all():
-            raise HeraldError("has NaN or infinity among its entries")
+        matrix, text = load_rectangle(path or text, lambda remark: note(f"the operation {remark}"))
     outputs = logical_basis("operation", len(matrix), rails)
     inputs = logical_basis("operation", matrix.shape[1], rails, "columns")
-    columns = (dict(zip(outputs, column, strict=True)) for column in (matrix.T + 0j).tolist())
+    columns = (dict(zip(outputs, column, strict=True)) for column in matrix.T.tolist())
     return dict(zip(inputs, columns, strict=True)), text.replace(",", " ")

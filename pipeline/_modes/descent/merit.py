@@ -1,9 +1,11 @@
-"""The merit −(1/β)·log Σ (P_k·F_k^p)^β and its gradient, for several runs at once.
+"""The merit −(1/β)·log Σ (P_k·F_k^p·e^{−κD_k})^β and its gradient, for several runs at once.
 
 With β = 1 the leading pattern soon has all the weight. A smaller β tempers that, so that the
-others keep their say. A pattern whose term is negligible rests, and is only looked at now and
-then. So the cost goes with the patterns that a run is working on, and a pattern that cannot be
-made exact drops out.
+others keep their say. D is the divergence of a state's probabilities from the target's, and its
+weight κ keeps a run away from states that lack some of the target's terms.
+
+A pattern whose term is negligible rests, and is only looked at now and then. So the cost goes with
+the patterns that a run is working on, and a pattern that cannot be made exact drops out.
 """
 
 from typing import NamedTuple
@@ -117,9 +119,8 @@ def evaluate(tape: Tape, cone: Cone, work: Merit, batch: Batch) -> None:
 @inlined
 def log_term(work: Merit, slot: int, number: int) -> float:
     status, term = work.slots[slot], work.terms[slot, number]
-    return status.tempering * (
-        term.log_probability + status.power * term.log_fidelity - status.balance * term.divergence
-    )
+    penalty = status.balance * term.divergence - status.power * term.log_fidelity
+    return status.tempering * (term.log_probability - penalty)
 
 
 @inlined
@@ -152,15 +153,18 @@ def _deal(work: Merit, terms: int) -> tuple[int, int]:
 
 @inlined
 def _place(tape: Tape, work: Merit, batch: Batch, jobs: np.ndarray, one_run: bool) -> None:
-    entries = work.signals.entries
-    for lane in range(len(jobs)):
-        slot = jobs[lane, 0]
-        pattern = batch.patterns[work.slots[slot].run, jobs[lane, 1]]
-        place_detectors(tape, lane, work.matrices[slot], pattern)
-        for place in work.signals.places[: 0 if one_run else len(work.signals.places)]:
-            set_entry(tape.table, place, lane, entries[slot, place])
+    """A run's own pass is summed over all lanes, so its spare ones repeat its last job."""
+    entries, places = work.signals.entries, work.signals.places
+    for lane in range(WIDTH if one_run else len(jobs)):
+        slot, number = jobs[min(lane, len(jobs) - 1), 0], jobs[min(lane, len(jobs) - 1), 1]
+        place_detectors(
+            tape, lane, work.matrices[slot], batch.patterns[work.slots[slot].run, number]
+        )
+        if not one_run:
+            for place in places:
+                set_entry(tape.table, place, lane, entries[slot, place])
     if one_run:
-        for place in work.signals.places:
+        for place in places:
             store(tape.table, place, spread(entries[jobs[0, 0], place]), False)
 
 
@@ -192,7 +196,7 @@ def _weigh(tape: Tape, cone: Cone, work: Merit, batch: Batch, jobs: np.ndarray, 
 def _weigh_job(
     tape: Tape, cone: Cone, work: Merit, batch: Batch, lane: int, slot: int, number: int
 ) -> bool:
-    """log(P·F^p) = p·log|z|² + (1 − p)·log P. This seeds z, and leaves the weight of P."""
+    """log(P·F^p) = p·log|z|² + (1 − p)·log P. This seeds z and D, and leaves the weight of P."""
     status, term, norm = work.slots[slot], work.terms[slot, number], work.sums[_SQUARES, 0, lane]
     for s in range(len(work.state)):
         value = amplitude(tape, lane, s)
@@ -208,27 +212,29 @@ def _weigh_job(
         return False
     scale = tape.pattern_scales[batch.patterns[status.run, number]]
     term.log_probability, term.log_fidelity = np.log(norm * scale**2), np.log(abs2(z) / norm)
-    term.divergence = 0.0
-    for s in range(len(work.state) if status.balance else 0):
-        share = abs2(aims[term.target, s])
-        if share > 0:
-            term.divergence += share * np.log(share * norm / (abs2(work.state[s]) + 1e-300))
+    aim = aims[term.target]
+    term.divergence = _divergence(aim, work.state, norm) if status.balance else 0.0
     term.active |= log_term(work, slot, number) > status.floor
     if term.active:
         work.sums[_WEIGHTS, 0, lane] = 2 * (1 - status.power - status.balance) / norm
         pull = scaled(2 * status.power / abs2(z), z)
-        for s in range(len(work.state)):
-            weight = (pull * aims[term.target, s]).conjugate()
+        for s, value in enumerate(work.state):
+            force = pull * aim[s]
             if status.balance:
-                weight += scaled(
-                    2
-                    * status.balance
-                    * abs2(aims[term.target, s])
-                    / (abs2(work.state[s]) + 1e-300),
-                    work.state[s].conjugate(),
-                )
-            seed(tape, lane, s, complex(weight.real) if status.real else weight)
+                force += scaled(2 * status.balance * abs2(aim[s]) / (abs2(value) + 1 / FAR), value)
+            seed(tape, lane, s, complex(force.real) if status.real else force.conjugate())
     return term.active
+
+
+@inlined
+def _divergence(aim: np.ndarray, state: np.ndarray, norm: float) -> float:
+    """Kullback and Leibler's: Σ |u_s|²·log(|u_s|²·P / |a_s|²)."""
+    value = 0.0
+    for s in range(len(aim)):
+        share = abs2(aim[s])
+        if share > 0:
+            value += share * np.log(share * norm / (abs2(state[s]) + 1 / FAR))
+    return value
 
 
 @inlined
@@ -248,8 +254,9 @@ def _collect(tape: Tape, work: Merit, batch: Batch, jobs: np.ndarray, one_run: b
         status.sum, work.sums[_WEIGHTS, 0, lane] = status.sum + weight, weight
         pattern = batch.patterns[status.run, number]
         collect_detectors(tape, lane, pattern, weight, work.gradients[slot])
-        for place in work.signals.places[: 0 if one_run else len(work.signals.places)]:
-            bars[slot, place] += scaled(weight, entry(tape.table_bars, place, lane))
+        if not one_run:
+            for place in work.signals.places:
+                bars[slot, place] += scaled(weight, entry(tape.table_bars, place, lane))
     if one_run:
         weights = load(work.sums, _WEIGHTS, True)
         for place in work.signals.places:

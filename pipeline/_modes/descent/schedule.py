@@ -44,7 +44,7 @@ _TRAP_MARGIN = 1.5  # over the p at which a good scheme would just beat it
 _MAX_RESTARTS, _MAX_RESTART_POWER = 2, 1e4  # beyond that p, a descent from afar takes too long
 
 # The first p, and patience.
-_HOLDING_PENALTY = 0.5  # any less, and a run that begins near a scheme is free to leave it
+_FIRST_PENALTY = 0.5  # any less, and a run that begins near a scheme is free to leave it
 _FEW_PHOTONS = 4  # up to here runs are cheap enough for all to be patient
 _PATIENCE_DECAY, _LEAST_PATIENT = 5.0, 0.015  # their share falls by this factor a photon, to this
 _USUAL, _HIGHEST_POWER = 0.99, 200  # the runs beyond this share begin at an unusually high p
@@ -86,9 +86,9 @@ def first_powers(problem: Problem, variations: np.ndarray) -> np.ndarray:
     return np.exp(np.interp(variations, [0, _USUAL, 1], powers))
 
 
-def holding_powers(infidelities: np.ndarray) -> np.ndarray:
+def powers_for(infidelities: np.ndarray) -> np.ndarray:
     """The first p for matrices that are on the way. The nearer one is, the tighter it is held."""
-    return _HOLDING_PENALTY / infidelities
+    return _FIRST_PENALTY / infidelities
 
 
 def are_patient(problem: Problem, variations: np.ndarray) -> np.ndarray:

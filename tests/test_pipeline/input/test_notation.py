@@ -216,3 +216,27 @@ def test_a_gate_says_that_it_drops_weights_and_an_operation_keeps_them():
     assert all(word in note for word in ("weights are dropped", "`operation`"))
     targets = parse_spec(text.format("operation"), "test").problem.target_vectors()
     np.testing.assert_allclose(targets, np.array([[1, 3]]) / 10**0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("m.csv", "in1,in0,in3,in2\n0,1,0,0\n0,0,0.5i,0"),
+        ("m.csv", "re0,im0,re1,im1,re2,im2,re3,im3\n1,0,0,0,0,0,0,0\n0,0,0,0,0,0,0,0.5"),
+        ("m.json", '{"real": [[1,0,0,0], [0,0,0,0]], "imag": [[0,0,0,0], [0,0,0,0.5]]}'),
+        ("m.txt", "(1,0);0,0;0;0\n0;0;0;(0,5)i"),
+        ("m.npz", None),
+    ],
+)
+def test_an_operation_in_a_file(name, content):
+    np.savez("m.npz", M=[[1, 0, 0, 0], [0, 0, 0, 0.5j]])
+    if content:
+        Path(name).write_text(content)
+    expected = parse_goal('operation = "[1 0 0 0; 0 0 0 0.5i]"', "").targets
+    assert parse_goal(f'operation = "{name}"', "").targets == expected
+
+
+@pytest.mark.parametrize("first", ["sqrt (0,36)", "(0,6)", "-(0,6)i*i"])
+def test_decimal_commas_in_brackets(first):
+    (row,) = terms(f'target = "{first}|10> + 0,8|01>"')
+    assert row == pytest.approx({(1, 0): 0.6, (0, 1): 0.8})

@@ -98,3 +98,10 @@ def test_an_earlier_scheme_keeps_its_amplitudes_among_more_modes():
         heralded_amplitudes(small, haar(5)),
         atol=1e-15,
     )
+
+
+def test_an_earlier_gate_follows_its_ancilla():
+    text = 'gate = "cz"\nancilla = "11"\nherald = "11"\n'
+    old, new = problem_of(text), problem_of(text + "herald_modes = [0, 5]\nancilla_modes = [0, 5]")
+    moved = embedded(haar(6), old, new)
+    np.testing.assert_allclose(heralded_amplitudes(new, moved), heralded_amplitudes(old, haar(6)))

@@ -89,7 +89,14 @@ def test_a_flipped_bit_costs_one_batch_at_most(search):
             checkpoint.add(batch | {"run": batch["run"] + 60 * number})
         lengths = [record.start + 26 for record in checkpoint._records]
     whole, rng = CHECKPOINT.read_bytes(), np.random.default_rng(0)
-    for place in [16 + 26, 100, *lengths, len(whole) - 1, *rng.integers(16, len(whole), size=25)]:
+    for place in [
+        3,
+        16 + 26,
+        100,
+        *lengths,
+        len(whole) - 1,
+        *rng.integers(16, len(whole), size=25),
+    ]:
         damaged = bytearray(whole)
         damaged[place] ^= 1 << rng.integers(8)
         CHECKPOINT.write_bytes(damaged)
