@@ -19,6 +19,7 @@ _BATCH_BYTES = 2**22
 # A batch is at most this many times the runs that have been timed. With several patterns, one run
 # in twenty can take a thousand times as long as the others, so the pace is learnt slowly.
 _GROWTH, _WARY_GROWTH = 16, 0.5
+_SAFE_SECONDS = 0.04  # a batch that should take no longer is short enough even with such runs
 
 
 def drive(
@@ -75,7 +76,8 @@ class _Sizer:
 
     def add(self, runs: int, seconds: float) -> None:
         self._runs, self._seconds = self._runs + runs, self._seconds + seconds
-        wanted = self._runs * min(self._growth, _BATCH_SECONDS / self._seconds)
+        growth = max(self._growth, min(_SAFE_SECONDS / self._seconds, _GROWTH))
+        wanted = self._runs * min(growth, _BATCH_SECONDS / self._seconds)
         self.size = max(int(min(wanted, self._largest)), 1)
 
 

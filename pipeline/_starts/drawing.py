@@ -31,6 +31,7 @@ _REAL_SYMMETRIC = 0.8  # the share of symmetric starts that are real too
 # A grouped run is a hundred descents or so, and 4 % of them take most of a search's time. With only
 # a few patterns in the groups it has no advantage, so the share grows with them.
 _MOST_GROUPED, _FEW_PATTERNS, _MANY_PATTERNS = 0.04, 2, 16
+_MANY_PHOTONS = 6  # with fewer, other runs soon find the best, so the share falls with their square
 
 
 def write_starts(writer: Writer, problem: Problem, plan: Plan, progress: Progress) -> list[int]:
@@ -121,6 +122,7 @@ class ModeStarts:
         kinds = rng.choice(_SYMMETRIC + 1, _BLOCK, p=[free - real, real, 1 - free])
         span = _FEW_PATTERNS, _MANY_PATTERNS
         share = np.interp(len(self._grouping.patterns), span, [0, _MOST_GROUPED])
+        share *= min((self._problem.photons - 1) / (_MANY_PHOTONS - 1), 1) ** 2
         kinds[np.arange(first, first + _BLOCK) * share % 1 < share] = _GROUPED
         return kinds
 

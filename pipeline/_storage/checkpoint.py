@@ -31,6 +31,7 @@ from pipeline._storage.records import Record, packed, scan
 from pipeline._storage.writing import writing
 
 _SYNC_SECONDS = 1.0
+_MERGED_BYTES = 2**22
 _HEADER_AGAIN_AFTER = (1, 16, 256)  # batches; no run is of any use without the header
 
 
@@ -113,7 +114,7 @@ class Checkpoint:
         assert self.header is not None
         with writing(destination, self.header) as writer:
             writer.begin("runs")
-            for columns in self.batches():
+            for columns in _merged(self.batches()):
                 writer.append("runs", columns)
 
     def mended(self) -> Iterator[bytes]:
@@ -214,6 +215,16 @@ def _failures_named(path: Path) -> Iterator[None]:
             f"{path}: cannot be used: {(error.strerror or str(error)).lower()}; with that mended, "
             "--resume goes on from the runs saved so far"
         ) from None
+
+
+def _merged(batches: Iterator[Columns]) -> Iterator[Columns]:
+    """Each append to an artifact costs milliseconds, however few runs it brings."""
+    for first in batches:
+        parts, size = [first], sum(values.nbytes for values in first.values())
+        while size < _MERGED_BYTES and (part := next(batches, None)) is not None:
+            parts.append(part)
+            size += sum(values.nbytes for values in part.values())
+        yield {name: np.concatenate([part[name] for part in parts]) for name in first}
 
 
 def _split(columns: Columns, places: np.ndarray) -> list[Columns]:

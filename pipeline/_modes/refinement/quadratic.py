@@ -87,8 +87,8 @@ def linearise(
     for n in range(count):
         if not limit[0]:  # the search is being stopped, and a large problem takes seconds here
             break
-        _add_derivatives(derivatives, lagrangian, model, n, frame, scale, rho)
         _find_surface(cone, lagrangian, model, n, rho)
+        _add_derivatives(derivatives, lagrangian, model, n, frame, scale, rho)
         _add_gram(derivatives, model, lagrangian.patterns[n], rho * model.surfaces[n].stiffness - 2)
         _add_directions(derivatives, cone, lagrangian, model, n, rho)
     _add_unitarity(model, frame, len(coordinates.slope))
@@ -138,7 +138,10 @@ def _add_derivatives(
     differentiate(derivatives, frame, pattern, scale, force, model.symmetric)
     _add_pulled(derivatives, pattern, force, model.slopes[1])
     for s in range(len(force)):
-        force[s] = scaled(rho, fields[RESIDUAL, n, s]) - scaled(2.0, fields[AMPLITUDES, n, s])
+        force[s] = fields[RESIDUAL, n, s]
+    off_cone(lagrangian, model, n, force)  # or ρ would magnify the rounding of r along the cone
+    for s in range(len(force)):
+        force[s] = scaled(rho, force[s]) - scaled(2.0, fields[AMPLITUDES, n, s])
     _add_pulled(derivatives, pattern, force, model.slopes[0])
 
 

@@ -160,3 +160,17 @@ def test_no_problem_needs_a_kernel_of_its_own():
             for runs in (1, 5):
                 direct(problem_of(spec), runs, kind=kind)
     assert len(descend.signatures) == len(refine.signatures) == 1
+
+
+def test_degenerate_solutions_take_few_newton_steps(monkeypatch):
+    """They take three times as many if the gradient has rounding along the cone in it."""
+    steps, refined = [], ModeSolver._refine
+
+    def counting(solver, batch):
+        before = batch.runs["iterations"].copy()
+        refined(solver, batch)
+        steps.extend(filter(None, batch.runs["iterations"] - before))
+
+    monkeypatch.setattr(ModeSolver, "_refine", counting)
+    direct(problem_of("cz-bell-ancilla"), 100)
+    assert np.mean(steps) < 10
