@@ -28,6 +28,8 @@ from pipeline._input.notation import plain
 from pipeline._limits import MAX_MATRIX_MODES
 
 _Row = tuple[str, list[str]]  # where it stands, and its cells
+# In a unitary, such a cell spoils the shape or the norms. Any other matrix has no such guard.
+_SPREADSHEET = r'(?m)(?:^|[,;\t])[ "]*(#[A-Z/0]+[!?A]|\(\d[\d.]*\))[ "]*(?=[,;\t]|$)'
 
 
 def parse_table(
@@ -49,6 +51,11 @@ def parse_table(
 
 def parse_rectangle(text: str, note: Callable[[str], None]) -> np.ndarray:
     """A matrix of any shape. No shape tells the readings apart here, so they must agree."""
+    if doubtful := re.search(_SPREADSHEET, text):
+        raise HeraldError(
+            f"has the entry {excerpt(doubtful[1], 20)}, which a spreadsheet writes for an error or "
+            "for a negative number; write the number plainly"
+        )
     grids, failures, factor, _ = _readings(text)
     found = [from_labelled_pairs(grid) or grid for _, grid in grids if grid.values.shape[1] > 1]
     if not found:

@@ -191,6 +191,8 @@ def test_mangled_specs_give_a_sound_problem_or_one_clear_line():
         ('gate = "cccz"', "names are .* give its matrix"),
         ('input = "10"\ntarget = "(1,0)|10> + (0,1)|01>"', "ambiguous"),
         ('distinguish = ["|0> + |1>", "|0> - |1>"]', "mixes photon numbers"),
+        ('operation = "1,0\\n0,(1.5)"', "negative number"),
+        ('operation = "#DIV/0!,0\\n0,1\\n1,0"', "for an error"),
         ('operation = "[0 0; 0 0]"', "no nonzero row"),
         ('operation = "[1 0 0; 0 1 0]"', "3 columns"),
         ('herald = "1"\n[operation]\n"00" = "0"\n"11" = "|1>"', "too few photons"),
