@@ -116,3 +116,13 @@ def test_files_of_format_2_still_open(name, probability):
 def test_a_problem_is_stored_whole(name):
     with reading(basis(name)) as artifact:
         assert artifact.header.spec == load_spec(name)
+
+
+def test_files_of_format_3_still_open():
+    """An amplifier, and a recipe for 200,000 runs --from it. They must never be written again."""
+    old = Path(__file__).parent / "format-3"
+    assert verify(old / "amplifier.h5")["row_probabilities"] == pytest.approx(
+        [0.07883539, 0.70951851]
+    )
+    result = report(optimize(old / "recipe.h5", "optimize.h5", time_limit=0))
+    assert (result["planned_runs"], result["options"]["init"]["starts"]) == (200_000, "nearby")
