@@ -22,21 +22,23 @@ def search(bell6):
         return artifact.header, next(artifact.batches("runs"))
 
 
+def fill(checkpoint, header, batch, times):
+    checkpoint.begin(header)
+    for number in range(times):
+        checkpoint.add(batch | {"run": batch["run"] + 60 * number})
+
+
 def test_a_reader_never_waits_for_the_writer(search):
     header, batch = search
     with opened(CHECKPOINT, to_write=True) as checkpoint:
-        checkpoint.begin(header)
-        for number in range(100):  # several megabytes, none of them committed
-            checkpoint.add(batch | {"run": batch["run"] + 60 * number})
+        fill(checkpoint, header, batch, times=100)  # several megabytes, none of them committed
         assert saved_runs() == 6000
 
 
 def test_a_log_cut_anywhere_gives_whole_batches_and_can_grow(search):
     header, batch = search
     with opened(CHECKPOINT, to_write=True) as checkpoint:
-        checkpoint.begin(header)
-        for number in range(3):
-            checkpoint.add(batch | {"run": batch["run"] + 60 * number})
+        fill(checkpoint, header, batch, times=3)
     whole, counts = CHECKPOINT.read_bytes(), set()
     for cut in [0, 5, *np.random.default_rng(0).integers(len(whole), size=30)]:
         CHECKPOINT.write_bytes(whole[:cut])
@@ -84,9 +86,7 @@ def test_a_checkpoint_of_format_2_opens_and_resumes(through_run):
 def test_a_flipped_bit_costs_one_batch_at_most(search):
     header, batch = search
     with opened(CHECKPOINT, to_write=True) as checkpoint:
-        checkpoint.begin(header)
-        for number in range(4):
-            checkpoint.add(batch | {"run": batch["run"] + 60 * number})
+        fill(checkpoint, header, batch, times=4)
         lengths = [record.start + 26 for record in checkpoint._records]
     whole, rng = CHECKPOINT.read_bytes(), np.random.default_rng(0)
     for place in [
