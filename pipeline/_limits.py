@@ -124,9 +124,9 @@ def check_simplify(spec: Spec | None) -> None:
         raise HeraldError(
             "--simplify needs to know what the matrix is for; name a spec with --spec"
         )
-    if spec.problem.modes > MAX_SIMPLIFY_MODES:
+    if (modes := len(spec.problem.circuit_modes)) > MAX_SIMPLIFY_MODES:
         raise HeraldError(
-            f"--simplify takes at most {MAX_SIMPLIFY_MODES} modes, not {spec.problem.modes}; "
+            f"--simplify takes at most {MAX_SIMPLIFY_MODES} modes, not {modes}; "
             "leave it out to get the Clements mesh"
         )
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pipeline._circuits.clements import clements
+from pipeline._circuits.clements import mesh
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
 from pipeline._display.console import Voice
@@ -15,6 +15,7 @@ from pipeline._errors import HeraldError
 from pipeline._limits import check_simplify
 from pipeline._model.circuit import Splitter
 from pipeline._model.heralding import heralded
+from pipeline._model.remote import local_matrix, whole_matrix
 from pipeline._model.scheme import Scheme
 from pipeline._progress import counted
 from pipeline._results.optima import same_level
@@ -64,14 +65,14 @@ def decompose(
                 others = _optimal_runs(search) if search else []
                 writer.scheme, remark = _simplified(source, header, scheme, others, voice)
             else:
-                writer.scheme, remark = _meshed(source, scheme)
+                writer.scheme, remark = _meshed(source, header, scheme)
     voice.say(remark)
     return path
 
 
-def _meshed(source: Path, scheme: Scheme) -> tuple[Scheme, str]:
+def _meshed(source: Path, header: Header, scheme: Scheme) -> tuple[Scheme, str]:
     """The scheme with its Clements mesh, and a line on how that was checked."""
-    circuit = clements(scheme.scattering)
+    circuit = mesh(scheme.scattering, header.problem_if_any)
     error = np.abs(circuit.matrix() - scheme.scattering).max()
     if not error <= 1e-11:
         raise HeraldError(f"{source}: S is not unitary; its circuit misses it by {error:.1e}")
@@ -92,28 +93,33 @@ def _simplified(
     from pipeline._circuits.simplify import simplify
     from pipeline._modes.solver import ModeSolver
 
+    problem = header.problem
     with voice.compiling(), threadpool_limits(1):
         slack = max(_ROUNDED_INFIDELITY, explained_infidelity(header))
         near = None if header.method else heralded(header.problem, scheme.scattering, slack)
         if near and near.solution and near.infidelity > header.problem.tolerance:
             voice.say(f"1 − F is {near.infidelity:.1e}; refining to the solution next to it first")
-            exact = ModeSolver(header.problem).refine(scheme.scattering[None], near)
-            scheme = measured(header, exact["scattering"][0])
+            exact = ModeSolver(header.local).refine(
+                local_matrix(problem, scheme.scattering)[None], near
+            )
+            scheme = measured(header, whole_matrix(problem, exact["scattering"][0]))
         if not scheme.is_solution:
             raise HeraldError(
                 f"--simplify needs a solution of {header.name}, and this matrix has "
                 f"1 − F = {scheme.infidelity:.2g}; `herald verify` says more"
             )
-        scheme = settled(header, scheme.scattering)
+        scheme = settled(header, local_matrix(problem, scheme.scattering))
         with voice.following(100, "%") as update:
             circuit = simplify(
                 header.problem,
-                [scheme.scattering, *others],
+                [local_matrix(problem, scheme.scattering), *others],
                 lambda share, fewest: update(100 * share, counted(fewest, "splitter")),
             )
-    if circuit is None or circuit.count(Splitter) > clements(scheme.scattering).count(Splitter):
+    if circuit is None or circuit.count(Splitter) > mesh(scheme.scattering, problem).count(
+        Splitter
+    ):
         voice.say("found nothing simpler than the Clements mesh")
-        return _meshed(source, scheme)
+        return _meshed(source, header, scheme)
     scheme = replace(measured(header, circuit.matrix()), circuit=circuit)
     figures = f"P = {scheme.probability:.12g}, 1 − F = {scheme.infidelity:.1e}"
     return scheme, f"{parts_line(circuit)}; by permanents, they give {figures}"

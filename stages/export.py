@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from pipeline._circuits.clements import clements
+from pipeline._circuits.clements import mesh
 from pipeline._circuits.scripts import script
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
@@ -22,6 +22,7 @@ from pipeline._display.phrases import probability_text
 from pipeline._display.schematic import port_labels
 from pipeline._errors import HeraldError
 from pipeline._model.problem import Superposition
+from pipeline._model.remote import as_written
 from pipeline._model.scheme import Scheme
 from pipeline._options import choice
 from pipeline._results.schemes import load_scheme
@@ -75,14 +76,16 @@ def export(
         raise HeraldError(f"{path}: that suffix is for another kind of file; try {default_name}")
     if target.is_script and path.name == f"{target}.py":
         raise HeraldError(f"{path}: a script of that name would import itself; try {default_name}")
-    scheme = replace(scheme, circuit=scheme.circuit or clements(scheme.scattering))
+    scheme = replace(
+        scheme, circuit=scheme.circuit or mesh(scheme.scattering, header.problem_if_any)
+    )
     write_bytes(path, _encoded(target, header, scheme))
     return path
 
 
 def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
     assert scheme.circuit is not None
-    problem = header.spec.problem if header.spec else None
+    problem = header.problem_if_any
     patterns = scheme.patterns
     if target.is_script:
         remarks = [pattern_remark(header.problem, each) for each in patterns]
@@ -94,9 +97,10 @@ def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
     if target is _Format.JSON:
         setting = {
             "name": header.name,
-            "inputs": problem and list(map(_input_json, problem.inputs)),
+            "inputs": problem and list(map(_input_json, as_written(problem).inputs)),
             "herald": patterns[0].herald if patterns else None,
             "herald_modes": problem and problem.herald_modes,
+            "remote": problem and problem.remote,
         }
         return (json.dumps(setting | scheme_json(header, scheme), indent=1) + "\n").encode()
 

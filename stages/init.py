@@ -37,9 +37,9 @@ def init(
     """
     voice = Voice("init", verbose=verbose)
     with reading(Path(source), "basis") as artifact:
-        problem = artifact.header.problem
+        whole, problem = artifact.header.problem, artifact.header.local
     from_ = from_ and within(Path(from_))
-    plan = plan_starts(problem, method, runs, seed, starts, load_origin(from_, problem, voice.say))
+    plan = plan_starts(problem, method, runs, seed, starts, load_origin(from_, whole, voice.say))
     path = destination_for(Path(source), named_output(destination, output), "init.h5")
     refuse_overwrite(from_, path)
     check_runs(problem, plan.method, plan.runs, path.parent, copies=int(plan.stored))

@@ -59,13 +59,13 @@ def run(
     # Whatever a later stage would refuse is refused here, before any file changes.
     from_ = from_ and within(Path(from_))
     origin = load_origin(from_, header.problem, SILENT.say)
-    plan = plan_starts(header.problem, method, runs, seed, starts, origin)
-    check_runs(header.problem, plan.method, plan.runs, folder, max(running.copies(4), plan.stored))
+    plan = plan_starts(header.local, method, runs, seed, starts, origin)
+    check_runs(header.local, plan.method, plan.runs, folder, max(running.copies(4), plan.stored))
     if simplify:
         check_simplify(header.spec)
     for source, stage in product((spec, from_), STAGES):
         refuse_overwrite(source, folder / f"{stage}.h5")
-    running.check(header.problem, plan.method, plan.runs)
+    running.check(header.local, plan.method, plan.runs)
 
     with locked_folder(folder):
         if resume:

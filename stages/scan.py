@@ -15,6 +15,7 @@ from pipeline._display.ranking import ranking_parts, rounding_warning
 from pipeline._errors import located
 from pipeline._input.specs.catalogue import load_goal
 from pipeline._model.problem import Correction, Kind
+from pipeline._model.remote import local
 from pipeline._options import Method, SolverOptions, Starts, choice
 from pipeline._progress import counted
 from pipeline._running.runner import Job
@@ -58,7 +59,7 @@ def scan(
     """Search every input and herald within the bounds. Returns what `herald scan --json` prints."""
     voice, running = Voice("scan", verbose=verbose), Running(workers, resume, time_limit, scheduler)
     goal = load_goal(spec, **({"correct": choice(Correction, correct).value} if correct else {}))
-    default = _Accept.ANY if goal.sums else _Accept.ONE
+    default = _Accept.ANY if goal.sums or goal.kind.gives_answers else _Accept.ONE
     summed = choice(_Accept, accept or default) is _Accept.ANY or goal.kind is Kind.MEASUREMENT
     if summed and max_per_detector is None:
         max_per_detector = goal.max_per_detector
@@ -83,7 +84,7 @@ def scan(
         ledger = Ledger(folder / "scan.json", settings, resume=resume)
         for note in goal.notes:
             voice.say(note)
-        if summed and goal.correction is Correction.NONE and goal.kind is not Kind.MEASUREMENT:
+        if summed and goal.correction is Correction.NONE and not goal.kind.gives_answers:
             voice.say(
                 "patterns often differ only by phases; with --correct phases, more would count"
             )
@@ -91,7 +92,9 @@ def scan(
             f"{counted(len(rows), 'row')} of {counted(runs, 'run')} each, {len(rows) * runs:,} in "
             f"all; then up to {ROUNDS[-1] * runs:,} runs for each promising row"
         )
-        with running.pool(Job(rows[0].problem(goal), Method.DIRECT, SolverOptions()), 1, voice.say):
+        with running.pool(
+            Job(local(rows[0].problem(goal)), Method.DIRECT, SolverOptions()), 1, voice.say
+        ):
             pass  # compiling is no part of the time limit
         searcher = Searcher(goal, folder, ledger, search, running.deadline())
         complete = searcher.rounds(rows, runs, voice)
@@ -102,6 +105,7 @@ def scan(
         for row in ranked(rows)
     ]
     about = {"name": goal.name, "gate": goal.kind is Kind.GATE, "kind": goal.kind.value}
+    about["remote"] = list(goal.remote)
     return about | {"tolerance": goal.tolerance, "complete": complete, "results": results}
 
 

@@ -8,6 +8,7 @@ from pipeline._display.console import print_parts, table
 from pipeline._errors import located
 from pipeline._input.specs.catalogue import catalogue, catalogue_text
 from pipeline._input.specs.spec import parse_spec
+from pipeline._model.remote import as_written
 from pipeline._results.optima import simple_fraction
 
 __all__ = ["specs"]
@@ -29,5 +30,13 @@ def _command(
     rows = []
     for spec in (parse_spec(text, key) for key, text in specs().items()):
         known = spec.best_known and (simple_fraction(spec.best_known) or spec.best_known)
-        rows.append((spec.name, spec.problem.photons, spec.problem.modes, known, spec.description))
+        rows.append(
+            (
+                spec.name,
+                as_written(spec.problem).photons,
+                spec.problem.modes,
+                known,
+                spec.description,
+            )
+        )
     print_parts([table("name", ">photons", ">modes", ">best known P", "", rows=rows)])

@@ -6,9 +6,18 @@ import math
 import numpy as np
 
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped
+from pipeline._model.problem import Problem
+from pipeline._model.remote import local_matrix, touches_remote
 
 _ZERO = 2e-15  # an entry of a 2 × 2 block that is this small is rounding
 _NEGLIGIBLE = 3e-13  # what the entries of one row that get no splitter may add up to
+
+
+def mesh(scattering: np.ndarray, problem: Problem | None) -> Circuit:
+    """That of Clements, on the modes that the problem lets a circuit touch."""
+    if problem is None or touches_remote(problem, scattering):
+        return clements(scattering)
+    return clements(local_matrix(problem, scattering)).placed(problem.circuit_modes, problem.modes)
 
 
 def clements(unitary: np.ndarray) -> Circuit:

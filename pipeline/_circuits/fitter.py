@@ -10,7 +10,7 @@ from pipeline._circuits.network import Network, Task
 from pipeline._kernels.lanes import lanes_array
 from pipeline._model.heralding import Heralded, likeliest
 from pipeline._model.problem import Correction, Problem
-from pipeline._modes.amplitudes.aims import amplitude_order, build_cone
+from pipeline._modes.amplitudes.aims import amplitude_order, build_cone, count_far_generators
 from pipeline._modes.amplitudes.building import mode_order
 from pipeline._modes.amplitudes.shortfalls import build_derivatives
 
@@ -24,6 +24,7 @@ class Fitter:
         turning = problem if problem.is_exact else replace(problem, correction=Correction.NONE)
         self._derivatives = build_derivatives(problem, order)
         self._tape, self._cone = self._derivatives.whole.tape, build_cone(turning, self._support)
+        self._far_generators = count_far_generators(turning, self._support)
         self._directions = problem.modes * self._tape.columns
         self._angles = 2 * (2 * self._directions + spare_splitters) + problem.modes
         self._work = self._workspace(1)
@@ -50,7 +51,8 @@ class Fitter:
         vacuum = (mode for mode in range(self._problem.modes) if mode not in network.sources)
         pairs = np.array(network.pairs, dtype=np.int64).reshape(-1, 2)
         task = network.task._replace(aims=network.task.aims.copy())
-        wiring = Wiring(np.array([*network.sources, *vacuum]), pairs, np.flatnonzero(free), *task)
+        entries = np.array([*network.sources, *vacuum])
+        wiring = Wiring(entries, pairs, np.flatnonzero(free), *task, self._far_generators)
         cost, steps = fit(self._derivatives, self._cone, self._work, wiring, angles, goal)
 
         tape, size = self._tape, len(angles)

@@ -22,7 +22,8 @@ class Wiring(NamedTuple):
     free: np.ndarray  # the numbers of the angles that may move
     patterns: np.ndarray
     lengths: np.ndarray  # [pattern]: √P of each
-    aims: np.ndarray  # [pattern, amplitude]; the fit turns all but the first
+    aims: np.ndarray  # [pattern, amplitude]; the fit turns them
+    far_generators: int  # of the cone; only these may turn the first aim
 
 
 class Fitting(NamedTuple):
@@ -102,9 +103,8 @@ def fit(
 
 
 @inlined
-def _cone_of(cone: Cone, n: int) -> Cone:
-    """The first pattern has only the first generator, the common phase."""
-    diagonals = cone.diagonals[: len(cone.diagonals) if n else 1]
+def _cone_of(cone: Cone, wiring: Wiring, n: int) -> Cone:
+    diagonals = cone.diagonals[: len(cone.diagonals) if n else wiring.far_generators]
     return Cone(diagonals, cone.couplings, cone.partners, cone.tangents, cone.bends, cone.scratch)
 
 
@@ -145,7 +145,7 @@ def _residual(tape: Tape, cone: Cone, work: Fitting, wiring: Wiring, angles: np.
     cost = 0.0
     for n in range(len(wiring.patterns)):
         state, aim = work.residual[n], wiring.aims[n]
-        work.overlaps[n] = z = turn_aim(_cone_of(cone, n), aim, state, 50, 1e-15)
+        work.overlaps[n] = z = turn_aim(_cone_of(cone, wiring, n), aim, state, 50, 1e-15)
         wanted = scaled(wiring.lengths[n] / (abs(z) + 1e-300), z) if z != 0 else wiring.lengths[n]
         for s in range(len(aim)):
             state[s] -= wanted * aim[s]
@@ -192,7 +192,9 @@ def _differentiate(
             for s in range(size):
                 out[2 * count + mode, s] += factor * change[s]
 
-    tangents = span_tangents(_cone_of(cone, n), wiring.aims[n], work.overlaps[n], wiring.aims[n])
+    tangents = span_tangents(
+        _cone_of(cone, wiring, n), wiring.aims[n], work.overlaps[n], wiring.aims[n]
+    )
     for p in range(len(wiring.free)):
         row, change = work.jacobian[p, n], out[wiring.free[p]]
         for s in range(size):

@@ -9,8 +9,11 @@ from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap, wra
 from pipeline._model.problem import Problem
 
 
-def plain_circuit(problem: Problem, fitter: Fitter, network: Network) -> Circuit:
-    """Pin one angle after another to a plain value, wherever the others can make up for it."""
+def plain_circuits(problem: Problem, fitter: Fitter, network: Network) -> list[Circuit]:
+    """Pin one angle after another to a plain value, wherever the others can make up for it.
+
+    A correction far away may do what a sign on an input does, so there is a circuit without those.
+    """
     network = network.tidied()
     thetas = range(0, 2 * len(network), 2)
     phases = [n for n in range(len(network.angles)) if n not in thetas][::-1]
@@ -31,7 +34,9 @@ def plain_circuit(problem: Problem, fitter: Fitter, network: Network) -> Circuit
         pin(n, math.pi / 4 + math.pi / 2 * math.floor(network.angles[n] / (math.pi / 2)))
     for n in thetas:
         pin(n, _nearest_simple_ratio(network.angles[n]))
-    return _circuit(problem, fitter.fitted(network, pinned, goal=0.0) or network)
+    flips, rest = _elements(problem, fitter.fitted(network, pinned, goal=0.0) or network)
+    openings = [flips, []] if flips and problem.far else [flips]
+    return [Circuit(problem.modes, (*opening, *rest)) for opening in openings]
 
 
 def awkwardness(circuit: Circuit) -> tuple[int, ...]:
@@ -57,8 +62,10 @@ def _nearest_simple_ratio(theta: float) -> float:
     return theta - offset + simple if 0 < ratio < 1 else theta
 
 
-def _circuit(problem: Problem, network: Network) -> Circuit:
-    """Each phase loses its multiples of π, as a sign that travels back to the input.
+def _elements(problem: Problem, network: Network) -> tuple[list[Phase], list[Element]]:
+    """The signs on the inputs, and the rest of the circuit.
+
+    Each phase loses its multiples of π, as a sign that travels back to the input.
 
     A sign passes a splitter by negating θ. At the input it changes only a state's global phase.
     """
@@ -79,8 +86,7 @@ def _circuit(problem: Problem, network: Network) -> Circuit:
 
     routes = dict(zip(problem.occupied_modes, network.sources, strict=True))
     flips = _flips_that_matter(problem, [mode for mode in routes if signs[routes[mode]] < 0])
-    first: list[Element] = [*(Phase(mode, math.pi) for mode in flips), *_swaps(problem, routes)]
-    return Circuit(problem.modes, (*first, *elements))
+    return [Phase(mode, math.pi) for mode in flips], [*_swaps(problem, routes), *elements]
 
 
 def _flips_that_matter(problem: Problem, flipped: list[int]) -> list[int]:

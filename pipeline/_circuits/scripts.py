@@ -10,6 +10,7 @@ from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._model.corrections import qubit_blocks
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Correction, Problem, Target
+from pipeline._model.remote import as_written
 
 
 def script(
@@ -23,7 +24,8 @@ def script(
     """`patterns` have a remark each. The name is the only text from the spec, and is a literal."""
     imports, body = BODIES[package].split("\n\n", 1)
     calls = "\n".join(map(_call, circuit.elements)) or "# the circuit has no elements"
-    inputs, listed, corrections, kept = [], "", "", []
+    inputs, listed, corrections, kept, partners = [], "", "", [], ""
+    problem = problem and as_written(problem)
     if problem:
         inputs = [
             dict(row) if row[1:] or row[0][1] != 1 else list(row[0][0]) for row in problem.inputs
@@ -31,7 +33,10 @@ def script(
         for each, remark in zip(patterns, remarks, strict=True):
             herald = dict(zip(problem.herald_modes, each.herald, strict=True))
             listed += f"\n    {herald},  # {remark}"
-            corrections += f"\n    [{', '.join(_steps(problem, each.correction))}],"
+            steps = () if problem.far else _steps(problem, each.correction)
+            corrections += f"\n    [{', '.join(steps)}],"
+            if problem.far and each.correction is not None:
+                partners += f"\n    {each.correction.tolist()},"
         modes, rails = problem.signal_modes * problem.postselect, problem.rails
         kept = [modes[first : first + rails] for first in range(0, len(modes), rails)]
     return SCRIPT.format(
@@ -44,6 +49,7 @@ def script(
         targets=list(map(_of_unit_length, problem.targets)) if problem else [],
         target_of=[each.target for each in patterns],
         corrections=corrections,
+        partners=partners and f"{partners}\n",
         body=body.replace("{elements}", calls),
     )
 

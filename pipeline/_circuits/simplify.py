@@ -13,10 +13,11 @@ import numpy as np
 from pipeline import _interrupts as interrupts
 from pipeline._circuits.fitter import Fitter
 from pipeline._circuits.network import Network, Task, random_network
-from pipeline._circuits.plain import awkwardness, plain_circuit
+from pipeline._circuits.plain import awkwardness, plain_circuits
 from pipeline._model.circuit import Circuit, Splitter
 from pipeline._model.heralding import heralded, with_correction_built_in
 from pipeline._model.problem import Problem
+from pipeline._model.remote import local
 
 _ADDED = 4  # splitters put in, to get out of a dead end
 _FIRST_DRAWS, _DRAWS = 200, 3  # greedy orders, of which an attempt takes the shortest
@@ -32,8 +33,11 @@ def simplify(
 ) -> Circuit | None:
     """The simplest circuit found from the `optimal` matrices, the best one first.
 
+    Those leave out the remote modes.
+
     `progress` hears the share of the work done and the fewest splitters so far.
     """
+    whole, problem = problem, local(problem)
     probability = heralded(problem, optimal[0]).probability
     fitter, rng = Fitter(problem, _ADDED), np.random.default_rng(0)
     starts: dict[int, tuple[np.ndarray, Task]] = {}
@@ -60,11 +64,12 @@ def simplify(
     for network in sorted(found, key=len)[:_FINALISTS]:
         if circuits and (len(network) > circuits[0].count(Splitter) or fitter.effort > 2 * _EFFORT):
             break
-        circuit = plain_circuit(problem, fitter, network)
-        result = heralded(problem, circuit.matrix())
-        if result.solution and math.isclose(result.probability, probability, rel_tol=1e-9):
-            circuits.append(circuit)
-    return min(circuits, key=awkwardness, default=None)
+        for circuit in plain_circuits(problem, fitter, network):
+            result = heralded(problem, circuit.matrix())
+            if result.solution and math.isclose(result.probability, probability, rel_tol=1e-9):
+                circuits.append(circuit)
+    best = min(circuits, key=awkwardness, default=None)
+    return best and best.placed(whole.circuit_modes, whole.modes)
 
 
 def _explore(fitter: Fitter, network: Network, modes: int, rng: np.random.Generator) -> Network:

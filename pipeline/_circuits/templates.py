@@ -152,6 +152,20 @@ def terms(source):
 # For each pattern, what to apply once it has been seen.
 CORRECTIONS = [{corrections}
 ]
+# A fusion of type II corrects the second qubit's far partner instead, by these unitaries.
+# Its INPUTS are the basis states |ab> of the two qubits, and so of their partners too.
+ON_THE_PARTNER = [{partners}]
+
+
+def wanted(n, row, left):
+    """The amplitude that pattern n should leave for this input, up to a common factor."""
+    target = TARGETS[TARGET_OF[n]]
+    if not ON_THE_PARTNER:
+        return target[row].get(left, 0)
+    unitary = ON_THE_PARTNER[n]
+    a, b = divmod(row, len(unitary))
+    parts = (target[a * len(unitary) + c].get(left, 0) for c in range(len(unitary)))
+    return sum(line[b].conjugate() * part for line, part in zip(unitary, parts))
 
 
 def heralded(photons, patterns=PATTERNS):
@@ -186,7 +200,7 @@ def fidelities():
             outputs = [(n, s) for n in alike for s in heralded(terms(source)[0][0], [PATTERNS[n]])]
             for (n, state), a in zip(outputs, response(source, [s for _, s in outputs], corrected)):
                 left = tuple(count for mode, count in enumerate(state) if mode not in PATTERNS[n])
-                overlaps[n] += TARGETS[TARGET_OF[n]][row].get(left, 0).conjugate() * a
+                overlaps[n] += wanted(n, row, left).conjugate() * a
                 norms[n] += abs(a) ** 2
     chances = [norm / len(INPUTS) for norm in norms]
     return [abs(z) ** 2 / norm if norm else 0.0 for z, norm in zip(overlaps, norms)], chances

@@ -26,9 +26,12 @@ _HEADINGS = {
     "code_probability": "in the code",
     "fidelity": "fidelity",
     "postselected_fidelity": "post-selected fidelity",
+    "success_probability": "success",
     "right_probability": "right",
     "wrong_probability": "wrong",
     "no_answer_probability": "no answer",
+    "failure_probability": "failure",
+    "detected_loss_probability": "loss detected",
 }
 
 
@@ -42,7 +45,9 @@ def assessment_parts(results: list[_Result]) -> Iterator[RenderableType]:
         yield _figures("with", {setting: first}, first)
         if len(first["budget"]) > 2:
             yield from _budget(first)
-        if first["kind"] != Kind.MEASUREMENT and not first["qubits"]:
+        if first["remote"] or first["kind"] == Kind.FUSION:
+            yield Text("The far photons are taken to be perfect.")
+        elif first["kind"] != Kind.MEASUREMENT and not first["qubits"]:
             yield Text("The target is not made of qubits, so it has no post-selected fidelity.")
     else:
         yield Text(f"With {setting}, by fidelity:")
@@ -70,11 +75,13 @@ def _named(name: str, value: Any) -> str:
 
 
 def _keys(results: list[_Result]) -> list[str]:
-    """The figures that any of them has. Measurements alone go by their three answers."""
+    """The figures that any of them has. Measurements and fusions go by their answers."""
     keys = [key for key in _HEADINGS if any(each.get(key) is not None for each in results)]
     hidden: tuple[str, ...] = ()
-    if all(each["kind"] == Kind.MEASUREMENT for each in results):
-        hidden += ("herald_probability", "fidelity")
+    if all(Kind(each["kind"]).gives_answers for each in results):
+        hidden += ("herald_probability", "fidelity", "code_probability", "postselected_fidelity")
+    if all(each["kind"] == Kind.FUSION for each in results):
+        hidden += ("right_probability", "no_answer_probability")
     if not any(each["postselect"] for each in results):
         hidden += ("coincidence_probability", "coincidences_per_second")
     elif all(map(has_no_herald, results)):
@@ -158,7 +165,7 @@ def _look_alike(result: _Result) -> str:
     listed += f"; and {counted(len(groups) - _MAX_GROUPS, 'more set')}" * (
         len(groups) > _MAX_GROUPS
     )
-    if result["kind"] == Kind.MEASUREMENT:
+    if Kind(result["kind"]).gives_answers:
         outcome = "show different states, so they give no answer"
     else:
         outcome = "need different corrections, so each set gets that of its first"

@@ -4,10 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pipeline._display.fusion import success_text
 from pipeline._display.patterns import answers_line, correction_text
 from pipeline._display.phrases import superposition_text
+from pipeline._model.fusion import is_type_one, qubit_modes
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Correction, Kind, Problem, Superposition
+from pipeline._model.remote import as_written
 from pipeline._model.states import State, digits
 from pipeline._progress import counted
 
@@ -16,22 +19,29 @@ _MAX_TERMS = 16
 
 def captions(problem: Problem, patterns: Sequence[Pattern], most: int) -> Iterator[str]:
     """They name `most` patterns at most."""
+    if problem.remote:
+        yield f"Far away, and not touched: modes {_listed(problem.remote)}"
+    problem = as_written(problem)
     modes, source = superposed_source(problem)
     if modes:
         label = "in" if problem.kind is Kind.STATE else "anc"
         yield f"{label}: modes {_listed(modes)} carry {_state(source)}"
-    if problem.postselect or problem.correction is Correction.QUBITS:
+    if problem.kind is Kind.FUSION:
+        yield fusion_line(problem)
+    if problem.signal_modes and (problem.postselect or problem.correction is Correction.QUBITS):
         qubits = np.reshape(problem.signal_modes, (-1, problem.rails)).tolist()
         listed = ", ".join(f"({_listed(rails)})" for rails in qubits)
         if problem.postselect:
             yield f"Post-selection: keep trials with one photon in each qubit, on modes {listed}"
-        else:
+        elif problem.kind is not Kind.FUSION:
             yield f"The qubits, from 0, are on modes {listed}"
 
     meanings: dict[str, list[str]] = {}
     targets = {number: _target(problem, number) for number in {each.target for each in patterns}}
     for each in sorted(patterns, key=lambda each: each.target):
         meaning = "; ".join(filter(None, (targets[each.target], _correction(problem, each))))
+        if problem.kind is Kind.FUSION:
+            meaning = _fused(problem, each)
         meanings.setdefault(meaning, []).append(digits(each.herald) or "every trial")
     if set(meanings) - {"", "no correction"}:
         shown = max(most // len(meanings), 1)
@@ -87,6 +97,19 @@ def _target(problem: Problem, number: int) -> str:
     return f"target {number}{state}" * (len(problem.targets) > 1)
 
 
+def fusion_line(problem: Problem) -> str:
+    first, second = (f"({_listed(modes)})" for modes in qubit_modes(problem).tolist())
+    leaving = f", and one leaves on ({_listed(problem.signal_modes)})" * is_type_one(problem)
+    noun = "qubits" if problem.rails == 2 else "qudits"
+    return f"The {noun} enter on modes {first} and {second}{leaving}"
+
+
+def _fused(problem: Problem, pattern: Pattern) -> str:
+    if is_type_one(problem):
+        return f"keeps {success_text(problem, pattern)}; {_correction(problem, pattern)}"
+    return f"projects on {success_text(problem, pattern)}"
+
+
 def _correction(problem: Problem, pattern: Pattern) -> str:
     if problem.correction is Correction.NONE:
         return ""
@@ -109,5 +132,5 @@ def _state(state: Superposition) -> str:
     return superposition_text(state[:_MAX_TERMS]) + " + …" * (len(state) > _MAX_TERMS)
 
 
-def _listed(modes: list[int]) -> str:
+def _listed(modes: Sequence[int]) -> str:
     return ", ".join(map(str, modes))

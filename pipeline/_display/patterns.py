@@ -9,10 +9,13 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from pipeline._display.console import table
+from pipeline._display.fusion import fusion_parts, success_text
 from pipeline._display.phrases import probability_text
 from pipeline._model.corrections import PAULIS, qubit_blocks
+from pipeline._model.fusion import is_type_one
 from pipeline._model.heralding import Pattern, answers, row_probabilities
 from pipeline._model.problem import Correction, Kind, Problem
+from pipeline._model.remote import as_written
 from pipeline._model.states import digits, ket
 from pipeline._model.status import MAX_INFIDELITY, MIN_PROBABILITY
 from pipeline._progress import counted
@@ -32,20 +35,34 @@ def pattern_parts(
         chances = (
             p * (p >= MIN_PROBABILITY) for p in row_probabilities(problem, scattering, patterns)
         )
-        inputs = (ket(row[0][0]) + " + …" * (len(row) > 1) for row in problem.inputs)
+        inputs = (ket(row[0][0]) + " + …" * (len(row) > 1) for row in as_written(problem).inputs)
         yield table("input", "its P", rows=zip(inputs, map(probability_text, chances), strict=True))
-    plain = len(problem.patterns) == len(problem.targets) == 1
-    if not patterns or (plain and problem.correction is Correction.NONE):
+    if not patterns:
         return
     if line := answers_line(problem, patterns):
         yield Text(line, style="bold")
+    plain = len(problem.patterns) == len(problem.targets) == 1
+    if not (_projects(problem) or (plain and problem.correction is Correction.NONE)):
+        yield from _pattern_table(problem, patterns)
+    if problem.kind is Kind.FUSION:
+        yield from fusion_parts(problem, scattering, patterns)
+
+
+def _projects(problem: Problem) -> bool:
+    """A fusion of type II is told by the states that it projects on, and not by corrections."""
+    return problem.kind is Kind.FUSION and not is_type_one(problem)
+
+
+def _pattern_table(problem: Problem, patterns: Sequence[Pattern]) -> Iterator[RenderableType]:
     if problem.kind is Kind.MEASUREMENT and len(patterns) > _MAX_LISTED:
         yield table("state", ">patterns", "their P", "the likeliest", rows=_by_state(patterns))
         yield Text("--json lists every pattern, with the state that it shows.", style="dim")
         return
     columns = {"pattern": lambda each: digits(each.herald) or "none"}
     columns["P"] = lambda each: probability_text(each.probability)
-    if len(problem.targets) > 1:
+    if problem.kind is Kind.FUSION:
+        columns["keeps"] = lambda each: success_text(problem, each)
+    elif len(problem.targets) > 1:
         columns[_target_noun(problem)] = lambda each: str(each.target)
     if problem.correction is not Correction.NONE:
         columns["correction"] = lambda each: correction_text(problem, each.correction)
@@ -56,10 +73,8 @@ def pattern_parts(
 
 
 def answers_line(problem: Problem, patterns: Sequence[Pattern]) -> str:
-    """Empty unless the P of a measurement includes wrong answers."""
-    if problem.kind is not Kind.MEASUREMENT or all(
-        p.infidelity <= MAX_INFIDELITY for p in patterns
-    ):
+    """Empty unless the P of a measurement or a fusion includes wrong answers."""
+    if not problem.kind.gives_answers or all(p.infidelity <= MAX_INFIDELITY for p in patterns):
         return ""
     right, wrong = answers(patterns).values()
     return f"P counts every answer: {right:.9g} are right, and {wrong:.3g} wrong."
@@ -68,7 +83,11 @@ def answers_line(problem: Problem, patterns: Sequence[Pattern]) -> str:
 def pattern_remark(problem: Problem, pattern: Pattern) -> str:
     """The same in one line."""
     parts = [f"P = {pattern.probability:.12g}"]
-    if len(problem.targets) > 1:
+    if _projects(problem):
+        return f"{parts[0]}, projects on {success_text(problem, pattern)}"
+    if problem.kind is Kind.FUSION:
+        parts.append(f"keeps {success_text(problem, pattern)}")
+    elif len(problem.targets) > 1:
         parts.append(f"{_target_noun(problem)} {pattern.target}")
     if problem.correction is not Correction.NONE:
         parts.append(f"correction: {correction_text(problem, pattern.correction)}")
@@ -80,7 +99,7 @@ def correction_text(problem: Problem, correction: np.ndarray | None) -> str:
     if correction is None:
         return "none"
     if problem.correction is Correction.PHASES:
-        shifts = zip(problem.signal_modes, np.angle(correction.diagonal()), strict=True)
+        shifts = zip(problem.corrected_modes, np.angle(correction.diagonal()), strict=True)
         steps = [f"{_angle(phi)} on mode {mode}" for mode, phi in shifts if abs(phi) > _NEAR]
     else:
         gates = enumerate(map(_gate, qubit_blocks(correction, problem.rails)))

@@ -16,10 +16,10 @@ from pipeline._starts.choice import Plan
 from pipeline._storage.layout import Header
 
 
-def probability_text(probability: float) -> str:
+def probability_text(probability: float, places: int = 12) -> str:
     """`0.111111111111 = 1/9`."""
     fraction = simple_fraction(probability)
-    return f"{probability:.12g}" + (f" = {fraction}" if fraction and fraction != "1" else "")
+    return f"{probability:.{places}g}" + (f" = {fraction}" if fraction and fraction != "1" else "")
 
 
 def complex_text(value: complex, places: int = 4) -> str:
@@ -34,8 +34,11 @@ def logical(state: State, rails: int) -> State:
     return tuple(mode % rails for mode, count in enumerate(state) if count)
 
 
-def superposition_text(terms: Iterable[tuple[State, complex]]) -> str:
-    texts = [(complex_text(c), ket(s), round(c.real, 4) and round(c.imag, 4)) for s, c in terms]
+def superposition_text(terms: Iterable[tuple[State, complex]], places: int = 4) -> str:
+    texts = [
+        (complex_text(c, places), ket(s), round(c.real, places) and round(c.imag, places))
+        for s, c in terms
+    ]
     joined = " + ".join(f"({c}){state}" if both else f"{c}{state}" for c, state, both in texts)
     return joined.replace("+ -", "- ")
 
@@ -48,6 +51,9 @@ def parts_line(circuit: Circuit) -> str:
 def size_line(header: Header) -> str:
     if header.photons is None:
         return counted(header.modes, "mode")
+    if header.spec and (problem := header.problem).remote:
+        near = f"{counted(problem.photons, 'photon')} in {len(problem.circuit_modes)} modes"
+        return f"{near}, beside {counted(len(problem.remote), 'remote mode')}"
     states = counted(count_states(header.modes, header.photons), "Fock state")
     return f"{counted(header.photons, 'photon')} in {header.modes} modes, {states}"
 

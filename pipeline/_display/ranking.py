@@ -19,6 +19,7 @@ from pipeline._results.optima import simple_fraction
 def ranking_parts(ranking: dict[str, Any]) -> Iterator[RenderableType]:
     results = ranking["results"]
     source = "input" if ranking["kind"] == Kind.STATE else "ancilla"
+    source = "added" if ranking["remote"] else source
     headings = ("", source, "herald", "best P found", ">photons", ">modes", ">count", ">hits")
     yield table(*headings, rows=map(_cells, results))
     if ranking["tolerance"] > MAX_INFIDELITY:

@@ -8,6 +8,7 @@ from pipeline._display.encoding import printable
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Kind, Problem
+from pipeline._model.remote import as_written
 
 Ports = tuple[list[str], dict[int, str]]
 _MAX_PATTERNS = 16
@@ -37,10 +38,13 @@ def port_labels(modes: int, problem: Problem | None, patterns: Sequence[Pattern]
     """What enters each mode, and the counts that each detector waits for, a column a pattern."""
     if problem is None:
         return [""] * modes, {}
+    remote, problem = problem.remote, as_written(problem)
     entering = map(set, problem.input_terms.T.tolist())
     inputs = [f"|{min(counts)}⟩" if len(counts) == 1 else "in" for counts in entering]
     for mode in superposed_source(problem)[0] * (problem.kind is not Kind.STATE):
         inputs[mode] = "anc"
+    for mode in remote:
+        inputs[mode] = "far"
     heralds = [each.herald for each in patterns] or problem.patterns[: len(problem.patterns) == 1]
     width, more = len(str(max(map(sum, heralds), default=0))), " …" * (len(heralds) > _MAX_PATTERNS)
     return inputs, {

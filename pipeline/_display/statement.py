@@ -2,9 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from pipeline._display.captions import fusion_line
 from pipeline._display.phrases import logical, superposition_text
 from pipeline._errors import excerpt
+from pipeline._model.fusion import is_type_one, qubit_modes
 from pipeline._model.problem import Correction, Kind, Problem, Superposition
+from pipeline._model.remote import as_written
 from pipeline._model.states import digits, ket
 from pipeline._progress import counted
 
@@ -17,9 +22,12 @@ _CORRECTIONS = {
 
 def problem_rows(problem: Problem) -> Iterator[tuple[str, str]]:
     """A label and a text for each part that the problem has."""
+    remote, problem = problem.remote, as_written(problem)
     sources, first = list(map(_source, problem.inputs)), problem.targets[0]
     if problem.kind is Kind.MEASUREMENT:
         yield "states", _lines(sources, numbered=True)
+    elif problem.kind is Kind.FUSION:
+        yield from _fusion(problem)
     elif problem.kind is not Kind.STATE:
         others = f", or {len(problem.targets) - 1} more" * (len(problem.targets) > 1)
         yield problem.kind.value, f"each input with its ancilla → the unmeasured modes{others}"
@@ -35,13 +43,23 @@ def problem_rows(problem: Problem) -> Iterator[tuple[str, str]]:
         yield "target", _lines(targets, numbered=len(targets) > 1)
         if problem.qubits > 1 and len(targets) == 1:
             yield "as qubits", _text(tuple((logical(s, problem.rails), c) for s, c in first[0]))
+    if remote:
+        yield "remote", f"modes {', '.join(map(str, remote))}, which the circuit does not touch"
     yield "herald", _herald(problem)
-    if problem.correction is not Correction.NONE:
+    if problem.correction is not Correction.NONE and problem.signal_modes:
         yield "correct", _CORRECTIONS[problem.correction]
     if problem.postselect:
         yield "postselect", "one photon in each qubit"
     if not problem.is_exact:
         yield "tolerance", f"1 − F up to {problem.tolerance:g}"
+
+
+def _fusion(problem: Problem) -> Iterator[tuple[str, str]]:
+    yield "fusion", f"type {'I' if is_type_one(problem) else 'II'}. {fusion_line(problem)}"
+    others = np.delete(np.arange(problem.modes), qubit_modes(problem)).tolist()
+    if others:
+        ancilla = tuple((tuple(state[m] for m in others), c) for state, c in problem.inputs[0])
+        yield "ancilla", _source(ancilla)
 
 
 def _text(state: Superposition) -> str:

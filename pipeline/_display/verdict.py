@@ -10,7 +10,7 @@ from rich.text import Text
 from pipeline._display.console import table
 from pipeline._display.patterns import pattern_parts
 from pipeline._display.phrases import complex_text, probability_text, rounding_line
-from pipeline._model.problem import Kind
+from pipeline._model.remote import as_written, written_amplitudes
 from pipeline._model.states import digits, ket
 from pipeline._model.status import MAX_INFIDELITY, MAX_UNITARITY_ERROR, MIN_PROBABILITY
 from pipeline._results.verdict import Verdict
@@ -21,6 +21,11 @@ _MAX_TERMS = 12
 def verdict_parts(verdict: Verdict) -> Iterator[RenderableType]:
     problem, result = verdict.header.problem, verdict.result
     yield from _judgement(verdict)
+    if verdict.touches_remote:
+        yield Text(
+            f"It acts on the remote modes {list(problem.remote)}, so nothing that it gives counts: "
+            "S must be the identity there."
+        )
     if verdict.transpose_passes:
         yield Text(
             "Its transpose would pass: herald reads S[out, in], a column for each input mode."
@@ -34,7 +39,7 @@ def verdict_parts(verdict: Verdict) -> Iterator[RenderableType]:
         return
     if result.solution:
         yield from pattern_parts(problem, verdict.scattering, result.patterns)
-    if problem.kind is not Kind.MEASUREMENT:
+    if as_written(problem).signal_modes:
         yield _amplitudes(verdict)
     if verdict.false_clicks > 1e-12:
         yield Text(
@@ -73,9 +78,9 @@ def _judgement(verdict: Verdict) -> Iterator[Text]:
 def _amplitudes(verdict: Verdict) -> Table:
     """Of the first pattern, before any correction."""
     problem, pattern = verdict.header.problem, verdict.result.patterns[0]
-    (states, rows), cells = problem.all_outcomes(), []
-    values = verdict.result.amplitudes[0] / pattern.probability**0.5
-    for row, source in enumerate(problem.inputs):
+    states, rows, amplitudes = written_amplitudes(problem, verdict.result.amplitudes)
+    values, cells = amplitudes[0] / pattern.probability**0.5, []
+    for row, source in enumerate(as_written(problem).inputs):
         terms = np.flatnonzero((rows == row) & (np.abs(values) > 5e-7))
         terms = terms[np.argsort(-np.abs(values[terms]).round(6), kind="stable")]
         lines = [(ket(states[n]), complex_text(values[n], 6)) for n in terms[:_MAX_TERMS]]

@@ -2,8 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -79,6 +79,16 @@ class Circuit:
                 yield Splitter(element.a, element.b, element.theta)
             else:
                 yield element
+
+    def placed(self, places: Sequence[int], modes: int) -> "Circuit":
+        """The same circuit on these places among more modes."""
+        elements = (
+            replace(each, mode=places[each.mode])
+            if isinstance(each, Phase)
+            else replace(each, a=places[each.a], b=places[each.b])
+            for each in self.elements
+        )
+        return Circuit(modes, tuple(elements))
 
     def count(self, kind: type[Element]) -> int:
         """How many such parts it has."""

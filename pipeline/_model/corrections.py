@@ -23,26 +23,25 @@ class Corrector:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.states, rows = problem.all_outcomes()
+        self.states, cases = problem.final_states()
         if problem.correction is Correction.QUBITS:
-            code = code_states(problem.qubits, problem.rails).tolist()
-            index = index_states(self.states[rows == 0])  # every row has the same outcomes
-            self.code = np.add.outer(
-                np.arange(len(problem.inputs)) * len(index), [index[tuple(s)] for s in code]
-            ).reshape(-1, *[problem.rails] * problem.qubits)
+            qubits = len(problem.corrected_modes) // problem.rails
+            code = code_states(qubits, problem.rails).tolist()
+            index = index_states(np.column_stack([cases, self.states]))
+            places = [index[case, *s] for case in range(problem.case_count) for s in code]
+            self.code = np.reshape(places, (-1, *[problem.rails] * qubits))
 
     def bounds(self, amplitudes: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """[pattern, target]: no correction gives a larger |overlap|²."""
         if self._problem.correction is Correction.QUBITS:
-            inside = (np.abs(amplitudes[:, self.code.ravel()]) ** 2).sum(axis=1)
-            return np.repeat(inside[:, None], len(targets), axis=1)
+            return _qubit_bounds(amplitudes[:, self.code], targets[:, self.code]) ** 2
         used = targets.any(axis=0)
         if self._problem.correction is Correction.PHASES:
             return (np.abs(amplitudes[:, used]) @ np.abs(targets[:, used]).T) ** 2
         return np.abs(amplitudes[:, used] @ targets[:, used].conj().T) ** 2
 
     def fitted(self, state: np.ndarray, target: np.ndarray) -> np.ndarray | None:
-        """C[out, in] on the unmeasured modes; None if the problem has no correction."""
+        """C[out, in] on `corrected_modes`; None if the problem has no correction."""
         if self._problem.correction is Correction.NONE:
             return None
         if self._problem.correction is Correction.PHASES:
@@ -126,6 +125,19 @@ def _miss(state: np.ndarray, target: np.ndarray) -> float:
     return float(np.linalg.norm(state - target * np.vdot(target, state)) ** 2)
 
 
+def _qubit_bounds(states: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Von Neumann's trace inequality, for each qubit against the rest. For one it is reached."""
+    if states.ndim == 3:
+        overlaps = np.einsum("kra,trb->ktab", states, targets.conj())
+        return np.linalg.svd(overlaps, compute_uv=False).sum(axis=2)
+
+    def schmidt(tensors: np.ndarray, axis: int) -> np.ndarray:
+        split = np.moveaxis(tensors, axis, 1).reshape(len(tensors), tensors.shape[axis], -1)
+        return np.linalg.svd(split, compute_uv=False)
+
+    return np.min([schmidt(states, n) @ schmidt(targets, n).T for n in range(2, states.ndim)], 0)
+
+
 def _best_blocks(state: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
     """Pauli matrices if they will do. Otherwise, the best of a few local searches."""
     qubits, rails = state.ndim - 1, state.shape[1]
@@ -134,6 +146,8 @@ def _best_blocks(state: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
     if rails == 2 and qubits <= _MAX_PAULI_QUBITS:
         best = _best_paulis(state, target)
     least, start = _miss(_applied(best, state), target), best
+    if qubits == 1 and least >= _EXACT:
+        return [nearest_unitary(target.T @ state.conj())]
     for _ in range(12):
         if least < _EXACT:
             break

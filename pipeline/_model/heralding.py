@@ -9,6 +9,7 @@ import numpy as np
 from pipeline._model.corrections import Corrector
 from pipeline._model.permanents import expectation, heralded_amplitudes
 from pipeline._model.problem import Correction, Problem
+from pipeline._model.remote import touches_remote
 from pipeline._model.states import State, list_patterns
 from pipeline._model.status import MAX_UNITARITY_ERROR, MIN_PROBABILITY
 from pipeline._model.unitaries import unitarity_error
@@ -25,7 +26,7 @@ class Pattern:
     probability: float
     infidelity: float
     target: int = 0
-    correction: np.ndarray | None = None  # C[out, in] on the unmeasured modes
+    correction: np.ndarray | None = None  # C[out, in] on the unmeasured modes, far ones included
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,8 @@ def heralded(problem: Problem, scattering: np.ndarray, slack: float = 0.0) -> He
     """
     tolerance, corrector = max(problem.tolerance, slack), Corrector(problem)
     amplitudes, targets = heralded_amplitudes(problem, scattering), problem.target_vectors()
+    if problem.remote and touches_remote(problem, scattering):
+        amplitudes[:] = 0  # such a circuit is no answer to this problem
     norms = np.linalg.norm(amplitudes, axis=1) ** 2
     lit = norms >= MIN_PROBABILITY * len(problem.inputs)
     at_least = 1 - corrector.bounds(amplitudes, targets) / np.where(lit, norms, np.inf)[:, None]
@@ -104,7 +107,8 @@ def row_probabilities(
     """The chance of one of these patterns for each row of input. P is their mean."""
     own = replace(problem, patterns=tuple(each.herald for each in patterns))
     chances = (np.abs(heralded_amplitudes(own, scattering)) ** 2).sum(axis=0)
-    return np.bincount(problem.all_outcomes()[1], chances).tolist()
+    cases = np.bincount(problem.final_states()[1], chances, problem.case_count)
+    return (cases * problem.case_count / len(problem.inputs)).tolist()
 
 
 def likeliest(patterns: Sequence[Pattern]) -> int:
@@ -117,14 +121,15 @@ def with_correction_built_in(problem: Problem, scattering: np.ndarray) -> np.nda
     """S, followed by the correction of its likeliest pattern.
 
     What every pattern needs is fixed optics, and no correction. Without it, the corrections are
-    the plain ones that tell the patterns apart.
+    the plain ones that tell the patterns apart. What it does far away stays a correction.
     """
     if problem.correction is Correction.NONE:
         return scattering
     patterns, turned = heralded(problem, scattering).patterns, scattering.copy()
-    turned[problem.signal_modes] = (
-        patterns[likeliest(patterns)].correction @ scattering[problem.signal_modes]
-    )
+    correction = patterns[likeliest(patterns)].correction
+    assert correction is not None
+    near = np.isin(problem.corrected_modes, problem.signal_modes)
+    turned[problem.signal_modes] = correction[near][:, near] @ scattering[problem.signal_modes]
     return turned
 
 
@@ -143,7 +148,8 @@ def clicks(pattern: State) -> tuple[bool, ...]:
 def click_probability(problem: Problem, scattering: np.ndarray, patterns: list[State]) -> float:
     """The chance that such detectors show the clicks of one of `patterns`, averaged over rows."""
     shown = set(map(clicks, patterns))
-    if problem.postselect or not problem.signal_modes:  # the herald has all the other photons
+    leaves_none = not problem.signal_modes and all(map(problem.can_herald, problem.rows))
+    if problem.postselect or leaves_none:  # the herald has all the other photons
         alike = tuple(
             _spread(extra, lit)
             for lit in sorted(shown)

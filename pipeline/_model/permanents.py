@@ -20,6 +20,7 @@ def heralded_amplitudes(problem: Problem, scattering: np.ndarray) -> np.ndarray:
             for state, c in problem.inputs[row]
         )
         for row, outcomes in enumerate(map(problem.outcomes, problem.rows))
+        if len(outcomes)
     ]
     return np.concatenate(rows, axis=1)
 

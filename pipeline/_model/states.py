@@ -25,8 +25,8 @@ def list_states(modes: int, photons: int) -> np.ndarray:
 
 def code_states(qubits: int, rails: int) -> np.ndarray:
     """The states with one photon in each qubit, in the order of the logical basis."""
-    levels = np.indices([rails] * qubits).reshape(qubits, -1).T
-    return np.eye(rails, dtype=np.int64)[levels].reshape(len(levels), -1)
+    levels = np.indices([rails] * qubits).reshape(qubits, rails**qubits).T
+    return np.eye(rails, dtype=np.int64)[levels].reshape(len(levels), qubits * rails)
 
 
 def count_patterns(modes: int, photons: int, most: int) -> int:

@@ -47,6 +47,8 @@ def varying_inputs(problem: Problem) -> list[int]:
 def real_gauge(problem: Problem) -> np.ndarray | None:
     """Output phases α such that e^{iα} times a real matrix can be a solution, if there are any."""
     terms, signals = [_terms(problem, t) for t in problem.targets], len(problem.signal_modes)
+    if not all(len(values) for _, values in terms):  # only a correction far away can lead to it
+        return None
     counts = np.concatenate([states[:, :signals] - states[0, :signals] for states, _ in terms])
     angles = np.concatenate([np.angle(values / values[0]) for _, values in terms])
     phases = np.zeros(problem.modes)
@@ -67,7 +69,8 @@ def symmetries(problem: Problem) -> list[Symmetry]:
 def _symmetries(problem: Problem) -> list[Symmetry]:
     gauge, signals = real_gauge(problem), len(problem.signal_modes)
     targets = [_terms(problem, target) for target in problem.targets]
-    if sum(len(values) for _, values in targets) > _MAX_TERMS:
+    sizes = [len(values) for _, values in targets]
+    if sum(sizes) > _MAX_TERMS or not min(sizes) or not (signals or varying_inputs(problem)):
         return []
     if gauge is not None:
         phases = gauge[problem.signal_modes]

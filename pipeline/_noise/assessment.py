@@ -13,8 +13,9 @@ from pipeline._memory import available_memory
 from pipeline._model.circuit import Splitter
 from pipeline._model.heralding import applied
 from pipeline._model.problem import Kind
+from pipeline._model.states import count_states
 from pipeline._noise.candidate import Candidate
-from pipeline._noise.delivery import delivery
+from pipeline._noise.delivery import delivery, detected_loss
 from pipeline._noise.imperfections import Detectors, Imperfections
 from pipeline._noise.photons import level_sizes
 from pipeline._noise.sources import cases_of
@@ -59,6 +60,8 @@ def check_size(candidate: Candidate, request: Request) -> None:
         threshold, lone = setting.detectors == Detectors.THRESHOLD, len(cases[-1].lone)
         sizes, columns = level_sizes(cases[0]), len(problem.occupied_modes)
         paths = sum(prod(n + 1 for n in reading.pattern) if lone else 1 for reading in readings)
+        if problem.kind is Kind.FUSION:  # the readings that show a loss
+            paths += count_states(len(problem.herald_modes) + 1, problem.photons - 1)
         entries = float(sizes @ sizes) * (1 + threshold * len(sizes) / 3) + 2.0**lone
         terms = np.count_nonzero(np.abs(sum(np.abs(r.aim) for r in readings)) > 1e-14)
         pairs = terms**2 / 2 * problem.qubits * (2**problem.qubits if lone else 1)
@@ -88,6 +91,7 @@ def assessment(candidate: Candidate, request: Request, tick: Callable[[], None])
         "ideal_probability": sum(each.probability for each in patterns),
         "patterns": list(map(pattern_json, patterns)),
         "qubits": candidate.problem.qubits,
+        "remote": list(candidate.problem.remote),
         "splitters": candidate.circuit.count(Splitter),
         "imperfections": asdict(request.imperfections),
         **figures[request.imperfections],
@@ -125,9 +129,16 @@ def _figures(candidate: Candidate, setting: Imperfections, rate: float | None) -
         "coincidence_probability": found.code,
         "coincidences_per_second": None if found.code is None else rate and rate * found.code,
     }
-    if candidate.problem.kind is Kind.MEASUREMENT:
+    if candidate.problem.kind.gives_answers:
         wrong, silent = _less(found.herald, found.good), _less(1.0, found.herald)
         answers = {"right": found.good, "wrong": wrong, "no_answer": silent}
+        if candidate.problem.kind is Kind.FUSION:
+            lost = min(detected_loss(candidate, setting), silent)
+            answers |= {
+                "success": found.good,
+                "failure": _less(silent, lost),
+                "detected_loss": lost,
+            }
         figures |= {f"{name}_probability": chance for name, chance in answers.items()}
     return figures
 

@@ -6,17 +6,27 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline._circuits.clements import clements
+from pipeline._circuits.clements import mesh
 from pipeline._errors import HeraldError, located
 from pipeline._model.circuit import Circuit, Splitter
 from pipeline._model.corrections import Corrector
+from pipeline._model.fusion import every_pattern
 from pipeline._model.heralding import Pattern, clicks
-from pipeline._model.problem import Kind, Problem
+from pipeline._model.problem import Problem
 from pipeline._model.scheme import Scheme
-from pipeline._model.states import State
+from pipeline._model.states import State, list_patterns
+from pipeline._model.status import MIN_PROBABILITY
 from pipeline._noise.imperfections import Detectors
 from pipeline._results.optima import group_optima
-from pipeline._results.schemes import accepted, load_scheme, open_scheme, require_spec, settled
+from pipeline._results.schemes import (
+    accepted,
+    among_remote_modes,
+    check_untouched,
+    load_scheme,
+    open_scheme,
+    require_spec,
+    settled,
+)
 from pipeline._storage.layout import Header
 from pipeline._storage.reading import Artifact, within
 
@@ -42,7 +52,7 @@ class Candidate:
 
     @property
     def circuit(self) -> Circuit:
-        return self.scheme.circuit or clements(self.scheme.scattering)
+        return self.scheme.circuit or mesh(self.scheme.scattering, self.problem)
 
     def transfer(self, splitter_loss: float) -> np.ndarray:
         """S, less what each splitter loses in both its modes."""
@@ -57,7 +67,8 @@ class Candidate:
     def readings(self, detectors: str) -> tuple[list[Reading], list[list[Pattern]]]:
         """Those that are accepted; then each set of patterns that look alike, but should not.
 
-        Such a set is taken for its first, the likeliest. A measurement gives no answer on it.
+        Such a set is taken for its first, the likeliest. A measurement or a fusion gives no answer
+        on it.
         """
         corrector, targets = Corrector(self.problem), self.problem.target_vectors()
         groups: dict[State, list[Pattern]] = {}
@@ -70,9 +81,28 @@ class Candidate:
             slack = 1e-9 + 4 * max(each.infidelity for each in group)
             if differ := bool((np.abs(aims @ aims[0].conj()) < 1 - slack).any()):
                 confused.append(group)
-            if not (differ and self.problem.kind is Kind.MEASUREMENT):
+            if not (differ and self.problem.kind.gives_answers):
                 readings.append(Reading(shown, group[0].target, aims[0]))
         return readings, confused
+
+    def short_readings(self, detectors: str) -> list[Reading]:
+        """Those of a fusion that only a lost photon explains, however distinguishable they are."""
+        problem, threshold = self.problem, detectors == Detectors.THRESHOLD
+        # With no signs in S or in the input, no two paths cancel.
+        inputs = tuple(tuple((state, abs(c) + 0j) for state, c in row) for row in problem.inputs)
+        paths = every_pattern(replace(problem, inputs=inputs), np.abs(self.scheme.scattering))
+        possible = {
+            tuple(map(int, clicks(pattern))) if threshold else pattern
+            for patterns, amplitudes in paths
+            for pattern, own in zip(patterns, amplitudes, strict=True)
+            if np.linalg.norm(own) ** 2 >= MIN_PROBABILITY
+        }
+        return [
+            Reading(shown, 0, np.empty(0))
+            for count in range(problem.photons)
+            for shown in list_patterns(len(problem.herald_modes), count, 1 if threshold else count)
+            if shown not in possible
+        ]
 
 
 def load_candidates(
@@ -100,6 +130,7 @@ def load_candidates(
                     chosen = accepted(header, scheme.scattering).patterns
                     scheme = replace(scheme, patterns=tuple(chosen))
                 with located(path):
+                    check_untouched(header.problem, scheme.scattering)
                     schemes = _optima(header, scheme, artifact, note) if optima else [scheme]
             for number, each in enumerate(schemes, 1):
                 label = name + f" #{number}" * optima
@@ -125,6 +156,8 @@ def _design(
 
 
 def _built_from(header: Header, design: Scheme, path: Path, chip: Scheme) -> Scheme:
+    if len(chip.scattering) == len(header.problem.circuit_modes) < header.modes:
+        chip = among_remote_modes(header.problem, chip)
     if len(chip.scattering) != header.modes:
         raise HeraldError(
             f"{path}: the matrix has {len(chip.scattering)} modes, and the design {header.modes}"

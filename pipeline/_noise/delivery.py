@@ -1,5 +1,6 @@
 """One scheme under one set of imperfections: exact sums over all that can happen."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise, product
@@ -27,13 +28,29 @@ class Delivery:
 def delivery(candidate: Candidate, imperfections: Imperfections) -> Delivery:
     problem, readings = candidate.problem, candidate.readings(imperfections.detectors)[0]
     totals = np.zeros(3)
-    if readings:
-        transfer = candidate.transfer(imperfections.splitter_loss)[:, problem.occupied_modes]
-        for light in cases_of(problem, imperfections):
-            trial = _Trial(problem, transfer, readings, imperfections, light)
-            totals += light.chance * np.real(trial.sums()) / len(problem.inputs)
+    for chance, trial in _trials(candidate, imperfections, readings):
+        totals += chance * np.real(trial.sums())
     herald, code, good = np.clip(totals, 0, 1).tolist()
     return Delivery(herald, code if problem.qubits else None, good)
+
+
+def detected_loss(candidate: Candidate, imperfections: Imperfections) -> float:
+    """The chance of a reading that has fewer counts than any trial gives that loses no photon."""
+    readings, total = candidate.short_readings(imperfections.detectors), 0.0
+    for chance, trial in _trials(candidate, imperfections, readings):
+        total += chance * trial.heralds().sum().real
+    return min(max(total, 0.0), 1.0)
+
+
+def _trials(
+    candidate: Candidate, imperfections: Imperfections, readings: list[Reading]
+) -> Iterator[tuple[float, "_Trial"]]:
+    """One for each case of the input, with its weight in a mean over the rows."""
+    problem = candidate.problem
+    transfer = candidate.transfer(imperfections.splitter_loss)[:, problem.occupied_modes]
+    for light in cases_of(problem, imperfections) if readings else ():
+        trial = _Trial(problem, transfer, readings, imperfections, light)
+        yield light.chance / len(problem.inputs), trial
 
 
 class _Trial:
@@ -65,12 +82,17 @@ class _Trial:
         if imperfections.splitter_loss:
             self._lost = self._lost + passing * (one - _gram(transfer))
 
+    def heralds(self) -> np.ndarray:
+        """[row, reading]."""
+        shown = self._observables(self._lost + _gram(self._signal))
+        return np.array([shown(*state, self._lone.start) for state in self._inputs()])
+
+    def _inputs(self) -> list[tuple[np.ndarray, int]]:
+        return [(np.outer(vector, vector.conj()), level) for level, vector in self._rows]
+
     def sums(self) -> list[complex]:
         """The three of a `Delivery`, summed over the rows."""
-        problem, shown = self._problem, self._observables(self._lost + _gram(self._signal))
-        inputs = [(np.outer(vector, vector.conj()), level) for level, vector in self._rows]
-        heralds = np.array([shown(*state, self._lone.start) for state in inputs])
-        del shown
+        problem, heralds, inputs = self._problem, self.heralds(), self._inputs()
         if problem.kind is Kind.MEASUREMENT:
             named = [reading.target for reading in self._readings]
             return [heralds.sum(), 0, heralds[named, range(len(named))].sum()]

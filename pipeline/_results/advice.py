@@ -1,4 +1,4 @@
-"""When the best P of a search may well be too low, and what to try."""
+"""When the best P of a search may well be too low, or too good to be true, and what to try."""
 
 from pipeline._model.problem import Correction, Kind, Problem
 from pipeline._progress import counted
@@ -11,8 +11,17 @@ _LONGER = 5  # times the runs, which should bring those hits
 
 def doubts(problem: Problem, best: Optimum, runs: int, complete: bool) -> list[str]:
     if same_level(best.probability, 1.0):
-        return []
+        return list(filter(None, [_nothing_remote(problem)]))
     return list(filter(None, (_few_hits(best.count, runs, complete), _few_detectors(problem))))
+
+
+def _nothing_remote(problem: Problem) -> str:
+    """Swapping and teleportation are trivial for a circuit that may hold both ends."""
+    entangled = len(problem.inputs[0]) > 1 and not problem.kind.gives_answers
+    return (entangled and bool(problem.herald_photons) and not problem.remote) * (
+        "P is 1, so the circuit may just lead its inputs to the outputs. If some qubits are far "
+        "away, as in entanglement swapping or teleportation, list their modes in `remote`."
+    )
 
 
 def _few_hits(hits: int, runs: int, complete: bool) -> str:
@@ -28,7 +37,7 @@ def _few_detectors(problem: Problem) -> str:
     summed = len(problem.patterns) > 1 or problem.correction is not Correction.NONE
     detectors, photons = len(problem.herald_modes), problem.herald_photons
     lacking = DETECTORS_A_PHOTON * photons - detectors
-    if lacking <= 0 or not (summed and problem.signal_modes):
+    if lacking <= 0 or problem.kind.gives_answers or not (summed and problem.signal_modes):
         return ""
     key = "input" if problem.kind is Kind.STATE else "ancilla"
     return (

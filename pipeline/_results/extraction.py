@@ -29,7 +29,7 @@ def extract_runs(artifact: Artifact, path: Path, progress: Progress) -> Extracti
     assert header.method is not None
     assert header.spec is not None
     with progress.compiling(header.method is not Method.DIRECT):
-        refiner = Refiner(header.problem, header.method)
+        refiner = Refiner(header.local, header.method)
     done, best, matrix, miss = 0, 0.0, None, None
     statuses = [np.empty(0, dtype=np.uint8)]
     with writing(path, header) as writer, threadpool_limits(1):

@@ -11,8 +11,10 @@ from pipeline._errors import HeraldError, located, one_line
 from pipeline._input.matrices.matrix import load_unitary
 from pipeline._input.specs.catalogue import load_spec
 from pipeline._input.specs.spec import lists_patterns
+from pipeline._model.fusion import in_plain_bases, is_type_one
 from pipeline._model.heralding import Heralded, heralded, with_correction_built_in
-from pipeline._model.problem import Problem
+from pipeline._model.problem import Kind, Problem
+from pipeline._model.remote import local, local_matrix, touches_remote, whole_matrix
 from pipeline._model.scheme import Scheme
 from pipeline._model.status import MAX_UNITARITY_ERROR
 from pipeline._starts.nearby import embedded
@@ -52,14 +54,20 @@ def open_scheme(
 def load_origin(
     source: str | Path | None, problem: Problem, note: Callable[[str], None]
 ) -> np.ndarray | None:
-    """The S that --from names, among the modes of `problem`."""
+    """The S that --from names, among the modes of `problem` that are searched."""
     if source is None:
         return None
     header, scheme = load_scheme(Path(source), None, note)
     with located(source):
         if scheme is None:
             raise HeraldError("holds no scheme to start from; `herald report` says what was found")
-        return embedded(scheme.scattering, header.problem if header.spec else None, problem)
+        matrix = scheme.scattering
+        if header.spec:
+            return embedded(local_matrix(header.problem, matrix), header.local, local(problem))
+        if len(matrix) == problem.modes:
+            check_untouched(problem, matrix)
+            matrix = local_matrix(problem, matrix)
+        return embedded(matrix, None, local(problem))
 
 
 def own_destination(
@@ -93,7 +101,9 @@ def _held_against(
 ) -> tuple[Header, Scheme | None]:
     if spec is not None:
         given = load_spec(spec)
-        if (modes := given.problem.modes) != header.modes:
+        if len(given.problem.circuit_modes) == header.modes < given.problem.modes:
+            scheme = scheme and among_remote_modes(given.problem, scheme)
+        elif (modes := given.problem.modes) != header.modes:
             raise HeraldError(
                 f"{source}: the matrix has {header.modes} modes, but {spec} has {modes}"
             )
@@ -101,6 +111,20 @@ def _held_against(
     elif scheme is None or scheme.patterns:  # before format 3, only a solution had them stored
         return header, scheme
     return header, scheme and replace(measured(header, scheme.scattering), circuit=scheme.circuit)
+
+
+def among_remote_modes(problem: Problem, scheme: Scheme) -> Scheme:
+    """A matrix may leave them out, since it does nothing there."""
+    circuit = scheme.circuit and scheme.circuit.placed(problem.circuit_modes, problem.modes)
+    return Scheme(whole_matrix(problem, scheme.scattering), circuit=circuit)
+
+
+def check_untouched(problem: Problem, scattering: np.ndarray) -> None:
+    if touches_remote(problem, scattering):
+        raise HeraldError(
+            f"the matrix acts on the remote modes {list(problem.remote)}; it must be the identity "
+            "there, or leave those modes out"
+        )
 
 
 def measured(header: Header, scattering: np.ndarray) -> Scheme:
@@ -131,9 +155,13 @@ def accepted(header: Header, scattering: np.ndarray) -> Heralded:
     return heralded(header.problem, scattering, min(_AS_NEAR * result.infidelity, _HALF_RIGHT))
 
 
-def settled(header: Header, scattering: np.ndarray) -> Scheme:
-    """A solution with its likeliest pattern's correction built in."""
-    return measured(header, with_correction_built_in(header.problem, scattering))
+def settled(header: Header, matrix: np.ndarray) -> Scheme:
+    """The scheme of a search's solution, in the plainest of the forms that do the same."""
+    problem = header.problem
+    scattering = with_correction_built_in(problem, whole_matrix(problem, matrix))
+    if problem.kind is Kind.FUSION and not is_type_one(problem):
+        scattering = in_plain_bases(problem, scattering, heralded(problem, scattering).patterns)
+    return measured(header, scattering)
 
 
 def deviation_as_read(header: Header) -> float:

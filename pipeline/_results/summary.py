@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pipeline._errors import HeraldError
+from pipeline._model.fusion import Failure, failures, is_type_one, projection_of
 from pipeline._model.heralding import Pattern, answers, row_probabilities
 from pipeline._model.problem import Kind, Problem
 from pipeline._model.scheme import Scheme
@@ -144,7 +145,37 @@ def parts_of_p(
     """What a single P would hide."""
     if problem.kind is Kind.OPERATION:
         return {"row_probabilities": row_probabilities(problem, scattering, patterns)}
-    return answers(patterns) if problem.kind is Kind.MEASUREMENT else {}
+    fusion = (
+        {"fusion": _fusion_json(problem, scattering, patterns)}
+        if problem.kind is Kind.FUSION
+        else {}
+    )
+    return answers(patterns) | fusion if problem.kind.gives_answers else {}
+
+
+def _fusion_json(
+    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
+) -> dict[str, Any]:
+    def outcome(each: Pattern | Failure, projection: np.ndarray | None) -> dict[str, Any]:
+        state = None if projection is None else _matrix_json(projection)
+        return {"herald": list(each.herald), "probability": each.probability, "projection": state}
+
+    failed, first = failures(problem, scattering, patterns), is_type_one(problem)
+    return {
+        "type": "I" if first else "II",
+        "successes": [
+            outcome(each, None) | {"parity": each.target}
+            if first
+            else outcome(each, projection_of(each))
+            for each in patterns
+        ],
+        "failures": failed
+        and [
+            outcome(each, each.projection)
+            | {"effect": each.effect.value, "weights": each.weights.tolist()}
+            for each in failed
+        ],
+    }
 
 
 def pattern_json(pattern: Pattern) -> dict[str, Any]:
@@ -179,6 +210,7 @@ def _without_runs(summary: Summary) -> dict[str, Any]:
             "fock_states": header.photons and count_states(header.modes, header.photons),
             "best_known": header.spec and header.spec.best_known,
             "kind": header.spec and header.problem.kind.value,
+            "remote": header.spec and list(header.problem.remote),
             "tolerance": header.spec and header.problem.tolerance,
         },
         "seed": header.seed,

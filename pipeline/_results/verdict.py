@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline._model.heralding import Heralded, click_probability, clicks, heralded
 from pipeline._model.problem import Kind, Problem
+from pipeline._model.remote import as_written, touches_remote, written_amplitudes
 from pipeline._model.status import MAX_UNITARITY_ERROR
 from pipeline._model.unitaries import unitarity_error
 from pipeline._results.misses import accepting
@@ -35,6 +36,10 @@ class Verdict:
         return accepting(self.result.infidelity) if self.within_rounding else None
 
     @property
+    def touches_remote(self) -> bool:
+        return touches_remote(self.header.problem, self.scattering)
+
+    @property
     def confusable(self) -> bool:
         """Whether two patterns give the same clicks, but not the same state."""
         first: dict[tuple[bool, ...], np.ndarray] = {}
@@ -56,6 +61,7 @@ class Verdict:
             "unitarity_error": self.unitarity_error,
             "needs_number_resolving": self.false_clicks > 1e-12 or self.confusable,
             "false_click_probability": self.false_clicks,
+            "touches_remote": self.touches_remote,
             "transpose_passes": self.transpose_passes,
             "ancilla_modes_that_pass": list(self.header.problem.herald_modes)
             if self.ancilla_elsewhere
@@ -89,7 +95,7 @@ def verdict_on(header: Header, matrix: np.ndarray) -> Verdict:
 def _passes_from_the_detectors(problem: Problem, matrix: np.ndarray, slack: float) -> bool:
     """Other tools let an ancilla enter at the modes where it is detected."""
     order = [*problem.signal_modes, *problem.herald_modes]
-    has_ancilla = problem.kind in (Kind.GATE, Kind.OPERATION)
+    has_ancilla = problem.kind in (Kind.GATE, Kind.OPERATION) and not problem.remote
     return (
         has_ancilla
         and order != sorted(order)
@@ -99,9 +105,9 @@ def _passes_from_the_detectors(problem: Problem, matrix: np.ndarray, slack: floa
 
 def _states(problem: Problem, result: Heralded) -> list[dict[str, Any]]:
     """The amplitudes of each pattern and input: not normalised, not corrected, without rounding."""
-    (states, rows), entries = problem.all_outcomes(), []
-    for pattern, amplitudes in zip(result.patterns, result.amplitudes, strict=True):
-        for row, source in enumerate(problem.inputs):
+    (states, rows, values), entries = written_amplitudes(problem, result.amplitudes), []
+    for pattern, amplitudes in zip(result.patterns, values, strict=True):
+        for row, source in enumerate(as_written(problem).inputs):
             kept = (rows == row) & (np.abs(amplitudes) > 1e-14)
             terms = [
                 {"state": state, "real": value.real, "imag": value.imag}

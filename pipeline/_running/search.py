@@ -29,7 +29,7 @@ def search(
     """Finished runs go to a checkpoint, which becomes the artifact at `path` in the end."""
     solver, runs = choose_solver(starts.header, method), starts.header.planned_runs
     recipe = None if "starts" in starts else Recipe.of(starts)
-    job = Job(starts.header.problem, solver, with_defaults(options, solver), recipe)
+    job = Job(starts.header.local, solver, with_defaults(options, solver), recipe)
     header = search_header(
         starts.header, solver, options, None if recipe else digest_of_starts(starts)
     )

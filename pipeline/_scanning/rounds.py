@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pipeline._errors import HeraldError, located
 from pipeline._input.specs.goal import Goal
-from pipeline._input.specs.spec import check_qubits
 from pipeline._limits import check_problem, check_runs
+from pipeline._model.remote import local
 from pipeline._options import Method
 from pipeline._progress import Progress, best_remark, counted
 from pipeline._results.summary import summarise
@@ -30,12 +30,11 @@ def check_rows(
         )
     for row in reversed(rows):
         with located(row.label):
-            check_qubits(problem := row.problem(goal))
-            check_problem(problem)
+            check_problem(problem := row.problem(goal))
         refuse_overwrite(spec, folder / row.label / "spec.toml")
         if row is rows[-1]:
-            check_runs(problem, Method.DIRECT, runs, folder, copies=4 * len(rows))
-            running.check(problem, Method.DIRECT, runs)
+            check_runs(local(problem), Method.DIRECT, runs, folder, copies=4 * len(rows))
+            running.check(local(problem), Method.DIRECT, runs)
 
 
 @dataclass(frozen=True, slots=True)

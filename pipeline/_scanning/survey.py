@@ -6,10 +6,11 @@ from itertools import islice
 from typing import Any
 
 from pipeline._errors import HeraldError
+from pipeline._input.specs.checks import checked
 from pipeline._input.specs.goal import Goal
 from pipeline._limits import MAX_SCAN_ROWS, check_counts, check_patterns
-from pipeline._model.problem import Problem
-from pipeline._model.states import State, count_patterns, digits, list_patterns
+from pipeline._model.problem import Problem, Superposition
+from pipeline._model.states import State, count_patterns, digits, ket, list_patterns
 from pipeline._model.status import Status
 from pipeline._results.optima import same_level
 from pipeline._results.summary import Summary
@@ -33,7 +34,8 @@ class Bounds:
 
 @dataclass(slots=True)
 class Row:
-    """One way to try, and what its latest search found. `ancilla` is a state's whole input.
+    """One way to try, and what its latest search found. `ancilla` is a state's whole input, or
+    with remote modes what is added to the spec's own.
 
     A row that sums has, as its `herald`, the candidate pattern with the largest count.
     """
@@ -55,15 +57,16 @@ class Row:
         shape = len(self.herald), sum(self.herald), max(self.herald, default=0)
         check_patterns(count_patterns(*shape) * self.summed)
         patterns = tuple(list_patterns(*shape)) if self.summed else (self.herald,)
-        return goal.problem(((self.ancilla, 1 + 0j),), patterns)
+        source, places = goal.means(self.ancilla)
+        return checked(goal.problem(source, patterns, **places), goal)
 
     def spec_text(self, goal: Goal) -> str:
         detectors: dict[str, object] = {"herald": digits(self.herald)}
         if self.summed:
             detectors = {"accept": "any", "max_per_detector": max((1, *self.herald))}
-        return goal.spec_text(
-            name=self.label, **{goal.source_key: digits(self.ancilla)}, **detectors
-        )
+        source, places = goal.means(self.ancilla)
+        photons = {goal.source_key: _formula(source)} | {k: list(v) for k, v in places.items()}
+        return goal.spec_text(name=self.label, **photons, **detectors)
 
     def update(self, found: dict[str, Any]) -> None:
         self.runs, self.hits = found["runs"], found["hits"]
@@ -81,6 +84,14 @@ class Row:
     def cost(self) -> tuple[int, int, int]:
         """Photons, modes, and the largest count that a detector must resolve."""
         return self.photons, self.modes, self.max_count or max(self.herald, default=0)
+
+
+def _formula(state: Superposition) -> str:
+    if len(state) == 1:
+        return digits(state[0][0])
+    return " + ".join(f"({c.real!r}{c.imag:+}i){ket(term)}" for term, c in state).replace(
+        "+0.0i", ""
+    )
 
 
 def list_rows(goal: Goal, bounds: Bounds) -> list[Row]:
@@ -158,7 +169,9 @@ def _rows(goal: Goal, bounds: Bounds) -> Iterator[Row]:
     if len(shapes) > 1:
         raise HeraldError("the target's terms differ in their numbers of modes or photons")
     (outputs, gained), signal_modes = shapes.pop(), len(goal.signals[0][0][0])
-    signal_photons = max(sum(signal[0][0]) for signal in goal.signals)
+    given = goal.given[0][0]
+    signal_photons = max(sum(signal[0][0]) for signal in goal.signals) + sum(given)
+    signal_modes, gained = signal_modes + len(given), gained - sum(given)
     fewest_photons, fewest_modes = (
         max(signal_photons + max(gained, 0), 1),
         max(outputs, signal_modes, 2),

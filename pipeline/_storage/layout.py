@@ -13,13 +13,14 @@ import numpy as np
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Problem, Spec
+from pipeline._model.remote import as_written, local
 from pipeline._model.scheme import Scheme
 from pipeline._model.status import Status
 from pipeline._model.symmetries import no_symmetry
 from pipeline._options import Method, Starts
 from pipeline._storage.problems import read_problem, write_problem
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 STAGES = ("basis", "init", "optimize", "extract", "decompose")
 STATUS_TYPE = h5py.enum_dtype({status.label: status.value for status in Status}, basetype="u1")
 KIND_TYPE = h5py.enum_dtype({kind.value: kind.number for kind in list(Starts)[:-1]}, basetype="u1")
@@ -44,12 +45,21 @@ class Header:
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
-        return cls("basis", spec.name, spec.problem.modes, spec.problem.photons, spec)
+        return cls("basis", spec.name, spec.problem.modes, as_written(spec.problem).photons, spec)
 
     @property
     def problem(self) -> Problem:
         assert self.spec is not None
         return self.spec.problem
+
+    @property
+    def problem_if_any(self) -> Problem | None:
+        return self.spec.problem if self.spec else None
+
+    @property
+    def local(self) -> Problem:
+        """What is searched. The matrices in the tables have its modes."""
+        return local(self.problem)
 
     def followed_by(self, stage: str, options: dict[str, Any], **changes: Any) -> Self:
         return replace(self, stage=stage, options={**self.options, stage: options}, **changes)
@@ -65,7 +75,7 @@ def empty_table(header: Header, group: str) -> Columns:
     """The columns of `starts`, `runs` or `refined` in an artifact, each without rows."""
     assert header.method is not None
     number, count = np.empty(0), np.empty(0, dtype=np.int64)
-    scattering = {"scattering": np.empty((0, header.modes, header.modes), dtype=complex)}
+    scattering = {"scattering": np.empty((0, *[header.local.modes] * 2), dtype=complex)}
     matrix = scattering
     if header.method.in_fock_space:
         side = header.problem.fock_states
@@ -89,7 +99,7 @@ def completed(header: Header, group: str, columns: Columns) -> Columns:
     length = len(columns["variation" if group == "starts" else "run"])
     added = {"kind": np.zeros(length, KIND_TYPE)}
     if group == "starts" and "symmetry" not in columns:
-        added["symmetry"] = no_symmetry(length, header.modes)
+        added["symmetry"] = no_symmetry(length, header.local.modes)
     return added | columns
 
 

@@ -1,4 +1,4 @@
-"""The group `problem`. What format 1 did not store has the value that it implied."""
+"""The group `problem`. What an earlier format did not store has the value that it implied."""
 
 from typing import Any
 
@@ -32,6 +32,8 @@ def write_problem(group: h5py.Group, problem: Problem) -> None:
     values |= {"patterns": problem.patterns, "herald_modes": problem.herald_modes}
     if len(problem.patterns) == 1:
         values["herald"] = problem.patterns[0]
+    if problem.far:
+        values |= {"far": problem.far, "cases": problem.cases, "remote": problem.remote}
     for name, value in values.items():
         group[name] = np.array(value, dtype=complex if "amplitudes" in name else np.int64)
 
@@ -64,6 +66,9 @@ def read_problem(group: h5py.Group) -> Problem:
         postselect=bool(attrs.get("postselect", False)),
         rails=int(attrs.get("rails", 2)),
         tolerance=float(attrs.get("tolerance", MAX_INFIDELITY)),
+        far=tuple(map(tuple, values.get("far", ()))),
+        cases=tuple(values.get("cases", ())),
+        remote=tuple(values.get("remote", ())),
     )
 
 

@@ -67,7 +67,7 @@ class Artifact:
 
     def _check_recipe(self) -> None:
         kind, recipe = Starts(self.header.options["init"]["starts"]), self.file["recipe"]
-        if kind is Starts.NEARBY and recipe["origin"].shape != (self.header.modes,) * 2:
+        if kind is Starts.NEARBY and recipe["origin"].shape != (self.header.local.modes,) * 2:
             raise ValueError("recipe/origin has the wrong shape")
 
     def _check_tables(self) -> None:

@@ -21,7 +21,9 @@ from stages.run import run
 # test_hard.py has these, which need more than the default runs or take minutes.
 HARD = {"w3", "ghz4", "ccz", "cluster4", "cluster4-summed", "ghz4-sixteen", "ghz5-twenty"}
 HARD |= {"cluster4-eighteen", "cluster5", "ghz6", "qutrit-ghz", "w3-fifteen"}
-USUAL = [name for name in catalogue() if name not in HARD | {"bell-measurement-four"}]
+USUAL = [
+    name for name in catalogue() if name not in HARD | {"bell-measurement-four", "fusion-four"}
+]
 
 
 @pytest.mark.parametrize("name", USUAL)

@@ -21,6 +21,9 @@ GOALS = {
     "w4": STATE.format("w(4)"),
     "qutrit-ghz": "rails = 3\n" + STATE.format("ghz(3)"),
     **{name: GATE.format(name) for name in ("cz", "toffoli", "fredkin")},
+    "type-one": 'fusion = "I"\nancilla',
+    "type-two": 'fusion = "II"\nancilla',
+    "qutrit-type-two": 'rails = 3\nfusion = "II"\nancilla',
 }
 
 
@@ -43,10 +46,17 @@ GOALS = {
         ("star5", 10, 20),
         ("qutrit-ghz", 8, 19),
         ("fredkin", 4, 8),
+        ("type-one", 4, 4),
+        ("type-one", "bell", 4),
+        ("type-two", 5, 5),
+        ("type-two", 6, 6),
+        ("qutrit-type-two", 1, 3),
+        ("qutrit-type-two", 2, 3),
     ],
 )
 def test_search(goal, photons, modes, spec_file):
-    spec = spec_file(f'accept = "any"\n{GOALS[goal]} = "{"1" * photons:0<{modes}}"')
+    source = photons if isinstance(photons, str) else f"{'1' * photons:0<{modes}}"
+    spec = spec_file(f'accept = "any"\n{GOALS[goal]} = "{source}"')
     options = ["--runs", "1000000", "--time-limit", str(SECONDS), "--workers", "1", "-o", "."]
     ended = subprocess.run(
         [sys.executable, "-m", "stages", "run", spec, *options], capture_output=True

@@ -3,7 +3,7 @@
 import pytest
 from measuring import herald, hits
 
-from pipeline._input.specs.catalogue import load_spec
+from pipeline._input.specs.catalogue import catalogue, load_spec
 from stages.assess import assess
 from stages.verify import verify
 
@@ -29,6 +29,14 @@ def test_time_a_hit(name, runs, workers):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", ["cluster4-eighteen", "w3-fifteen", "qutrit-ghz", "cluster5"])
 def test_large_sums_by_default(name, seed):
+    search(name, 400, 2, seed)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "name", [*(n for n in catalogue() if "fusion" in n), "swapping", "amplifier"]
+)
+def test_fusions_and_operations_by_default(name, seed):
     search(name, 400, 2, seed)
 
 

@@ -18,7 +18,7 @@ from pipeline._limits import MAX_SPEC_BYTES
 from pipeline._model.problem import Spec
 
 _Parsed = TypeVar("_Parsed")
-_SUBSTANCE = {"input", "target", "gate", "distinguish"}
+_SUBSTANCE = {"input", "target", "gate", "distinguish", "fusion", "operation"}
 _MATRIX_SUFFIXES = (".npy", ".npz", ".mat")
 
 

@@ -24,6 +24,8 @@ KEYS = (
     "gate",
     "operation",
     "distinguish",
+    "fusion",
+    "remote",
     "correct",
     "postselect",
     "rails",
@@ -71,6 +73,16 @@ def word(fields: dict[str, Any], key: str, *choices: str) -> str:
     if (value := str(fields.get(key, choices[0])).strip().lower()) not in choices:
         raise HeraldError(f"`{key}` is {excerpt(value, 20)!r}; give one of {', '.join(choices)}")
     return value
+
+
+def mode_list(fields: dict[str, Any], key: str) -> tuple[int, ...] | None:
+    if key not in fields:
+        return None
+    value = fields[key]
+    listed = value if isinstance(value, list) else re.findall(r"[^,;\s]+", str(value).strip(" []"))
+    if not all(re.fullmatch("[0-9]{1,6}", str(mode)) for mode in listed):
+        raise HeraldError(f"{key} must be a list of modes counted from 0, like [0, 5]")
+    return tuple(map(int, listed))
 
 
 def line(fields: dict[str, Any], key: str) -> str:

@@ -1,30 +1,30 @@
 """What a spec asks for, without the photons and detectors that are to do it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pipeline._errors import HeraldError, located, one_line
 from pipeline._input.expression import parse_number
 from pipeline._input.kets import bell_basis
-from pipeline._input.specs.fields import as_toml, line, whole_number, word
+from pipeline._input.specs.fields import as_toml, line, mode_list, whole_number, word
+from pipeline._input.specs.fusions import read_fusion, with_partners
 from pipeline._input.specs.gates import Rows, alternatives, gate_file, read_gate
 from pipeline._input.specs.operations import read_operation
 from pipeline._input.specs.states import normalised, read_state
 from pipeline._limits import MAX_MODES, MAX_PHOTONS, MAX_TARGETS
-from pipeline._model.problem import Correction, Kind, Problem, Superposition, Target
+from pipeline._model.problem import NOTHING, Correction, Kind, Problem, Superposition, Target
 from pipeline._model.states import State
 from pipeline._model.status import MAX_INFIDELITY
-
-NOTHING: Superposition = (((), 1 + 0j),)  # the state without modes
 
 _KINDS = {
     "target": Kind.STATE,
     "gate": Kind.GATE,
     "operation": Kind.OPERATION,
     "distinguish": Kind.MEASUREMENT,
+    "fusion": Kind.FUSION,
 }
-_OWN_KEYS = ("rails", "correct", "postselect", "tolerance", *_KINDS)
+_OWN_KEYS = ("rails", "correct", "postselect", "tolerance", "remote", *_KINDS)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -42,6 +42,10 @@ class Goal:
     sums: bool  # whether the spec has `accept`
     max_per_detector: int | None
     fields: dict[str, Any]  # as they were written
+    remote: tuple[int, ...]
+    # With remote modes, a scan keeps the spec's own photons and their places, and adds to them.
+    given: Superposition = NOTHING
+    given_modes: dict[str, tuple[int, ...]] = field(default_factory=dict)
 
     @property
     def source_key(self) -> str:
@@ -53,6 +57,13 @@ class Goal:
         """A row that the first target does not forbid, and a state that it should become."""
         return next((row, wanted[0][0]) for row, wanted in enumerate(self.targets[0]) if wanted)
 
+    def means(self, added: State) -> tuple[Superposition, dict[str, tuple[int, ...]]]:
+        """The given photons with these further modes, and the keys that say where all are."""
+        first = len(self.signals[0][0][0]) + len(self.given[0][0])
+        more = range(first, first + len(added))
+        places = {key: (*modes, *more) for key, modes in self.given_modes.items()}
+        return tuple((state + added, c) for state, c in self.given), places
+
     def problem(
         self,
         ancilla: Superposition,
@@ -60,7 +71,7 @@ class Goal:
         herald_modes: tuple[int, ...] | None = None,
         ancilla_modes: tuple[int, ...] | None = None,
     ) -> Problem:
-        """The goal, to be reached with these photons (for a state, the whole input)."""
+        """The goal, to be reached with these photons (for a state, the whole input), as written."""
         modes = len(self.signals[0][0][0]) + len(ancilla[0][0])
         names = sorted(set(range(modes)) - set(ancilla_modes or ())) + list(ancilla_modes or ())
 
@@ -71,19 +82,21 @@ class Goal:
             tuple((joined(first, second), a * b) for first, a in signal for second, b in ancilla)
             for signal in self.signals
         )
-        return Problem(
+        if herald_modes is None:
+            near = [mode for mode in range(modes) if mode not in self.remote]
+            herald_modes = tuple(near[max(len(near) - len(patterns[0]), 0) :])
+        problem = Problem(
             inputs=inputs,
             targets=self.targets,
             patterns=patterns,
-            herald_modes=tuple(range(modes - len(patterns[0]), modes))
-            if herald_modes is None
-            else herald_modes,
+            herald_modes=herald_modes,
             kind=self.kind,
             correction=self.correction,
             postselect=self.postselect,
             rails=self.rails or 2,
             tolerance=self.tolerance,
         )
+        return with_partners(problem) if self.kind is Kind.FUSION else problem
 
     def spec_text(self, **means: Any) -> str:
         """A spec of this goal, with these further keys."""
@@ -92,6 +105,8 @@ class Goal:
     def fingerprint(self) -> str:
         """The same for two goals that ask the same. Stored scans hold it, so it never changes."""
         rest = self.correction.value, self.postselect, self.rails or 2, self.tolerance
+        if self.remote:
+            return repr((self.signals, self.targets, *rest, self.remote, self.means(())))
         plain = rest == ("none", False, 2, MAX_INFIDELITY) and len(self.targets) == 1
         if plain:
             return repr((tuple(signal[0][0] for signal in self.signals), self.targets[0]))
@@ -103,8 +118,8 @@ def read_goal(fields: dict[str, Any], default_name: str, folder: Path) -> Goal:
     keys = [key for key in _KINDS if key in fields]
     if len(keys) != 1:
         raise HeraldError(
-            'needs exactly one of a line like target = "|10> + |01>", `gate`, `operation` and '
-            "`distinguish`"
+            'needs exactly one of a line like target = "|10> + |01>", `gate`, `operation`, '
+            "`distinguish` and `fusion`"
         )
     kind, value, rails = (
         _KINDS[keys[0]],
@@ -122,6 +137,9 @@ def read_goal(fields: dict[str, Any], default_name: str, folder: Path) -> Goal:
     elif kind is Kind.STATE:
         states, rounding = _states(value, "target", rails)
         signals, targets = (NOTHING,), tuple((state,) for state in states)
+    elif kind is Kind.FUSION:
+        (signals, targets), rounding = read_fusion(fields, rails or 2), 0.0
+        fields = fields | {"correct": Correction.QUBITS}
     else:
         signals, rounding = _distinguished(fields, rails)
         rows = range(len(signals))
@@ -140,6 +158,7 @@ def read_goal(fields: dict[str, Any], default_name: str, folder: Path) -> Goal:
         sums="accept" in fields,
         max_per_detector=whole_number(fields, "max_per_detector", 1, MAX_PHOTONS),
         fields=own,
+        remote=_remote(fields, kind),
     )
 
 
@@ -191,6 +210,18 @@ def _distinguished(
     if len({(len(term), sum(term)) for state in states for term, _ in state}) > 1:
         raise HeraldError("the states to distinguish need the same numbers of modes and photons")
     return states, rounding
+
+
+def _remote(fields: dict[str, Any], kind: Kind) -> tuple[int, ...]:
+    modes = mode_list(fields, "remote") or ()
+    if modes and kind is Kind.MEASUREMENT:
+        raise HeraldError(
+            "a measurement detects every mode, so none can be `remote`; for qubits that are "
+            "entangled with far ones, use `fusion`"
+        )
+    if len(set(modes)) < len(modes):
+        raise HeraldError("`remote` lists a mode twice; keep one")
+    return tuple(sorted(modes))
 
 
 def _tolerance(fields: dict[str, Any]) -> float:

@@ -1,7 +1,7 @@
 """From a spec's fields to a checked problem: the goal, with its photons and detectors."""
 
 import re
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +9,31 @@ from pipeline._errors import HeraldError, excerpt, located
 from pipeline._input.expression import parse_number
 from pipeline._input.kets import STATE_NAME, parse_counts
 from pipeline._input.notation import plain
-from pipeline._input.specs.fields import line, parse_fields
+from pipeline._input.specs.checks import checked
+from pipeline._input.specs.fields import line, mode_list, parse_fields
 from pipeline._input.specs.goal import Goal, read_goal
 from pipeline._input.specs.states import read_state
 from pipeline._limits import MAX_PHOTONS, check_counts, check_patterns, check_problem
-from pipeline._model.problem import Correction, Kind, Problem, Spec, Superposition
+from pipeline._model.problem import Kind, Spec, Superposition
 from pipeline._model.states import State, count_patterns, digits, ket, list_patterns
 
 
 def parse_goal(text: str, default_name: str, folder: Path = Path(), **changes: Any) -> Goal:
-    """What a spec asks for, with `changes` to its keys. Its input and herald are not read."""
-    return read_goal(parse_fields(text) | changes, default_name, folder)
+    """What a spec asks for, with `changes` to its keys.
+
+    Its input and herald are not read, unless it has remote modes, which only its input explains.
+    """
+    fields = parse_fields(text) | changes
+    goal = read_goal(fields, default_name, folder)
+    if not goal.remote:
+        return goal
+    given = _source(fields, goal.source_key)[0]
+    modes = _count_modes(goal, given)
+    places = {
+        "herald_modes": mode_list(fields, "herald_modes"),
+        "ancilla_modes": _ancilla_modes(fields, goal, len(given[0][0]), modes),
+    }
+    return replace(goal, given=given, given_modes={k: v for k, v in places.items() if v})
 
 
 def parse_spec(text: str, default_name: str, folder: Path = Path()) -> Spec:
@@ -31,17 +45,16 @@ def parse_spec(text: str, default_name: str, folder: Path = Path()) -> Spec:
             'has no `input`; add a line like input = "1100"; `herald scan` can look for one'
         )
     if {"input", "ancilla"} & set(fields) - {goal.source_key}:
-        raise HeraldError("a state takes `input`; a gate or a measurement takes `ancilla`")
+        raise HeraldError(
+            "a state takes `input`; a gate, a measurement or a fusion takes `ancilla`"
+        )
     ancilla, rounding = _source(fields, goal.source_key)
-    modes = len(goal.signals[0][0][0]) + len(ancilla[0][0])
-    check_counts(modes, max(sum(signal[0][0]) for signal in goal.signals) + sum(ancilla[0][0]))
-    places = _modes(fields, "herald_modes"), _ancilla_modes(fields, goal, len(ancilla[0][0]), modes)
-    problem = goal.problem(ancilla, _patterns(fields, goal, ancilla[0][0]), *places)
-    _check_modes(problem, goal)
-    for place, row, state in _target_terms(problem, goal):
-        _check_term(problem, goal, f"{place} term {excerpt(ket(state))}", row, state)
-    _check_forbidden_rows(problem, goal)
-    check_qubits(problem)
+    modes = _count_modes(goal, ancilla)
+    entries = _ancilla_modes(fields, goal, len(ancilla[0][0]), modes)
+    patterns = _patterns(fields, goal, ancilla[0][0])
+    problem = checked(
+        goal.problem(ancilla, patterns, mode_list(fields, "herald_modes"), entries), goal
+    )
     check_problem(problem)
     said = line(fields, "description"), _best_known(fields), line(fields, "origin")
     return Spec(goal.name, problem, text, *said, goal.rounding + rounding, goal.notes)
@@ -49,24 +62,21 @@ def parse_spec(text: str, default_name: str, folder: Path = Path()) -> Spec:
 
 def lists_patterns(spec: Spec) -> bool:
     """Whether its patterns were named one by one, and not left to the search."""
-    default = "any" if spec.problem.kind is Kind.MEASUREMENT else ""
-    return str(parse_fields(spec.text).get("accept", default)).strip().lower() != "any"
+    fields, free = parse_fields(spec.text), spec.problem.kind.gives_answers
+    default = "any" if free and "herald" not in fields else ""
+    return str(fields.get("accept", default)).strip().lower() != "any"
 
 
-def check_qubits(problem: Problem) -> None:
-    """Refuse keys that need qubits where the target has none."""
-    needs = {'correct = "qubits"': problem.correction is Correction.QUBITS}
-    for key, wanted in (needs | {"postselect": problem.postselect}).items():
-        if wanted and (unmeasured := len(problem.signal_modes)) % problem.rails:
-            raise HeraldError(
-                f"{key} needs {problem.rails} modes for each qubit, but {unmeasured} are "
-                "unmeasured; set `rails`, or leave that line out"
-            )
-        if wanted and not problem.qubits:
-            raise HeraldError(
-                f"{key} needs a target with one photon in each group of {problem.rails} modes; "
-                "set `rails`, or leave that line out"
-            )
+def _count_modes(goal: Goal, ancilla: Superposition) -> int:
+    modes = len(goal.signals[0][0][0]) + len(ancilla[0][0])
+    photons = max(sum(signal[0][0]) for signal in goal.signals) + sum(ancilla[0][0])
+    check_counts(modes, 0 if goal.remote else photons)  # far photons are free; the rest comes later
+    if max(goal.remote, default=-1) >= modes:
+        raise HeraldError(
+            f"remote mode {goal.remote[-1]} does not exist: the modes are 0 to {modes - 1}, and "
+            f"`{goal.source_key}` must include the remote ones"
+        )
+    return modes
 
 
 def _source(fields: dict[str, Any], key: str) -> tuple[Superposition, float]:
@@ -89,7 +99,9 @@ def _patterns(fields: dict[str, Any], goal: Goal, ancilla: State) -> tuple[State
         raise HeraldError(
             "has both `herald` and `accept`; keep `herald` for one pattern, or `accept`"
         )
-    accept = fields.get("accept", "any" if goal.kind is Kind.MEASUREMENT else None)
+    accept = fields.get(
+        "accept", "any" if goal.kind.gives_answers and "herald" not in fields else None
+    )
     most = goal.max_per_detector
     if isinstance(accept, str) and accept.strip().lower() == "any":
         return _every_pattern(goal, ancilla, most or MAX_PHOTONS)
@@ -146,68 +158,6 @@ def _every_pattern(goal: Goal, ancilla: State, most: int) -> tuple[State, ...]:
     return tuple(list_patterns(modes, photons, most))
 
 
-def _check_modes(problem: Problem, goal: Goal) -> None:
-    measured, herald = problem.herald_modes, problem.patterns[0]
-    if problem.modes < 2 or problem.photons < 1:
-        raise HeraldError("the input needs at least two modes and one photon")
-    if problem.kind is Kind.MEASUREMENT and len(herald) != problem.modes:
-        raise HeraldError(f"a measurement detects all {problem.modes} modes; list each in `accept`")
-    row, state = goal.first_term
-    balanced = sum(state) + sum(herald) == sum(problem.inputs[row][0][0])
-    included = len(state) == problem.modes and state[len(state) - len(herald) :] == herald
-    if herald and balanced and not included and len(state) + len(herald) > problem.modes:
-        raise HeraldError(
-            f"the target and the herald have {len(state) + len(herald)} modes, but the input has "
-            f"{problem.modes}; `{goal.source_key}` must list the herald modes too, with a 0 for "
-            "each empty one"
-        )
-    if len(herald) >= problem.modes and problem.kind is not Kind.MEASUREMENT:
-        raise HeraldError(
-            f"the herald covers {len(herald)} modes of {problem.modes}, and leaves none for the "
-            "target; list the measured modes only"
-        )
-    if len(measured) != len(herald):
-        raise HeraldError(
-            f"herald_modes names {len(measured)} modes, but the herald has {len(herald)} counts; "
-            "give one mode for each"
-        )
-    if len(set(measured)) < len(measured) or not set(measured) <= set(range(problem.modes)):
-        raise HeraldError(f"herald_modes must be different modes from 0 to {problem.modes - 1}")
-
-
-def _target_terms(problem: Problem, goal: Goal) -> Iterator[tuple[str, int, State]]:
-    for number, target in enumerate(problem.targets):
-        for row, wanted in enumerate(target):
-            place = "target" + f" {number}" * (len(problem.targets) > 1)
-            if problem.kind in (Kind.GATE, Kind.OPERATION):
-                place = f"{problem.kind} row {digits(goal.signals[row][0][0])}"
-            yield from ((place, row, state) for state, _ in wanted)
-
-
-def _check_term(problem: Problem, goal: Goal, term: str, row: int, state: State) -> None:
-    going_in, heralded = sum(problem.inputs[row][0][0]), problem.herald_photons
-    unmeasured = len(problem.signal_modes)
-    logical = goal.rails is None and max(state, default=0) < 2
-    logical &= unmeasured == len(state) * (2 if problem.kind is Kind.STATE else 1)
-    hint = "; if the kets are qubit values, not photon counts, add the line rails = 2"
-    if heralded > going_in:
-        raise HeraldError(f"the herald asks for {heralded} photons, but {going_in} go in")
-    if len(state) != unmeasured:
-        mend = "; give one count for each of them"
-        if logical and len(state) == going_in - heralded:
-            mend = hint
-        elif len(state) == problem.modes:
-            mend = "; leave the herald modes out"
-        elif not problem.herald_modes:
-            mend = "; is the `herald` line missing?"
-        raise HeraldError(f"{term} has {len(state)} modes, but {unmeasured} are unmeasured{mend}")
-    if sum(state) != going_in - heralded:
-        raise HeraldError(
-            f"{term} has {sum(state)} photons, but {going_in} go in and {heralded} are heralded, "
-            f"so each term needs {going_in - heralded}{hint * logical}"
-        )
-
-
 def _counts(value: Any, key: str) -> State:
     if isinstance(value, list) and all(type(item) in (int, str) for item in value):
         value = "".join(f"{item}," for item in value)
@@ -217,37 +167,10 @@ def _counts(value: Any, key: str) -> State:
         return parse_counts(str(value))
 
 
-def _check_forbidden_rows(problem: Problem, goal: Goal) -> None:
-    """A row that must not fire has no term by which its photons would have been checked."""
-    for row in problem.rows:
-        name, left = digits(goal.signals[row][0][0]), problem.signal_photons(row)
-        if left < 0:
-            raise HeraldError(
-                f"{problem.kind} row {name} has too few photons to give the herald; leave it out"
-            )
-        if (
-            problem.postselect or problem.correction is Correction.QUBITS
-        ) and 0 < problem.qubits != left:
-            raise HeraldError(
-                f"{problem.kind} row {name} leaves {left} photons, but each row must leave one for "
-                f"each of the {problem.qubits} qubits; leave it out"
-            )
-
-
-def _modes(fields: dict[str, Any], key: str) -> tuple[int, ...] | None:
-    if key not in fields:
-        return None
-    value = fields[key]
-    listed = value if isinstance(value, list) else re.split(r"[,;\s]+", str(value).strip(" []"))
-    if not all(re.fullmatch("[0-9]{1,6}", str(mode)) for mode in listed):
-        raise HeraldError(f"{key} must be a list of modes counted from 0, like [0, 5]")
-    return tuple(map(int, listed))
-
-
 def _ancilla_modes(
     fields: dict[str, Any], goal: Goal, count: int, modes: int
 ) -> tuple[int, ...] | None:
-    if (listed := _modes(fields, "ancilla_modes")) is None:
+    if (listed := mode_list(fields, "ancilla_modes")) is None:
         return None
     if goal.kind is Kind.STATE:
         raise HeraldError("a state has no ancilla, so no `ancilla_modes`; `input` lists every mode")

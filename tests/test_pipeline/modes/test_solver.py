@@ -17,6 +17,7 @@ from pipeline import Status
 from pipeline._input.specs.catalogue import catalogue, load_spec
 from pipeline._model.heralding import heralded
 from pipeline._model.problem import Problem
+from pipeline._model.remote import local
 from pipeline._model.states import list_states
 from pipeline._modes.descent.loop import descend
 from pipeline._modes.refinement.loop import refine
@@ -25,7 +26,14 @@ from pipeline._options import Starts
 
 # Too slow for every test run; the benchmarks search them.
 HEAVY = {"w3", "ccz", "cluster4", "cluster4-summed", "ghz4-sixteen", "ghz5-twenty", "ghz6"}
-HEAVY |= {"cluster4-eighteen", "cluster5", "qutrit-ghz", "w3-fifteen"}
+HEAVY |= {
+    "cluster4-eighteen",
+    "cluster5",
+    "qutrit-ghz",
+    "w3-fifteen",
+    "fusion-three",
+    "fusion-four",
+}
 
 
 def direct(problem, runs, limit=20_000, kind=Starts.GENERIC):
@@ -37,11 +45,12 @@ def direct(problem, runs, limit=20_000, kind=Starts.GENERIC):
 @pytest.mark.parametrize("name", sorted(set(catalogue()) - HEAVY - {"bell-measurement-four"}))
 def test_the_catalogue_is_reproduced_exactly(name):
     spec = load_spec(name)
-    runs = direct(spec.problem, 100 if name == "bell-measurement-pair" else 400, kind=Starts.MIXED)
+    problem = local(spec.problem)
+    runs = direct(problem, 100 if name == "bell-measurement-pair" else 400, kind=Starts.MIXED)
     solved = np.flatnonzero(runs["status"] == Status.CONVERGED)
     assert runs["probability"][solved].max() == pytest.approx(spec.best_known, abs=1e-10)
     for run in solved[:20]:
-        check = heralded(spec.problem, runs["scattering"][run])
+        check = heralded(problem, runs["scattering"][run])
         assert check.solution
         assert check.probability == pytest.approx(runs["probability"][run], abs=1e-13)
 

@@ -42,7 +42,7 @@ def flip_a_byte(path):
         (lambda path: h5py.File(path, "w").close(), "herald did not write"),
         (Path.unlink, "no such file"),
         (flip_a_byte, "damaged"),
-        (edited(lambda file: file.attrs.modify("format_version", 4)), "version 4.*upgrade"),
+        (edited(lambda file: file.attrs.modify("format_version", 5)), "version 5.*upgrade"),
         (edited(lambda file: file["runs/scattering"].__setitem__(3, np.nan)), "NaN"),
         (edited(lambda file: file["runs"].pop("status")), "damaged"),
         (edited(lambda file: file.pop("problem")), "damaged"),
@@ -64,7 +64,7 @@ def test_the_wrong_stage_names_the_next_command(bell6):
 def test_h5py_alone_reads_an_artifact(bell6):
     with h5py.File(bell6 / "decompose.h5") as file:
         assert (file.attrs["format_version"], file.attrs["stage"], file.attrs["seed"]) == (
-            3,
+            4,
             "decompose",
             0,
         )
