@@ -27,6 +27,7 @@ MAX_RUNS = 10_000_000
 MAX_MATRIX_MODES = 256
 MAX_SIMPLIFY_MODES = 24
 MAX_NOISE_WORK = 10**12  # products, for one setting of `assess`
+MAX_TUNING_PRODUCTS = 5 * 10**7  # in one evaluation of `tune`, which makes about 50,000
 MAX_SCAN_ROWS = 5000
 MAX_SPEC_BYTES = 2**20
 MAX_MATRIX_BYTES = 2**23

@@ -11,7 +11,7 @@ from pipeline._cli.shell import guarded
 __all__ = ["main"]
 
 _COMMANDS = {
-    "Start here": ("run", "scan", "specs"),
+    "Start here": ("run", "scan", "tune", "specs"),
     "The five stages of run": ("basis", "init", "optimize", "extract", "decompose"),
     "Results": ("report", "verify", "assess", "export"),
 }

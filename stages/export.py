@@ -15,8 +15,10 @@ from pipeline._circuits.clements import mesh
 from pipeline._circuits.scripts import script
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
+from pipeline._display.assessment import setting_text
 from pipeline._display.captions import captions
 from pipeline._display.console import Voice
+from pipeline._display.front import figures_text
 from pipeline._display.patterns import pattern_remark
 from pipeline._display.phrases import probability_text
 from pipeline._display.schematic import port_labels
@@ -89,7 +91,9 @@ def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
     patterns = scheme.patterns
     if target.is_script:
         remarks = [pattern_remark(header.problem, each) for each in patterns]
-        return script(target, header.name, scheme.circuit, problem, patterns, remarks).encode()
+        return script(
+            target, header.name, scheme.circuit, problem, patterns, remarks, scheme.tuning
+        ).encode()
     if target is _Format.NPY:
         image = io.BytesIO()
         np.save(image, scheme.scattering)
@@ -108,12 +112,16 @@ def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
     from pipeline._display.pictures import circuit_figure
 
     title = header.name
-    if scheme.probability is not None:
+    if scheme.tuning:
+        title += f", tuned: {figures_text(header.problem, scheme.tuning.figures)}"
+    elif scheme.probability is not None:
         exact = scheme.is_solution and header.problem.is_exact
         title += f": P = {probability_text(scheme.probability)}"
         title += "" if exact else f", 1 − F = {scheme.infidelity:.1e}"
     ports = port_labels(header.modes, problem, patterns)
     lines = list(captions(problem, patterns, _CAPTIONED_PATTERNS)) if problem else []
+    if scheme.tuning:
+        lines.insert(0, f"Not exact. Made for {setting_text(scheme.tuning.imperfections)}")
     return rendered(partial(circuit_figure, scheme.circuit, ports, title, lines), target.value)
 
 

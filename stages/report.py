@@ -1,6 +1,7 @@
 """Tables, JSON and plots of any artifact."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,14 +31,18 @@ def _summary(source: Path, plot: str | Path | None) -> Summary:
 
     from pipeline._display.canvas import rendered
     from pipeline._display.plots import search_figure
+    from pipeline._display.tradeoffs import front_figure
 
     kind = picture_kind(picture := Path(plot))
+    if summary.header.stage == "tune" and not summary.front:
+        raise HeraldError(f"{source}: has no front to plot; `herald tune --resume` goes on")
     if not len(summary.runs.get("run", ())):
         raise HeraldError(
             f"{source}: has no finished runs to plot; they come from `herald optimize`"
         )
     refuse_overwrite(source, picture)
-    write_bytes(picture, rendered(lambda: search_figure(summary), kind))
+    draw = partial(front_figure, [summary]) if summary.front else partial(search_figure, summary)
+    write_bytes(picture, rendered(draw, kind))
     return summary
 
 
@@ -53,7 +58,7 @@ def _command(
     summary = _summary(source, plot)
     note_later_search(source, voice.say)
     if plot:
-        voice.say(f"plotted the runs in {plot}")
+        voice.say(f"plotted the {'front' if summary.front else 'runs'} in {plot}")
     if json:
         sys.stdout.writelines(json_text(summary))
     else:

@@ -76,7 +76,9 @@ def run(
             path, runs=runs, seed=seed, method=method, starts=starts, from_=from_, verbose=verbose
         )
         path = optimize(path, options=options, verbose=verbose, **asdict(running))
-        return decompose(extract(path, verbose=verbose), simplify=simplify, verbose=verbose)
+        return decompose(
+            extract(path, verbose=verbose), simplify=simplify, workers=workers, verbose=verbose
+        )
 
 
 @cli.running_options

@@ -3,8 +3,10 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from stages.basis import basis
+from stages.decompose import decompose
 from stages.init import init
 from stages.run import run
+from stages.tune import tune
 
 
 def pytest_sessionstart(session):
@@ -12,7 +14,8 @@ def pytest_sessionstart(session):
     if session.config.getoption("numprocesses", None):
         with TemporaryDirectory() as folder:
             run("noon3", folder, method="fock", runs=4, workers=1, simplify=True)
-            run("noon3", folder, method="direct", runs=4, workers=1)
+            path = run("noon3", folder, method="direct", runs=4, workers=1)
+            decompose(tune(path, transmission=0.9, runs=2, workers=1), simplify=True)
 
 
 @pytest.fixture(autouse=True)

@@ -23,10 +23,10 @@ def transfer_of(circuit, decibels):
 def shows(counts, pattern, detectors="resolving", efficiency=1.0, dark=0.0, **_):
     """The chance that detectors which these photons reach show the pattern."""
     chance = 1.0
-    for count, wanted in zip(counts, pattern, strict=True):
-        seen = np.array([1 - dark, dark])
+    for count, wanted, sees, false in np.broadcast(counts, pattern, efficiency, dark):
+        seen, count, wanted = np.array([1 - false, false]), int(count), int(wanted)
         for _ in range(count):
-            seen = np.convolve(seen, [1 - efficiency, efficiency])
+            seen = np.convolve(seen, [1 - sees, sees])
         threshold = detectors == "threshold" and wanted
         chance *= seen[1:].sum() if threshold else seen[wanted : wanted + 1].sum()
     return chance
@@ -46,16 +46,16 @@ def output_state(matrix, terms):
     return state
 
 
-def fates(problem, visibility, g2):
+def fates(problem, visibility, g2, present=1.0):
     """The chance of each case, and the terms of every row. Photon j is the jth of each term."""
-    two = (1 - g2 - sqrt(1 - 2 * g2)) / g2 if g2 else 0.0
     modes = [
         [np.repeat(range(problem.modes), s).tolist() for s, _ in row] for row in problem.inputs
     ]
     choices = []
-    for j in range(problem.photons):
+    for j, v, g, there in np.broadcast(range(problem.photons), visibility, g2, present):
         homes = sorted({term[j] for row in modes for term in row if j < len(term)})
-        own = [(sqrt(visibility), 0), (1 - sqrt(visibility), 1 + j)]
+        two = there * (1 - g - sqrt(1 - 2 * g)) / g if g else 0.0
+        own = [(there * sqrt(v), 0), (there * (1 - sqrt(v)), 1 + j), (1 - there, None)]
         extra = [(1 - two, [])] + [(two / len(homes), [(mode, -1 - j)]) for mode in homes]
         choices.append([(p * q, a, b) for (p, a), (q, b) in product(own, extra) if p * q])
     for case in product(*choices):
@@ -65,7 +65,13 @@ def fates(problem, visibility, g2):
             prod(chances),
             [
                 [
-                    (c, [*zip(term, internals, strict=False), *more])
+                    (
+                        c,
+                        [
+                            *(p for p in zip(term, internals, strict=False) if p[1] is not None),
+                            *more,
+                        ],
+                    )
                     for term, (_, c) in zip(terms, row, strict=True)
                 ]
                 for terms, row in zip(modes, problem.inputs, strict=True)
@@ -75,12 +81,19 @@ def fates(problem, visibility, g2):
 
 def brute_force(problem, transfer, patterns, visibility=1.0, transmission=1.0, g2=0.0, **detectors):
     """The probabilities of a herald; of that and the code; and of that, weighted by the overlap."""
-    transfer, modes = transfer * sqrt(transmission), problem.modes
+    present, modes = 1.0, problem.modes
+    if np.ndim(transmission):  # of number states: each photon is there or not
+        present, transmission = transmission, 1.0
+    transfer, clicks = (
+        transfer * sqrt(transmission),
+        detectors.get("output_detectors") == "threshold",
+    )
     values, vectors = np.linalg.eigh(np.eye(modes) - transfer.conj().T @ transfer)
     lost = (vectors * np.sqrt(np.abs(values))).conj().T[values > 1e-13]
     signals, rails, rows = problem.signal_modes, problem.rails, len(problem.inputs)
     herald = code = good = 0.0
-    for chance, inputs in fates(problem, visibility, g2):
+    qubits = list(range(problem.qubits))
+    for chance, inputs in fates(problem, visibility, g2, present):
         states = [output_state(np.vstack([transfer, lost]), terms) for terms in inputs]
         for pattern in patterns:
             target, overlaps = problem.targets[pattern["target"]], defaultdict(complex)
@@ -96,10 +109,11 @@ def brute_force(problem, transfer, patterns, visibility=1.0, transmission=1.0, g
                     herald += weight * abs(value) ** 2
                     kept = [(signals.index(m), internal) for m, internal in key if m in signals]
                     rest = tuple(photon for photon in key if photon[0] not in signals)
+                    lit = sorted({m for m, _ in kept}) if clicks else [m for m, _ in kept]
+                    code += weight * abs(value) ** 2 * ([m // rails for m in lit] == qubits)
                     if not problem.qubits:
                         overlap = shared_overlap(kept, target[row], after)
-                    elif [mode // rails for mode, _ in kept] == list(range(problem.qubits)):
-                        code += weight * abs(value) ** 2
+                    elif [mode // rails for mode, _ in kept] == qubits:
                         rest += tuple(internal for _, internal in kept)
                         overlap = rail_overlap(kept, target[row], after)
                     else:

@@ -34,26 +34,26 @@ def clements(unitary: np.ndarray) -> Circuit:
             if diagonal % 2:  # clear an entry by mixing its column with the next
                 row, a = modes - 1 - step, diagonal - 1 - step
                 if abs(matrix[row, a]) > zero:
-                    block = rotation(matrix[row, a + 1], matrix[row, a], zero)[::-1, ::-1].conj()
+                    block = _rotation(matrix[row, a + 1], matrix[row, a], zero)[::-1, ::-1].conj()
                     matrix[:, a : a + 2] = matrix[:, a : a + 2] @ block.conj().T
                     before.append((a, block))
             else:  # or its row with the one above
                 a, column = modes - diagonal + step - 1, step
                 if abs(matrix[a + 1, column]) > zero:
-                    block = rotation(matrix[a, column], matrix[a + 1, column], zero)
+                    block = _rotation(matrix[a, column], matrix[a + 1, column], zero)
                     matrix[a : a + 2] = block @ matrix[a : a + 2]
                     after.append((a, block.conj().T))
 
     # What is left of the matrix is a diagonal between the two halves. Push it to the output.
     phases = np.ones(modes, dtype=complex)
-    elements = [e for a, block in before for e in pushed_through(block, a, a + 1, phases)]
+    elements = [e for a, block in before for e in _pushed_through(block, a, a + 1, phases)]
     phases *= matrix.diagonal()
-    elements += [e for a, block in after[::-1] for e in pushed_through(block, a, a + 1, phases)]
+    elements += [e for a, block in after[::-1] for e in _pushed_through(block, a, a + 1, phases)]
     shifts = [Phase(mode, wrapped(cmath.phase(phase))) for mode, phase in enumerate(phases)]
     return Circuit(modes, (*elements, *(shift for shift in shifts if shift.phi)))
 
 
-def pushed_through(block: np.ndarray, a: int, b: int, phases: np.ndarray) -> list[Element]:
+def _pushed_through(block: np.ndarray, a: int, b: int, phases: np.ndarray) -> list[Element]:
     """The element E with block·diag(phases) = diag(phases′)·E, if any. `phases` become phases′."""
     (p, q), (r, s) = (block * phases[[a, b]]).tolist()
     element: list[Element]
@@ -71,7 +71,7 @@ def pushed_through(block: np.ndarray, a: int, b: int, phases: np.ndarray) -> lis
     return element
 
 
-def rotation(keep: complex, clear: complex, zero: float = _ZERO) -> np.ndarray:
+def _rotation(keep: complex, clear: complex, zero: float = _ZERO) -> np.ndarray:
     """The unitary that takes (keep, clear) to (length, 0); a swap if `keep` is below `zero`."""
     keep = 0 if abs(keep) < zero else keep
     block = np.array([[keep.conjugate(), clear.conjugate()], [-clear, keep]])

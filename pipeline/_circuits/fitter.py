@@ -1,87 +1,131 @@
-"""Solving for a network's angles, so that it delivers what a solution does."""
+"""What a simpler circuit must deliver: a solution's states, or a tuned scheme's figures."""
 
-from collections.abc import Iterable
+import math
 from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pipeline._circuits.fitting import Fitting, Wiring, fit
-from pipeline._circuits.network import Network, Task
+from pipeline._circuits.fitting import Fitting
+from pipeline._circuits.pruning import ADDED
 from pipeline._kernels.lanes import lanes_array
-from pipeline._model.heralding import Heralded, likeliest
+from pipeline._model.heralding import heralded, likeliest, with_correction_built_in
 from pipeline._model.problem import Correction, Problem
 from pipeline._modes.amplitudes.aims import amplitude_order, build_cone, count_far_generators
 from pipeline._modes.amplitudes.building import mode_order
 from pipeline._modes.amplitudes.shortfalls import build_derivatives
 
+_BATCH = 256  # amplitudes; BLAS wants at least so many for one product
+_FIRST_SAMPLE = 4  # amplitudes for each entry of V, and two patterns at least
+_SAME_P = 1e-9
 
-class Fitter:
+
+class Task(NamedTuple):
+    """For one attempt."""
+
+    columns: np.ndarray  # V, to begin from
+    aims: np.ndarray
+    details: Any = None  # whatever else its fitter needs
+
+
+class Fitter(Protocol):
+    """Each thread needs its own. All matrices leave out the remote modes."""
+
+    sources_differ: bool  # then two inputs with the same photons may not trade places
+    zero: float  # the error that an entry of its matrices may have
+
+    def task(self, matrix: np.ndarray) -> Task: ...
+
+    def fitting(self, task: Task) -> Any:
+        """What the kernels take, with no effort spent yet."""
+
+    def delivers(self, matrix: np.ndarray) -> bool:
+        """By a check that shares nothing with the fit."""
+
+
+def room_for(problem: Problem) -> int:
+    """More splitters than any network of the search has."""
+    return 2 * problem.modes * len(problem.occupied_modes) + ADDED
+
+
+class ExactFitter:
     """A scheme that is only within a tolerance is held to the very states that it gives."""
 
-    def __init__(self, problem: Problem, spare_splitters: int) -> None:
+    sources_differ, zero = False, 1e-7
+
+    def __init__(self, problem: Problem, probability: float) -> None:
         self._problem, (order, support) = problem, amplitude_order(problem)
-        self._support = order[:support] if problem.is_exact else order
-        turning = problem if problem.is_exact else replace(problem, correction=Correction.NONE)
-        self._derivatives = build_derivatives(problem, order)
-        self._tape, self._cone = self._derivatives.whole.tape, build_cone(turning, self._support)
-        self._far_generators = count_far_generators(turning, self._support)
-        self._directions = problem.modes * self._tape.columns
-        self._angles = 2 * (2 * self._directions + spare_splitters) + problem.modes
-        self._work = self._workspace(1)
-        self.effort = 0.0  # about nanoseconds, but counted: unlike a clock, that is repeatable
-
-    def task(self, solution: Heralded) -> Task:
-        """Of a scheme whose likeliest pattern needs no correction, and is to need none."""
-        if len(solution.numbers) > len(self._work.residual):
-            self._work = self._workspace(len(solution.numbers))
-        norms = np.linalg.norm(solution.amplitudes, axis=1)
-        aims = solution.aims if self._problem.is_exact else solution.amplitudes / norms[:, None]
-        lengths = norms / len(self._problem.inputs) ** 0.5
-        order = np.roll(np.arange(len(norms)), -likeliest(solution.patterns))
-        return Task(
-            np.array(solution.numbers)[order], lengths[order], aims[order][:, self._support]
+        self._probability, self._support = (
+            probability,
+            order[:support] if problem.is_exact else order,
         )
+        turning = problem if problem.is_exact else replace(problem, correction=Correction.NONE)
+        derivatives, modes, length = build_derivatives(problem, order), problem.modes, len(order)
+        tape, size = derivatives.whole.tape, modes + 2 * room_for(problem)
+        self._sample = max(math.ceil(_FIRST_SAMPLE * modes * tape.columns / length), 2)
+        jacobian = np.zeros((size, -(-_BATCH // length), length), dtype=complex)
+        response = np.zeros((modes * tape.columns, length), dtype=complex)
+        by_row, cone = (
+            derivatives.jacobian.reshape(-1, tape.columns * length),
+            build_cone(turning, self._support),
+        )
+        # About nanoseconds, but counted: unlike a clock, that is repeatable.
+        turns = 20.0 * len(cone.diagonals) * len(self._support)
+        walk = 3.0 * len(tape.sources) + response.size * len(by_row) / 4 + 1500
+        costs = (
+            0.3 * len(tape.sources) + 3 * length + turns + 300,
+            walk,
+            length * (tape.columns + 4) + turns / 10,
+        )
+        self._shared: dict[str, Any] = {
+            "derivatives": derivatives,
+            "cone": cone,
+            "far_generators": count_far_generators(turning, self._support),
+            "costs": costs,
+            "rows": np.array(mode_order(problem)[0]),
+            "frame": lanes_array(modes, width=modes),
+            "light": np.zeros((modes, modes), dtype=complex),
+            "by_row": by_row,
+            "mixing": np.zeros((modes, len(by_row)), dtype=complex),
+            "by_column": response.reshape(modes, -1),
+            "response": response,
+            "changes": np.zeros((size, length), dtype=complex),
+            "jacobian": jacobian,
+            "real_jacobian": jacobian.reshape(size, -1).view(float),
+            "vectors": np.zeros((4, size)),
+            "matrix": np.zeros((size, size)),
+            "factor": np.zeros((size, size)),
+        }
 
-    def fitted(
-        self, network: Network, fixed: Iterable[int] = (), goal: float = 1e-21
-    ) -> Network | None:
-        """The network with its other angles solved for, or None if the fit fails."""
-        angles, free = network.angles.copy(), np.ones(len(network.angles), dtype=bool)
-        free[list(fixed)] = False
-        vacuum = (mode for mode in range(self._problem.modes) if mode not in network.sources)
-        pairs = np.array(network.pairs, dtype=np.int64).reshape(-1, 2)
-        task = network.task._replace(aims=network.task.aims.copy())
-        entries = np.array([*network.sources, *vacuum])
-        wiring = Wiring(entries, pairs, np.flatnonzero(free), *task, self._far_generators)
-        cost, steps = fit(self._derivatives, self._cone, self._work, wiring, angles, goal)
+    def task(self, matrix: np.ndarray) -> Task:
+        """The likeliest pattern comes first, and is to need no correction."""
+        problem, matrix = self._problem, with_correction_built_in(self._problem, matrix)
+        solution = heralded(problem, matrix)
+        norms = np.linalg.norm(solution.amplitudes, axis=1)
+        aims = solution.aims if problem.is_exact else solution.amplitudes / norms[:, None]
+        order = np.roll(np.arange(len(norms)), -likeliest(solution.patterns))
+        details = np.array(solution.numbers)[order], norms[order] / len(problem.inputs) ** 0.5
+        columns, aims = matrix[:, problem.occupied_modes], aims[order][:, self._support]
+        return Task(np.ascontiguousarray(columns), np.ascontiguousarray(aims), details)
 
-        tape, size = self._tape, len(angles)
-        jobs = self._directions * (0.4 * len(tape.sources) + len(tape.table) + 30)
-        walk = len(tape.leaves) * size * (1.5 * tape.columns + size / 16)
-        self.effort += 1e5 + steps * (5e3 + 2 * len(task.patterns) * (jobs + walk) + size**3 / 10)
-        return replace(network, angles=angles, task=task) if cost <= 1e-21 else None
-
-    def _workspace(self, patterns: int) -> Fitting:
-        modes, size, length = self._problem.modes, self._angles, len(self._tape.leaves)
-        residual = np.zeros((patterns, length), dtype=complex)
-        jacobian = np.zeros((size, patterns, length), dtype=complex)
-        response = np.zeros((self._directions, length), dtype=complex)
-        by_row = self._derivatives.jacobian.reshape(-1, self._tape.columns * length)
+    def fitting(self, task: Task) -> Fitting:
+        (patterns, lengths), count = task.details, len(task.aims)
+        residual = np.zeros((count, len(self._shared["derivatives"].covector)), dtype=complex)
         return Fitting(
-            rows=np.array(mode_order(self._problem)[0]),
-            frame=lanes_array(modes, width=modes),
-            light=np.zeros((modes, modes), dtype=complex),
+            patterns=patterns,
+            lengths=lengths,
+            order=np.array([0, *1 + np.random.default_rng(0).permutation(count - 1)]),
+            tally=np.array([min(self._sample, count), 0.0]),
+            chosen=patterns.copy(),
             residual=residual,
             real_residual=residual.ravel().view(float),
-            overlaps=np.zeros(patterns, dtype=complex),
-            by_row=by_row,
-            mixing=np.zeros((modes, len(by_row)), dtype=complex),
-            by_column=response.reshape(modes, -1),
-            response=response,
-            changes=np.zeros((size, length), dtype=complex),
-            jacobian=jacobian,
-            real_jacobian=jacobian.reshape(size, -1).view(float),
-            vectors=np.zeros((3, size)),
-            matrix=np.zeros((size, size)),
-            factor=np.zeros((size, size)),
+            errors=np.zeros(count),
+            overlaps=np.zeros(count, dtype=complex),
+            **self._shared,
+        )
+
+    def delivers(self, matrix: np.ndarray) -> bool:
+        result = heralded(self._problem, matrix)
+        return result.solution and math.isclose(
+            result.probability, self._probability, rel_tol=_SAME_P
         )

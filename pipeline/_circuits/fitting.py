@@ -1,211 +1,258 @@
-"""Levenberg-Marquardt on the angles of a circuit, until each pattern has its state and its P."""
+"""Levenberg-Marquardt on the angles of a network, until each pattern has its state and its P.
+
+A few patterns fix the others, as a rule. So the fit works on a sample of them, and a pattern joins
+that sample when a fit has left it wrong.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from pipeline._circuits.network import (
+    Network,
+    count_angles,
+    enter,
+    propagate,
+    split,
+    theta_at,
+    turn,
+)
 from pipeline._kernels.blas import add_gram, cholesky, complex_product, solve
-from pipeline._kernels.jit import inlined, kernel
+from pipeline._kernels.jit import called, inlined
 from pipeline._kernels.linear import abs2, dot, entry, scaled, set_entry
-from pipeline._modes.amplitudes.cone import Cone, remove_along, span_tangents, turn_aim
+from pipeline._modes.amplitudes.cone import (
+    Cone,
+    first_generators,
+    remove_along,
+    span_tangents,
+    turn_aim,
+)
 from pipeline._modes.amplitudes.derivatives import Derivatives, differentiate, row_of
-from pipeline._modes.amplitudes.tape import Tape, compute
+from pipeline._modes.amplitudes.tape import compute
 
-_MAX_STEPS = 80
+ROUGH, EXACT, LAST_DIGIT = range(3)  # how closely a fit is to hold
 
-
-class Wiring(NamedTuple):
-    """A circuit's fixed part and task. Its angles are θ and φ of each splitter, then N phases."""
-
-    entries: np.ndarray  # [N]: the mode that each input enters, the occupied ones first
-    pairs: np.ndarray  # [splitter, 2]
-    free: np.ndarray  # the numbers of the angles that may move
-    patterns: np.ndarray
-    lengths: np.ndarray  # [pattern]: √P of each
-    aims: np.ndarray  # [pattern, amplitude]; the fit turns them
-    far_generators: int  # of the cone; only these may turn the first aim
+# The squared residual over P that a fit seeks, and the most that will do, for each of those. At a
+# maximum of P the equations only touch zero, so each step gains a constant factor, 16 at best.
+_SOUGHT, _ENOUGH = (1e-15, 1e-22, 0.0), (1e-15, 1e-22, 1e-22)
+_PACE = 3, 5, 5  # a fit is given up once so many steps have not halved it
+_MAX_STEPS = 100
+_FIRST_DAMPING, _LEAST_DAMPING, _MAX_DAMPING = 0.3, 0.01, 1e6  # times the squared residual
+_DAMPING_RISE, _DAMPING_FALL, _ROUNDING = 8.0, 4.0, 1e-14
+_SWEEPS, _LEVEL_AIM = 50, 1e-15
+_JOINING = 4  # the sample grows by one pattern for every so many that it has, and one more
 
 
 class Fitting(NamedTuple):
-    """Workspace, large enough for any circuit of the problem."""
+    """The task and the workspace. The patterns are numbered as a network's aims are."""
 
+    derivatives: Derivatives
+    cone: Cone
+    far_generators: int  # of the cone; only these may turn the first aim
+    patterns: np.ndarray  # their numbers in the problem
+    lengths: np.ndarray  # [pattern]: √P
+    order: np.ndarray  # the sample comes first
+    tally: np.ndarray  # the size of the sample, and the effort so far
+    costs: tuple[float, float, float]  # the effort of a pattern's residual, and Jacobian by angle
+    chosen: np.ndarray  # `patterns` in that order
     rows: np.ndarray  # [N]: the mode of each of the kernels' rows
-    frame: np.ndarray  # the circuit's matrix, as lanes and in the kernels' order
+    frame: np.ndarray  # the network's matrix, as lanes and in the kernels' order
     light: np.ndarray  # complex [N, N]: its columns, at the output or on their way there
-    residual: np.ndarray  # complex [pattern, amplitude]
+    residual: np.ndarray  # complex [place in the order, amplitude]
     real_residual: np.ndarray  # the same memory, real and flat
-    overlaps: np.ndarray  # [pattern]: z
+    errors: np.ndarray  # [place in the order]: its squared length
+    overlaps: np.ndarray  # likewise: z
     by_row: np.ndarray  # the amplitudes' Jacobian, as [row of the tape's table, ·]
     mixing: np.ndarray  # Sᵀ, for those rows
     by_column: np.ndarray  # [j, (a, amplitude)]: the same, as column a moves towards column j of S
     response: np.ndarray  # the same memory: [j·columns + a, amplitude]
     changes: np.ndarray  # complex [angle, amplitude]: the derivatives of one pattern
-    jacobian: np.ndarray  # complex [free angle, pattern, amplitude]
+    jacobian: np.ndarray  # complex [free angle, pattern of a batch, amplitude]
     real_jacobian: np.ndarray  # the same memory, real: [free angle, ·]
-    vectors: np.ndarray  # [3, angle]: gradient, step, trial angles
+    vectors: np.ndarray  # [4, angle]: gradient, step, trial angles, first angles
     matrix: np.ndarray
     factor: np.ndarray
 
 
-@kernel
-def fit(
-    derivatives: Derivatives,
-    cone: Cone,
-    work: Fitting,
-    wiring: Wiring,
-    angles: np.ndarray,
-    goal: float,
-) -> tuple[float, int]:
-    """Move `angles` in place. Return the squared residual over P, and the steps taken.
+@inlined
+def fit_exactly(work: Fitting, network: Network, free: np.ndarray, closeness: int) -> bool:
+    """Move the angles whose places are listed in `free`. Return whether it then delivers."""
+    count, first = len(work.patterns), work.vectors[3]
+    enough = _ENOUGH[closeness] * dot(work.lengths, work.lengths, count)
+    for p in range(count_angles(network)):
+        first[p] = network.angles[p]
+    while True:
+        sample = int(work.tally[0])
+        if not _levenberg_marquardt(work, network, free, sample, closeness):
+            return False
+        if (
+            sample == count
+            or _residual(work, network, network.angles, count) <= enough * (count / sample) ** 2
+        ):
+            return True
+        _enlarge_sample(work, sample)
+        for p in range(count_angles(network)):
+            network.angles[p] = first[p]
 
-    At a maximum of P the equations only touch zero, so the residual falls by a constant factor a
-    step. A fit that does not keep up such a pace is given up.
-    """
-    tape = derivatives.whole.tape
-    size, length = len(wiring.free), 2 * len(wiring.patterns) * len(tape.leaves)
-    gradient, move, trial = work.vectors[0], work.vectors[1], work.vectors[2]
-    probability = dot(wiring.lengths, wiring.lengths, len(wiring.lengths))
-    cost = milestone = _residual(tape, cone, work, wiring, angles)
-    damping = 0.3
-    for step in range(_MAX_STEPS):
-        if step % 6 == 5:
+
+@inlined
+def _enlarge_sample(work: Fitting, sample: int) -> None:
+    """By the patterns with the largest errors."""
+    work.tally[0] = size = min(sample + 1 + sample // _JOINING, len(work.patterns))
+    for place in range(sample, size):
+        for other in range(place + 1, len(work.patterns)):
+            if work.errors[other] > work.errors[place]:
+                work.errors[place], work.errors[other] = work.errors[other], work.errors[place]
+                work.order[place], work.order[other] = work.order[other], work.order[place]
+
+
+@inlined
+def _levenberg_marquardt(
+    work: Fitting, network: Network, free: np.ndarray, sample: int, closeness: int
+) -> bool:
+    probability, damping = 0.0, _FIRST_DAMPING
+    for place in range(sample):
+        probability += work.lengths[work.order[place]] ** 2
+    cost = milestone = _residual(work, network, network.angles, sample)
+    for step in range(1, _MAX_STEPS if len(free) else 0):
+        if cost <= _SOUGHT[closeness] * probability:
+            break
+        _linearise(work, network, free, sample)
+        lower = np.inf
+        while not lower < cost and damping < _MAX_DAMPING:
+            lower = _try_step(work, network, free, sample, damping * cost + _ROUNDING * probability)
+            damping = (
+                max(damping / _DAMPING_FALL, _LEAST_DAMPING)
+                if lower < cost
+                else damping * _DAMPING_RISE
+            )
+        if not lower < cost:
+            break
+        cost = lower
+        for p in range(count_angles(network)):
+            network.angles[p] = work.vectors[2, p]
+        if step % _PACE[closeness] == 0:
             if cost > 0.5 * milestone:
-                return cost / probability, step
+                break
             milestone = cost
-        if cost <= goal * probability or not size:
-            return cost / probability, step
-        for n in range(len(wiring.patterns)):
-            _differentiate(derivatives, cone, work, wiring, angles, n)
-        for p in range(size):
-            gradient[p] = dot(work.real_jacobian[p], work.real_residual, length)
-            for q in range(p + 1):
-                work.matrix[p, q] = 0.0
-        add_gram(work.real_jacobian, size, length, 1.0, work.matrix)
-        while True:
-            if not damping < 1e12:
-                return cost / probability, step
-            if cholesky(work.matrix, size, damping * cost + 1e-14 * probability, work.factor):
-                for p in range(size):
-                    move[p] = -gradient[p]
-                solve(work.factor, size, move)
-                for p in range(len(angles)):
-                    trial[p] = angles[p]
-                for p in range(size):
-                    trial[wiring.free[p]] += move[p]
-                lower = _residual(tape, cone, work, wiring, trial)
-                if lower < cost:
-                    break
-            damping *= 8
-        cost, damping = lower, max(damping / 4, 0.01)
-        for p in range(len(angles)):
-            angles[p] = trial[p]
-    return cost / probability, _MAX_STEPS
+    return cost <= _ENOUGH[closeness] * probability
 
 
 @inlined
-def _cone_of(cone: Cone, wiring: Wiring, n: int) -> Cone:
-    diagonals = cone.diagonals[: len(cone.diagonals) if n else wiring.far_generators]
-    return Cone(diagonals, cone.couplings, cone.partners, cone.tangents, cone.bends, cone.scratch)
+def _try_step(
+    work: Fitting, network: Network, free: np.ndarray, sample: int, shift: float
+) -> float:
+    """The squared residual at the trial angles."""
+    size, gradient, move, trial = len(free), work.vectors[0], work.vectors[1], work.vectors[2]
+    work.tally[1] += size**3 / 20
+    if not cholesky(work.matrix, size, shift, work.factor):
+        return np.inf
+    for p in range(size):
+        move[p] = -gradient[p]
+    solve(work.factor, size, move)
+    for p in range(count_angles(network)):
+        trial[p] = network.angles[p]
+    for p in range(size):
+        trial[free[p]] += move[p]
+    return _residual(work, network, trial, sample)
 
 
 @inlined
-def _turn(angle: float) -> complex:
-    return complex(np.cos(angle), np.sin(angle))
+def _cone_of(work: Fitting, pattern: int) -> Cone:
+    return first_generators(work.cone, len(work.cone.diagonals) if pattern else work.far_generators)
 
 
-@inlined
-def _split(rows: np.ndarray, a: int, b: int, turn: complex, phase: complex) -> None:
-    """Send each row through one splitter; turn = e^{iθ}, phase = e^{iφ}."""
-    for j in range(len(rows)):
-        upper, lower = phase * rows[j, a], rows[j, b]
-        rows[j, a] = turn.real * upper - turn.imag * lower
-        rows[j, b] = turn.imag * upper + turn.real * lower
-
-
-@inlined
-def _enter(light: np.ndarray, entries: np.ndarray) -> None:
-    for j in range(len(light)):
-        for mode in range(light.shape[1]):
-            light[j, mode] = entries[j] == mode
-
-
-@inlined
-def _residual(tape: Tape, cone: Cone, work: Fitting, wiring: Wiring, angles: np.ndarray) -> float:
+@called
+def _residual(work: Fitting, network: Network, angles: np.ndarray, count: int) -> float:
     """The squared distance of each pattern's state from the nearest that has its P and counts."""
-    light, count = work.light, len(wiring.pairs)
-    _enter(light, wiring.entries)
-    for i in range(count):
-        a, b = wiring.pairs[i, 0], wiring.pairs[i, 1]
-        _split(light, a, b, _turn(angles[2 * i]), _turn(angles[2 * i + 1]))
+    propagate(work.light, network, angles)
     for row, mode in enumerate(work.rows):
-        phase = _turn(angles[2 * count + mode])
-        for j in range(len(light)):
-            set_entry(work.frame, j, row, phase * light[j, mode])
-    compute(tape, work.frame, wiring.patterns, 1.0, work.residual)
-    cost = 0.0
-    for n in range(len(wiring.patterns)):
-        state, aim = work.residual[n], wiring.aims[n]
-        work.overlaps[n] = z = turn_aim(_cone_of(cone, wiring, n), aim, state, 50, 1e-15)
-        wanted = scaled(wiring.lengths[n] / (abs(z) + 1e-300), z) if z != 0 else wiring.lengths[n]
+        for j in range(len(work.light)):
+            set_entry(work.frame, j, row, work.light[j, mode])
+    for place in range(count):
+        work.chosen[place] = work.patterns[work.order[place]]
+    compute(work.derivatives.whole.tape, work.frame, work.chosen[:count], 1.0, work.residual)
+    cost, work.tally[1] = 0.0, work.tally[1] + count * work.costs[0]
+    for place in range(count):
+        n, state, error = work.order[place], work.residual[place], 0.0
+        aim, length = network.aims[n], work.lengths[n]
+        work.overlaps[place] = z = turn_aim(_cone_of(work, n), aim, state, _SWEEPS, _LEVEL_AIM)
+        wanted = scaled(length / abs(z), z) if z != 0 else complex(length)
         for s in range(len(aim)):
             state[s] -= wanted * aim[s]
         for s in range(len(state)):
-            cost += abs2(state[s])
+            error += abs2(state[s])
+        work.errors[place], cost = error, cost + error
     return cost
 
 
 @inlined
-def _differentiate(
-    derivatives: Derivatives, cone: Cone, work: Fitting, wiring: Wiring, angles: np.ndarray, n: int
-) -> None:
-    """Walk through the circuit with the light, and with the amplitudes' response to it."""
-    tape = derivatives.whole.tape
+def _linearise(work: Fitting, network: Network, free: np.ndarray, sample: int) -> None:
+    """The gradient and JᵀJ, from one batch of patterns after the other."""
+    size, batch, length = len(free), work.jacobian.shape[1], 2 * work.jacobian.shape[2]
+    for p in range(size):
+        work.vectors[0, p] = 0.0
+        for q in range(p + 1):
+            work.matrix[p, q] = 0.0
+    for first in range(0, sample, batch):
+        count, residual = min(batch, sample - first), work.real_residual[first * length :]
+        for place in range(first, first + count):
+            _differentiate(work, network, place)
+            _take_free_rows(work, network, free, place, place - first)
+        for p in range(size):
+            work.vectors[0, p] += dot(work.real_jacobian[p], residual, count * length)
+        add_gram(work.real_jacobian, size, count * length, 1.0, work.matrix)
+    work.tally[1] += sample * (work.costs[1] + size * work.costs[2])
+
+
+@inlined
+def _differentiate(work: Fitting, network: Network, place: int) -> None:
+    """Walk through the network with the light, and with the amplitudes' response to it."""
+    tape, pattern = work.derivatives.whole.tape, work.chosen[place]
     columns, response, out = tape.columns, work.response, work.changes
-    light, count, size = work.light[:columns], len(wiring.pairs), len(tape.leaves)
-    differentiate(derivatives, work.frame, wiring.patterns[n], 1.0, out[0, :0], out[:0])
-    for j in range(len(work.mixing)):
+    light, size = work.light[:columns], len(tape.leaves)
+    differentiate(work.derivatives, work.frame, pattern, 1.0, out[0, :0], out[:0])
+    for j, mode in enumerate(network.entries):
         for number in range(work.mixing.shape[1]):
-            work.mixing[j, number] = entry(work.frame, j, row_of(tape, wiring.patterns[n], number))
+            work.mixing[mode, number] = entry(work.frame, j, row_of(tape, pattern, number))
     complex_product(work.mixing, work.by_row, work.by_column)
-    _enter(light, wiring.entries)
-    for p in range(len(angles)):
+    enter(light, network)
+    for p in range(count_angles(network)):
         for s in range(size):
             out[p, s] = 0
-    for i in range(count):
-        a, b = wiring.pairs[i, 0], wiring.pairs[i, 1]
-        turn, phase = _turn(angles[2 * i]), _turn(angles[2 * i + 1])
-        at_a, at_b = _direction(wiring, a) * columns, _direction(wiring, b) * columns
-        by_theta, by_phi = out[2 * i], out[2 * i + 1]
+    for n in range(network.size[0]):
+        a, b, at = network.pairs[n, 0], network.pairs[n, 1], theta_at(network, n)
+        rotation, phase = turn(network.angles[at]), turn(network.angles[at + 1])
+        by_theta, by_phi = out[at], out[at + 1]
         for c in range(columns):
             first, second = phase * light[c, a], light[c, b]
-            uppers, lowers = response[at_a + c], response[at_b + c]
+            uppers, lowers = response[a * columns + c], response[b * columns + c]
             for s in range(size):
                 upper, lower = phase.conjugate() * uppers[s], lowers[s]
                 by_theta[s] += first * lower - second * upper
                 by_phi[s] += 1j * first * upper
-                uppers[s] = scaled(turn.real, upper) - scaled(turn.imag, lower)
-                lowers[s] = scaled(turn.imag, upper) + scaled(turn.real, lower)
-        _split(light, a, b, turn, phase)
-    for j, mode in enumerate(wiring.entries):
+                uppers[s] = scaled(rotation.real, upper) - scaled(rotation.imag, lower)
+                lowers[s] = scaled(rotation.imag, upper) + scaled(rotation.real, lower)
+        split(light, a, b, rotation, phase)
+    for mode in range(len(network.entries)):
         for c in range(columns):
-            factor, change = 1j * light[c, mode], response[j * columns + c]
-            for s in range(size):
-                out[2 * count + mode, s] += factor * change[s]
-
-    tangents = span_tangents(
-        _cone_of(cone, wiring, n), wiring.aims[n], work.overlaps[n], wiring.aims[n]
-    )
-    for p in range(len(wiring.free)):
-        row, change = work.jacobian[p, n], out[wiring.free[p]]
-        for s in range(size):
-            row[s] = change[s]
-        for b in range(1, tangents):  # all but the radius, which P fixes
-            remove_along(cone.tangents[b], row)
+            factor, change = 1j * light[c, mode], response[mode * columns + c]
+            for s in range(size if factor != 0 else 0):
+                out[mode, s] += factor * change[s]
 
 
 @inlined
-def _direction(wiring: Wiring, mode: int) -> int:
-    j = 0
-    while wiring.entries[j] != mode:
-        j += 1
-    return j
+def _take_free_rows(
+    work: Fitting, network: Network, free: np.ndarray, place: int, slot: int
+) -> None:
+    """Less what a correction, or the common phase, makes up for."""
+    n = work.order[place]
+    tangents = span_tangents(
+        _cone_of(work, n), network.aims[n], work.overlaps[place], network.aims[n]
+    )
+    for p in range(len(free)):
+        row, change = work.jacobian[p, slot], work.changes[free[p]]
+        for s in range(len(row)):
+            row[s] = change[s]
+        for b in range(1, tangents):  # all but the radius, which P fixes
+            remove_along(work.cone.tangents[b], row)

@@ -1,135 +1,160 @@
 """Circuits in the form that simplification works on: swaps first, splitters, then phases."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._circuits.clements import pushed_through, rotation
-from pipeline._model.circuit import Splitter, Swap
+from pipeline._kernels.jit import called, inlined
+from pipeline._kernels.linear import scaled
 
-_Block = tuple[int, int, np.ndarray]  # two modes, and the unitary that mixes them
-_ZERO = 1e-7  # an entry this small gets no splitter; the next fit makes up for it
+RIGHT_ANGLE = np.pi / 2
+_ROUNDING = 1e-12  # a θ this near to a multiple of 90° has been set to it
 
 
-class Task(NamedTuple):
-    """The patterns that a network must deliver, with √P and the aim of each.
+class Network(NamedTuple):
+    """The arrays have room for more splitters than it has."""
 
-    The first gets no correction.
+    size: np.ndarray  # one number: its splitters
+    entries: np.ndarray  # [N]: the mode that each input is led to, the occupied ones first
+    pairs: np.ndarray  # [splitter, 2]
+    angles: np.ndarray  # a phase for each output; then θ and φ of each splitter
+    aims: np.ndarray  # those of its patterns, which stand for their corrections
+
+
+def empty_network(modes: int, room: int, aims: np.ndarray) -> Network:
+    count, pairs = np.zeros(1, dtype=np.int64), np.zeros((room, 2), dtype=np.int64)
+    return Network(count, np.arange(modes), pairs, np.zeros(modes + 2 * room), aims.copy())
+
+
+@inlined
+def theta_at(network: Network, splitter: int) -> int:
+    """The place of its θ among the angles, which φ follows."""
+    return len(network.entries) + 2 * splitter
+
+
+@inlined
+def count_angles(network: Network) -> int:
+    return theta_at(network, network.size[0])
+
+
+@called
+def copy_network(source: Network, out: Network) -> None:
+    out.size[0] = source.size[0]
+    for mode in range(len(source.entries)):
+        out.entries[mode] = source.entries[mode]
+    for n in range(source.size[0]):
+        out.pairs[n, 0], out.pairs[n, 1] = source.pairs[n, 0], source.pairs[n, 1]
+    for n in range(count_angles(source)):
+        out.angles[n] = source.angles[n]
+    for k in range(len(source.aims)):
+        for s in range(source.aims.shape[1]):
+            out.aims[k, s] = source.aims[k, s]
+
+
+@inlined
+def insert_splitter(network: Network, place: int, a: int, b: int, theta: float, phi: float) -> None:
+    for n in range(network.size[0], place, -1):
+        moved = _angles(network, n - 1)
+        _set(network, n, network.pairs[n - 1, 0], network.pairs[n - 1, 1], moved[0], moved[1])
+    _set(network, place, a, b, theta, phi)
+    network.size[0] += 1
+
+
+@called
+def tidy(network: Network, pending: np.ndarray) -> None:
+    """The same matrix without the splitters that pass or cross fully. `pending` is scratch.
+
+    Their phases travel on to the outputs, and a crossing goes back to the inputs by renaming modes.
     """
+    kept = 0
+    for mode in range(len(pending)):
+        pending[mode] = 0.0
+    for n in range(network.size[0]):
+        a, b, (theta, phi) = network.pairs[n, 0], network.pairs[n, 1], _angles(network, n)
+        pending[a], turns = pending[a] + phi, int(np.rint(theta / RIGHT_ANGLE))
+        if abs(theta - turns * RIGHT_ANGLE) > _ROUNDING:
+            kept = append_splitter(network, kept, a, b, theta, pending)
+            continue
+        if turns % 2:
+            _rename(network, kept, a, b)
+            pending[a], pending[b] = pending[b] + np.pi, pending[a]
+        sign = np.pi * (turns // 2)
+        pending[a], pending[b] = pending[a] + sign, pending[b] + sign
+    network.size[0] = kept
+    for mode in range(len(pending)):
+        network.angles[mode] += pending[mode]
 
-    patterns: np.ndarray
-    lengths: np.ndarray
-    aims: np.ndarray
+
+@inlined
+def append_splitter(
+    network: Network, count: int, a: int, b: int, theta: float, pending: np.ndarray
+) -> int:
+    """Put a rotation after the first `count`, and push the `pending` phases through it."""
+    if a > b:
+        a, b, theta = b, a, -theta
+    _set(network, count, a, b, theta, pending[a] - pending[b])
+    pending[a] = pending[b]
+    return count + 1
 
 
-@dataclass(frozen=True, slots=True)
-class Network:
-    """`angles` has θ and φ of each splitter, and then a phase for each output."""
+@inlined
+def turn(angle: float) -> complex:
+    return complex(np.cos(angle), np.sin(angle))
 
-    sources: tuple[int, ...]  # the mode that each occupied input is routed to
-    pairs: tuple[tuple[int, int], ...]
-    angles: np.ndarray
-    task: Task
 
-    def __len__(self) -> int:
-        return len(self.pairs)
+@inlined
+def enter(light: np.ndarray, network: Network) -> None:
+    """[input, mode]: the light of each input, in front of the first splitter."""
+    for j in range(len(light)):
+        for mode in range(light.shape[1]):
+            light[j, mode] = network.entries[j] == mode
 
-    @property
-    def thetas(self) -> np.ndarray:
-        return self.angles[: 2 * len(self) : 2]
 
-    @property
-    def output_phases(self) -> np.ndarray:
-        return self.angles[2 * len(self) :]
+@inlined
+def split(light: np.ndarray, a: int, b: int, rotation: complex, phase: complex) -> None:
+    """Send each row through one splitter; rotation = e^{iθ}, phase = e^{iφ}."""
+    for j in range(len(light)):
+        upper, lower = phase * light[j, a], light[j, b]
+        light[j, a] = scaled(rotation.real, upper) - scaled(rotation.imag, lower)
+        light[j, b] = scaled(rotation.imag, upper) + scaled(rotation.real, lower)
 
-    def splitters(self) -> list[Splitter]:
-        angles = self.angles.tolist()
-        return [Splitter(a, b, *angles[2 * n : 2 * n + 2]) for n, (a, b) in enumerate(self.pairs)]
 
-    def with_angle(self, number: int, value: float) -> Self:
-        angles = self.angles.copy()
-        angles[number] = value
-        return replace(self, angles=angles)
-
-    def with_splitter(self, place: int, splitter: Splitter) -> Self:
-        pairs = (*self.pairs[:place], (splitter.a, splitter.b), *self.pairs[place:])
-        angles = np.insert(self.angles, 2 * place, [splitter.theta, splitter.phi])
-        return replace(self, pairs=pairs, angles=angles)
-
-    def tidied(self) -> "Network":
-        """The same scheme without the splitters that pass or cross fully, and with a < b."""
-        blocks = (
-            (s.a, s.b, s.block()) if s.a < s.b else (s.b, s.a, s.block()[::-1, ::-1])
-            for s in self.splitters()
+@inlined
+def propagate(light: np.ndarray, network: Network, angles: np.ndarray) -> None:
+    """The light at the outputs, with these angles in place of the network's own."""
+    enter(light, network)
+    for n in range(network.size[0]):
+        at = theta_at(network, n)
+        split(
+            light, network.pairs[n, 0], network.pairs[n, 1], turn(angles[at]), turn(angles[at + 1])
         )
-        phases = np.ones(len(self.output_phases), dtype=complex)
-        network = _assembled(list(self.sources), phases, blocks, self.task)
-        network.angles[2 * len(network) :] += self.angles[2 * len(self) :]
-        return network
+    for mode in range(light.shape[1]):
+        phase = turn(angles[mode])
+        for j in range(len(light)):
+            light[j, mode] *= phase
 
 
-def random_network(
-    columns: np.ndarray, task: Task, rng: np.random.Generator, *, greedy: bool
-) -> Network:
-    """Givens elimination of the occupied columns V, in a random order.
-
-    If `greedy`, it first takes every rotation that makes more zeros than it fills.
-    """
-    columns, blocks = columns.copy(), []
-    while greedy and (best := _sparsest_rotation(columns, rng)):
-        blocks.append(_rotate(columns, *best))
-    rows, sources = list(range(len(columns))), [0] * columns.shape[1]
-    phases = np.ones(len(columns), dtype=complex)
-    for column in rng.permutation(len(sources)):
-        lit = [row for row in rows if abs(columns[row, column]) > _ZERO]
-        while len(lit) > 1:
-            rng.shuffle(lit)
-            a, b = lit[-2], lit.pop()
-            blocks.append(_rotate(columns, a, b, column))
-        rows.remove(lit[0])
-        sources[column], phases[lit[0]] = lit[0], columns[lit[0], column]
-    return _assembled(sources, phases, blocks[::-1], task)
+@inlined
+def _angles(network: Network, n: int) -> tuple[float, float]:
+    return network.angles[theta_at(network, n)], network.angles[theta_at(network, n) + 1]
 
 
-def _rotate(columns: np.ndarray, a: int, b: int, column: int) -> _Block:
-    """Clear row b of one column into row a. Return the splitter that undoes it."""
-    block = rotation(columns[a, column], columns[b, column])
-    columns[[a, b]] = block @ columns[[a, b]]
-    return a, b, block.conj().T
+@inlined
+def _set(network: Network, n: int, a: int, b: int, theta: float, phi: float) -> None:
+    network.pairs[n, 0], network.pairs[n, 1] = a, b
+    network.angles[theta_at(network, n)], network.angles[theta_at(network, n) + 1] = theta, phi
 
 
-def _sparsest_rotation(
-    columns: np.ndarray, rng: np.random.Generator
-) -> tuple[int, int, int] | None:
-    lit = np.abs(columns) > _ZERO
-    a, b, column = np.nonzero(lit[:, None] & lit & ~np.eye(len(lit), dtype=bool)[:, :, None])
-    keep, clear = columns[a, column, None], columns[b, column, None]
-    least = _ZERO * np.hypot(np.abs(keep), np.abs(clear))
-    upper = np.abs(keep.conj() * columns[a] + clear.conj() * columns[b]) > least
-    lower = np.abs(keep * columns[b] - clear * columns[a]) > least
-    gain = (lit[a].astype(int) + lit[b] - upper - lower).sum(axis=1)
-    if gain.max(initial=0) < 1:
-        return None
-    best = (gain + 1.2 * rng.random(len(gain))).argmax()
-    best = best if gain[best] else gain.argmax()
-    return int(a[best]), int(b[best]), int(column[best])
+@inlined
+def _rename(network: Network, count: int, a: int, b: int) -> None:
+    """Exchange two modes at the inputs, and in the first `count` splitters."""
+    for n in range(count):
+        for side in range(2):
+            network.pairs[n, side] = _other(network.pairs[n, side], a, b)
+    for j in range(len(network.entries)):
+        network.entries[j] = _other(network.entries[j], a, b)
 
 
-def _assembled(
-    sources: list[int], phases: np.ndarray, blocks: Iterable[_Block], task: Task
-) -> Network:
-    """Push the input `phases` to the output, and each swap to the input by renaming modes."""
-    pairs: list[tuple[int, int]] = []
-    angles: list[float] = []
-    for a, b, block in blocks:
-        for element in pushed_through(block, a, b, phases):
-            if isinstance(element, Splitter):
-                pairs.append((a, b))
-                angles += [element.theta, element.phi]
-            elif isinstance(element, Swap):
-                renamed = {a: b, b: a}
-                pairs = [(renamed.get(p, p), renamed.get(q, q)) for p, q in pairs]
-                sources = [renamed.get(mode, mode) for mode in sources]
-    return Network(tuple(sources), tuple(pairs), np.array([*angles, *np.angle(phases)]), task)
+@inlined
+def _other(mode: int, a: int, b: int) -> int:
+    return a + b - mode if (mode == a) | (mode == b) else mode

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pipeline._circuits.clements import clements
-from pipeline._circuits.templates import BODIES, SCRIPT
+from pipeline._circuits.templates import BODIES, BY_PERCEVAL, SCRIPT, UNDER_NOISE
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._model.corrections import qubit_blocks
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Correction, Problem, Target
 from pipeline._model.remote import as_written
+from pipeline._model.scheme import Tuning
 
 
 def script(
@@ -20,11 +21,13 @@ def script(
     problem: Problem | None,
     patterns: Sequence[Pattern],
     remarks: Sequence[str],
+    tuning: Tuning | None,
 ) -> str:
     """`patterns` have a remark each. The name is the only text from the spec, and is a literal."""
     imports, body = BODIES[package].split("\n\n", 1)
     calls = "\n".join(map(_call, circuit.elements)) or "# the circuit has no elements"
     inputs, listed, corrections, kept, partners = [], "", "", [], ""
+    noise = _under_noise(package, problem, tuning) if problem and tuning else ""
     problem = problem and as_written(problem)
     if problem:
         inputs = [
@@ -49,9 +52,23 @@ def script(
         targets=list(map(_of_unit_length, problem.targets)) if problem else [],
         target_of=[each.target for each in patterns],
         corrections=corrections,
+        noise=noise,
         partners=partners and f"{partners}\n",
         body=body.replace("{elements}", calls),
     )
+
+
+def _under_noise(package: str, problem: Problem, tuning: Tuning) -> str:
+    """Perceval's source gives number states, all alike, with a second photon in the same mode."""
+    text = UNDER_NOISE.format(imperfections=tuning.imperfections, figures=tuning.figures)
+    sources = [tuning.imperfections[name] for name in ("visibility", "transmission", "g2")]
+    plain = not (
+        problem.remote or any(row[1:] for row in problem.inputs) or any(map(np.ndim, sources))
+    )
+    if package == "perceval" and plain and not (problem.inputs[1:] and tuning.imperfections["g2"]):
+        qubits = np.reshape(problem.signal_modes * bool(problem.qubits), (-1, problem.rails))
+        text += BY_PERCEVAL.format(qubits=qubits.tolist())
+    return text
 
 
 def _of_unit_length(target: Target) -> list[dict[tuple[int, ...], complex]]:

@@ -205,7 +205,7 @@ def fidelities():
     chances = [norm / len(INPUTS) for norm in norms]
     return [abs(z) ** 2 / norm if norm else 0.0 for z, norm in zip(overlaps, norms)], chances
 
-
+{noise}
 if INPUTS:
     each, chances = fidelities()
     print(f"least fidelity: {{min(each):.15f}}")
@@ -214,6 +214,59 @@ if INPUTS:
         print(f"right: {{right:.15f}}, wrong: {{sum(chances) - right:.15f}}")
     probability = float(sum(map(success_probability, INPUTS))) / len(INPUTS)
     print(f"success probability: {{probability:.15f}}")
+'''
+
+UNDER_NOISE = """
+# This scheme is not exact. It was tuned for these imperfections, and herald gives it these figures.
+IMPERFECTIONS = {imperfections}
+FIGURES = {figures}
+"""
+
+BY_PERCEVAL = '''
+
+def chance_to_show(counts, herald):
+    """That the detectors, which these photons reach, show the pattern."""
+    chance = 1.0
+    for number, (mode, wanted) in enumerate(herald.items()):
+        efficiency, dark = (IMPERFECTIONS[name] for name in ("efficiency", "dark"))
+        efficiency, dark = (v[number] if isinstance(v, list) else v for v in (efficiency, dark))
+        seen = [1 - dark, dark]
+        for _ in range(counts[mode]):
+            seen = [(1 - efficiency) * a + efficiency * b for a, b in zip([*seen, 0], [0, *seen])]
+        clicks = wanted and IMPERFECTIONS["detectors"] == "threshold"
+        chance *= sum(seen[1:] if clicks else seen[wanted : wanted + 1])
+    return chance
+
+
+def passes(counts):
+    """Whether each qubit has one photon or, for detectors that cannot count, one click."""
+    clicks = IMPERFECTIONS["output_detectors"] == "threshold"
+    qubits = [[counts[mode] for mode in rails] for rails in {qubits}]
+    return all(sum(map(bool, own) if clicks else own) == 1 for own in qubits)
+
+
+def under_noise():
+    """The chance of a herald, and that the qubits then pass, with Perceval's own noisy source."""
+    noise = pcvl.NoiseModel(
+        indistinguishability=IMPERFECTIONS["visibility"],
+        transmittance=IMPERFECTIONS["transmission"],
+        g2=IMPERFECTIONS["g2"],
+    )
+    heralds = coincidences = 0.0
+    for photons in INPUTS:
+        processor = pcvl.Processor("SLOS", copy_of_circuit(), noise=noise)
+        processor.min_detected_photons_filter(0)
+        processor.with_input(pcvl.BasicState(photons))
+        for state, chance in processor.probs(precision=0)["results"].items():
+            chance *= sum(chance_to_show(state, herald) for herald in PATTERNS) / len(INPUTS)
+            heralds, coincidences = heralds + chance, coincidences + chance * passes(state)
+    return heralds, coincidences / heralds
+
+
+heralds, code = under_noise()
+print(f"herald probability: {{heralds:.15f}}")
+if FIGURES["code_probability"] is not None:
+    print(f"code probability: {{code:.15f}}")
 '''
 
 BODIES = {"perceval": _PERCEVAL, "lightworks": _LIGHTWORKS, "piquasso": _PIQUASSO}

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from pipeline._noise.imperfections import Detectors
 from pipeline._options import Cayley, Method, SolverOptions, Starts
 
 _DEFAULTS = SolverOptions()
@@ -24,6 +25,7 @@ Output = Annotated[str | None, Option("--output", "-o", metavar="PATH", help="Th
 Folder = Annotated[Path | None, Option("--output", "-o", help="The folder to write into.")]
 Against = Annotated[str | None, Option(help="The spec to hold the matrix against.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Plot = Annotated[Path | None, Option(metavar="PICTURE", help="Also plot: .png, .svg or .pdf.")]
 
 Runs = Annotated[
     int | None,
@@ -121,5 +123,49 @@ def running_options(
     resume: Resume = False,
     time_limit: TimeLimit = None,
     scheduler: Scheduler = None,
+) -> dict[str, Any]:
+    return dict(locals())
+
+
+def _imperfection(text: str, metavar: str, ideal: str, *names: str) -> Any:
+    panel = "Imperfections"
+    return Option(
+        *names, help=text, metavar=metavar, show_default=ideal or False, rich_help_panel=panel
+    )
+
+
+_KINDS = "resolving|threshold", "resolving"
+_Number = float | None
+
+
+@_group
+def imperfection_options(
+    lab: Annotated[Path | None, _imperfection("A TOML file of these options.", "FILE", "")] = None,
+    visibility: Annotated[
+        _Number, _imperfection("The overlap of two photons: the visibility if g2 were 0.", "V", "1")
+    ] = None,
+    raw_visibility: Annotated[
+        _Number, _imperfection("The Hong-Ou-Mandel visibility as measured, g2 included.", "V", "")
+    ] = None,
+    transmission: Annotated[
+        _Number, _imperfection("The chance that a photon gets to the circuit.", "T", "1")
+    ] = None,
+    g2: Annotated[_Number, _imperfection("The sources' g2(0).", "G", "0", "--g2")] = None,
+    detectors: Annotated[
+        Detectors | None, _imperfection("Whether the herald detectors can count.", *_KINDS)
+    ] = None,
+    efficiency: Annotated[_Number, _imperfection("Of each herald detector.", "E", "1")] = None,
+    dark: Annotated[
+        _Number, _imperfection("Its chance of a false count in a trial.", "D", "0")
+    ] = None,
+    output_detectors: Annotated[
+        Detectors | None, _imperfection("Whether those on the qubits can count.", *_KINDS)
+    ] = None,
+    splitter_loss: Annotated[_Number, _imperfection("Lost in each splitter.", "DB", "0")] = None,
+    splitter_error: Annotated[
+        _Number, _imperfection("The standard deviation of each crossing share.", "E", "0")
+    ] = None,
+    phase_error: Annotated[_Number, _imperfection("That of each phase.", "RAD", "0")] = None,
+    rate: Annotated[_Number, _imperfection("Trials a second.", "HZ", "")] = None,
 ) -> dict[str, Any]:
     return dict(locals())

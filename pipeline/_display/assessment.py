@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
@@ -11,13 +12,13 @@ from pipeline._display.console import table
 from pipeline._display.phrases import probability_text
 from pipeline._model.problem import Kind
 from pipeline._model.states import digits
-from pipeline._model.status import MAX_INFIDELITY
-from pipeline._noise.assessment import leading_fidelity
+from pipeline._noise.assessment import leading_fidelity, on_average
 from pipeline._noise.imperfections import Imperfections, flag
 from pipeline._progress import counted
 
 _Result = dict[str, Any]
 _MAX_GROUPS, _MAX_PATTERNS = 3, 16
+_UNSEEN = 1e-12  # an infidelity of the circuit that none of these figures could show
 _HEADINGS = {
     "herald_probability": "heralds a trial",
     "heralds_per_second": "heralds a second",
@@ -42,7 +43,11 @@ def assessment_parts(results: list[_Result]) -> Iterator[RenderableType]:
     if "budget" in first:
         ideal = f"P = {probability_text(first['ideal_probability'])} on paper"
         yield Text(f"{first['name']}: {ideal}, {counted(first['splitters'], 'splitter')}")
-        yield _figures("with", {setting: first}, first)
+        if "spread" in first:
+            yield Text(f"With {setting}:")
+            yield _figures("of the circuits built", _spread(first), first)
+        else:
+            yield _figures("with", {setting: first}, first)
         if len(first["budget"]) > 2:
             yield from _budget(first)
         if first["remote"] or first["kind"] == Kind.FUSION:
@@ -55,6 +60,9 @@ def assessment_parts(results: list[_Result]) -> Iterator[RenderableType]:
     for result in results:
         if "budget" in first or _has_inexact_patterns(result):
             yield from _patterns(result)
+        if result["tuned_for"] and not Imperfections.among(result["imperfections"]).changed():
+            made_for = setting_text(result["tuned_for"])
+            yield Text(f"{result['name']} was tuned for {made_for}; give those to assess it there.")
         if result["look_alike"]:
             yield Text(_look_alike(result), style="yellow")
         if sweep := result.get("sweep"):
@@ -62,16 +70,26 @@ def assessment_parts(results: list[_Result]) -> Iterator[RenderableType]:
             yield _figures(f"{result['name']}: {flag(sweep['name'])}", rows, result)
 
 
+def _spread(result: _Result) -> dict[str, _Result]:
+    rows = {"mean": "the mean", "p05": "5 % are below", "p95": "5 % are above"}
+    spread = {
+        text: {k: own[point] for k, own in result["spread"].items()} for point, text in rows.items()
+    }
+    return spread | {"one without errors": result}
+
+
 def setting_text(values: dict[str, Any]) -> str:
     """`visibility 0.95, threshold detectors`."""
-    changed = Imperfections(**values).changed()
+    changed = Imperfections.among(values).changed()
     return ", ".join(_named(*item) for item in changed.items()) or "no imperfection"
 
 
 def _named(name: str, value: Any) -> str:
-    if name == "detectors":
-        return f"{value} detectors"
-    return f"{name.replace('_', ' ')} {value:g}" + " dB" * (name == "splitter_loss")
+    if name.endswith("detectors"):
+        return f"{value} {name.replace('_', ' ')}"
+    least, most = min(np.ravel(value)), max(np.ravel(value))
+    unit = {"splitter_loss": " dB", "phase_error": " rad"}.get(name, "")
+    return f"{name.replace('_', ' ')} {least:g}" + f" to {most:g}" * bool(most > least) + unit
 
 
 def _keys(results: list[_Result]) -> list[str]:
@@ -95,19 +113,32 @@ def has_no_herald(result: _Result) -> bool:
 
 
 def _cells(figures: _Result, keys: list[str], result: _Result) -> list[str]:
-    def cell(key: str, value: float | None) -> str:
-        if value is None or (key.startswith("herald") and has_no_herald(result)):
-            return ""
-        if key.endswith("per_second"):
-            return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-        is_rate = key in ("herald_probability", "coincidence_probability")
-        return f"{value:.4g}" if is_rate else f"{value:.4f}" if value >= 0.01 else f"{value:.3g}"
+    hidden = has_no_herald(result)
+    return ["" if hidden and key.startswith("herald") else _cell(key, figures) for key in keys]
 
-    return [cell(key, figures.get(key)) for key in keys]
+
+def _cell(key: str, figures: _Result, places: int = 4) -> str:
+    if (value := figures.get(key)) is None:
+        return ""
+    if key.endswith("per_second"):
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    if key in ("herald_probability", "coincidence_probability"):
+        return f"{value:.4g}"
+    return f"{value:.{places}f}" if value >= 0.01 else f"{value:.3g}"
+
+
+def figures_table(corner: str, headings: dict[str, str], rows: list[tuple[str, _Result]]) -> Table:
+    """`headings` go by the keys of the figures. The first is a fidelity, and sets the digits."""
+    near_one = any(0.999 < (figures[next(iter(headings))] or 0) < 1 for _, figures in rows)
+    cells = (
+        [label, *(_cell(key, figures, 7 if near_one else 4) for key in headings)]
+        for label, figures in rows
+    )
+    return table(corner, *(f">{heading}" for heading in headings.values()), rows=cells)
 
 
 def _has_inexact_patterns(result: _Result) -> bool:
-    return any(each["infidelity"] > MAX_INFIDELITY for each in result["patterns"])
+    return any(each["infidelity"] > _UNSEEN for each in result["patterns"])
 
 
 def _patterns(result: _Result) -> Iterator[Text]:
@@ -153,7 +184,12 @@ def _budget(result: _Result) -> Iterator[RenderableType]:
 def _ranking(results: list[_Result]) -> Table:
     keys = _keys(results)
     rows = (
-        [r["name"], f"{r['ideal_probability']:.4g}", *_cells(r, keys, r), r["splitters"]]
+        [
+            r["name"],
+            f"{r['ideal_probability']:.4g}",
+            *_cells(on_average(r), keys, r),
+            r["splitters"],
+        ]
         for r in results
     )
     return table("scheme", ">P", *(f">{_HEADINGS[key]}" for key in keys), ">splitters", rows=rows)

@@ -9,6 +9,7 @@ from rich.text import Text
 
 from pipeline._display.captions import captions
 from pipeline._display.console import console, table
+from pipeline._display.front import choice_line, front_parts, tuned_parts
 from pipeline._display.patterns import pattern_parts
 from pipeline._display.phrases import (
     complex_text,
@@ -41,7 +42,11 @@ def report_parts(summary: Summary, *, advised: bool = False) -> Iterator[Rendera
     """
     header = summary.header
     yield _heading(summary)
-    if summary.runs and len(summary.runs["run"]):
+    if header.stage == "tune":
+        yield from front_parts(summary)
+        if not (summary.best or summary.from_checkpoint):
+            yield Text(f"No scheme: {choice_line(summary)}.", style="yellow")
+    elif summary.runs and len(summary.runs["run"]):
         yield _statuses(summary)
         if summary.outcomes is summary.runs:
             converged = summary.runs["probability"][summary.runs["status"] == Status.CONVERGED]
@@ -81,7 +86,8 @@ def _heading(summary: Summary) -> Table:
         if not summary.complete:
             runs = f"{len(summary.runs['run']):,} of {runs}"
         seconds = f", {header.seconds:.3g} s" if header.seconds is not None else ""
-        rows.append(("search", f"{header.method}, {runs}, seed {header.seed}{seconds}"))
+        method = "under noise" if header.stage == "tune" else header.method
+        rows.append(("search", f"{method}, {runs}, seed {header.seed}{seconds}"))
     if "degrees_of_freedom" in summary.runs and len(summary.runs["run"]):
         usual = np.bincount(summary.runs["degrees_of_freedom"]).argmax()
         rows.append(("N_DoF", f"{usual} at the end of most runs"))
@@ -124,7 +130,9 @@ def _levels(optima: list[Optimum], heading: str, places: int) -> Table:
 
 def _scheme_parts(summary: Summary, scheme: Scheme, width: int) -> Iterator[RenderableType]:
     spec, modes = summary.header.spec, len(scheme.scattering)
-    if spec and scheme.probability is not None:
+    if spec and scheme.tuning:
+        yield from tuned_parts(spec.problem, scheme)
+    elif spec and scheme.probability is not None:
         label = "Best found" if summary.runs else "A solution" if summary.best else "No solution"
         figures = f"P = {probability_text(scheme.probability)}, 1 − F = {scheme.infidelity:.1e}"
         line = Text(f"{label}: {figures}", style="bold")
@@ -134,6 +142,7 @@ def _scheme_parts(summary: Summary, scheme: Scheme, width: int) -> Iterator[Rend
             line.append(f"\n{_comparison(scheme.probability, spec.best_known)}", style="not bold")
             line.append(f" ({spec.origin})" if spec.origin else "", style="not bold")
         yield line
+    if spec:
         yield from pattern_parts(spec.problem, scheme.scattering, scheme.patterns)
     if modes > _MAX_MODES_SHOWN:
         parts = f"{parts_line(scheme.circuit)}; " if scheme.circuit else ""

@@ -42,13 +42,32 @@ def inlined(function: _Function) -> _Function:
     that away when it is inlined. This stops at LLVM's source, which halves the time to compile.
     """
 
+    return _inlined(function, lambda first: function)
+
+
+def called(function: _Function) -> _Function:
+    """As `inlined`, for a large helper with several callers: a kernel then has it only once."""
+    return _inlined(function, lambda first: function, forced=False)
+
+
+def by_first_argument(helpers: dict[type, Any]) -> Any:
+    """One of these `inlined` helpers, as the class of its first argument, a NamedTuple, decides."""
+    functions = {kind: helper.__wrapped__ for kind, helper in helpers.items()}
+    return _inlined(next(iter(functions.values())), lambda first: functions[first.instance_class])
+
+
+def _inlined(
+    function: _Function, choose: Callable[[Any], Any], *, forced: bool = True
+) -> _Function:
     @cache
     def translated(*arguments: Any) -> Any:
         flags, context = compiler.Flags(), cpu_target.target_context
-        cpu_target.options.parse_as_flags(flags, {**_OPTIONS, "no_cpython_wrapper": True})
+        cpu_target.options.parse_as_flags(
+            flags, {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": forced}
+        )
         flags.no_compile, library = True, _Source(context.codegen(), function.__name__)
-        contexts = cpu_target.typing_context, context
-        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+        contexts, chosen = (cpu_target.typing_context, context), choose(arguments[0])
+        return compiler.compile_extra(*contexts, chosen, arguments, None, flags, {}, library)
 
     @wraps(function)
     def typed(typing: Any, *arguments: Any) -> Any:
@@ -63,7 +82,9 @@ def inlined(function: _Function) -> _Function:
     first = inspect.Parameter("typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     parameters = [first, *inspect.signature(function).parameters.values()]
     typed.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return intrinsic(typed)
+    helper = intrinsic(typed)
+    helper.__wrapped__ = function
+    return helper
 
 
 class _Source(JITCodeLibrary):

@@ -1,6 +1,7 @@
 """A scheme: what a laboratory builds, and what it does on each detector pattern."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,16 @@ from pipeline._model.circuit import Circuit
 from pipeline._model.heralding import Pattern
 from pipeline._model.status import MAX_INFIDELITY, is_solution
 from pipeline._model.unitaries import unitarity_error
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    """The laboratory that a scheme was made for, and what it delivers there."""
+
+    imperfections: dict[str, Any]
+    rate: float | None  # trials a second
+    power: float  # the slope of the front there: −d(log heralds)/d(log fidelity)
+    figures: dict[str, Any]  # as those of `assess`
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,8 +34,9 @@ class Scheme:
     circuit: Circuit | None = None
     patterns: tuple[Pattern, ...] = ()
     tolerance: float = MAX_INFIDELITY
+    tuning: Tuning | None = None  # then it is never taken for a solution
 
     @property
     def is_solution(self) -> bool:
         figures = self.probability or 0.0, self.infidelity or 0.0, unitarity_error(self.scattering)
-        return bool(is_solution(*figures, self.tolerance))
+        return not self.tuning and bool(is_solution(*figures, self.tolerance))

@@ -1,7 +1,7 @@
 """The figures of `assess`, as its JSON has them."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from math import prod
 from typing import Any
 
@@ -12,16 +12,19 @@ from pipeline._limits import MAX_NOISE_WORK, size
 from pipeline._memory import available_memory
 from pipeline._model.circuit import Splitter
 from pipeline._model.heralding import applied
-from pipeline._model.problem import Kind
+from pipeline._model.problem import Kind, Problem
 from pipeline._model.states import count_states
 from pipeline._noise.candidate import Candidate
 from pipeline._noise.delivery import delivery, detected_loss
-from pipeline._noise.imperfections import Detectors, Imperfections
+from pipeline._noise.imperfections import OF_THE_LAYOUT, Detectors, Imperfections, flag
 from pipeline._noise.photons import level_sizes
-from pipeline._noise.sources import cases_of
+from pipeline._noise.sources import Light, cases_of
+from pipeline._noise.spread import as_built, spread_of
 from pipeline._results.summary import pattern_json
+from pipeline._starts.choice import check_seed
 
 _ROUNDING = 1e-13
+SAMPLES, _MAX_SAMPLES = 200, 100_000  # with 200, ten circuits lie beyond each of the two points
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,10 +34,18 @@ class Request:
     swept: str | None
     points: list[Imperfections]
     with_budget: bool
+    samples: int = SAMPLES  # circuits, where the errors are random
+    seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.rate is not None and not 0 < self.rate < np.inf:
-            raise HeraldError(f"--rate is {self.rate:g}; give the trials a second, above 0")
+        check_seed(self.seed)
+        if not 2 <= self.samples <= _MAX_SAMPLES:
+            raise HeraldError(f"--samples is {self.samples}; give 2 to {_MAX_SAMPLES:,}")
+
+    @property
+    def steps(self) -> int:
+        """The circuits to compute, for one scheme."""
+        return sum(1 + self.samples * setting.is_random for setting in self.settings)
 
     @property
     def budget(self) -> dict[str, Imperfections]:
@@ -48,6 +59,13 @@ class Request:
         return list(dict.fromkeys([self.imperfections, *self.budget.values(), *self.points]))
 
 
+def checked_cases(problem: Problem, imperfections: Imperfections) -> list[Light]:
+    """Refuses imperfections that do not suit the problem."""
+    for name in ("efficiency", "dark"):
+        imperfections.each(name, len(problem.herald_modes))
+    return list(cases_of(problem, imperfections))
+
+
 def check_size(candidate: Candidate, request: Request) -> None:
     """Refuse what has no meaning or would not fit, before any work."""
     problem = candidate.problem
@@ -55,13 +73,20 @@ def check_size(candidate: Candidate, request: Request) -> None:
         [request.imperfections, *request.points[:: max(len(request.points) - 1, 1)]]
     ):
         with located(candidate.source):
-            cases = list(cases_of(problem, setting))
+            cases = checked_cases(problem, setting)
+            if candidate.is_lossy and (of_parts := setting.changed().keys() & set(OF_THE_LAYOUT)):
+                raise HeraldError(
+                    f"a lossy matrix has no circuit to which --{flag(min(of_parts))} could apply, "
+                    "and has its own losses and errors already; leave that out"
+                )
         readings = candidate.readings(setting.detectors)[0]
         threshold, lone = setting.detectors == Detectors.THRESHOLD, len(cases[-1].lone)
         sizes, columns = level_sizes(cases[0]), len(problem.occupied_modes)
         paths = sum(prod(n + 1 for n in reading.pattern) if lone else 1 for reading in readings)
         if problem.kind is Kind.FUSION:  # the readings that show a loss
             paths += count_states(len(problem.herald_modes) + 1, problem.photons - 1)
+        if setting.output_detectors == Detectors.THRESHOLD and lone:
+            paths *= (2 * problem.rails) ** problem.qubits
         entries = float(sizes @ sizes) * (1 + threshold * len(sizes) / 3) + 2.0**lone
         terms = np.count_nonzero(np.abs(sum(np.abs(r.aim) for r in readings)) > 1e-14)
         pairs = terms**2 / 2 * problem.qubits * (2**problem.qubits if lone else 1)
@@ -79,30 +104,53 @@ def check_size(candidate: Candidate, request: Request) -> None:
 def assessment(candidate: Candidate, request: Request, tick: Callable[[], None]) -> dict[str, Any]:
     figures = {}
     for setting in request.settings:
-        figures[setting] = _figures(candidate, setting, request.rate)
+        figures[setting] = figures_of(candidate, setting, request.rate)
         tick()
+        if setting.is_random:
+            sample = []
+            for built in as_built(candidate, setting, request.samples, request.seed):
+                sample.append(figures_of(built, setting, request.rate))
+                tick()
+            figures[setting]["spread"] = spread_of(sample)
     confused = candidate.readings(request.imperfections.detectors)[1]
     patterns = applied(candidate.problem, candidate.scheme.scattering, candidate.scheme.patterns)
     result = {
         "name": candidate.name,
         "file": str(candidate.source),
         "kind": candidate.problem.kind.value,
-        "postselect": candidate.problem.postselect,
+        "postselect": candidate.problem.postselect and bool(candidate.problem.qubits),
         "ideal_probability": sum(each.probability for each in patterns),
         "patterns": list(map(pattern_json, patterns)),
         "qubits": candidate.problem.qubits,
         "remote": list(candidate.problem.remote),
+        "tuned_for": candidate.scheme.tuning and candidate.scheme.tuning.imperfections,
         "splitters": candidate.circuit.count(Splitter),
-        "imperfections": asdict(request.imperfections),
+        "imperfections": request.imperfections.to_json(),
         **figures[request.imperfections],
         "look_alike": [[list(each.herald) for each in group] for group in confused],
     }
     if request.with_budget:
-        result["budget"] = {name: figures[setting] for name, setting in request.budget.items()}
+        result["budget"] = {
+            name: on_average(figures[setting]) for name, setting in request.budget.items()
+        }
     if request.swept:
-        points = [{"value": getattr(p, request.swept), **figures[p]} for p in request.points]
+        points = [
+            {"value": getattr(p, request.swept), **on_average(figures[p])} for p in request.points
+        ]
         result["sweep"] = {"name": request.swept, "points": points}
     return result
+
+
+def on_average(figures: dict[str, Any]) -> dict[str, Any]:
+    """With the means over the circuits, where those differ."""
+    return figures | {key: own["mean"] for key, own in figures.get("spread", {}).items()}
+
+
+def leading_keys(problem: Problem) -> tuple[str, str]:
+    """Of the rate and the fidelity that a scheme is made for."""
+    if problem.postselect and problem.qubits:
+        return "coincidence_probability", "postselected_fidelity"
+    return "herald_probability", "fidelity"
 
 
 def leading_fidelity(result: dict[str, Any], figures: dict[str, Any]) -> float | None:
@@ -112,12 +160,15 @@ def leading_fidelity(result: dict[str, Any], figures: dict[str, Any]) -> float |
 
 def ranked(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """By fidelity, and among equals by the rate of good states."""
-    return sorted(
-        results, key=lambda r: (-round(leading_fidelity(r, r) or 0, 9), -r["good_probability"])
-    )
+
+    def rank(result: dict[str, Any]) -> tuple[float, float]:
+        figures = on_average(result)
+        return -round(leading_fidelity(result, figures) or 0, 9), -figures["good_probability"]
+
+    return sorted(results, key=rank)
 
 
-def _figures(candidate: Candidate, setting: Imperfections, rate: float | None) -> dict[str, Any]:
+def figures_of(candidate: Candidate, setting: Imperfections, rate: float | None) -> dict[str, Any]:
     found = delivery(candidate, setting)
     figures = {
         "herald_probability": found.herald,

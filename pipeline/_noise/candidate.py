@@ -11,12 +11,13 @@ from pipeline._errors import HeraldError, located
 from pipeline._model.circuit import Circuit, Splitter
 from pipeline._model.corrections import Corrector
 from pipeline._model.fusion import every_pattern
-from pipeline._model.heralding import Pattern, clicks
+from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Problem
 from pipeline._model.scheme import Scheme
 from pipeline._model.states import State, list_patterns
-from pipeline._model.status import MIN_PROBABILITY
-from pipeline._noise.imperfections import Detectors
+from pipeline._model.status import MAX_UNITARITY_ERROR, MIN_PROBABILITY
+from pipeline._model.unitaries import nearest_unitary, unitarity_error
+from pipeline._noise.imperfections import Detectors, shown_by
 from pipeline._results.optima import group_optima
 from pipeline._results.schemes import (
     accepted,
@@ -38,7 +39,6 @@ class Reading:
     """What the detectors show, and the state that is expected then, before its correction."""
 
     pattern: State
-    target: int
     aim: np.ndarray
 
 
@@ -51,8 +51,16 @@ class Candidate:
     simplified: bool
 
     @property
+    def is_lossy(self) -> bool:
+        """Whether S is a measured matrix that is not unitary."""
+        return bool(unitarity_error(self.scheme.scattering) > MAX_UNITARITY_ERROR)
+
+    @property
     def circuit(self) -> Circuit:
-        return self.scheme.circuit or mesh(self.scheme.scattering, self.problem)
+        matrix = self.scheme.scattering
+        return self.scheme.circuit or mesh(
+            nearest_unitary(matrix) if self.is_lossy else matrix, self.problem
+        )
 
     def transfer(self, splitter_loss: float) -> np.ndarray:
         """S, less what each splitter loses in both its modes."""
@@ -73,8 +81,7 @@ class Candidate:
         corrector, targets = Corrector(self.problem), self.problem.target_vectors()
         groups: dict[State, list[Pattern]] = {}
         for each in sorted(self.scheme.patterns, key=lambda each: -round(each.probability, 12)):
-            shown = clicks(each.herald) if detectors == Detectors.THRESHOLD else each.herald
-            groups.setdefault(tuple(map(int, shown)), []).append(each)
+            groups.setdefault(shown_by(detectors, each.herald), []).append(each)
         readings, confused = [], []
         for shown, group in groups.items():
             aims = np.array([corrector.undone(targets[p.target], p.correction) for p in group])
@@ -82,23 +89,23 @@ class Candidate:
             if differ := bool((np.abs(aims @ aims[0].conj()) < 1 - slack).any()):
                 confused.append(group)
             if not (differ and self.problem.kind.gives_answers):
-                readings.append(Reading(shown, group[0].target, aims[0]))
+                readings.append(Reading(shown, aims[0]))
         return readings, confused
 
-    def short_readings(self, detectors: str) -> list[Reading]:
+    def short_readings(self, detectors: str) -> list[State]:
         """Those of a fusion that only a lost photon explains, however distinguishable they are."""
         problem, threshold = self.problem, detectors == Detectors.THRESHOLD
         # With no signs in S or in the input, no two paths cancel.
         inputs = tuple(tuple((state, abs(c) + 0j) for state, c in row) for row in problem.inputs)
         paths = every_pattern(replace(problem, inputs=inputs), np.abs(self.scheme.scattering))
         possible = {
-            tuple(map(int, clicks(pattern))) if threshold else pattern
+            shown_by(detectors, pattern)
             for patterns, amplitudes in paths
             for pattern, own in zip(patterns, amplitudes, strict=True)
             if np.linalg.norm(own) ** 2 >= MIN_PROBABILITY
         }
         return [
-            Reading(shown, 0, np.empty(0))
+            shown
             for count in range(problem.photons)
             for shown in list_patterns(len(problem.herald_modes), count, 1 if threshold else count)
             if shown not in possible
@@ -118,14 +125,15 @@ def load_candidates(
     for source in sources:
         before = len(found)
         for path in _files_in(source) if source.is_dir() else [source]:
-            with open_scheme(path, None if plan else spec, note) as (header, scheme, artifact):
+            with open_scheme(path, None if plan else spec, note, lossy=True) as opened:
+                header, scheme, artifact = opened
                 if scheme is None:
                     continue
                 name = header.name if artifact and not spec else path.stem
                 simplified = header.options.get("decompose", {}).get("simplify", False)
                 if plan:
                     header, scheme = plan[0], _built_from(*plan, path, scheme)
-                elif not header.method:
+                elif not (header.method or scheme.tuning):
                     require_spec(path, header)
                     chosen = accepted(header, scheme.scattering).patterns
                     scheme = replace(scheme, patterns=tuple(chosen))
@@ -162,11 +170,11 @@ def _built_from(header: Header, design: Scheme, path: Path, chip: Scheme) -> Sch
         raise HeraldError(
             f"{path}: the matrix has {len(chip.scattering)} modes, and the design {header.modes}"
         )
-    return replace(chip, patterns=design.patterns)
+    return replace(chip, patterns=design.patterns, tuning=design.tuning)
 
 
 def _files_in(folder: Path) -> list[Path]:
-    for pattern in ("decompose.h5", "extract.h5", "*/decompose.h5"):
+    for pattern in ("decompose.h5", "extract.h5", "tune.h5", "*/decompose.h5"):
         if files := sorted(folder.glob(pattern)):
             return files
     raise HeraldError(f"{folder}: is not the folder of a run or a scan; name a file")

@@ -9,11 +9,13 @@ All detections commute. An observable ω is paired with ρ as Σ ω·ρ, and is 
 """
 
 from functools import reduce
+from math import prod
 
 import numpy as np
 
 from pipeline._model.states import factorials, index_states
 from pipeline._noise.sources import Light
+from pipeline._noise.tracing import Array, padded, shifted
 
 
 class Interfering:
@@ -38,6 +40,11 @@ class Interfering:
                 moved = (states + step * units[:, None]).tolist()
                 table[level] = np.array([[others.get(tuple(s), -1) for s in row] for row in moved])
 
+    @property
+    def sizes(self) -> np.ndarray:
+        """The states of each level."""
+        return np.array([len(self._index[level]) for level in range(self.top + 1)], dtype=float)
+
     def vector(self, terms: slice, amplitudes: list[complex]) -> tuple[int, np.ndarray]:
         """The level of some terms of the input, and their sum."""
         states = self._light.terms[terms]
@@ -48,23 +55,17 @@ class Interfering:
         )
         return level, vector
 
-    def annihilated(self, vector: np.ndarray, level: int, row: np.ndarray) -> np.ndarray:
+    def annihilated(self, vector: Array, level: int, row: Array) -> Array:
         """A vector after one photon has left by this row of S, in the shared internal mode."""
-        return (row * self._light.sharing) @ np.append(vector, 0)[self._more[level - 1]]
+        return (row * self._light.sharing) @ padded(vector)[self._more[level - 1]]
 
-    def detected(self, density: np.ndarray, level: int, matrix: np.ndarray) -> np.ndarray:
+    def detected(self, density: Array, level: int, matrix: Array) -> Array:
         """Dρ, from ρ at `level`."""
-        return self._shifted(density, self._more[level - 1], matrix)
+        return shifted(density, self._more[level - 1], matrix, hermitian=False)
 
-    def required(self, observable: np.ndarray, level: int, matrix: np.ndarray) -> np.ndarray:
+    def required(self, observable: Array, level: int, matrix: Array) -> Array:
         """The observable at `level` that asks for one more detection."""
-        return self._shifted(observable, self._fewer[level], matrix)
-
-    def _shifted(self, square: np.ndarray, places: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        padded = np.zeros((len(square) + 1,) * 2, dtype=complex)  # the place −1 holds zeros
-        padded[:-1, :-1] = square
-        halves = np.tensordot(matrix * self._light.exchange, padded[places], (0, 0))
-        return reduce(np.add, (half[:, at] for half, at in zip(halves, places, strict=True)))
+        return shifted(observable, self._fewer[level], matrix, hermitian=True)
 
 
 class Lone:
@@ -76,16 +77,17 @@ class Lone:
         self._member, self._toggled = (sets & bits) > 0, sets ^ bits
         self.start = np.eye(1, len(sets), dtype=complex)[0]
 
-    def detected(self, vector: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    def detected(self, vector: Array, matrix: Array) -> Array:
         return (self._chances @ matrix.diagonal()) @ (vector[self._toggled] * self._member)
 
-    def required(self, observable: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    def required(self, observable: Array, matrix: Array) -> Array:
         return (self._chances @ matrix.diagonal()) @ (observable[self._toggled] * ~self._member)
 
-    def unseen(self, matrix: np.ndarray) -> np.ndarray:
+    def unseen(self, matrix: Array) -> Array:
         """The observable that each other photon is absent, or goes where `matrix` says."""
         missing = 1 - self._chances.sum(axis=1) + self._chances @ matrix.diagonal()
-        return np.where(self._member, 1, missing[:, None]).prod(axis=0)
+        factors = missing[:, None] * ~self._member + self._member
+        return prod((factors[n] for n in range(self.count)), start=np.ones(len(self.start)))
 
 
 def level_sizes(light: Light) -> np.ndarray:

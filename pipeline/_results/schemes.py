@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._errors import HeraldError, located, one_line
-from pipeline._input.matrices.matrix import load_unitary
+from pipeline._input.matrices.matrix import load_measured, load_unitary
 from pipeline._input.specs.catalogue import load_spec
 from pipeline._input.specs.spec import lists_patterns
 from pipeline._model.fusion import in_plain_bases, is_type_one
@@ -37,15 +37,21 @@ def load_scheme(
 
 @contextmanager
 def open_scheme(
-    source: Path, spec: str | Path | None, note: Callable[[str], None]
+    source: Path, spec: str | Path | None, note: Callable[[str], None], *, lossy: bool = False
 ) -> Iterator[tuple[Header, Scheme | None, Artifact | None]]:
-    """As `load_scheme`, together with the open artifact, if the source is one."""
+    """As `load_scheme`, together with the open artifact, if the source is one.
+
+    With `lossy`, a matrix need not be unitary.
+    """
     if is_artifact(source):
-        with reading(source, "extract", "decompose") as artifact:
+        with reading(source, "extract", "decompose", "tune") as artifact:
             note_later_search(source, note)
-            yield *_held_against(spec, source, artifact.header, artifact.scheme), artifact
+            header = artifact.header
+            if header.stage == "tune":  # its runs are no exact schemes, and stay behind
+                header = replace(header, method=None, planned_runs=0)
+            yield *_held_against(spec, source, header, artifact.scheme), artifact
     else:
-        matrix, deviation = load_unitary(source, note)
+        matrix, deviation = (load_measured if lossy else load_unitary)(source, note)
         options = {"matrix": {"file": source.name, "unitarity_error": deviation}}
         header = Header("extract", one_line(source.stem), len(matrix), None, options=options)
         yield *_held_against(spec, source, header, Scheme(matrix)), None

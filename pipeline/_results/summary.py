@@ -41,6 +41,8 @@ class Summary:
     miss: Miss | None = None
     from_checkpoint: bool = False
     damage: str = ""  # what is wrong with that
+    front: list[dict[str, Any]] = field(default_factory=list)  # the figures of `tune`
+    exact: dict[str, Any] | None = None  # and those that the exact scheme has under its noise
 
     @property
     def outcomes(self) -> Columns:
@@ -59,9 +61,10 @@ class Summary:
 
     @property
     def best(self) -> Scheme | None:
-        """The scheme, unless a spec shows it to be no solution."""
+        """The scheme, unless a spec shows it to be neither a solution nor tuned."""
         scheme = self.scheme
-        return scheme if scheme and (scheme.probability is None or scheme.is_solution) else None
+        wanted = scheme and (scheme.probability is None or scheme.is_solution or scheme.tuning)
+        return scheme if wanted else None
 
     @property
     def warnings(self) -> list[str]:
@@ -92,7 +95,8 @@ def summarise(path: Path) -> Summary:
         miss = artifact.numbers("miss")
         nearest = Miss(**{name: float(value[0]) for name, value in miss.items()}) if miss else None
         tables = runs, extracted, refined, histories
-        return Summary(artifact.header, *tables, artifact.scheme, nearest)
+        front, exact = artifact.records("front"), next(iter(artifact.records("exact")), None)
+        return Summary(artifact.header, *tables, artifact.scheme, nearest, front=front, exact=exact)
 
 
 def _of_batches(header: Header, batches: Iterable[Columns]) -> Summary:
@@ -109,7 +113,7 @@ def _of_batches(header: Header, batches: Iterable[Columns]) -> Summary:
 
 
 def _histories(batch: Columns) -> list[np.ndarray]:
-    if not batch:
+    if "history" not in batch:
         return []
     return np.split(batch["history"], np.cumsum(batch["history_length"][:_HISTORIES]))[:-1]
 
@@ -136,6 +140,8 @@ def scheme_json(header: Header, scheme: Scheme) -> dict[str, Any]:
         "patterns": list(map(pattern_json, scheme.patterns)),
         "scattering": _matrix_json(scheme.scattering),
         "circuit": scheme.circuit and scheme.circuit.to_json(),
+        "tuned_for": scheme.tuning and scheme.tuning.imperfections,
+        **(scheme.tuning.figures if scheme.tuning else {}),
     }
 
 
@@ -221,6 +227,7 @@ def _without_runs(summary: Summary) -> dict[str, Any]:
         "optima": optima and list(map(_optimum_json, optima)),
         "nearest_miss": summary.miss and asdict(summary.miss),
         "warnings": summary.warnings,
+        **({"front": summary.front, "exact": summary.exact} if header.stage == "tune" else {}),
         "best": summary.best and scheme_json(header, summary.best),
     }
 

@@ -2,17 +2,18 @@
 
 import time
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 
 import numpy as np
 
 from pipeline import _interrupts as interrupts
 from pipeline._errors import HeraldError, excerpt
 from pipeline._running.pools import Pool
+from pipeline._running.runner import Assignment
 from pipeline._storage.checkpoint import Checkpoint
 from pipeline._storage.layout import Columns, Header
-from pipeline._storage.reading import Artifact
 
 _BATCH_SECONDS = 0.25  # long enough to hide the cost of a batch, short enough to lose little
 _BATCH_BYTES = 2**22
@@ -23,7 +24,8 @@ _SAFE_SECONDS = 0.04  # a batch that should take no longer is short enough even 
 
 
 def drive(
-    starts: Artifact,
+    header: Header,
+    assignment: Callable[[range], Assignment],
     pool: Pool,
     checkpoint: Checkpoint,
     deadline: float,
@@ -32,36 +34,42 @@ def drive(
 
     Only two batches a worker are ever in flight, so memory does not grow with the search.
     """
-    todo = deque(checkpoint.missing(starts.header.planned_runs))
+    todo = deque(checkpoint.missing(header.planned_runs))
     pending: dict[Future[tuple[Columns, float]], range] = {}
-    sizer, earlier, began = _Sizer(starts.header), checkpoint.seconds, None
+    sizer, earlier, began = _Sizer(header), checkpoint.seconds, None
     try:
-        while (todo or pending) and time.monotonic() < deadline:
-            while todo and len(pending) < 2 * pool.size():
-                share = -(-sum(map(len, todo)) // pool.size())
-                runs = _take(todo, min(sizer.size, share))
-                stored = "starts" in starts and starts.rows("starts", runs.start, runs.stop)
-                pending[pool.submit(stored or runs)] = runs
-            wait(pending, timeout=0.1, return_when=FIRST_COMPLETED)
-            for future in [future for future in pending if future.done()]:
-                runs, (columns, seconds) = pending.pop(future), future.result()
-                # The clock starts with the first batch, which leaves start-up out.
-                began = began or time.monotonic() - seconds
-                checkpoint.seconds = earlier + time.monotonic() - began
-                checkpoint.add(columns | {"run": np.arange(runs.start, runs.stop)})
-                sizer.add(len(runs), seconds)
-                yield columns
-            checkpoint.commit(only_if_due=True)
-            interrupts.check()
+        with losses_named(pool):
+            while (todo or pending) and time.monotonic() < deadline:
+                while todo and len(pending) < 2 * pool.size():
+                    share = -(-sum(map(len, todo)) // pool.size())
+                    runs = _take(todo, min(sizer.size, share))
+                    pending[pool.submit(assignment(runs))] = runs
+                wait(pending, timeout=0.1, return_when=FIRST_COMPLETED)
+                for future in [future for future in pending if future.done()]:
+                    runs, (columns, seconds) = pending.pop(future), future.result()
+                    # The clock starts with the first batch, which leaves start-up out.
+                    began = began or time.monotonic() - seconds
+                    checkpoint.seconds = earlier + time.monotonic() - began
+                    checkpoint.add(columns | {"run": np.arange(runs.start, runs.stop)})
+                    sizer.add(len(runs), seconds)
+                    yield columns
+                checkpoint.commit(only_if_due=True)
+                interrupts.check()
+    finally:
+        with interrupts.deferred():
+            checkpoint.commit()
+
+
+@contextmanager
+def losses_named(pool: Pool) -> Iterator[None]:
+    try:
+        yield
     except pool.failures as error:
         interrupts.check()
         raise HeraldError(
             f"the workers were lost ({excerpt(error, 80) or type(error).__name__}); the finished "
             "runs are saved, and --resume goes on from them"
         ) from None
-    finally:
-        with interrupts.deferred():
-            checkpoint.commit()
 
 
 class _Sizer:

@@ -19,8 +19,16 @@ from pipeline import _limits as limits
 from pipeline._errors import HeraldError
 from pipeline._model.problem import Problem
 from pipeline._options import Method
-from pipeline._running.runner import Assignment, Job, ModeRunner, solve_remotely, timed
-from pipeline._storage.layout import Columns
+from pipeline._running.runner import (
+    Assignment,
+    Job,
+    ModeRunner,
+    Results,
+    TuningRunner,
+    solve_remotely,
+    threaded_runner,
+    timed,
+)
 
 _MAX_WORKERS = 1024
 _ONE_THREAD = dict.fromkeys(
@@ -32,7 +40,7 @@ _ONE_THREAD = dict.fromkeys(
 class Pool:
     """`submit` starts a batch. `size` is the number of workers now, which a cluster can change."""
 
-    submit: Callable[[Assignment], Future[tuple[Columns, float]]]
+    submit: Callable[[Assignment], Future[tuple[Results, float]]]
     size: Callable[[], int]
     failures: tuple[type[BaseException], ...] = ()  # what a future raises when workers are lost
 
@@ -66,15 +74,15 @@ def local_pool(job: Job, workers: int) -> AbstractContextManager[Pool]:
 @contextmanager
 def _threads(job: Job, workers: int) -> Iterator[Pool]:
     """The first runner compiles. Any other is built by its thread, while the search goes on."""
-    runners, stopping = [ModeRunner(job)], threading.Event()
-    idle: queue.SimpleQueue[ModeRunner] = queue.SimpleQueue()
+    runners, stopping = [threaded_runner(job)], threading.Event()
+    idle: queue.SimpleQueue[ModeRunner | TuningRunner] = queue.SimpleQueue()
     idle.put(runners[0])
 
-    def task(starts: Assignment) -> tuple[Columns, float]:
+    def task(starts: Assignment) -> tuple[Results, float]:
         try:
             runner = idle.get_nowait()
         except queue.Empty:
-            runners.append(runner := ModeRunner(job))
+            runners.append(runner := threaded_runner(job))
         if stopping.is_set():
             runner.stop()
         try:
@@ -100,7 +108,7 @@ def _processes(job: Job, workers: int) -> Iterator[Pool]:
         workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
 
-    def submit(starts: Assignment) -> Future[tuple[Columns, float]]:
+    def submit(starts: Assignment) -> Future[tuple[Results, float]]:
         with _interrupts_blocked():  # workers are born here, and inherit the block
             return executor.submit(solve_remotely, job, starts)
 

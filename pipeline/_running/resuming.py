@@ -13,7 +13,7 @@ from pipeline._errors import HeraldError
 from pipeline._options import Starts
 from pipeline._storage.checkpoint import Checkpoint, mend, opened
 from pipeline._storage.files import keep_copy
-from pipeline._storage.layout import Header
+from pipeline._storage.layout import SEARCHES, Header
 from pipeline._storage.locks import check_locks
 from pipeline._storage.reading import Artifact, checkpoint_path, is_hdf5, reading
 
@@ -44,7 +44,7 @@ def earlier_search(destination: Path, wanted: Header) -> Earlier:
 def predates_mixed_starts(destination: Path) -> bool:
     """Whether the search there is of format 1, whose default was generic starts."""
     header = _interrupted_search(destination) or _saved_search(destination)[0]
-    return header is not None and "starts" not in header.options["init"]
+    return header is not None and "starts" not in header.options.get("init", ["starts"])
 
 
 @contextmanager
@@ -101,7 +101,7 @@ def _saved_search(destination: Path) -> tuple[Header | None, bool]:
         return None, False
     try:
         with reading(destination) as artifact:
-            if artifact.header.stage != "optimize":
+            if artifact.header.stage not in SEARCHES:
                 return None, False
             return artifact.header, artifact.finished_runs < artifact.header.planned_runs
     except HeraldError as error:
@@ -129,7 +129,7 @@ def _take_runs(source: Path, checkpoint: Checkpoint) -> None:
         checkpoint.seconds = max(checkpoint.seconds, artifact.header.seconds or 0.0)
         for columns in artifact.batches("runs"):
             if (wanted := lacking[columns["run"]]).any():
-                entries = np.repeat(wanted, columns["history_length"])
+                entries = np.repeat(wanted, columns.get("history_length", 0))
                 checkpoint.add(
                     {k: v[entries if k == "history" else wanted] for k, v in columns.items()}
                 )
@@ -144,14 +144,18 @@ def _difference(saved: Header, wanted: Header) -> str | None:
     """The first thing that makes `wanted` another search."""
     if saved.problem != wanted.problem:
         return "another problem"
+    if saved.stage != wanted.stage:
+        return f"`herald {saved.stage}`"
     # Before format 3 there was no --from, and the same options drew other starts than today.
-    redrawn = "from" in wanted.options["init"] and "from" not in saved.options["init"]
-    for stage in ("init", "optimize"):
+    redrawn = "from" in wanted.options.get("init", ()) and "from" not in saved.options["init"]
+    for stage in filter(wanted.options.__contains__, ("init", *SEARCHES)):
         for key, value in json.loads(json.dumps(wanted.options[stage])).items():
             if (before := _options(saved, stage).get(key)) == value:
                 continue
             if key == "from":
                 return "another scheme for --from" if before else "no --from"
+            if key == "optima":
+                return "other exact schemes"
             if (stage, key) != ("optimize", "starts"):
                 return f"--{key.replace('_', '-')} {before}, not {value}"
             if not redrawn:

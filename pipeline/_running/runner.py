@@ -1,19 +1,32 @@
-"""One worker's solver, with the same face for all four methods."""
+"""One worker's solver, with the same face for all four methods and for `tune`."""
 
 import threading
 import time
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pipeline._model.problem import Problem
+from pipeline._model.status import Status
 from pipeline._options import Method, SolverOptions
 from pipeline._starts.choice import Recipe
 from pipeline._starts.drawing import ModeStarts
 from pipeline._storage.layout import Columns
+from pipeline._tuning.front import Goal, Point
+from pipeline._tuning.starts import NoisyStarts, Plan, unitary_of
 
-Assignment = Columns | range  # starts, or the numbers of those to draw
+
+class Errand(NamedTuple):
+    """One step along the front of `tune`: to the start's own p, or to a goal."""
+
+    start: Point
+    goal: Goal | None
+
+
+Assignment = Columns | range | Errand  # starts, or the numbers of those to draw
+Results = dict[str, Any]  # the columns of the runs; for an errand, its `point`
 
 _worker = threading.local()
 
@@ -26,6 +39,7 @@ class Job:
     method: Method
     options: SolverOptions
     recipe: Recipe | None = None  # if it is to draw them itself
+    plan: Plan | None = None  # if it is to search under noise
 
 
 class FockRunner:
@@ -42,7 +56,7 @@ class FockRunner:
         self._solver = solver(self._geometry, job.options)
 
     def solve(self, starts: Assignment) -> Columns:
-        assert not isinstance(starts, range)
+        assert isinstance(starts, dict)
         runs = list(map(self._solver.solve, starts["unitary"], starts["variation"]))
         points = [run.point for run in runs]
         lengths = np.array([len(run.history) for run in runs])
@@ -72,6 +86,7 @@ class ModeRunner:
         self.stop = self._solver.stop
 
     def solve(self, starts: Assignment) -> Columns:
+        assert not isinstance(starts, Errand)
         if isinstance(starts, range):
             starts = self._starts.rows(starts)
         if self._job.method is Method.MERIT:
@@ -79,19 +94,53 @@ class ModeRunner:
         return self._solver.direct(starts)
 
 
-def timed(runner: FockRunner | ModeRunner, starts: Assignment) -> tuple[Columns, float]:
+class TuningRunner:
+    def __init__(self, job: Job) -> None:
+        from pipeline._tuning.tuner import Tuner
+
+        assert job.plan is not None
+        self._problem, self._starts = job.problem, NoisyStarts(job.problem, job.plan)
+        self._tuner = Tuner(job.problem, job.plan.imperfections)
+        self.stop = self._tuner.stop
+
+    def solve(self, starts: Assignment) -> Results:
+        if isinstance(starts, Errand):
+            start, goal = starts
+            return {"point": self._tuner.hold(start, goal) if goal else self._tuner.follow(start)}
+        assert isinstance(starts, range)
+        drawn = list(map(self._starts.draw, starts))
+        points = [self._tuner.explore(start, tempering) for start, tempering, _ in drawn]
+        ends = [Status.CONVERGED if p.is_lit() else Status.ZERO_PROBABILITY for p in points]
+        return {
+            "status": np.array(ends, dtype=np.uint8),
+            "kind": np.array([kind.number for *_, kind in drawn], dtype=np.uint8),
+            "power": np.array([point.power for point in points]),
+            "probability": np.array([point.rate for point in points]),
+            "infidelity": np.array([1 - point.fidelity for point in points]),
+            "scattering": np.array([unitary_of(self._problem, point.matrix) for point in points]),
+        }
+
+
+def threaded_runner(job: Job) -> ModeRunner | TuningRunner:
+    """One of those whose kernels leave the GIL."""
+    return TuningRunner(job) if job.plan else ModeRunner(job)
+
+
+def timed(
+    runner: FockRunner | ModeRunner | TuningRunner, starts: Assignment
+) -> tuple[Results, float]:
     """The results of a batch, and the seconds that they took."""
     began = time.perf_counter()
     return runner.solve(starts), time.perf_counter() - began
 
 
-def solve_remotely(job: Job, starts: Assignment) -> tuple[Columns, float]:
+def solve_remotely(job: Job, starts: Assignment) -> tuple[Results, float]:
     """The task of a worker in another process, which keeps its runner from batch to batch.
 
     Without starts, it only gets ready.
     """
     if getattr(_worker, "job", None) != job:
-        _worker.runner = FockRunner(job) if job.method.in_fock_space else ModeRunner(job)
+        _worker.runner = FockRunner(job) if job.method.in_fock_space else threaded_runner(job)
         _worker.job = job
         threadpool_limits(1)  # only now is SciPy's BLAS loaded
     return timed(_worker.runner, starts) if starts else ({}, 0.0)

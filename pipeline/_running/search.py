@@ -9,7 +9,7 @@ from pipeline._progress import Progress, counted
 from pipeline._running.driver import drive
 from pipeline._running.pools import Pool
 from pipeline._running.resuming import checkpoint_for, digest_of_starts, earlier_search
-from pipeline._running.runner import Job
+from pipeline._running.runner import Assignment, Job
 from pipeline._running.settings import Running
 from pipeline._running.tally import Tally
 from pipeline._starts.choice import Recipe, choose_solver, search_header
@@ -66,7 +66,11 @@ def _follow(
     if tally.done:
         progress.say(f"resuming after {tally.done:,} of {counted(runs, 'run')}")
     deadline = running.deadline()
-    batches = drive(starts, pool, checkpoint, deadline)
+
+    def assignment(runs: range) -> Assignment:
+        return starts.rows("starts", runs.start, runs.stop) if "starts" in starts else runs
+
+    batches = drive(starts.header, assignment, pool, checkpoint, deadline)
     with progress.following(runs, done=tally.done, deadline=deadline) as update, closing(batches):
         for columns in batches:
             tally.add(columns)

@@ -28,7 +28,7 @@ from pipeline._storage.layout import FORMAT_VERSION, Columns, Header
 from pipeline._storage.locks import check_locks
 from pipeline._storage.reading import CHECKPOINT_MARK, SQLITE_MARK
 from pipeline._storage.records import Record, packed, scan
-from pipeline._storage.writing import writing
+from pipeline._storage.writing import Writer, writing
 
 _SYNC_SECONDS = 1.0
 _MERGED_BYTES = 2**22
@@ -113,9 +113,12 @@ class Checkpoint:
     def write_artifact(self, destination: Path) -> None:
         assert self.header is not None
         with writing(destination, self.header) as writer:
-            writer.begin("runs")
-            for columns in _merged(self.batches()):
-                writer.append("runs", columns)
+            self.copy_runs(writer)
+
+    def copy_runs(self, writer: Writer) -> None:
+        writer.begin("runs")
+        for columns in _merged(self.batches()):
+            writer.append("runs", columns)
 
     def mended(self) -> Iterator[bytes]:
         """The same log without its damaged places."""
@@ -228,6 +231,6 @@ def _merged(batches: Iterator[Columns]) -> Iterator[Columns]:
 
 
 def _split(columns: Columns, places: np.ndarray) -> list[Columns]:
-    in_history = np.cumsum(columns["history_length"])[places - 1]
+    in_history = np.cumsum(columns.get("history_length", columns["run"]))[places - 1]
     parts = [np.split(v, in_history if k == "history" else places) for k, v in columns.items()]
     return [dict(zip(columns, part, strict=True)) for part in zip(*parts, strict=True)]

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from importlib import metadata
 from typing import Any, Self
@@ -14,7 +14,7 @@ from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Problem, Spec
 from pipeline._model.remote import as_written, local
-from pipeline._model.scheme import Scheme
+from pipeline._model.scheme import Scheme, Tuning
 from pipeline._model.status import Status
 from pipeline._model.symmetries import no_symmetry
 from pipeline._options import Method, Starts
@@ -22,6 +22,7 @@ from pipeline._storage.problems import read_problem, write_problem
 
 FORMAT_VERSION = 4
 STAGES = ("basis", "init", "optimize", "extract", "decompose")
+SEARCHES = ("optimize", "tune")  # the stages that have a checkpoint
 STATUS_TYPE = h5py.enum_dtype({status.label: status.value for status in Status}, basetype="u1")
 KIND_TYPE = h5py.enum_dtype({kind.value: kind.number for kind in list(Starts)[:-1]}, basetype="u1")
 
@@ -85,6 +86,8 @@ def empty_table(header: Header, group: str) -> Columns:
     figures = {"status": np.empty(0, STATUS_TYPE), "probability": number, "infidelity": number}
     if group == "refined":
         return {**figures, **scattering, "solution": np.empty(0, dtype=bool)}
+    if header.stage == "tune":
+        return completed(header, group, {"run": count, **figures, "power": number, **scattering})
     history = {"history": np.empty((0, 3)), "history_length": count}
     columns = {"run": count, **figures, "iterations": count, **history}
     if header.method.in_fock_space:
@@ -142,9 +145,9 @@ def read_header(file: h5py.File) -> Header:
             attrs.get("rounding", 0.0),
         )
         spec = Spec(attrs["name"], problem, text, *said)
-    searched = attrs["stage"] in ("init", "optimize") or "runs" in file
+    searched = attrs["stage"] in ("init", *SEARCHES) or "runs" in file
     return Header(
-        stage=STAGES[STAGES.index(attrs["stage"])],
+        stage={name: name for name in (*STAGES, *SEARCHES)}[attrs["stage"]],
         name=attrs["name"],
         modes=attrs["modes"],
         photons=attrs.get("photons"),
@@ -162,6 +165,8 @@ def write_scheme(file: h5py.File, scheme: Scheme) -> None:
     group["scattering"] = scheme.scattering
     if scheme.probability is not None:
         group["probability"], group["infidelity"] = scheme.probability, scheme.infidelity
+    if scheme.tuning:
+        group.attrs["tuning"] = json.dumps(asdict(scheme.tuning))
     if patterns := scheme.patterns:
         for name in ("herald", "probability", "infidelity", "target", "correction"):
             if getattr(patterns[0], name) is not None:
@@ -188,6 +193,8 @@ def read_scheme(file: h5py.File, header: Header) -> Scheme | None:
         return Scheme(scattering, circuit=circuit)
     figures = float(group["probability"][()]), float(group["infidelity"][()])
     scheme = Scheme(scattering, *figures, circuit, tolerance=header.problem.tolerance)
+    if "tuning" in group.attrs:
+        scheme = replace(scheme, tuning=Tuning(**json.loads(group.attrs["tuning"])))
     if "patterns" in group:
         return replace(scheme, patterns=_read_patterns(group["patterns"]))
     if scheme.is_solution:  # of format 1, which knew one pattern

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -11,7 +12,7 @@ from pipeline._errors import HeraldError, excerpt, located
 from pipeline._model.status import Status
 from pipeline._options import Starts
 from pipeline._storage import layout
-from pipeline._storage.layout import FORMAT_VERSION, STAGES, Columns
+from pipeline._storage.layout import FORMAT_VERSION, SEARCHES, STAGES, Columns
 
 _BATCH_BYTES = 2**23
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
@@ -46,6 +47,13 @@ class Artifact:
         columns = {name: data[()] for name, data in self.file[group].items() if data.ndim == 1}
         return layout.completed(self.header, group, columns)
 
+    def records(self, group: str) -> list[dict[str, Any]]:
+        """What `Writer.put_rows` has written."""
+        columns = {name: values.tolist() for name, values in self.numbers(group).items()}
+        names = self.file[group].attrs["keys"].tolist() if columns else []
+        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        return [dict.fromkeys(names) | row for row in rows]
+
     def rows(self, group: str, first: int, stop: int) -> Columns:
         if group not in self._datasets:  # looking them up costs more than reading a few rows
             self._datasets[group] = dict(self.file[group].items())
@@ -74,7 +82,8 @@ class Artifact:
         header = self.header
         if header.method is None:
             return
-        groups = {"init": ["starts"], "optimize": ["runs"]}.get(header.stage, ["runs", "refined"])
+        tables = {"init": ["starts"], **{stage: ["runs"] for stage in SEARCHES}}
+        groups = tables.get(header.stage, ["runs", "refined"])
         if header.stage == "init" and "recipe" in self and not header.method.in_fock_space:
             self._check_recipe()
             groups = groups * ("starts" in self)
@@ -118,7 +127,7 @@ def within(path: Path, last: str = STAGES[-1]) -> Path:
     """The path itself or, for the folder of a run, its latest file up to the stage `last`."""
     if not path.is_dir():
         return path
-    for stage in STAGES[STAGES.index(last) :: -1]:
+    for stage in (*STAGES[STAGES.index(last) :: -1], "tune"):
         if (file := path / f"{stage}.h5").exists() or checkpoint_path(file).exists():
             return file
     mend = "the folder of one of its rows" if (path / "scan.json").exists() else "a file"
@@ -153,14 +162,16 @@ def reading(path: Path, *stages: str) -> Iterator[Artifact]:
 
 
 def next_command(stage: str) -> str:
+    stage = "extract" if stage == "tune" else stage  # each has a scheme without a circuit
     return "herald " + (*STAGES, "report")[STAGES.index(stage) + 1]
 
 
 @contextmanager
 def _open(path: Path) -> Iterator[h5py.File]:
     if is_checkpoint(path) or (not path.exists() and checkpoint_path(path).exists()):
+        stage = "tune" if path.name.startswith("tune") else "optimize"
         raise HeraldError(
-            "belongs to an unfinished search; `herald optimize --resume` finishes it, and "
+            f"belongs to an unfinished search; `herald {stage} --resume` finishes it, and "
             "`herald report` shows it"
         )
     if not path.is_file():

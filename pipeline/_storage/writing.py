@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
 from pathlib import Path
+from typing import Any
 
 import h5py
 
@@ -52,6 +53,14 @@ class Writer:
         """Datasets that are written at once."""
         with self._guarded():
             self._file.require_group(group).update(values)
+
+    def put_rows(self, group: str, rows: list[dict[str, Any]]) -> None:
+        """A small table. A key that is None in any row gets no dataset."""
+        if rows:
+            columns = {key: [row[key] for row in rows] for key in rows[0]}
+            self.put(group, {key: values for key, values in columns.items() if None not in values})
+            with self._guarded():
+                self._file[group].attrs["keys"] = list(columns)
 
     def copy(self, source: Artifact, *groups: str) -> None:
         """Take over those of `groups` that `source` has."""

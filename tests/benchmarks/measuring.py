@@ -4,10 +4,22 @@ import contextlib
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 
 from stages.report import report
+
+COMMIT, ROOT = "d885b30", Path(__file__).parents[2]  # the earlier commit that times are set beside
+
+
+def git(*arguments):
+    return subprocess.check_output(["git", "-C", ROOT, *arguments])
+
+
+def earlier_source(folder):
+    subprocess.run(["tar", "-x", "-C", folder], input=git("archive", COMMIT), check=True)
+    return folder
 
 
 def herald(*arguments, env=None):

@@ -11,8 +11,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from measuring import COMMIT, ROOT, earlier_source, git
 
-COMMIT, ROOT = "d885b30", Path(__file__).parents[2]
 RUNS = {"ghz5-twenty": (3000, 300), "bell-measurement-four": (400, 400)}  # earlier, and now
 RUNS |= dict.fromkeys(("bell-measurement-pair",), (400, 400))
 RUNS |= dict.fromkeys(("cluster4", "cluster4-summed", "ghz4-sixteen"), (2000, 2000))
@@ -37,14 +37,12 @@ for line in sys.stdin:
 """
 
 
-def git(*arguments):
-    return subprocess.check_output(["git", "-C", ROOT, *arguments])
-
-
 @pytest.fixture(scope="module")
 def search(tmp_path_factory):
-    earlier, core = tmp_path_factory.mktemp("earlier"), {min(os.sched_getaffinity(0))}
-    subprocess.run(["tar", "-x", "-C", earlier], input=git("archive", COMMIT), check=True)
+    earlier, core = (
+        earlier_source(tmp_path_factory.mktemp("earlier")),
+        {min(os.sched_getaffinity(0))},
+    )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     workers = [
         subprocess.Popen([sys.executable, "-c", WORKER], cwd=home, **pipes)

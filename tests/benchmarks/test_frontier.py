@@ -51,7 +51,7 @@ GOALS = {
         ("type-two", 5, 5),
         ("type-two", 6, 6),
         ("qutrit-type-two", 1, 3),
-        ("qutrit-type-two", 2, 3),
+        ("qutrit-type-two", 2, 4),
     ],
 )
 def test_search(goal, photons, modes, spec_file):

@@ -34,6 +34,30 @@ def load_unitary(
         return checked_unitary(_read(path, max_size, note, doubt), str(path), note)
 
 
+def load_measured(path: Path, note: Callable[[str], None]) -> tuple[np.ndarray, float]:
+    """As `load_unitary`, but a matrix keeps a loss that its digits do not explain."""
+    with located(path):
+        matrix = _read(path, MAX_MATRIX_MODES, note, None)
+        if not np.isfinite(matrix).all() or np.abs(matrix).max() > 2:
+            return checked_unitary(matrix, str(path), note)  # which refuses it
+        left, sizes, right = np.linalg.svd(matrix)
+        deviation, loss, gain = float(unitarity_error(matrix)), 1 - sizes**2, sizes[0] ** 2 - 1
+        only_loses = loss.mean() > max(_rounding(matrix), 2 * gain)
+        if gain > MAX_ROUNDING or not (only_loses or deviation > MAX_ROUNDING):
+            return checked_unitary(matrix, str(path), note)
+    cut = f"; its gain of {gain:.1e} is taken for an error of measurement" * bool(gain > 1e-12)
+    note(
+        f"{path} is taken as a lossy circuit, which passes {1 - loss.mean():.1%} of the light{cut}"
+    )
+    return left * np.minimum(sizes, 1) @ right, 0.0
+
+
+def _rounding(matrix: np.ndarray) -> float:
+    """The loss that rounding the entries to the decimals that they have could feign."""
+    places = next((n for n in range(8) if np.abs(matrix.round(n) - matrix).max() < 1e-14), 6)
+    return 10.0**-places * len(matrix) ** 0.5
+
+
 def checked_unitary(
     matrix: np.ndarray, name: str, note: Callable[[str], None]
 ) -> tuple[np.ndarray, float]:
@@ -105,7 +129,7 @@ def matrix_from_text(
     text: str, note: Callable[[str], None], doubt: Doubt | None = None
 ) -> np.ndarray:
     if re.search(
-        r"""(?im)^((target|distinguish|ancilla|herald)\s*=|gate\s*=\s*"|\[gate\])""", text
+        r"""(?im)^((target|distinguish|ancilla|herald|fusion)\s*=|gate\s*=\s*"|\[gate\])""", text
     ):
         raise HeraldError("is a spec, not a matrix; `herald run` finds a matrix for it")
     matrix = from_json(text) if text.lstrip()[:1] in ("{", "[") else None

@@ -41,14 +41,16 @@ _BACKSLASH = re.compile(rf"\\\\|\\(?=(?:{_COMMANDS})(?![A-Za-z])|[,;:!()\[\]])")
 _BARE_VALUE = re.compile(r"""^([ \t]*["']?[\w-]+["']?[ \t]*=)[ \t]*([^\s"'\[{#][^'#\n]*)""", re.M)
 
 
-def parse_fields(text: str) -> dict[str, Any]:
-    """The spec's values under their proper keys. Unknown and repeated keys are refused."""
+def parse_fields(
+    text: str, keys: tuple[str, ...] = KEYS, example: str = 'input = "1100"'
+) -> dict[str, Any]:
+    """A spec's values, or another file's, under their proper keys. Any other key is refused."""
     fields: dict[str, Any] = {}
-    for written, value in _load(text).items():
+    for written, value in _load(text, keys, example).items():
         key = re.sub(r"[-\s]", "_", written.strip().lower())
-        if key not in KEYS:
-            close = difflib.get_close_matches(key[:40], KEYS, n=1)
-            mend = f"did you mean `{close[0]}`?" if close else f"the keys are {', '.join(KEYS)}"
+        if key not in keys:
+            close = difflib.get_close_matches(key[:40], keys, n=1)
+            mend = f"did you mean `{close[0]}`?" if close else f"the keys are {', '.join(keys)}"
             raise HeraldError(f"unknown key `{excerpt(written)}`; {mend}")
         if key in fields:
             raise HeraldError(f"the key `{key}` is given twice; keep one")
@@ -109,19 +111,19 @@ def as_toml(fields: dict[str, Any]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _load(text: str) -> dict[str, Any]:
+def _load(text: str, keys: tuple[str, ...], example: str) -> dict[str, Any]:
     try:
         try:
             return tomllib.loads(_keep_latex(text))
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(_keep_latex(_repaired(text)))
+            return tomllib.loads(_keep_latex(_repaired(text, keys)))
     except RecursionError:
         raise HeraldError(
             f"nests brackets more than {MAX_NESTING} deep, the limit; write a flat list"
         ) from None
     except ValueError as error:
         raise HeraldError(
-            f'is not valid TOML: {excerpt(error, 100)}; give each key a line, like input = "1100"'
+            f"is not valid TOML: {excerpt(error, 100)}; give each key a line, like {example}"
         ) from None
 
 
@@ -138,10 +140,10 @@ def _keep_latex(text: str) -> str:
     return _STRINGS_AND_COMMENTS.sub(escaped, text)
 
 
-def _repaired(text: str) -> str:
+def _repaired(text: str, keys: tuple[str, ...]) -> str:
     """Straighten typographic quotes, blank a title line, and quote values that lack quotes."""
     text = re.sub("[‘’]", "'", re.sub("[“”„]", '"', text))
     title = re.match(r"\s*[^\s=|\[#][^=|\n]*\n", text)
-    if title and re.split(r"\W", title[0].strip().lower())[0] not in KEYS:
+    if title and re.split(r"\W", title[0].strip().lower())[0] not in keys:
         text = "#".join(re.split(r"(?=\S)", text, maxsplit=1))
     return _BARE_VALUE.sub(lambda match: f"{match[1]} '{match[2].strip()}' ", text)

@@ -31,6 +31,13 @@ class Cone(NamedTuple):
 
 
 @inlined
+def first_generators(cone: Cone, count: int) -> Cone:
+    """The cone of fewer corrections."""
+    diagonals = cone.diagonals[:count]
+    return Cone(diagonals, cone.couplings, cone.partners, cone.tangents, cone.bends, cone.scratch)
+
+
+@inlined
 def _generated(cone: Cone, g: int, vector: np.ndarray, s: int) -> complex:
     own = scaled(cone.diagonals[g, s], vector[s])
     return own + cone.couplings[g, s] * vector[cone.partners[g, s]]

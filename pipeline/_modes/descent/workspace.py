@@ -17,21 +17,24 @@ _BLUR = 1e-10  # far above rounding, and far below what the descent resolves
 
 def descent_workspace(problem: Problem, tape: Tape, support: int) -> Descent:
     modes, columns = problem.modes, tape.columns
-    chart = Chart(
-        frames=lanes_array(WIDTH, columns, width=modes),
-        triangles=np.zeros((WIDTH, columns, columns), dtype=complex),
-        overlaps=np.zeros((columns, columns), dtype=complex),
-        scratch=lanes_array(columns, width=modes),
-    )
     points = lanes_array(WIDTH, VECTORS, columns, width=modes)
     return Descent(
         merit=_merit(problem, tape, support),
-        chart=chart,
+        chart=chart_for(WIDTH, modes, columns),
         searches=np.zeros(WIDTH, SEARCH),
         stages=np.zeros(WIDTH, STAGE),
         vectors=points.reshape(WIDTH, VECTORS, -1),
         points=points,
         triangle=np.zeros((modes, modes), dtype=complex),
+    )
+
+
+def chart_for(slots: int, modes: int, columns: int) -> Chart:
+    return Chart(
+        frames=lanes_array(slots, columns, width=modes),
+        triangles=np.zeros((slots, columns, columns), dtype=complex),
+        overlaps=np.zeros((columns, columns), dtype=complex),
+        scratch=lanes_array(columns, width=modes),
     )
 
 

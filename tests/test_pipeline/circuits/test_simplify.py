@@ -35,8 +35,7 @@ def test_fewer_splitters_at_the_same_probability(spec, splitters, real, spec_fil
 
 
 @pytest.mark.parametrize(("spec", "splitters"), [("ghz3-twelve", 12), ("cz-bell-ancilla", 8)])
-def test_the_sum_is_kept_under_corrections(spec, splitters, monkeypatch):
-    monkeypatch.setattr("pipeline._circuits.simplify._EFFORT", 3e9)
+def test_the_sum_is_kept_under_corrections(spec, splitters):
     result = report(run(spec, simplify=True))
     best = result["best"]
     assert sum("theta" in element for element in best["circuit"]["elements"]) <= splitters
@@ -45,8 +44,7 @@ def test_the_sum_is_kept_under_corrections(spec, splitters, monkeypatch):
     assert_delivers(problem_of(spec), best, multiplied(best["circuit"]))
 
 
-def test_a_scheme_within_a_tolerance_stays_within_it(spec_file, monkeypatch):
-    monkeypatch.setattr("pipeline._circuits.simplify._EFFORT", 1e9)
+def test_a_scheme_within_a_tolerance_stays_within_it(spec_file):
     spec = spec_file('input = "111100"\nherald = "11"\ntarget = "bell"\ntolerance = 1e-2')
     best = report(run(spec, runs=20, simplify=True))["best"]
     assert sum("theta" in element for element in best["circuit"]["elements"]) < 12
@@ -54,10 +52,14 @@ def test_a_scheme_within_a_tolerance_stays_within_it(spec_file, monkeypatch):
     assert best["infidelity"] <= 1e-2
 
 
-def test_the_likeliest_patterns_correction_is_part_of_the_circuit(spec_file, monkeypatch):
-    monkeypatch.setattr("pipeline._circuits.simplify._EFFORT", 2e9)
+def test_the_likeliest_patterns_correction_is_part_of_the_circuit(spec_file):
     gate = 'gate = "[0 0 1 0; 0 0 0 1i; 0 1 0 0; -1 0 0 0]"\nancilla = "000"\nherald = "000"'
     text = f'{gate}\npostselect = true\ncorrect = "qubits"'
     best = report(run(spec_file(text), runs=40, simplify=True))["best"]
     best["patterns"][0]["correction"] = None
     assert_delivers(problem_of(text), best, multiplied(best["circuit"]))
+
+
+def test_any_number_of_workers_gives_the_same_circuit(bell6):
+    one, three = (decompose(bell6, f"{n}.h5", simplify=True, workers=n) for n in (1, 3))
+    assert report(one)["best"]["circuit"] == report(three)["best"]["circuit"]

@@ -14,8 +14,10 @@ from shell import assert_refused, assert_same_runs, herald, saved_runs, started,
 import pipeline
 from pipeline import HeraldError
 from stages.optimize import optimize
+from stages.report import report
 from stages.run import run
 from stages.scan import scan
+from stages.tune import tune
 
 
 @pytest.fixture
@@ -139,3 +141,13 @@ def test_a_bad_address_changes_no_file():
     with pytest.raises(HeraldError, match="no Dask scheduler"):
         scan("noon3", max_photons=3, max_modes=3, scheduler=address)
     assert not Path("outputs").exists()
+
+
+def test_tune_gives_the_same_front_on_a_cluster(cluster, bell6):
+    options = {"visibility": 0.95, "transmission": 0.9, "runs": 12}
+    here, there = (
+        tune(bell6, name, scheduler=address, **options)
+        for name, address in (("here.h5", None), ("there.h5", cluster[0]))
+    )
+    assert_same_runs(here, there)
+    assert report(here)["front"] == report(there)["front"]

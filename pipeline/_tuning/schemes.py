@@ -1,0 +1,115 @@
+"""From exact schemes to the starts of the search under noise, and from its points to schemes."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline._model.corrections import Corrector
+from pipeline._model.heralding import Pattern, applied, likeliest
+from pipeline._model.problem import Correction, Problem
+from pipeline._model.remote import local, local_matrix, whole_matrix
+from pipeline._model.scheme import Scheme, Tuning
+from pipeline._noise.assessment import figures_of
+from pipeline._noise.candidate import Candidate
+from pipeline._noise.imperfections import Detectors, Imperfections
+from pipeline._results.optima import group_optima, same_level
+from pipeline._storage.reading import Artifact
+from pipeline._tuning.front import Point
+from pipeline._tuning.recording import readings_of, support_of
+from pipeline._tuning.starts import unitary_of
+
+# Schemes with one P may differ under noise, so the best level gives several starts.
+_LEVELS, _OF_THE_BEST = 8, 4
+
+
+def exact_starts(
+    problem: Problem, best: Scheme | None, search: Artifact | None
+) -> tuple[bytes, ...]:
+    """V of the best scheme, and of a search's distinct optima."""
+    matrices = [local_matrix(problem, best.scattering)] if best else []
+    if search and "refined" in search:
+        solved = search.column("refined/probability") * search.column("refined/solution")
+        for number, level in enumerate(group_optima(solved[solved > 0])[:_LEVELS]):
+            runs = np.flatnonzero(same_level(solved, level.probability))
+            matrices += [
+                search.file["refined/scattering"][n] for n in runs[: 1 if number else _OF_THE_BEST]
+            ]
+    return tuple(matrix[:, local(problem).occupied_modes].tobytes() for matrix in matrices)
+
+
+def scheme_at(
+    problem: Problem, point: Point, imperfections: Imperfections, rate: float | None
+) -> Scheme:
+    """With the correction of its likeliest pattern built in, and with its figures by `assess`."""
+    scattering = whole_matrix(problem, unitary_of(problem, point.matrix))
+    patterns = patterns_at(problem, point, imperfections, scattering)
+    if may_build_in(problem, imperfections):
+        scattering, patterns = _with_correction_built_in(problem, scattering, patterns)
+    return assessed(
+        problem, scattering, patterns, Tuning(imperfections.to_json(), rate, point.power, {})
+    )
+
+
+def patterns_at(
+    problem: Problem, point: Point, imperfections: Imperfections, scattering: np.ndarray
+) -> list[Pattern]:
+    """Those that the point accepts, each with the correction that its aim stands for."""
+    assert point.accepted is not None
+    assert point.targets is not None
+    assert point.aims is not None
+    heralds, targets = list(readings_of(problem, imperfections).values()), problem.target_vectors()
+    corrector, aims, patterns = (
+        Corrector(problem),
+        np.zeros((len(heralds), targets.shape[1]), complex),
+        [],
+    )
+    aims[:, support_of(problem)] = point.aims
+    for k in np.flatnonzero(point.accepted).tolist():
+        target = int(point.targets[k])
+        patterns.append(
+            Pattern(heralds[k], 0, 0, target, corrector.fitted(aims[k], targets[target]))
+        )
+    return applied(problem, scattering, patterns)
+
+
+def may_build_in(problem: Problem, imperfections: Imperfections) -> bool:
+    """Turning a qubit changes how often two photons in it give one click."""
+    clicks = imperfections.output_detectors == Detectors.THRESHOLD
+    turns = problem.correction is Correction.QUBITS
+    return problem.correction is not Correction.NONE and not (clicks and turns)
+
+
+def assessed(
+    problem: Problem, scattering: np.ndarray, patterns: list[Pattern], tuning: Tuning
+) -> Scheme:
+    """The scheme, with the figures that it has on paper and in the laboratory of `tuning`."""
+    probability = min(sum(each.probability for each in patterns), 1.0)
+    infidelity = max(each.infidelity for each in patterns)
+    scheme = Scheme(scattering, probability, infidelity, None, tuple(patterns), problem.tolerance)
+    figures = noisy_figures(problem, scheme, Imperfections(**tuning.imperfections), tuning.rate)
+    return replace(scheme, tuning=replace(tuning, figures=figures))
+
+
+def noisy_figures(
+    problem: Problem, scheme: Scheme, imperfections: Imperfections, rate: float | None
+) -> dict[str, Any]:
+    return figures_of(Candidate("", Path(), problem, scheme, False), imperfections, rate)
+
+
+def _with_correction_built_in(
+    problem: Problem, scattering: np.ndarray, patterns: list[Pattern]
+) -> tuple[np.ndarray, list[Pattern]]:
+    near, fixed = (
+        np.isin(problem.corrected_modes, problem.signal_modes),
+        patterns[likeliest(patterns)].correction,
+    )
+    assert fixed is not None
+    fixed, turned = np.where(np.outer(near, near), fixed, np.eye(len(near))), scattering.copy()
+    turned[problem.signal_modes] = fixed[near][:, near] @ scattering[problem.signal_modes]
+    corrector, targets, rest = Corrector(problem), problem.target_vectors(), []
+    for each in patterns:
+        aim = corrector.undone(targets[each.target], each.correction @ fixed.conj().T)
+        rest.append(replace(each, correction=corrector.fitted(aim, targets[each.target])))
+    return turned, rest

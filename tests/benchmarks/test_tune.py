@@ -1,0 +1,63 @@
+"""`tune` with default options, on two idle cores: known points of fronts, and their times."""
+
+import pytest
+from measuring import herald
+
+from pipeline._display.canvas import rendered
+from pipeline._display.tradeoffs import front_figure
+from pipeline._results.summary import summarise
+from stages.report import report
+from stages.tune import tune
+
+NOISE = {"visibility": 0.95, "transmission": 0.9}
+CLICKS = NOISE | {"detectors": "threshold"}
+SPECS = {
+    "bell-six-modes": 'input = "111100"\nherald = "11"\ntarget = "bell"',
+    "distil-three": 'input = "111"\naccept = "any"\ntarget = "|1>"',
+    "distil-four": 'input = "1111"\naccept = "any"\ntarget = "|1>"',
+}
+POINTS = [  # fidelity at heralds a trial
+    ("bell-six-modes", CLICKS, {0.6304: 0.02607, 0.6796: 0.00912, 0.7153: 0.00188}, 10),
+    ("bell-six-modes", NOISE, {0.7104: 0.04202, 0.7258: 0.02140}, 10),
+    ("bell8-phases", CLICKS, {0.6247: 0.05662, 0.6412: 0.04480, 0.6874: 0.01744}, None),
+    ("distil-three", {"visibility": 0.9}, {0.97921: 0.30170}, None),
+    ("distil-four", {"visibility": 0.9}, {0.98362: 0.21469}, None),
+    ("ghz3-twelve", CLICKS, {0.5005: 0.00479, 0.5457: 0.00108}, 120),
+]
+
+
+@pytest.fixture
+def source(spec_file):
+    tune("noon3", runs=2, transmission=0.9)  # compiles
+    return lambda name: spec_file(SPECS[name], f"{name}.toml") if name in SPECS else name
+
+
+@pytest.mark.parametrize(("name", "noise", "points", "seconds"), POINTS)
+def test_known_points(name, noise, points, seconds, source):
+    """Each from the spec, so the time includes the search for exact schemes."""
+    flags = [word for key, value in noise.items() for word in (f"--{key}", value)]
+    for fidelity, heralds in points.items():
+        wall, memory = herald("tune", source(name), *flags, "--fidelity", fidelity, "-o", "t.h5")
+        result = report("t.h5")
+        found, exact = result["best"]["herald_probability"], result["exact"]
+        print(
+            f"\n{name}, {noise}: {result['best']['fidelity']:.5f} at {found:.4g} in {wall:.1f} s, "
+            f"{memory:.0f} MB; exact {exact['fidelity']:.4f} at {exact['herald_probability']:.4g}"
+        )
+        assert found >= 0.99 * heralds
+        assert wall < (seconds or wall + 1)
+        assert memory < 2000
+
+
+def test_the_picture_of_the_bell_fronts(source, tmp_path):
+    """It is docs/bell-fronts.png."""
+    fronts = [
+        summarise(tune(source(name), f"{name}-{len(noise)}.h5", **noise))
+        for name in ("bell-six-modes", "bell8-phases", "bell5")
+        for noise in (CLICKS, NOISE)
+    ]
+    (picture := tmp_path / "bell-fronts.png").write_bytes(
+        rendered(lambda: front_figure(fronts), "png")
+    )
+    print(f"\n{picture}")
+    assert all(each.front and each.exact for each in fronts)
