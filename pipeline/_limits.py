@@ -26,6 +26,7 @@ AUTO_FOCK_STATES = 256
 MAX_RUNS = 10_000_000
 MAX_MATRIX_MODES = 256
 MAX_SIMPLIFY_MODES = 24
+CLOSED_FORM_SECONDS = 40
 MAX_NOISE_WORK = 10**12  # products, for one setting of `assess`
 MAX_TUNING_PRODUCTS = 5 * 10**7  # in one evaluation of `tune`, which makes about 50,000
 MAX_SCAN_ROWS = 5000
@@ -120,11 +121,13 @@ def check_runs(problem: Problem, method: Method, runs: int, folder: Path, copies
         )
 
 
-def check_simplify(spec: Spec | None) -> None:
+def check_simplify(spec: Spec | None, *, closed_form: bool = False, tuned: bool = False) -> None:
     if spec is None:
-        raise HeraldError(
-            "--simplify needs to know what the matrix is for; name a spec with --spec"
-        )
+        flag = "--closed-form" if closed_form else "--simplify"
+        raise HeraldError(f"{flag} needs to know what the matrix is for; name a spec with --spec")
+    if closed_form and (tuned or not spec.problem.is_exact):
+        cause = "a tuned one" if tuned else "one within a tolerance"
+        raise HeraldError(f"--closed-form needs an exact scheme, not {cause}; use --simplify alone")
     if (modes := len(spec.problem.circuit_modes)) > MAX_SIMPLIFY_MODES:
         raise HeraldError(
             f"--simplify takes at most {MAX_SIMPLIFY_MODES} modes, not {modes}; "

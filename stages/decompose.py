@@ -1,10 +1,12 @@
 """Stage 5: from the best scattering matrix to beam splitters."""
 
 from pathlib import Path
+from typing import Any
 
-from pipeline._circuits.decomposing import circuit_error, meshed, simplified
+from pipeline._circuits.decomposing import circuit_error, in_closed_form, meshed, simplified
 from pipeline._cli import options as cli
 from pipeline._cli.shell import input_path, print_path
+from pipeline._display.closed import closed_form_line
 from pipeline._display.console import Voice
 from pipeline._display.front import figures_text
 from pipeline._display.phrases import parts_line
@@ -32,19 +34,26 @@ def decompose(
     destination: str | Path | None = None,
     *,
     simplify: bool = False,
+    closed_form: bool = False,
     spec: str | Path | None = None,
     workers: int | None = None,
     output: str | Path | None = None,
     verbose: bool = False,
 ) -> Path:
-    """Write the Clements mesh of an artifact's best scheme or of a matrix, or a simpler circuit."""
+    """Write the Clements mesh of an artifact's best scheme or of a matrix, or a simpler circuit.
+
+    `closed_form` implies `simplify`.
+    """
+    simplify |= closed_form
     destination = named_output(destination, output)
     source, voice = within(Path(source), "extract"), Voice("decompose", verbose=verbose)
     with open_scheme(source, spec, voice.say) as (header, scheme, artifact):
         path = own_destination(source, destination, "decompose.h5", header)
         refuse_overwrite(spec, path)
         if simplify:
-            check_simplify(header.spec)
+            check_simplify(
+                header.spec, closed_form=closed_form, tuned=bool(scheme and scheme.tuning)
+            )
             threads = count_workers(header.local, Method.DIRECT, workers, _MOST_WORKERS)
         search = artifact if header.method else None
 
@@ -56,8 +65,11 @@ def decompose(
             elif scheme:
                 with located(source):
                     scheme = meshed(header, scheme)
+            voice.say(_remark(header, scheme, simplify))
+            if scheme and closed_form:
+                scheme = in_closed_form(header, scheme, voice)
+                voice.say(closed_form_line(scheme))
             writer.scheme = scheme
-    voice.say(_remark(header, scheme, simplify))
     return path
 
 
@@ -80,12 +92,10 @@ def _command(
     file: cli.File = None,
     output: cli.Output = None,
     simplify: cli.Simplify = False,
+    closed_form: cli.ClosedForm = False,
     spec: cli.Against = None,
     workers: cli.Workers = None,
 ) -> None:
     """Turn the best scheme, or your own matrix, into beam splitters."""
-    print_path(
-        decompose(
-            input_path(file), output, simplify=simplify, spec=spec, workers=workers, verbose=True
-        )
-    )
+    options: dict[str, Any] = {"simplify": simplify, "closed_form": closed_form, "workers": workers}
+    print_path(decompose(input_path(file), output, spec=spec, verbose=True, **options))

@@ -43,6 +43,7 @@ class _Format(StrEnum):
     NPY = "npy"
     SVG = "svg"
     PNG = "png"
+    LATEX = "latex"
     PERCEVAL = "perceval"
     LIGHTWORKS = "lightworks"
     PIQUASSO = "piquasso"
@@ -50,6 +51,10 @@ class _Format(StrEnum):
     @property
     def is_script(self) -> bool:
         return self in (_Format.PERCEVAL, _Format.LIGHTWORKS, _Format.PIQUASSO)
+
+    @property
+    def suffix(self) -> str:
+        return ".py" if self.is_script else ".tex" if self is _Format.LATEX else f".{self}"
 
 
 def export(
@@ -65,16 +70,19 @@ def export(
     destination = named_output(destination, output)
     source = within(Path(source))
     kind = to or Path(destination or "").suffix.lower().lstrip(".")
+    kind = _Format.LATEX if kind == "tex" else kind
     if to is None and kind not in tuple(_Format):
         raise HeraldError(f"say what to write with --to: {', '.join(_Format)}")
     target = choice(_Format, kind)
     header, scheme = load_scheme(source, spec, Voice("export", verbose=verbose).say)
     if scheme is None:
         raise HeraldError(f"{source}: holds no solution; `herald report` says what was found")
-    default_name = f"circuit_{target}.py" if target.is_script else f"circuit.{target}"
+    default_name = f"circuit_{target}.py" if target.is_script else f"circuit{target.suffix}"
     path = destination_for(source, destination, default_name)
     refuse_overwrite(spec, path)
-    if path.suffix.lower() in {".h5", ".toml", ".json", ".npy", ".svg", ".png"} - {f".{target}"}:
+    if path.suffix.lower() in {".h5", ".toml", ".json", ".npy", ".svg", ".png", ".tex"} - {
+        target.suffix
+    }:
         raise HeraldError(f"{path}: that suffix is for another kind of file; try {default_name}")
     if target.is_script and path.name == f"{target}.py":
         raise HeraldError(f"{path}: a script of that name would import itself; try {default_name}")
@@ -94,6 +102,10 @@ def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
         return script(
             target, header.name, scheme.circuit, problem, patterns, remarks, scheme.tuning
         ).encode()
+    if target is _Format.LATEX:
+        from pipeline._display.latex import latex_document
+
+        return latex_document(header, scheme).encode()
     if target is _Format.NPY:
         image = io.BytesIO()
         np.save(image, scheme.scattering)
@@ -139,5 +151,5 @@ def _command(
     output: cli.Output = None,
     spec: cli.Against = None,
 ) -> None:
-    """Write the best scheme as data, as a drawing, or as a script for another package."""
+    """Write the best scheme as data, as a drawing, as LaTeX, or as a script for another package."""
     print_path(export(input_path(file), output, to=to, spec=spec, verbose=True))

@@ -47,6 +47,7 @@ def run(
     time_limit: float | None = None,
     scheduler: str | None = None,
     simplify: bool = False,
+    closed_form: bool = False,
     output: str | Path | None = None,
     verbose: bool = False,
 ) -> Path:
@@ -61,8 +62,8 @@ def run(
     origin = load_origin(from_, header.problem, SILENT.say)
     plan = plan_starts(header.local, method, runs, seed, starts, origin)
     check_runs(header.local, plan.method, plan.runs, folder, max(running.copies(4), plan.stored))
-    if simplify:
-        check_simplify(header.spec)
+    if simplify or closed_form:
+        check_simplify(header.spec, closed_form=closed_form)
     for source, stage in product((spec, from_), STAGES):
         refuse_overwrite(source, folder / f"{stage}.h5")
     running.check(header.local, plan.method, plan.runs)
@@ -77,7 +78,11 @@ def run(
         )
         path = optimize(path, options=options, verbose=verbose, **asdict(running))
         return decompose(
-            extract(path, verbose=verbose), simplify=simplify, workers=workers, verbose=verbose
+            extract(path, verbose=verbose),
+            simplify=simplify,
+            closed_form=closed_form,
+            workers=workers,
+            verbose=verbose,
         )
 
 
@@ -92,11 +97,12 @@ def _command(
     starts: cli.StartKind = None,
     from_: cli.From = None,
     simplify: cli.Simplify = False,
+    closed_form: cli.ClosedForm = False,
     **shared: Any,
 ) -> None:
     """From a spec to beam splitters: all five stages, then the report."""
     shared |= {"runs": runs, "seed": seed, "method": method, "starts": starts, "from_": from_}
-    path = run(spec, output, simplify=simplify, verbose=True, **shared)
+    path = run(spec, output, simplify=simplify, closed_form=closed_form, verbose=True, **shared)
     summary = summarise(path)
     print_parts(report_parts(summary, advised=True))
     print_path(path)

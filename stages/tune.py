@@ -156,7 +156,7 @@ def _problem_in(source: str | Path) -> tuple[Header, Path | None]:
     path = Path(source)
     if not (is_artifact(path) or (path.is_dir() and str(source).lower() not in catalogue())):
         return Header.of(load_spec(source)), None
-    with open_scheme(path := within(path), None, lambda _: None) as (header, *_):
+    with open_scheme(path := within(path, "extract"), None, lambda _: None) as (header, *_):
         require_spec(path, header)
         return header, path
 

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from pipeline._circuits.clements import mesh
 from pipeline._errors import HeraldError
+from pipeline._limits import CLOSED_FORM_SECONDS
 from pipeline._model.circuit import Circuit, Splitter
 from pipeline._model.heralding import heralded
 from pipeline._model.remote import local_matrix, whole_matrix
@@ -24,7 +25,8 @@ _MESH_ERROR = 1e-11
 
 
 def meshed(header: Header, scheme: Scheme) -> Scheme:
-    scheme = replace(scheme, circuit=mesh(scheme.scattering, header.problem_if_any))
+    circuit = mesh(scheme.scattering, header.problem_if_any)
+    scheme = replace(scheme, circuit=circuit, closed_form=None)
     if not (error := circuit_error(scheme)) <= _MESH_ERROR:
         raise HeraldError(f"S is not unitary; its circuit misses it by {error:.1e}")
     return scheme
@@ -67,6 +69,15 @@ def simplified(
     else:
         scheme = measured(header, whole_matrix(problem, circuit.matrix()))
     return replace(scheme, circuit=circuit.placed(problem.circuit_modes, problem.modes))
+
+
+def in_closed_form(header: Header, scheme: Scheme, progress: Progress) -> Scheme:
+    from pipeline._closed.finding import closed_form
+
+    progress.say(f"looking for closed forms, for {CLOSED_FORM_SECONDS} s at most")
+    with threadpool_limits(1):
+        form, circuit = closed_form(header.problem, scheme, CLOSED_FORM_SECONDS)
+    return replace(measured(header, circuit.matrix()), circuit=circuit, closed_form=form)
 
 
 def _splitters(circuit: Circuit) -> int:

@@ -30,6 +30,7 @@ _THETA = 0.8  # the largest that those begin with
 _PATIENCE = 8  # such tries without a gain that end an attempt
 _LEAST_WEIGHT = 0.3  # a splitter's weakness counts with a random weight from here to 1
 _PHASE_UNITS = np.pi, np.pi / 2, np.pi / 12
+_NEARLY_PLAIN = 0.03  # radians
 MAX_DENOMINATOR = 12  # of a plain splitting ratio
 
 _fit_angles = by_first_argument({Fitting: fit_exactly, NoisyFitting: fit_under_noise})
@@ -41,6 +42,7 @@ class Pruning(NamedTuple):
     elimination: Elimination
     pinned: np.ndarray  # [angle]
     free: np.ndarray  # scratch, for the places of the other angles
+    together: np.ndarray  # likewise, for those that are pinned at once
     weakness: np.ndarray  # [splitter]
     random: np.ndarray
     limit: np.ndarray  # one number: the most effort; another thread may lower it
@@ -91,15 +93,43 @@ def _make_plain(fitter: Any, work: Pruning) -> None:
         for number in range(size):
             # Phases from the outputs backwards, and splitting ratios from the inputs on.
             place = (modes + (size - 1 - number if for_phases else number)) % size
-            is_phase = place < modes or (place - modes) % 2 == 1
-            if is_phase != for_phases or work.pinned[place] or fitter.tally[1] > work.limit[0]:
+            if (
+                _is_phase(network, place) != for_phases
+                or work.pinned[place]
+                or fitter.tally[1] > work.limit[0]
+            ):
                 continue
             copy_network(network, trial)
             trial.angles[place] = _plain_angle(network.angles[place], rule)
             if _fit(fitter, work, trial, place, EXACT):
                 copy_network(trial, network)
                 work.pinned[place] = True
+    _pin_together(fitter, work)
     _fit(fitter, work, network, -1, LAST_DIGIT)
+
+
+@inlined
+def _pin_together(fitter: Any, work: Pruning) -> None:
+    """At a very flat maximum, a fit stops short of plain angles, and cannot pin them singly."""
+    network, trial = work.best, work.networks[2]
+    for ratio_rule in (len(_PHASE_UNITS), len(_PHASE_UNITS) + 1):
+        copy_network(network, trial)
+        count = 0
+        for place in range(count_angles(network)):
+            plain = _plain_angle(trial.angles[place], 1 if _is_phase(trial, place) else ratio_rule)
+            if abs(plain - trial.angles[place]) < _NEARLY_PLAIN and not work.pinned[place]:
+                trial.angles[place], work.pinned[place] = plain, True
+                work.together[count], count = place, count + 1
+        if count > 1 and _fit(fitter, work, trial, -1, EXACT):
+            copy_network(trial, network)
+        else:
+            for place in work.together[:count]:
+                work.pinned[place] = False
+
+
+@inlined
+def _is_phase(network: Network, place: int) -> bool:
+    return place < len(network.entries) or (place - len(network.entries)) % 2 == 1
 
 
 @inlined

@@ -150,6 +150,7 @@ class _Workshop:
             elimination=elimination_for(modes, task.columns.shape[1], room, self._fitter().zero),
             pinned=np.zeros(len(best.angles), dtype=bool),
             free=np.zeros(len(best.angles), dtype=np.int64),
+            together=np.zeros(len(best.angles), dtype=np.int64),
             weakness=np.zeros(room),
             random=rng.integers(2**64, size=1, dtype=np.uint64),
             limit=limit,

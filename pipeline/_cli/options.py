@@ -48,6 +48,10 @@ From = Annotated[
 Simplify = Annotated[
     bool, Option("--simplify", help="Look for the fewest splitters that give the same P.")
 ]
+ClosedForm = Annotated[
+    bool,
+    Option("--closed-form", help="Simplify, and look for exact expressions of P and the circuit."),
+]
 
 EpsR = Annotated[
     float, Option(help="fock, sqp: the optical residual to reach.", rich_help_panel=_SOLVER)

@@ -19,23 +19,8 @@ _MAX_TERMS = 16
 
 def captions(problem: Problem, patterns: Sequence[Pattern], most: int) -> Iterator[str]:
     """They name `most` patterns at most."""
-    if problem.remote:
-        yield f"Far away, and not touched: modes {_listed(problem.remote)}"
+    yield from setting_captions(problem)
     problem = as_written(problem)
-    modes, source = superposed_source(problem)
-    if modes:
-        label = "in" if problem.kind is Kind.STATE else "anc"
-        yield f"{label}: modes {_listed(modes)} carry {_state(source)}"
-    if problem.kind is Kind.FUSION:
-        yield fusion_line(problem)
-    if problem.signal_modes and (problem.postselect or problem.correction is Correction.QUBITS):
-        qubits = np.reshape(problem.signal_modes, (-1, problem.rails)).tolist()
-        listed = ", ".join(f"({_listed(rails)})" for rails in qubits)
-        if problem.postselect:
-            yield f"Post-selection: keep trials with one photon in each qubit, on modes {listed}"
-        elif problem.kind is not Kind.FUSION:
-            yield f"The qubits, from 0, are on modes {listed}"
-
     meanings: dict[str, list[str]] = {}
     targets = {number: _target(problem, number) for number in {each.target for each in patterns}}
     for each in sorted(patterns, key=lambda each: each.target):
@@ -57,6 +42,26 @@ def captions(problem: Problem, patterns: Sequence[Pattern], most: int) -> Iterat
             yield f"`herald report --json` lists all {counted(len(patterns), 'pattern')}."
     if line := answers_line(problem, patterns):
         yield line
+
+
+def setting_captions(problem: Problem) -> Iterator[str]:
+    """What the modes are."""
+    if problem.remote:
+        yield f"Far away, and not touched: modes {_listed(problem.remote)}"
+    problem = as_written(problem)
+    modes, source = superposed_source(problem)
+    if modes:
+        label = "in" if problem.kind is Kind.STATE else "anc"
+        yield f"{label}: modes {_listed(modes)} carry {_state(source)}"
+    if problem.kind is Kind.FUSION:
+        yield fusion_line(problem)
+    if problem.signal_modes and (problem.postselect or problem.correction is Correction.QUBITS):
+        qubits = np.reshape(problem.signal_modes, (-1, problem.rails)).tolist()
+        listed = ", ".join(f"({_listed(rails)})" for rails in qubits)
+        if problem.postselect:
+            yield f"Post-selection: keep trials with one photon in each qubit, on modes {listed}"
+        elif problem.kind is not Kind.FUSION:
+            yield f"The qubits, from 0, are on modes {listed}"
 
 
 def superposed_source(problem: Problem) -> tuple[list[int], Superposition]:

@@ -1,7 +1,7 @@
 """The patterns that count, and their corrections in words that a laboratory can use."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -58,18 +58,26 @@ def _pattern_table(problem: Problem, patterns: Sequence[Pattern]) -> Iterator[Re
         yield table("state", ">patterns", "their P", "the likeliest", rows=_by_state(patterns))
         yield Text("--json lists every pattern, with the state that it shows.", style="dim")
         return
+    columns = pattern_columns(problem)
+    rows = [[cell(each) for cell in columns.values()] for each in patterns[:_MAX_LISTED]]
+    yield table(*columns, rows=rows)
+    if len(patterns) > _MAX_LISTED:
+        yield Text(f"{counted(len(patterns), 'pattern')} in all; --json lists them.", style="dim")
+
+
+def pattern_columns(problem: Problem) -> dict[str, Callable[[Pattern], str]]:
+    """The headings of a table of patterns, and what stands under each."""
     columns = {"pattern": lambda each: digits(each.herald) or "none"}
     columns["P"] = lambda each: probability_text(each.probability)
+    if _projects(problem):
+        return columns | {"projects on": lambda each: success_text(problem, each)}
     if problem.kind is Kind.FUSION:
         columns["keeps"] = lambda each: success_text(problem, each)
     elif len(problem.targets) > 1:
         columns[_target_noun(problem)] = lambda each: str(each.target)
     if problem.correction is not Correction.NONE:
         columns["correction"] = lambda each: correction_text(problem, each.correction)
-    rows = [[cell(each) for cell in columns.values()] for each in patterns[:_MAX_LISTED]]
-    yield table(*columns, rows=rows)
-    if len(patterns) > _MAX_LISTED:
-        yield Text(f"{counted(len(patterns), 'pattern')} in all; --json lists them.", style="dim")
+    return columns
 
 
 def answers_line(problem: Problem, patterns: Sequence[Pattern]) -> str:

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pipeline._display.captions import captions
+from pipeline._display.closed import closed_form_line, closed_form_parts
 from pipeline._display.console import console, table
 from pipeline._display.front import choice_line, front_parts, tuned_parts
 from pipeline._display.patterns import pattern_parts
@@ -144,6 +145,8 @@ def _scheme_parts(summary: Summary, scheme: Scheme, width: int) -> Iterator[Rend
         yield line
     if spec:
         yield from pattern_parts(spec.problem, scheme.scattering, scheme.patterns)
+    if scheme.closed_form:
+        yield Text(f"Closed form: {closed_form_line(scheme)}.")
     if modes > _MAX_MODES_SHOWN:
         parts = f"{parts_line(scheme.circuit)}; " if scheme.circuit else ""
         yield Text(f"{parts}{modes} modes are too many to print, so use `herald export`")
@@ -162,6 +165,8 @@ def _scheme_parts(summary: Summary, scheme: Scheme, width: int) -> Iterator[Rend
             yield Text("\n".join(lines))
         if scheme.circuit.elements:
             yield _elements(scheme.circuit)
+    if scheme.closed_form:
+        yield from closed_form_parts(scheme)
 
 
 def _comparison(found: float, known: float) -> str:

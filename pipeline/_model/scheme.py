@@ -1,6 +1,6 @@
 """A scheme: what a laboratory builds, and what it does on each detector pattern."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,24 @@ class Tuning:
 
 
 @dataclass(frozen=True, slots=True)
+class ClosedForm:
+    """The texts are for SymPy. What was not found is None."""
+
+    polynomial: list[int] | None  # of which P is a root, the highest power first
+    expression: str | None  # P in radicals
+    scattering: list[list[str | None]]
+    elements: list[dict[str, str | None]]  # those of the circuit: `phi`, `theta` and `crossing`
+    checked: str | None = None  # "exactly", or to how many digits
+    remark: str = ""  # why it goes no further
+
+    def to_json(self) -> dict[str, Any]:
+        parts = asdict(self)
+        return {
+            "probability": {key: parts.pop(key) for key in ("polynomial", "expression")}
+        } | parts
+
+
+@dataclass(frozen=True, slots=True)
 class Scheme:
     """S with the patterns that it accepts and their corrections, exact or not.
 
@@ -35,6 +53,7 @@ class Scheme:
     patterns: tuple[Pattern, ...] = ()
     tolerance: float = MAX_INFIDELITY
     tuning: Tuning | None = None  # then it is never taken for a solution
+    closed_form: ClosedForm | None = None  # of its circuit, if that was looked for
 
     @property
     def is_solution(self) -> bool:

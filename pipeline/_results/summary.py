@@ -140,6 +140,7 @@ def scheme_json(header: Header, scheme: Scheme) -> dict[str, Any]:
         "patterns": list(map(pattern_json, scheme.patterns)),
         "scattering": _matrix_json(scheme.scattering),
         "circuit": scheme.circuit and scheme.circuit.to_json(),
+        "closed_form": scheme.closed_form and scheme.closed_form.to_json(),
         "tuned_for": scheme.tuning and scheme.tuning.imperfections,
         **(scheme.tuning.figures if scheme.tuning else {}),
     }

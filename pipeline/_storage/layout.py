@@ -2,9 +2,11 @@
 
 import json
 import platform
+import re
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from importlib import metadata
+from itertools import chain
 from typing import Any, Self
 
 import h5py
@@ -14,7 +16,7 @@ from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Problem, Spec
 from pipeline._model.remote import as_written, local
-from pipeline._model.scheme import Scheme, Tuning
+from pipeline._model.scheme import ClosedForm, Scheme, Tuning
 from pipeline._model.status import Status
 from pipeline._model.symmetries import no_symmetry
 from pipeline._options import Method, Starts
@@ -25,6 +27,9 @@ STAGES = ("basis", "init", "optimize", "extract", "decompose")
 SEARCHES = ("optimize", "tune")  # the stages that have a checkpoint
 STATUS_TYPE = h5py.enum_dtype({status.label: status.value for status in Status}, basetype="u1")
 KIND_TYPE = h5py.enum_dtype({kind.value: kind.number for kind in list(Starts)[:-1]}, basetype="u1")
+_FORMULA = re.compile(
+    r"(?:[-+/(), \d]|\*(?!\*)|(?<=x)\*\*\d\d?(?!\d|\*\*)|\*\*\(\d/\d+\)|sqrt|acos|CRootOf|pi|[Ix])+"
+)
 
 Columns = dict[str, np.ndarray]  # equally long arrays, a row for each run; `history` is longer
 
@@ -167,6 +172,8 @@ def write_scheme(file: h5py.File, scheme: Scheme) -> None:
         group["probability"], group["infidelity"] = scheme.probability, scheme.infidelity
     if scheme.tuning:
         group.attrs["tuning"] = json.dumps(asdict(scheme.tuning))
+    if scheme.closed_form:
+        group["closed_form"] = json.dumps(asdict(scheme.closed_form))
     if patterns := scheme.patterns:
         for name in ("herald", "probability", "infidelity", "target", "correction"):
             if getattr(patterns[0], name) is not None:
@@ -195,11 +202,23 @@ def read_scheme(file: h5py.File, header: Header) -> Scheme | None:
     scheme = Scheme(scattering, *figures, circuit, tolerance=header.problem.tolerance)
     if "tuning" in group.attrs:
         scheme = replace(scheme, tuning=Tuning(**json.loads(group.attrs["tuning"])))
+    if "closed_form" in group:
+        scheme = replace(scheme, closed_form=_read_closed_form(group["closed_form"][()]))
     if "patterns" in group:
         return replace(scheme, patterns=_read_patterns(group["patterns"]))
     if scheme.is_solution:  # of format 1, which knew one pattern
         return replace(scheme, patterns=(Pattern(header.problem.patterns[0], *figures),))
     return scheme
+
+
+def _read_closed_form(text: bytes) -> ClosedForm:
+    """SymPy runs what it reads, so a formula may have nothing but what herald writes."""
+    form = ClosedForm(**json.loads(text))
+    angles = (each for element in form.elements for each in element.values())
+    for formula in (form.expression, *chain(*form.scattering), *angles):
+        if formula is not None and not _FORMULA.fullmatch(formula):
+            raise ValueError("scheme/closed_form has a formula that herald did not write")
+    return replace(form, polynomial=form.polynomial and list(map(int, form.polynomial)))
 
 
 def _read_patterns(group: h5py.Group) -> tuple[Pattern, ...]:

@@ -1,9 +1,12 @@
 """The docs' own examples."""
 
 import re
+import shlex
+import subprocess
 from pathlib import Path
 
 import pytest
+from shell import HERALD
 
 from stages.report import report
 from stages.run import run
@@ -30,6 +33,29 @@ def test_each_spec_of_the_table_has_a_scheme(wish, spec_file):
 def test_the_readmes_own_spec(spec_file):
     text = re.search(r"<<'END'\n(.*?)END", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
     assert report(run(spec_file(text)))["optima"][0]["fraction"] == "1/32"
+
+
+def test_the_tutorials_commands_give_its_output():
+    page = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    commands = "".join(re.findall(r"```sh\n(.*?)```", page, re.S))
+    script = f'herald() {{ {shlex.join(HERALD)} "$@"; }}\n{commands}'
+    ended = subprocess.run(["bash", "-ec", script], capture_output=True, text=True, input="")
+    assert ended.returncode == 0, ended.stderr
+    printed = " ".join((ended.stdout + ended.stderr).split())
+    for words in (
+        "11110 2 0.111111 = 1/9",
+        "Best found: P = 0.0778419006249",
+        "give the same clicks with probability 0.0852",
+        "7 splitters",
+        "P is a root of 81P^3 - 18P^2 + 412P - 32; all entries of S were found",
+        "chosen 0.6500 0.01846",
+        "they give fidelity 0.65 at 0.01846 heralds a trial",
+    ):
+        assert words in printed
+        assert words in " ".join(page.split())
+    assert all(
+        Path(name).exists() for name in ("pair.png", "outputs/pair/circuit.tex", "tuned.tex")
+    )
 
 
 def test_links_lead_somewhere():
