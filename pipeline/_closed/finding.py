@@ -11,7 +11,7 @@ from pipeline._closed.clock import Clock, OutOfTimeError
 from pipeline._closed.expansion import Arithmetic, Matrix
 from pipeline._closed.field import Exact, Field, TooLargeError
 from pipeline._closed.lifting import DegenerateError, Lifted
-from pipeline._closed.plain import plain_amplitude
+from pipeline._closed.plain import PLAIN_DENOMINATOR, plain_amplitude
 from pipeline._closed.relations import Algebraic, identified
 from pipeline._closed.texts import angle_text, radicals, sum_of_roots, text_of
 from pipeline._model.circuit import Circuit, Element, Splitter, Swap, wrapped
@@ -19,7 +19,9 @@ from pipeline._model.problem import Problem
 from pipeline._model.scheme import ClosedForm, Scheme
 
 _DIGITS = 240, 1000  # the second only if the first leaves P or an angle unknown
+_SPARE_DIGITS = 20  # for rounding
 _CHECKED_DIGITS = 100
+_FINE_DENOMINATOR = 3000  # for free angles, if plain values are too far for Newton's method
 _SAME_P = 1e-8  # the lifted scheme must be the one that was given
 
 
@@ -32,8 +34,6 @@ def closed_form(problem: Problem, scheme: Scheme, seconds: float) -> tuple[Close
         remark = f"the {seconds:g} s for it ran out"
     except DegenerateError:
         remark = "the optimum is degenerate, so Newton's method gains no digits"
-    except TooLargeError:
-        remark = "the angles have no number field in common that is small enough for an exact check"
     return replace(finder.form, remark=remark), finder.circuit
 
 
@@ -42,12 +42,8 @@ class _Finder:
 
     def __init__(self, problem: Problem, scheme: Scheme, clock: Clock) -> None:
         assert scheme.circuit is not None
-        self._problem, self._scheme, self._clock, self.circuit = (
-            problem,
-            scheme,
-            clock,
-            scheme.circuit,
-        )
+        self._problem, self._scheme, self._clock = problem, scheme, clock
+        self.circuit = scheme.circuit
         unknown = [[None] * problem.modes for _ in range(problem.modes)]
         self.form = ClosedForm(None, None, unknown, [{} for _ in self.circuit.elements])  # type: ignore[arg-type]
 
@@ -58,20 +54,36 @@ class _Finder:
         amplitudes = {c: plain for c in values if (plain := plain_amplitude(c))}
         if len(amplitudes) < len(values):
             return "an amplitude of the spec is itself no plain algebraic number"
-        self._lifted = Lifted(problem, self.circuit, self._scheme.patterns, amplitudes, self._clock)
+        try:
+            self._start(amplitudes, PLAIN_DENOMINATOR)
+        except DegenerateError:
+            self._start(amplitudes, _FINE_DENOMINATOR)
         for self._digits in _DIGITS:
             self._lifted.lift(self._digits)
-            with ctx.workdps(self._digits + 20):
+            with ctx.workdps(self._digits + _SPARE_DIGITS):
                 scattering, probability = self._checked_by_digits()
                 self._identify = self._identifier()
                 self._take_probability(found := self._identify(probability))
                 squares = self._take_angles()
                 if found and all(squares):
-                    self._take_entries(scattering)
-                    return self._check_exactly(list(filter(None, squares)), found)
+                    try:
+                        remark = self._check_exactly(list(filter(None, squares)), found)
+                    except TooLargeError:
+                        remark = "the angles have no common number field that is small enough"
+                    if remark:
+                        self._take_entries(scattering)
+                    return remark
                 if self._digits == _DIGITS[0]:
                     self._take_entries(scattering)
         return f"{self._digits} digits do not show the polynomial of {'an angle' if found else 'P'}"
+
+    def _start(self, amplitudes: dict[complex, Callable[[], acb]], denominator: int) -> None:
+        self._lifted = Lifted(
+            self._problem, self.circuit, self._scheme.patterns, amplitudes, denominator, self._clock
+        )
+        self._lifted.lift(_DIGITS[0])
+        with ctx.workdps(_DIGITS[0] + _SPARE_DIGITS):
+            self._checked_by_digits()
 
     def _identifier(self) -> Callable[[arb], Algebraic | None]:
         """Many numbers recur."""

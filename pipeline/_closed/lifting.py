@@ -23,10 +23,8 @@ from pipeline._model.fusion import with_plain_phase
 from pipeline._model.heralding import Pattern
 from pipeline._model.problem import Correction, Problem
 
-_PINNED, _PLAIN_CORRECTION = (
-    1e-10,
-    1e-6,
-)  # within these, an angle is plain; a correction is less precise
+_PINNED = 1e-10  # this near a plain angle, it is taken for that one
+_PLAIN_CORRECTION = 1e-6  # the same for the angles of a correction, which are less precise
 _RANK = 1e-6  # a singular value below this share of the largest is zero
 _FIRST_DIGITS, _SETTLED = 20, 1e-12  # the matrix is made anew until the residual is below that
 _MAX_REMAKES = 12
@@ -46,10 +44,12 @@ class Lifted:
         circuit: Circuit,
         patterns: Sequence[Pattern],
         amplitudes: dict[complex, Callable[[], acb]],
+        denominator: int,
         clock: Clock,
     ) -> None:
+        """An angle that is free to choose gets a cos² with at most that denominator."""
         self.circuit, self.delivery = circuit, Delivery(problem, patterns, clock)
-        self._amplitudes, self._clock = amplitudes, clock
+        self._amplitudes, self._denominator, self._clock = amplitudes, denominator, clock
         self._corrections, self._numbers = _corrections(problem, patterns)
         first = angles_of(circuit)
         others = [angle for each in self._corrections for angle in angles_of(each)]
@@ -58,6 +58,7 @@ class Lifted:
         self._plain += [plain_angle(angle, _PLAIN_CORRECTION) for angle in others]
         self._latest: tuple[Any, Any] = None, None
         self._inverse: arb_mat | None = None
+        self._reached = 0.0  # digits; a step in fewer would lose them
 
     def numbers(self) -> Arithmetic:
         """At the precision in force."""
@@ -102,11 +103,10 @@ class Lifted:
             return
         if self._inverse is None:
             self._settle()
-        reached = 0.0
-        while self._inverse is not None and reached < digits:
-            with ctx.workdps(2 * int(reached + 3 * _FIRST_DIGITS)):
-                before, reached = reached, self._step()
-            if reached < min(before + _LEAST_GAIN, digits):
+        while self._inverse is not None and self._reached < digits:
+            with ctx.workdps(2 * int(self._reached + 3 * _FIRST_DIGITS)):
+                before, self._reached = self._reached, self._step()
+            if self._reached < min(before + _LEAST_GAIN, digits):
                 raise DegenerateError
 
     def _settle(self) -> None:
@@ -154,7 +154,8 @@ class Lifted:
             return False
         weights = np.where(np.array(self._free) < self.count, 1, 100)
         for place in qr(free * weights, pivoting=True)[2][: len(free)]:
-            self._plain[self._free[place]] = nearest_ratio(float(self._angles[self._free[place]]))
+            n = self._free[place]
+            self._plain[n] = nearest_ratio(float(self._angles[n]), self._denominator)
         return True
 
     def _step(self) -> float:

@@ -9,14 +9,10 @@ from flint import acb, arb, fmpq
 
 Lazy = Callable[[], arb]  # gives a number at whatever precision is in force
 
-_TURNS, _RATIOS = (
-    12,
-    12,
-)  # a plain angle is a multiple of π over this, or its cos² has this denominator
-_MAX_DENOMINATOR, _MAX_TURNS = (
-    100_000,
-    360,
-)  # for an amplitude: of its square, and of its phase in π
+_TURNS = 12  # a plain angle is a multiple of π over this,
+PLAIN_DENOMINATOR = 12  # or its cos² has at most this denominator
+_MAX_DENOMINATOR = 100_000  # of the square of an amplitude
+_MAX_TURNS = 360  # the denominator of its phase, in π
 _ROUNDING = 2e-15  # then a random double is taken for such a square once in 50,000 times
 _SURDS = (2, 3, 5, 6, 7)  # a square may also be a + b·√n, with small fractions a and b
 _SMALL = 48
@@ -26,13 +22,14 @@ def plain_angle(angle: float, within: float) -> Lazy | None:
     turns = round(angle / math.pi * _TURNS)
     if abs(angle - turns * math.pi / _TURNS) <= within:
         return lambda: arb.pi() * turns / _TURNS
-    nearest = nearest_ratio(angle)
+    nearest = nearest_ratio(angle, PLAIN_DENOMINATOR)
     return nearest if abs(float(nearest()) - angle) <= within else None
 
 
-def nearest_ratio(angle: float) -> Lazy:
-    """The nearby angle whose cos² is a small fraction."""
-    share, turns = Fraction(math.cos(angle) ** 2).limit_denominator(_RATIOS), round(angle / math.pi)
+def nearest_ratio(angle: float, denominator: int) -> Lazy:
+    """The nearby angle whose cos² is a fraction with at most that denominator."""
+    share = Fraction(math.cos(angle) ** 2).limit_denominator(denominator)
+    turns = round(angle / math.pi)
     sign = 1 if angle > turns * math.pi else -1
     return lambda: arb.pi() * turns + sign * _arb(share).sqrt().acos()
 
@@ -50,9 +47,8 @@ def plain_amplitude(value: complex) -> Callable[[], acb] | None:
 
 def _signed_root(value: float) -> Lazy | None:
     sign, square = (1 if value > 0 else -1), value * value
-    if abs(
-        (share := Fraction(square).limit_denominator(_MAX_DENOMINATOR)) - square
-    ) <= _ROUNDING * max(square, _ROUNDING):
+    share = Fraction(square).limit_denominator(_MAX_DENOMINATOR)
+    if abs(share - square) <= _ROUNDING * max(square, _ROUNDING):
         return lambda: sign * _arb(share).sqrt()
     parts = {
         Fraction(top, bottom) for bottom in range(1, _SMALL + 1) for top in range(-4, 5) if top

@@ -12,17 +12,7 @@ from flint import arb, ctx, fmpz_mat, fmpz_poly
 from pipeline._closed.clock import Clock
 
 _GUARD = 12  # of the digits, may be spoilt by rounding
-_DEGREES = (
-    1,
-    2,
-    4,
-    6,
-    8,
-    12,
-    16,
-    24,
-    32,
-)  # a polynomial of a degree in between is found as a factor
+_DEGREES = 1, 2, 4, 6, 8, 12, 16, 24, 32  # a degree in between is found as a factor
 _DIGITS_A_COEFFICIENT = 12  # found and confirmed; with fewer, the search is not worth its time
 
 

@@ -20,8 +20,8 @@ KEYS = (*(field.name for field in fields(Imperfections)), "raw_visibility", "rat
 _WORDS = ("detectors", "output_detectors")
 _VISIBILITIES = {"visibility", "raw_visibility"}
 _UNITS = {
-    "rate": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9},
-    "splitter_loss": {"db": 1.0},
+    "rate": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
+    "splitter_loss": {"dB": 1.0},
     "phase_error": {"rad": 1.0, "mrad": 1e-3},
 }
 
@@ -40,6 +40,8 @@ def read_lab(path: str | Path | None, options: dict[str, Any]) -> Lab:
         return _lab(given)
     with located(path):
         written = parse_fields(decode(read_bytes(Path(path), MAX_SPEC_BYTES)), KEYS, "g2 = 0.01")
+        if not written:
+            raise HeraldError("sets nothing; write a line such as visibility = 0.95")
         values = {key: _value(key, value) for key, value in written.items()}
         try:
             _lab(values)
@@ -92,6 +94,12 @@ def _number(key: str, value: Any) -> float:
     parts = re.fullmatch(rf"(.*?)\s*({'|'.join(units)})?", str(value).strip(), re.I | re.S)
     if parts is None or not isinstance(value, str | int | float) or isinstance(value, bool):
         raise HeraldError(f"is {excerpt(value, 30)}; give a number")
-    if (number := parse_number(parts[1])).imag:
+    try:
+        number = parse_number(parts[1])
+    except HeraldError:
+        also = f", which may end in {' or '.join(units)}"
+        raise HeraldError(f"is {excerpt(value, 30)!r}; give a number{also}") from None
+    if number.imag:
         raise HeraldError(f"is {excerpt(value, 30)}; give a real number")
-    return float(f"{number.real * units.get((parts[2] or '').lower(), 1.0):.15g}")
+    factors = {unit.lower(): factor for unit, factor in units.items()}
+    return float(f"{number.real * factors.get((parts[2] or '').lower(), 1.0):.15g}")

@@ -17,8 +17,6 @@ def test_closed_form(name):
     wall, _ = herald("decompose", search, "--closed-form")
     best = report(search.with_name("decompose.h5"))["best"]
     form = best["closed_form"]
-    print(
-        f"\n{name}: {wall:.1f} s, {form['probability']}, checked {form['checked']}. {form['remark']}"
-    )
+    print(f"\n{name}: {wall:.1f} s", form["probability"], form["checked"], form["remark"])
     assert wall < 90
     assert name not in EXACT or (form["checked"] == "exactly" and wall < 60)

@@ -126,3 +126,19 @@ def test_files_of_format_3_still_open():
     )
     result = report(optimize(old / "recipe.h5", "optimize.h5", time_limit=0))
     assert (result["planned_runs"], result["options"]["init"]["starts"]) == (200_000, "nearby")
+
+
+def test_files_of_format_4_still_open():
+    """A closed form, remote modes and a tuned scheme. They must never be written again."""
+    old = Path(__file__).parent / "format-4"
+    for name in ("fusion", "swapping"):
+        assert report(old / f"{name}.h5")["best"]["closed_form"]["checked"] == "exactly"
+        assert verify(decompose(old / f"{name}.h5", "again.h5"))["probability"] == pytest.approx(
+            0.5
+        )
+        with reading(old / f"{name}.h5") as artifact:
+            assert artifact.header.problem == problem_of(name)
+    for path in (old / "tune.h5", decompose(old / "tune.h5", "again.h5")):
+        best = report(path)["best"]
+        assert best["fidelity"] == pytest.approx(0.65, abs=1e-5)
+        assert best["tuned_for"]["transmission"] == 0.9
