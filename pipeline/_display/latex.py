@@ -22,6 +22,7 @@ _LONGEST_ENTRY = 16  # characters of a closed form; a longer entry of S gets a n
 _BLOCK = 24, 8  # the rows and columns of S in one display, if it has more than the first
 _MAX_WIDTH = 170  # of S in one display, in digits; wider, it would shrink too far
 _ROWS_A_TABLE, _MAX_PATTERNS = 32, 2000
+_MAX_TERMS = 32  # of a state: all of any five qubits
 _MAX_TEXT = 2000  # characters of a name or a description
 _PREAMBLE = r"""% Written by herald. Each part can be cut out, and needs only this preamble.
 \documentclass{article}
@@ -78,7 +79,7 @@ def _opening(header: Header, scheme: Scheme, formulas: Formulas) -> Iterator[str
         yield text(excerpt(header.spec.description, _MAX_TEXT))
     rows = (
         (label * (not n), line)
-        for label, lines in problem_rows(header.problem)
+        for label, lines in problem_rows(header.problem, _MAX_TERMS)
         for n, line in enumerate(lines.splitlines())
     )
     yield from _tables(

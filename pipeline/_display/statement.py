@@ -6,7 +6,6 @@ import numpy as np
 
 from pipeline._display.captions import fusion_line
 from pipeline._display.phrases import logical, superposition_text
-from pipeline._errors import excerpt
 from pipeline._model.fusion import is_type_one, qubit_modes
 from pipeline._model.problem import Correction, Kind, Problem, Superposition
 from pipeline._model.remote import as_written
@@ -14,35 +13,33 @@ from pipeline._model.states import digits, ket
 from pipeline._progress import counted
 
 _MAX_LINES = 8
+_TERMS_A_LINE = 6  # of a state: about the width of a terminal
 _CORRECTIONS = {
     Correction.PHASES: "a phase on each unmeasured mode, for each pattern",
     Correction.QUBITS: "a unitary on each qubit, for each pattern",
 }
 
 
-def problem_rows(problem: Problem) -> Iterator[tuple[str, str]]:
-    """A label and a text for each part that the problem has."""
+def problem_rows(problem: Problem, terms: int = _TERMS_A_LINE) -> Iterator[tuple[str, str]]:
+    """A label and a text for each part that the problem has. A state shows so many terms."""
     remote, problem = problem.remote, as_written(problem)
-    sources, first = list(map(_source, problem.inputs)), problem.targets[0]
+    sources, first = [_source(row, terms) for row in problem.inputs], problem.targets[0]
     if problem.kind is Kind.MEASUREMENT:
         yield "states", _lines(sources, numbered=True)
     elif problem.kind is Kind.FUSION:
-        yield from _fusion(problem)
+        yield from _fusion(problem, terms)
     elif problem.kind is not Kind.STATE:
         others = f", or {len(problem.targets) - 1} more" * (len(problem.targets) > 1)
         yield problem.kind.value, f"each input with its ancilla → the unmeasured modes{others}"
-        yield (
-            "",
-            _lines(
-                [f"{s} → {_text(t) or 'no herald'}" for s, t in zip(sources, first, strict=True)]
-            ),
-        )
+        results = (_text(row, terms) or "no herald" for row in first)
+        yield "", _lines([f"{s} → {t}" for s, t in zip(sources, results, strict=True)])
     else:
         yield "input", sources[0]
-        targets = [_text(target[0]) for target in problem.targets]
+        targets = [_text(target[0], terms) for target in problem.targets]
         yield "target", _lines(targets, numbered=len(targets) > 1)
         if problem.qubits > 1 and len(targets) == 1:
-            yield "as qubits", _text(tuple((logical(s, problem.rails), c) for s, c in first[0]))
+            as_qubits = tuple((logical(s, problem.rails), c) for s, c in first[0])
+            yield "as qubits", _text(as_qubits, terms)
     if remote:
         yield "remote", f"modes {', '.join(map(str, remote))}, which the circuit does not touch"
     yield "herald", _herald(problem)
@@ -54,20 +51,20 @@ def problem_rows(problem: Problem) -> Iterator[tuple[str, str]]:
         yield "tolerance", f"1 − F up to {problem.tolerance:g}"
 
 
-def _fusion(problem: Problem) -> Iterator[tuple[str, str]]:
+def _fusion(problem: Problem, terms: int) -> Iterator[tuple[str, str]]:
     yield "fusion", f"type {'I' if is_type_one(problem) else 'II'}. {fusion_line(problem)}"
     others = np.delete(np.arange(problem.modes), qubit_modes(problem)).tolist()
     if others:
         ancilla = tuple((tuple(state[m] for m in others), c) for state, c in problem.inputs[0])
-        yield "ancilla", _source(ancilla)
+        yield "ancilla", _source(ancilla, terms)
 
 
-def _text(state: Superposition) -> str:
-    return excerpt(superposition_text(state[:8]) + " + …" * (len(state) > 8), 100)
+def _text(state: Superposition, terms: int) -> str:
+    return superposition_text(state[:terms]) + " + …" * (len(state) > terms)
 
 
-def _source(state: Superposition) -> str:
-    return _text(state) if len(state) > 1 else ket(state[0][0])
+def _source(state: Superposition, terms: int) -> str:
+    return _text(state, terms) if len(state) > 1 else ket(state[0][0])
 
 
 def _lines(lines: Sequence[str], *, numbered: bool = False) -> str:
