@@ -46,7 +46,8 @@ class NoisyFitter:
 
         held = RATE if scheme.tuning.power > _STEEP else FIDELITY
         goal = Goal(held, scheme.tuning.figures[leading_keys(problem)[held]])
-        self._least = self._tuner.hold_in_place(self._start, goal)
+        rate_weight = self._start.power / scheme.tuning.power  # keeps the ratio of the two weights
+        self._least = self._tuner.hold_in_place(self._start, goal, rate_weight)
         self._settings = self._tuner.merit.settings.copy()
         self._aims = self._tuner.merit.aims.copy()
         if may_build_in(problem, noise):

@@ -208,10 +208,11 @@ def fidelities():
 {noise}
 if INPUTS:
     each, chances = fidelities()
-    print(f"least fidelity: {{min(each):.15f}}")
-    if min(each) < 1 - 1e-9:
+    least = min((f for f, chance in zip(each, chances) if chance > 1e-14), default=0.0)
+    print(f"least fidelity: {{least:.15f}}")
+    if least < 1 - 1e-9:
         right = sum(fidelity * chance for fidelity, chance in zip(each, chances))
-        print(f"right: {{right:.15f}}, wrong: {{sum(chances) - right:.15f}}")
+        print(f"right: {{right:.15f}}, wrong: {{max(sum(chances) - right, 0):.15f}}")
     probability = float(sum(map(success_probability, INPUTS))) / len(INPUTS)
     print(f"success probability: {{probability:.15f}}")
 '''

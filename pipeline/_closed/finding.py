@@ -33,7 +33,7 @@ def closed_form(problem: Problem, scheme: Scheme, seconds: float) -> tuple[Close
     except OutOfTimeError:
         remark = f"the {seconds:g} s for it ran out"
     except DegenerateError:
-        remark = "the optimum is degenerate, so Newton's method gains no digits"
+        remark = "the optimum is degenerate, so Newton's method stops gaining digits"
     return replace(finder.form, remark=remark), finder.circuit
 
 
@@ -53,7 +53,7 @@ class _Finder:
         values = {c for part in (problem.inputs, *problem.targets) for row in part for _, c in row}
         amplitudes = {c: plain for c in values if (plain := plain_amplitude(c))}
         if len(amplitudes) < len(values):
-            return "an amplitude of the spec is itself no plain algebraic number"
+            return "an amplitude of the spec, once normalised, is not recognised as a plain number"
         try:
             self._start(amplitudes, PLAIN_DENOMINATOR)
         except DegenerateError:

@@ -12,6 +12,7 @@ from pipeline._display.console import table
 from pipeline._display.phrases import probability_text
 from pipeline._model.problem import Kind
 from pipeline._model.states import digits
+from pipeline._model.status import MIN_PROBABILITY
 from pipeline._noise.assessment import leading_fidelity, on_average
 from pipeline._noise.imperfections import Imperfections, flag
 from pipeline._progress import counted
@@ -41,8 +42,7 @@ def assessment_parts(results: list[_Result]) -> Iterator[RenderableType]:
     first = results[0]
     setting = setting_text(first["imperfections"])
     if "budget" in first:
-        ideal = f"P = {probability_text(first['ideal_probability'])} on paper"
-        yield Text(f"{first['name']}: {ideal}, {counted(first['splitters'], 'splitter')}")
+        yield Text(_heading(first))
         if "spread" in first:
             yield Text(f"With {setting}:")
             yield _figures("of the circuits built", _spread(first), first)
@@ -68,6 +68,13 @@ def assessment_parts(results: list[_Result]) -> Iterator[RenderableType]:
         if sweep := result.get("sweep"):
             rows = {f"{point['value']:.6g}": point for point in sweep["points"]}
             yield _figures(f"{result['name']}: {flag(sweep['name'])}", rows, result)
+
+
+def _heading(result: _Result) -> str:
+    start = f"{result['name']}: P = {probability_text(result['ideal_probability'])}"
+    if result["splitters"] is None:
+        return f"{start} with perfect photons, in this lossy matrix"
+    return f"{start} on paper, {counted(result['splitters'], 'splitter')}"
 
 
 def _spread(result: _Result) -> dict[str, _Result]:
@@ -138,7 +145,13 @@ def figures_table(corner: str, headings: dict[str, str], rows: list[tuple[str, _
 
 
 def _has_inexact_patterns(result: _Result) -> bool:
-    return any(each["infidelity"] > _UNSEEN for each in result["patterns"])
+    return _worst_infidelity(result) > _UNSEEN
+
+
+def _worst_infidelity(result: _Result) -> float:
+    """Among the patterns that occur with perfect photons."""
+    occurring = (each for each in result["patterns"] if each["probability"] >= MIN_PROBABILITY)
+    return max((each["infidelity"] for each in occurring), default=1.0)
 
 
 def _patterns(result: _Result) -> Iterator[Text]:
@@ -150,7 +163,7 @@ def _patterns(result: _Result) -> Iterator[Text]:
     line = f"{result['name']} accepts {counted(len(patterns), 'pattern')}: {', '.join(names)}"
     line += " and more, which --json lists." if len(patterns) > _MAX_PATTERNS else "."
     if inexact:
-        worst = max(each["infidelity"] for each in patterns)
+        worst = _worst_infidelity(result)
         line += (
             f" The circuit itself is not exact: 1 − F is up to {worst:.2g} with perfect photons."
         )
@@ -188,7 +201,7 @@ def _ranking(results: list[_Result]) -> Table:
             r["name"],
             f"{r['ideal_probability']:.4g}",
             *_cells(on_average(r), keys, r),
-            r["splitters"],
+            "" if r["splitters"] is None else r["splitters"],
         ]
         for r in results
     )

@@ -124,7 +124,7 @@ def assessment(candidate: Candidate, request: Request, tick: Callable[[], None])
         "qubits": candidate.problem.qubits,
         "remote": list(candidate.problem.remote),
         "tuned_for": candidate.scheme.tuning and candidate.scheme.tuning.imperfections,
-        "splitters": candidate.circuit.count(Splitter),
+        "splitters": None if candidate.is_lossy else candidate.circuit.count(Splitter),
         "imperfections": request.imperfections.to_json(),
         **figures[request.imperfections],
         "look_alike": [[list(each.herald) for each in group] for group in confused],
@@ -170,7 +170,7 @@ def ranked(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def figures_of(candidate: Candidate, setting: Imperfections, rate: float | None) -> dict[str, Any]:
     found = delivery(candidate, setting)
-    figures = {
+    figures: dict[str, Any] = {
         "herald_probability": found.herald,
         "code_probability": _share(found.code, found.herald),
         "fidelity": _share(found.good, found.herald),
@@ -181,7 +181,8 @@ def figures_of(candidate: Candidate, setting: Imperfections, rate: float | None)
         "coincidences_per_second": None if found.code is None else rate and rate * found.code,
     }
     if candidate.problem.kind.gives_answers:
-        wrong, silent = _less(found.herald, found.good), _less(1.0, found.herald)
+        answered = figures[leading_keys(candidate.problem)[0]]
+        wrong, silent = _less(answered, found.good), _less(1.0, answered)
         answers = {"right": found.good, "wrong": wrong, "no_answer": silent}
         if candidate.problem.kind is Kind.FUSION:
             lost = min(detected_loss(candidate, setting), silent)

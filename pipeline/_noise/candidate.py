@@ -16,7 +16,7 @@ from pipeline._model.problem import Problem
 from pipeline._model.scheme import Scheme
 from pipeline._model.states import State, list_patterns
 from pipeline._model.status import MAX_UNITARITY_ERROR, MIN_PROBABILITY
-from pipeline._model.unitaries import nearest_unitary, unitarity_error
+from pipeline._model.unitaries import unitarity_error
 from pipeline._noise.imperfections import Detectors, shown_by
 from pipeline._results.optima import group_optima
 from pipeline._results.schemes import (
@@ -57,10 +57,8 @@ class Candidate:
 
     @property
     def circuit(self) -> Circuit:
-        matrix = self.scheme.scattering
-        return self.scheme.circuit or mesh(
-            nearest_unitary(matrix) if self.is_lossy else matrix, self.problem
-        )
+        """A lossy matrix has none."""
+        return self.scheme.circuit or mesh(self.scheme.scattering, self.problem)
 
     def transfer(self, splitter_loss: float) -> np.ndarray:
         """S, less what each splitter loses in both its modes."""

@@ -90,6 +90,8 @@ def _value(key: str, value: Any) -> Any:
 
 def _number(key: str, value: Any) -> float:
     """`0.95`, `"95 %"`, `"80 MHz"`."""
+    if re.search(r"[1-9]\d*,\d{3}(?!\d)", str(value)):
+        raise HeraldError(f"is {excerpt(value, 30)!r}; use a point for decimals, and no separators")
     units = _UNITS.get(key, {"%": 0.01})
     parts = re.fullmatch(rf"(.*?)\s*({'|'.join(units)})?", str(value).strip(), re.I | re.S)
     if parts is None or not isinstance(value, str | int | float) or isinstance(value, bool):

@@ -79,10 +79,12 @@ def load_origin(
 def own_destination(
     source: Path, destination: str | Path | None, default: str, header: Header
 ) -> Path:
-    """As `destination_for`, but by default a user's matrix replaces only what came from itself."""
+    """As `destination_for`, but by default a user's matrix replaces only what came from itself.
+
+    So does a tuned scheme, which lies beside the files of the exact one.
+    """
     path = destination_for(source, destination, default)
-    file = header.options.get("matrix", {}).get("file")
-    if header.method or not file or path == Path(destination or ""):
+    if (file := _origin(header)) is None or path == Path(destination or ""):
         return path
     for place in (path, path.with_name(f"{Path(file).stem}-{default}")):
         if not place.exists() or _came_from(place, file):
@@ -93,12 +95,19 @@ def own_destination(
     return place
 
 
+def _origin(header: Header) -> str | None:
+    """The name of the file that a scheme came from, unless that was a search for exact ones."""
+    if "tune" in header.options:
+        return "tune.h5"
+    return None if header.method else header.options.get("matrix", {}).get("file")
+
+
 def _came_from(path: Path, file: str) -> bool:
     with suppress(HeraldError), reading(path) as artifact:
         there = artifact.header
         # Format 1 did not record the file, but took its name from it.
-        origin = there.options.get("matrix", {}).get("file", there.name + Path(file).suffix)
-        return origin == file and not there.method
+        by_name = None if there.method else there.name + Path(file).suffix
+        return (_origin(there) or by_name) == file
     return False
 
 

@@ -11,6 +11,7 @@ from pipeline._model.heralding import Pattern, applied, likeliest
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.remote import local, local_matrix, whole_matrix
 from pipeline._model.scheme import Scheme, Tuning
+from pipeline._model.status import MIN_PROBABILITY
 from pipeline._noise.assessment import figures_of
 from pipeline._noise.candidate import Candidate
 from pipeline._noise.imperfections import Detectors, Imperfections
@@ -84,9 +85,14 @@ def may_build_in(problem: Problem, imperfections: Imperfections) -> bool:
 def assessed(
     problem: Problem, scattering: np.ndarray, patterns: list[Pattern], tuning: Tuning
 ) -> Scheme:
-    """The scheme, with the figures that it has on paper and in the laboratory of `tuning`."""
+    """The scheme, with the figures that it has on paper and in the laboratory of `tuning`.
+
+    A pattern may be worth accepting under noise, and yet never occur on paper.
+    """
     probability = min(sum(each.probability for each in patterns), 1.0)
-    infidelity = max(each.infidelity for each in patterns)
+    infidelity = max(
+        (p.infidelity for p in patterns if p.probability >= MIN_PROBABILITY), default=1.0
+    )
     scheme = Scheme(scattering, probability, infidelity, None, tuple(patterns), problem.tolerance)
     figures = noisy_figures(problem, scheme, Imperfections(**tuning.imperfections), tuning.rate)
     return replace(scheme, tuning=replace(tuning, figures=figures))

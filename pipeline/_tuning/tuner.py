@@ -92,9 +92,9 @@ class Tuner:
         weights, steepest = self.merit.settings[0]["weights"].tolist(), power_at(TOP_RUNG)
         return self.point(min(max(weights[FIDELITY] / (weights[RATE] or 1e-300), 1.0), steepest))
 
-    def hold_in_place(self, start: Point, goal: Goal) -> float:
+    def hold_in_place(self, start: Point, goal: Goal, rate_weight: float) -> float:
         """Leave the merit such that this point, which has just that figure, is its minimum."""
-        self._hold(start, goal, 0.0)
+        self._hold(start, goal, 0.0, rate_weight)
         self._matrix[:] = packed(start.matrix.T)
         return self._descend(np.inf, 1)
 
@@ -106,12 +106,14 @@ class Tuner:
         matrix = unpacked(self._matrix, self._modes).T
         return Point(matrix, power, exp(logs[RATE]), min(exp(logs[FIDELITY]), 1.0), *chosen)
 
-    def _hold(self, start: Point, goal: Goal, margin: float) -> None:
+    def _hold(self, start: Point, goal: Goal, margin: float, rate_weight: float = 1.0) -> None:
         """The method of multipliers."""
         self.begin(start)
         settings, unit = self.merit.settings[0], (1.0, start.power)[goal.held]
         level, stiffness = log(goal.least) + margin / unit, _STIFFNESS * unit**2
-        self._set(held=goal.held, level=level, stiffness=stiffness)
+        self._set(
+            held=goal.held, level=level, stiffness=stiffness, weights=(rate_weight, start.power)
+        )
         for _ in range(_ROUNDS):
             self._descend(*_POLISHING)
             weight = settings["weights"][goal.held]

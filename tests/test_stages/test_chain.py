@@ -93,6 +93,7 @@ def test_imports_run_one_way():
     assert {path.name for path in sources if "stages" in imported(path)} == {
         "run.py",
         "scan.py",
+        "tune.py",
     }
 
 

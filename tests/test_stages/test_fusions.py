@@ -174,3 +174,10 @@ def test_a_scan_tries_ancillas():
 def test_bad_fusions(text, cause):
     with pytest.raises(HeraldError, match=cause):
         problem_of(text)
+
+
+def test_what_postselection_discards_is_no_wrong_result(spec_file):
+    path = run(spec_file('fusion = "I"\npostselect = true'), runs=20)
+    figures = assess(path, transmission=0.9)
+    assert figures["success_probability"] == pytest.approx(0.5 * 0.9**2)
+    assert figures["wrong_probability"] == pytest.approx(0, abs=1e-9)

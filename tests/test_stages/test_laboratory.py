@@ -93,6 +93,7 @@ def test_a_lab_file_and_the_flags_that_override_it(bell6, spec_file):
         ('detectors = "snspd"', "not one of resolving, threshold"),
         ("visibility = 0.9\nraw_visibility = 0.8", "only one of them"),
         ("rate = 0", "above 0"),
+        ('rate = "80,000"', "no separators"),
         ('rate = "80 Mcps"', "give a number, which may end in Hz or kHz"),
         ("# visibility = 0.9", "sets nothing"),
         ("[sources]\nvisibility = 0.9", "unknown key `sources`"),

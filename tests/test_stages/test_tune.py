@@ -19,6 +19,12 @@ from stages.run import run
 from stages.tune import tune
 from stages.verify import verify
 
+FAR_GHZ = """input = "bell bell"
+remote = [0, 1, 6, 7]
+accept = "any"
+correct = "phases"
+target = "|101010> + i|010101>"
+"""
 BELL = 'input = "111100"\nherald = "11"\ntarget = "bell"'
 NOISE = {"visibility": 0.95, "transmission": 0.9, "detectors": "threshold"}
 FLAGS = [word for name, value in NOISE.items() for word in (f"--{name}", value)]
@@ -82,8 +88,9 @@ def test_perceval_confirms_it_from_the_script(tuned, capsys):
         ("bell-measurement", {"visibility": 0.9, "dark": 0.01, "heralds": 0.4}, 6),
         ("fusion", {"visibility": 0.9, "transmission": 0.8, "heralds": 0.3}, 6),
         ("swapping", {"visibility": 0.9, "heralds": 0.4}, 6),
+        (FAR_GHZ, NOISE | {"detectors": "threshold"}, 1),  # at the top of its front
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_simplifying_keeps_the_noisy_figures(spec, options, most, spec_file):
     path = tune(spec_file(spec) if "=" in spec else spec, runs=24, **options)
@@ -121,6 +128,13 @@ def test_in_a_shell(exact, spec_file):
     best = json.loads(herald("tune", exact, *options, "--heralds", 0.0214, "--json").stdout)["best"]
     assert best["herald_probability"] >= 0.0214
     assert best["fidelity"] == pytest.approx(0.7258, abs=1e-4)
+
+
+def test_its_circuit_leaves_that_of_the_exact_scheme_alone():
+    exact = run("noon3", method="direct", runs=8)
+    before, tuned = exact.read_bytes(), tune(exact, transmission=0.9, runs=4)
+    assert {decompose(tuned) for _ in range(2)} == {exact.with_name("tune-decompose.h5")}
+    assert exact.read_bytes() == before
 
 
 @pytest.mark.parametrize("wish", [("--fidelity", 0.9), ("--heralds", 1)])

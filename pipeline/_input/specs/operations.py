@@ -57,7 +57,7 @@ def _from_matrix(
     value: Any, rails: int, folder: Path, note: Callable[[str], None]
 ) -> tuple[dict[State, Terms], str]:
     path, text = gate_file(value, folder), matrix_text(value)
-    if not isinstance(text, str):
+    if not isinstance(text, str) or (not path and text.strip().isalpha()):
         raise HeraldError('operation must be a matrix like "[1 0; 0 0.5]", or an [operation] table')
     with located(path or "operation"):
         matrix, text = load_rectangle(path or text, lambda remark: note(f"the operation {remark}"))
