@@ -205,7 +205,7 @@ def _command(
     heralds: Annotated[
         float | None,
         typer.Option(
-            metavar="P",
+            metavar="H",
             help="The best fidelity with this herald probability or more.",
             show_default="a tenth of the exact scheme's",
         ),

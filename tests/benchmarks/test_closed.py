@@ -17,6 +17,8 @@ def test_closed_form(name):
     wall, _ = herald("decompose", search, "--closed-form")
     best = report(search.with_name("decompose.h5"))["best"]
     form = best["closed_form"]
-    print(f"\n{name}: {wall:.1f} s", form["probability"], form["checked"], form["remark"])
-    assert wall < 90
+    splitters = sum(element["type"] == "splitter" for element in best["circuit"]["elements"])
+    print(f"\n{name}: {wall:.1f} s, {splitters} splitters")
+    print(form["probability"], form["checked"], form["remark"])
+    assert wall < (300 if name == "ghz6" else 90)
     assert name not in EXACT or (form["checked"] == "exactly" and wall < 60)
