@@ -87,7 +87,7 @@ def _splitters(circuit: Circuit) -> int:
 def _optimal_runs(search: Artifact | None) -> list[np.ndarray]:
     if search is None:
         return []
-    solved = search.column("refined/probability") * search.column("refined/solution")
+    solved = search.solved()
     runs = np.flatnonzero((solved > 0) & same_level(solved, solved.max(initial=0)))
     return list(search.file["refined/scattering"][runs[:_OPTIMAL_RUNS]]) if len(runs) else []
 

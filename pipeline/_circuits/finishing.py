@@ -4,8 +4,15 @@ import math
 from fractions import Fraction
 
 from pipeline._circuits.network import Network
-from pipeline._circuits.pruning import MAX_DENOMINATOR
-from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped
+from pipeline._model.circuit import (
+    PLAIN_DENOMINATOR,
+    Circuit,
+    Element,
+    Phase,
+    Splitter,
+    Swap,
+    wrapped,
+)
 from pipeline._model.problem import Problem
 
 
@@ -39,7 +46,7 @@ def awkwardness(circuit: Circuit) -> tuple[int, ...]:
 
 def _has_plain_ratio(theta: float) -> bool:
     share = math.cos(theta) ** 2
-    return abs(Fraction(share).limit_denominator(MAX_DENOMINATOR) - share) < 1e-9
+    return abs(Fraction(share).limit_denominator(PLAIN_DENOMINATOR) - share) < 1e-9
 
 
 def _without_signs(network: Network) -> tuple[list[int], list[Element]]:

@@ -24,14 +24,14 @@ from pipeline._circuits.noisy_fitting import NoisyFitting, fit_under_noise
 from pipeline._kernels.jit import by_first_argument, called, inlined, kernel
 from pipeline._kernels.random import below, uniform
 from pipeline._kernels.references import by_reference
+from pipeline._model.circuit import PLAIN_DENOMINATOR, PLAIN_TURNS
 
 ADDED = 4  # splitters put in, to get out of a dead end
 _THETA = 0.8  # the largest that those begin with
 _PATIENCE = 8  # such tries without a gain that end an attempt
 _LEAST_WEIGHT = 0.3  # a splitter's weakness counts with a random weight from here to 1
-_PHASE_UNITS = np.pi, np.pi / 2, np.pi / 12
+_PHASE_UNITS = np.pi, np.pi / 2, np.pi / PLAIN_TURNS
 _NEARLY_PLAIN = 0.03  # radians
-MAX_DENOMINATOR = 12  # of a plain splitting ratio
 
 _fit_angles = by_first_argument({Fitting: fit_exactly, NoisyFitting: fit_under_noise})
 
@@ -138,7 +138,7 @@ def _plain_angle(angle: float, rule: int) -> float:
     if rule < len(_PHASE_UNITS):
         return _PHASE_UNITS[rule] * np.rint(angle / _PHASE_UNITS[rule])
     share, best, base = np.cos(angle) ** 2, 0.5, np.pi * np.rint(angle / np.pi)
-    for denominator in range(3, MAX_DENOMINATOR + 1 if rule > len(_PHASE_UNITS) else 0):
+    for denominator in range(3, PLAIN_DENOMINATOR + 1 if rule > len(_PHASE_UNITS) else 0):
         fraction = min(max(np.rint(share * denominator), 1), denominator - 1) / denominator
         best = fraction if abs(fraction - share) < abs(best - share) else best
     return base + np.copysign(np.arccos(np.sqrt(best)), angle - base)

@@ -11,10 +11,10 @@ from pipeline._closed.clock import Clock, OutOfTimeError
 from pipeline._closed.expansion import Arithmetic, Matrix
 from pipeline._closed.field import Exact, Field, TooLargeError
 from pipeline._closed.lifting import DegenerateError, Lifted
-from pipeline._closed.plain import PLAIN_DENOMINATOR, plain_amplitude
+from pipeline._closed.plain import plain_amplitude
 from pipeline._closed.relations import Algebraic, identified
 from pipeline._closed.texts import angle_text, radicals, sum_of_roots, text_of
-from pipeline._model.circuit import Circuit, Element, Splitter, Swap, wrapped
+from pipeline._model.circuit import PLAIN_DENOMINATOR, Circuit, Element, Splitter, Swap, wrapped
 from pipeline._model.problem import Problem
 from pipeline._model.scheme import ClosedForm, Scheme
 

@@ -129,7 +129,7 @@ class Lifted:
         angles, step = self.angles(), arb(10) ** -_FIRST_DIGITS
         self._scale, leaks = self.evaluated(angles)[1:]
         moved = [self.evaluated(_moved(angles, n, step))[2] for n in self._free]
-        self._keys, self._mixing = sorted(set(leaks).union(*moved)), None
+        self._keys = sorted(set(leaks).union(*moved))
         here, *there = (self._column(self._scale, each) for each in (leaks, *moved))
         jacobian = np.hstack([_doubles((each - here) / step) for each in there])[1:]
         left, sizes, _ = np.linalg.svd(jacobian, full_matrices=False)

@@ -7,10 +7,10 @@ from fractions import Fraction
 
 from flint import acb, arb, fmpq
 
+from pipeline._model.circuit import PLAIN_DENOMINATOR, PLAIN_TURNS
+
 Lazy = Callable[[], arb]  # gives a number at whatever precision is in force
 
-_TURNS = 12  # a plain angle is a multiple of π over this,
-PLAIN_DENOMINATOR = 12  # or its cos² has at most this denominator
 _MAX_DENOMINATOR = 100_000  # of the square of an amplitude
 _MAX_TURNS = 360  # the denominator of its phase, in π
 _ROUNDING = 2e-15  # then a random double is taken for such a square once in 50,000 times
@@ -19,9 +19,9 @@ _SMALL = 48
 
 
 def plain_angle(angle: float, within: float) -> Lazy | None:
-    turns = round(angle / math.pi * _TURNS)
-    if abs(angle - turns * math.pi / _TURNS) <= within:
-        return lambda: arb.pi() * turns / _TURNS
+    turns = round(angle / math.pi * PLAIN_TURNS)
+    if abs(angle - turns * math.pi / PLAIN_TURNS) <= within:
+        return lambda: arb.pi() * turns / PLAIN_TURNS
     nearest = nearest_ratio(angle, PLAIN_DENOMINATOR)
     return nearest if abs(float(nearest()) - angle) <= within else None
 

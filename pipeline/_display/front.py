@@ -78,7 +78,7 @@ def figures_text(problem: Problem, figures: _Figures) -> str:
 
 def nouns(problem: Problem) -> tuple[str, str]:
     """For the rate and for the fidelity."""
-    if problem.postselect and problem.qubits:
+    if problem.counts_coincidences:
         return "coincidences", "post-selected fidelity"
     return ("answers", "share right") if problem.kind.gives_answers else ("heralds", "fidelity")
 

@@ -8,6 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+# Simplification pins an angle to a plain value where it can, and closed forms recognise those.
+PLAIN_TURNS = 12  # a plain angle is a multiple of π over this,
+PLAIN_DENOMINATOR = 12  # or its cos² has at most this denominator
+
 
 @dataclass(frozen=True, slots=True)
 class Splitter:

@@ -125,10 +125,17 @@ def with_correction_built_in(problem: Problem, scattering: np.ndarray) -> np.nda
     """
     if problem.correction is Correction.NONE:
         return scattering
-    patterns, turned = heralded(problem, scattering).patterns, scattering.copy()
+    patterns = heralded(problem, scattering).patterns
     correction = patterns[likeliest(patterns)].correction
     assert correction is not None
-    near = np.isin(problem.corrected_modes, problem.signal_modes)
+    return followed_by_correction(problem, scattering, correction)
+
+
+def followed_by_correction(
+    problem: Problem, scattering: np.ndarray, correction: np.ndarray
+) -> np.ndarray:
+    """S, and then the part of a correction that is not far away."""
+    near, turned = problem.is_near, scattering.copy()
     turned[problem.signal_modes] = correction[near][:, near] @ scattering[problem.signal_modes]
     return turned
 

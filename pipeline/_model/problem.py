@@ -106,6 +106,16 @@ class Problem:
         return sorted([*self.signal_modes, *self._far_modes])
 
     @property
+    def is_near(self) -> np.ndarray:
+        """For each of `corrected_modes`, whether the circuit reaches it."""
+        return np.isin(self.corrected_modes, self.signal_modes)
+
+    @property
+    def counts_coincidences(self) -> bool:
+        """Whether it post-selects on qubits in the circuit; far ones always pass."""
+        return self.postselect and bool(self.qubits)
+
+    @property
     def _far_modes(self) -> tuple[int, ...]:
         count = len(self.far[0]) if self.far else 0
         return self.remote or tuple(range(self.modes, self.modes + count))

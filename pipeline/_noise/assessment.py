@@ -118,7 +118,7 @@ def assessment(candidate: Candidate, request: Request, tick: Callable[[], None])
         "name": candidate.name,
         "file": str(candidate.source),
         "kind": candidate.problem.kind.value,
-        "postselect": candidate.problem.postselect and bool(candidate.problem.qubits),
+        "postselect": candidate.problem.counts_coincidences,
         "ideal_probability": sum(each.probability for each in patterns),
         "patterns": list(map(pattern_json, patterns)),
         "qubits": candidate.problem.qubits,
@@ -148,7 +148,7 @@ def on_average(figures: dict[str, Any]) -> dict[str, Any]:
 
 def leading_keys(problem: Problem) -> tuple[str, str]:
     """Of the rate and the fidelity that a scheme is made for."""
-    if problem.postselect and problem.qubits:
+    if problem.counts_coincidences:
         return "coincidence_probability", "postselected_fidelity"
     return "herald_probability", "fidelity"
 

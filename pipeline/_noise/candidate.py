@@ -183,7 +183,7 @@ def _optima(
 ) -> list[Scheme]:
     if artifact is None or header.method is None:
         raise HeraldError("--optima needs the artifact of a search, without --spec or --design")
-    solved = artifact.column("refined/probability") * artifact.column("refined/solution")
+    solved = artifact.solved()
     levels = group_optima(solved[solved > 0])
     if len(levels) > MAX_OPTIMA:
         note(f"taking the best {MAX_OPTIMA} of {len(levels):,} optima")

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from pipeline._errors import HeraldError, excerpt, located
+from pipeline._model.heralding import clicks
 from pipeline._model.states import State
 from pipeline._options import choice
 from pipeline._progress import counted
@@ -103,9 +104,7 @@ class Imperfections:
 
 
 def shown_by(detectors: str, pattern: State) -> State:
-    return (
-        tuple(min(count, 1) for count in pattern) if detectors == Detectors.THRESHOLD else pattern
-    )
+    return tuple(map(int, clicks(pattern))) if detectors == Detectors.THRESHOLD else pattern
 
 
 def extra_photon(g2: np.ndarray) -> np.ndarray:

@@ -40,6 +40,10 @@ class Artifact:
     def column(self, path: str) -> np.ndarray:
         return self.file[path][()]
 
+    def solved(self) -> np.ndarray:
+        """[run]: its P once refined, or 0 if it is no solution."""
+        return self.column("refined/probability") * self.column("refined/solution")
+
     def numbers(self, group: str) -> Columns:
         """The columns of a table that have one number a row; none if there is no such table."""
         if group not in self:

@@ -100,7 +100,7 @@ def _record(problem: Problem, imperfections: Imperfections) -> Recording:
     for chance, trial in trials(
         problem, padded(recorder.unknowns)[rows, :-1], readings, imperfections
     ):
-        rate = trial.coincidences() if problem.postselect and problem.qubits else trial.heralds()
+        rate = trial.coincidences() if problem.counts_coincidences else trial.heralds()
         elements = (trial.element(*support[pair]) for pair in pairs)
         total = total + stacked([rate, *elements]).T * chance
     program, (unknowns, results) = recorder.program([recorder.traced(total)])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline._model.corrections import Corrector
-from pipeline._model.heralding import Pattern, applied, likeliest
+from pipeline._model.heralding import Pattern, applied, followed_by_correction, likeliest
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.remote import local, local_matrix, whole_matrix
 from pipeline._model.scheme import Scheme, Tuning
@@ -31,7 +31,7 @@ def exact_starts(
     """V of the best scheme, and of a search's distinct optima."""
     matrices = [local_matrix(problem, best.scattering)] if best else []
     if search and "refined" in search:
-        solved = search.column("refined/probability") * search.column("refined/solution")
+        solved = search.solved()
         for number, level in enumerate(group_optima(solved[solved > 0])[:_LEVELS]):
             runs = np.flatnonzero(same_level(solved, level.probability))
             matrices += [
@@ -107,15 +107,11 @@ def noisy_figures(
 def _with_correction_built_in(
     problem: Problem, scattering: np.ndarray, patterns: list[Pattern]
 ) -> tuple[np.ndarray, list[Pattern]]:
-    near, fixed = (
-        np.isin(problem.corrected_modes, problem.signal_modes),
-        patterns[likeliest(patterns)].correction,
-    )
+    near, fixed = problem.is_near, patterns[likeliest(patterns)].correction
     assert fixed is not None
-    fixed, turned = np.where(np.outer(near, near), fixed, np.eye(len(near))), scattering.copy()
-    turned[problem.signal_modes] = fixed[near][:, near] @ scattering[problem.signal_modes]
+    fixed = np.where(np.outer(near, near), fixed, np.eye(len(near)))
     corrector, targets, rest = Corrector(problem), problem.target_vectors(), []
     for each in patterns:
         aim = corrector.undone(targets[each.target], each.correction @ fixed.conj().T)
         rest.append(replace(each, correction=corrector.fitted(aim, targets[each.target])))
-    return turned, rest
+    return followed_by_correction(problem, scattering, fixed), rest

@@ -47,8 +47,7 @@ def _generators(
     if problem.correction is Correction.NONE:
         return
     states, seen = problem.final_states()[0][support], set[tuple[float, ...]]()
-    near = np.isin(problem.corrected_modes, problem.signal_modes)
-    for modes in (~near, near & with_near):
+    for modes in (~problem.is_near, problem.is_near & with_near):
         yield from ((counts, zeros, own) for counts in _photon_counts(states[:, modes], seen))
         if problem.correction is Correction.QUBITS:
             code = np.searchsorted(support, Corrector(problem).code)
