@@ -1,7 +1,7 @@
 """What the stages are built from. Only the names listed here are public."""
 
-from pipeline._errors import HeraldError
+from pipeline._base.errors import HeraldError
+from pipeline._model.options import Cayley, Method, SolverOptions
 from pipeline._model.status import Status
-from pipeline._options import Cayley, Method, SolverOptions
 
 __all__ = ["Cayley", "HeraldError", "Method", "SolverOptions", "Status"]

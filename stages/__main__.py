@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from pipeline._cli.shell import guarded
+from pipeline._present.cli.shell import guarded
 
 __all__ = ["main"]
 

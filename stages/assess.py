@@ -8,16 +8,17 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline._cli import options as cli
-from pipeline._cli.shell import input_path
-from pipeline._display.assessment import assessment_parts
-from pipeline._display.console import Voice, print_parts
-from pipeline._errors import HeraldError
-from pipeline._noise.assessment import SAMPLES, Request, assessment, check_size, ranked
-from pipeline._noise.candidate import Candidate, load_candidates
-from pipeline._noise.imperfections import OF_THE_LAYOUT, flag, parse_sweep
-from pipeline._noise.lab import Each, read_lab, visibility_caution
-from pipeline._storage.files import picture_kind, refuse_overwrite, write_bytes
+from pipeline._base.errors import HeraldError
+from pipeline._base.wording import flag
+from pipeline._files.disk.writing import picture_kind, refuse_overwrite, write_bytes
+from pipeline._files.lab import Each, read_lab, visibility_caution
+from pipeline._model.imperfections import OF_THE_LAYOUT, parse_sweep
+from pipeline._physics.noise.assessment import SAMPLES, Request, assessment, check_size, ranked
+from pipeline._physics.noise.candidate import Candidate, load_candidates
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import input_path
+from pipeline._present.terminal.assessment import assessment_parts
+from pipeline._present.terminal.console import TerminalProgress, print_parts
 
 __all__ = ["assess"]
 
@@ -49,7 +50,7 @@ def assess(
 ) -> dict[str, Any]:
     """What `herald assess --json` prints: one file's figures, or else ranked `results`."""
     setting = read_lab(lab, locals())
-    imperfections, voice = setting.imperfections, Voice("assess", verbose=verbose)
+    imperfections, progress = setting.imperfections, TerminalProgress("assess", verbose=verbose)
     sources = [Path(source)] if isinstance(source, str | Path) else list(map(Path, source))
     if not sources:
         raise HeraldError("no file to assess; name at least one")
@@ -66,19 +67,19 @@ def assess(
         for own in (candidate.source, lab):
             refuse_overwrite(own, Path(plot or ""))
     for remark in (*remarks, *_cautions(candidates, request, measured=setting.measured)):
-        voice.say(remark)
+        progress.say(remark)
 
     done = count(1)
-    with voice.following(len(candidates) * request.steps, "settings") as update:
+    with progress.following(len(candidates) * request.steps, "settings") as update:
         results = ranked(
             [assessment(c, request, lambda: update(next(done), "")) for c in candidates]
         )
     if plot:
-        from pipeline._display.canvas import rendered
-        from pipeline._display.tradeoffs import assessment_figure
+        from pipeline._present.pictures.canvas import rendered
+        from pipeline._present.pictures.tradeoffs import assessment_figure
 
         write_bytes(Path(plot), rendered(lambda: assessment_figure(results), kind))
-        voice.say(f"plotted in {plot}")
+        progress.say(f"plotted in {plot}")
     return results[0] if single else {"results": results}
 
 

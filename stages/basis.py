@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from pipeline._cli import options as cli
-from pipeline._cli.shell import print_path
-from pipeline._display.console import Voice
-from pipeline._display.phrases import size_line
-from pipeline._fock.tables import basis_tables
-from pipeline._input.specs.catalogue import load_spec
-from pipeline._limits import MAX_FOCK_STATES
-from pipeline._storage.files import default_folder, destination_for, named_output
-from pipeline._storage.layout import Header
-from pipeline._storage.writing import writing
+from pipeline._base.limits import MAX_FOCK_STATES
+from pipeline._files.artifacts.writing import writing
+from pipeline._files.disk.writing import default_folder, destination_for, named_output
+from pipeline._files.specs.catalogue import load_spec
+from pipeline._model.header import Header
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import print_path
+from pipeline._present.terminal.console import TerminalProgress
+from pipeline._present.words.phrases import size_line
+from pipeline._solvers.fock.tables import basis_tables
 
 __all__ = ["basis"]
 
@@ -34,7 +34,7 @@ def basis(
             writer.put("basis", basis_tables(header.problem))
     remark = "" if listed else "; mode space only, so no basis is listed"
     for line in (*checked.notes, f"{header.name}, {size_line(header)}{remark}"):
-        Voice("basis", verbose=verbose).say(line)
+        TerminalProgress("basis", verbose=verbose).say(line)
     return path
 
 

@@ -3,26 +3,31 @@
 from pathlib import Path
 from typing import Any
 
-from pipeline._circuits.decomposing import circuit_error, in_closed_form, meshed, simplified
-from pipeline._cli import options as cli
-from pipeline._cli.shell import input_path, print_path
-from pipeline._display.closed import closed_form_line
-from pipeline._display.console import Voice
-from pipeline._display.front import figures_text
-from pipeline._display.phrases import parts_line
-from pipeline._errors import located
-from pipeline._limits import check_simplify
+from pipeline._base.errors import located
+from pipeline._files.artifacts.reading import within
+from pipeline._files.artifacts.writing import writing
+from pipeline._files.disk.writing import named_output, refuse_overwrite
+from pipeline._model.header import Header
+from pipeline._model.options import Method
 from pipeline._model.scheme import Scheme
-from pipeline._options import Method
-from pipeline._results.schemes import (
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import input_path, print_path
+from pipeline._present.terminal.closed import closed_form_line
+from pipeline._present.terminal.console import TerminalProgress
+from pipeline._present.terminal.front import figures_text
+from pipeline._present.words.phrases import parts_line
+from pipeline._workflows.decomposing import (
+    check_simplify,
+    circuit_error,
+    in_closed_form,
+    meshed,
+    simplified,
+)
+from pipeline._workflows.results.schemes import (
     open_scheme,
     own_destination,
 )
-from pipeline._running.pools import count_workers
-from pipeline._storage.files import named_output, refuse_overwrite
-from pipeline._storage.layout import Header
-from pipeline._storage.reading import within
-from pipeline._storage.writing import writing
+from pipeline._workflows.running.pools import count_workers
 
 __all__ = ["decompose"]
 
@@ -46,8 +51,11 @@ def decompose(
     """
     simplify |= closed_form
     destination = named_output(destination, output)
-    source, voice = within(Path(source), "extract"), Voice("decompose", verbose=verbose)
-    with open_scheme(source, spec, voice.say) as (header, scheme, artifact):
+    source, progress = (
+        within(Path(source), "extract"),
+        TerminalProgress("decompose", verbose=verbose),
+    )
+    with open_scheme(source, spec, progress.say) as (header, scheme, artifact):
         path = own_destination(source, destination, "decompose.h5", header)
         refuse_overwrite(spec, path)
         if simplify:
@@ -61,14 +69,14 @@ def decompose(
             if search:
                 writer.copy(search, "runs", "extracted", "refined", "miss")
             if scheme and simplify:
-                scheme = simplified(header, scheme, search, threads, voice)
+                scheme = simplified(header, scheme, search, threads, progress)
             elif scheme:
                 with located(source):
                     scheme = meshed(header, scheme)
-            voice.say(_remark(header, scheme, simplify))
+            progress.say(_remark(header, scheme, simplify))
             if scheme and closed_form:
-                scheme = in_closed_form(header, scheme, voice)
-                voice.say(closed_form_line(scheme))
+                scheme = in_closed_form(header, scheme, progress)
+                progress.say(closed_form_line(scheme))
             writer.scheme = scheme
     return path
 

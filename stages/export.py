@@ -11,27 +11,32 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from pipeline._circuits.clements import mesh
-from pipeline._circuits.scripts import script
-from pipeline._cli import options as cli
-from pipeline._cli.shell import input_path, print_path
-from pipeline._display.assessment import setting_text
-from pipeline._display.captions import captions
-from pipeline._display.console import Voice
-from pipeline._display.front import figures_text
-from pipeline._display.patterns import pattern_remark
-from pipeline._display.phrases import probability_text
-from pipeline._display.schematic import port_labels
-from pipeline._errors import HeraldError
+from pipeline._base.errors import HeraldError
+from pipeline._files.artifacts.reading import within
+from pipeline._files.disk.writing import (
+    destination_for,
+    named_output,
+    refuse_overwrite,
+    write_bytes,
+)
+from pipeline._model.header import Header
+from pipeline._model.options import choice
 from pipeline._model.problem import Superposition
 from pipeline._model.remote import as_written
 from pipeline._model.scheme import Scheme
-from pipeline._options import choice
-from pipeline._results.schemes import load_scheme
-from pipeline._results.summary import scheme_json
-from pipeline._storage.files import destination_for, named_output, refuse_overwrite, write_bytes
-from pipeline._storage.layout import Header
-from pipeline._storage.reading import within
+from pipeline._physics.clements import mesh
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import input_path, print_path
+from pipeline._present.exports.scripts import script
+from pipeline._present.terminal.assessment import setting_text
+from pipeline._present.terminal.console import TerminalProgress
+from pipeline._present.terminal.front import figures_text
+from pipeline._present.terminal.patterns import pattern_remark
+from pipeline._present.terminal.schematic import port_labels
+from pipeline._present.words.captions import captions
+from pipeline._present.words.phrases import probability_text
+from pipeline._workflows.results.schemes import load_scheme
+from pipeline._workflows.results.summary import scheme_json
 
 __all__ = ["export"]
 
@@ -74,7 +79,7 @@ def export(
     if to is None and kind not in tuple(_Format):
         raise HeraldError(f"say what to write with --to: {', '.join(_Format)}")
     target = choice(_Format, kind)
-    header, scheme = load_scheme(source, spec, Voice("export", verbose=verbose).say)
+    header, scheme = load_scheme(source, spec, TerminalProgress("export", verbose=verbose).say)
     if scheme is None:
         raise HeraldError(f"{source}: holds no solution; `herald report` says what was found")
     default_name = f"circuit_{target}.py" if target.is_script else f"circuit{target.suffix}"
@@ -103,7 +108,7 @@ def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
             target, header.name, scheme.circuit, problem, patterns, remarks, scheme.tuning
         ).encode()
     if target is _Format.LATEX:
-        from pipeline._display.latex import latex_document
+        from pipeline._present.exports.latex import latex_document
 
         return latex_document(header, scheme).encode()
     if target is _Format.NPY:
@@ -120,8 +125,8 @@ def _encoded(target: _Format, header: Header, scheme: Scheme) -> bytes:
         }
         return (json.dumps(setting | scheme_json(header, scheme), indent=1) + "\n").encode()
 
-    from pipeline._display.canvas import rendered
-    from pipeline._display.pictures import circuit_figure
+    from pipeline._present.pictures.canvas import rendered
+    from pipeline._present.pictures.circuit import circuit_figure
 
     title = header.name
     if scheme.tuning:

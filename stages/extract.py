@@ -5,19 +5,20 @@ from typing import Annotated
 
 import typer
 
-from pipeline._cli import options as cli
-from pipeline._cli.shell import NO_SOLUTION, input_path, print_path
-from pipeline._display.console import Voice
-from pipeline._display.phrases import extraction_lines, realisability_line
-from pipeline._errors import HeraldError, one_line
-from pipeline._input.matrices.matrix import load_fock_unitary
+from pipeline._base.errors import HeraldError
+from pipeline._base.wording import one_line
+from pipeline._files.artifacts.reading import has_scheme, is_artifact, note_later_search, reading
+from pipeline._files.artifacts.writing import writing
+from pipeline._files.disk.writing import destination_for, named_output
+from pipeline._files.matrices.matrix import load_fock_unitary
+from pipeline._model.header import Header
 from pipeline._model.scheme import Scheme
-from pipeline._results.extraction import extract_runs
-from pipeline._results.schemes import own_destination
-from pipeline._storage.files import destination_for, named_output
-from pipeline._storage.layout import Header
-from pipeline._storage.reading import has_scheme, is_artifact, note_later_search, reading
-from pipeline._storage.writing import writing
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import NO_SOLUTION, input_path, print_path
+from pipeline._present.terminal.console import TerminalProgress
+from pipeline._present.words.phrases import extraction_lines, realisability_line
+from pipeline._workflows.results.extraction import extract_runs
+from pipeline._workflows.results.schemes import own_destination
 
 __all__ = ["extract"]
 
@@ -36,17 +37,17 @@ def extract(
     With `modes` and `photons`, `source` is the user's own Fock-space unitary.
     """
     destination = named_output(destination, output)
-    source, voice = Path(source), Voice("extract", verbose=verbose)
+    source, progress = Path(source), TerminalProgress("extract", verbose=verbose)
     if source.is_file() and not is_artifact(source):
-        return _own_unitary(source, destination, modes, photons, voice)
+        return _own_unitary(source, destination, modes, photons, progress)
     with reading(source, "optimize") as artifact:
         if (modes, photons) != (None, None):
             raise HeraldError("--modes and --photons describe your own unitary, not an artifact")
         path = destination_for(source, destination, "extract.h5")
-        note_later_search(source, voice.say)
-        found = extract_runs(artifact, path, voice)
+        note_later_search(source, progress.say)
+        found = extract_runs(artifact, path, progress)
     for line in extraction_lines(found):
-        voice.say(line)
+        progress.say(line)
     return path
 
 
@@ -55,21 +56,21 @@ def _own_unitary(
     destination: str | Path | None,
     modes: int | None,
     photons: int | None,
-    voice: Voice,
+    progress: TerminalProgress,
 ) -> Path:
     if modes is None or photons is None:
         raise HeraldError(
             f"{source}: is not an artifact; for your own Fock unitary, give --modes and --photons"
         )
-    unitary, deviation = load_fock_unitary(source, modes, photons, voice.say)
+    unitary, deviation = load_fock_unitary(source, modes, photons, progress.say)
     origin = {"matrix": {"file": source.name}}
     header = Header("extract", one_line(source.stem), modes, photons, options=origin)
     path = own_destination(source, destination, "extract.h5", header)
 
-    from pipeline._fock.extraction import scattering_of
-    from pipeline._fock.space import FockSpace
+    from pipeline._solvers.fock.extraction import scattering_of
+    from pipeline._solvers.fock.space import FockSpace
 
-    with voice.compiling():
+    with progress.compiling():
         space, allowed = FockSpace(modes, photons), max(1e-8, 3 * deviation)  # its own digits
         scattering, error = scattering_of(space, unitary)
     optical = error <= allowed
@@ -79,7 +80,7 @@ def _own_unitary(
             "extracted", {"optical": [optical], "lift_error": [error], "reversed": [backwards]}
         )
         writer.scheme = Scheme(scattering) if optical else None
-    voice.say(realisability_line(error, optical, backwards))
+    progress.say(realisability_line(error, optical, backwards))
     return path
 
 

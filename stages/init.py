@@ -3,18 +3,17 @@
 from pathlib import Path
 from typing import Any
 
-from pipeline._cli import options as cli
-from pipeline._cli.shell import input_path, print_path
-from pipeline._display.console import Voice
-from pipeline._display.phrases import starts_line
-from pipeline._limits import check_runs
-from pipeline._options import Method
-from pipeline._results.schemes import load_origin
-from pipeline._starts.choice import plan_starts
-from pipeline._starts.drawing import write_starts
-from pipeline._storage.files import destination_for, named_output, refuse_overwrite
-from pipeline._storage.reading import reading, within
-from pipeline._storage.writing import writing
+from pipeline._files.artifacts.reading import reading, within
+from pipeline._files.artifacts.writing import writing
+from pipeline._files.disk.writing import destination_for, named_output, refuse_overwrite
+from pipeline._model.options import Method
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import input_path, print_path
+from pipeline._present.terminal.console import TerminalProgress
+from pipeline._present.words.phrases import starts_line
+from pipeline._workflows.planning import plan_starts, write_starts
+from pipeline._workflows.results.schemes import load_origin
+from pipeline._workflows.running.guard import check_runs
 
 __all__ = ["init"]
 
@@ -35,21 +34,21 @@ def init(
 
     For a large search it writes only the recipe, and the workers draw the starts.
     """
-    voice = Voice("init", verbose=verbose)
+    progress = TerminalProgress("init", verbose=verbose)
     with reading(Path(source), "basis") as artifact:
         whole, problem = artifact.header.problem, artifact.header.local
     from_ = from_ and within(Path(from_))
-    plan = plan_starts(problem, method, runs, seed, starts, load_origin(from_, whole, voice.say))
+    plan = plan_starts(problem, method, runs, seed, starts, load_origin(from_, whole, progress.say))
     path = destination_for(Path(source), named_output(destination, output), "init.h5")
     refuse_overwrite(from_, path)
     check_runs(problem, plan.method, plan.runs, path.parent, copies=int(plan.stored))
     if plan.reason:
-        voice.say(f"taking {plan.method}, because {plan.reason}")
+        progress.say(f"taking {plan.method}, because {plan.reason}")
 
     with writing(path, plan.header(artifact.header)) as writer:
         writer.put("recipe", plan.recipe.datasets())
-        drawn = write_starts(writer, problem, plan, voice) if plan.stored else None
-    voice.say(starts_line(plan, drawn))
+        drawn = write_starts(writer, problem, plan, progress) if plan.stored else None
+    progress.say(starts_line(plan, drawn))
     return path
 
 

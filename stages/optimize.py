@@ -5,14 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline._cli import options as cli
-from pipeline._cli.shell import input_path, print_path
-from pipeline._display.console import Voice
-from pipeline._options import Method, SolverOptions
-from pipeline._running.search import search
-from pipeline._running.settings import Running
-from pipeline._storage.files import destination_for, named_output, refuse_overwrite
-from pipeline._storage.reading import checkpoint_path, reading
+from pipeline._files.artifacts.reading import checkpoint_path, reading
+from pipeline._files.disk.writing import destination_for, named_output, refuse_overwrite
+from pipeline._model.options import Method, SolverOptions
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import input_path, print_path
+from pipeline._present.terminal.console import TerminalProgress
+from pipeline._workflows.running.search import search
+from pipeline._workflows.running.settings import Running
 
 __all__ = ["optimize"]
 
@@ -35,7 +35,9 @@ def optimize(
     with reading(Path(source), "init") as starts:
         path = destination_for(Path(source), named_output(destination, output), "optimize.h5")
         refuse_overwrite(source, checkpoint_path(path))
-        search(starts, path, method, options, running, Voice("optimize", verbose=verbose))
+        search(
+            starts, path, method, options, running, TerminalProgress("optimize", verbose=verbose)
+        )
     return path
 
 

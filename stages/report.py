@@ -7,14 +7,14 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline._cli import options as cli
-from pipeline._cli.shell import input_path
-from pipeline._display.console import Voice, print_parts
-from pipeline._display.report import report_parts
-from pipeline._errors import HeraldError
-from pipeline._results.summary import Summary, as_json, json_text, summarise
-from pipeline._storage.files import picture_kind, refuse_overwrite, write_bytes
-from pipeline._storage.reading import note_later_search, within
+from pipeline._base.errors import HeraldError
+from pipeline._files.artifacts.reading import note_later_search, within
+from pipeline._files.disk.writing import picture_kind, refuse_overwrite, write_bytes
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import input_path
+from pipeline._present.terminal.console import TerminalProgress, print_parts
+from pipeline._present.terminal.report import report_parts
+from pipeline._workflows.results.summary import Summary, as_json, json_text, summarise
 
 __all__ = ["report"]
 
@@ -29,9 +29,9 @@ def _summary(source: Path, plot: str | Path | None) -> Summary:
     if plot is None:
         return summary
 
-    from pipeline._display.canvas import rendered
-    from pipeline._display.plots import search_figure
-    from pipeline._display.tradeoffs import front_figure
+    from pipeline._present.pictures.canvas import rendered
+    from pipeline._present.pictures.search import search_figure
+    from pipeline._present.pictures.tradeoffs import front_figure
 
     kind = picture_kind(picture := Path(plot))
     if summary.header.stage == "tune" and not summary.front:
@@ -54,11 +54,11 @@ def _command(
     ] = None,
 ) -> None:
     """Show what an artifact, or an unfinished search, holds."""
-    source, voice = within(input_path(file)), Voice("report", verbose=True)
+    source, progress = within(input_path(file)), TerminalProgress("report", verbose=True)
     summary = _summary(source, plot)
-    note_later_search(source, voice.say)
+    note_later_search(source, progress.say)
     if plot:
-        voice.say(f"plotted the {'front' if summary.front else 'runs'} in {plot}")
+        progress.say(f"plotted the {'front' if summary.front else 'runs'} in {plot}")
     if json:
         sys.stdout.writelines(json_text(summary))
     else:

@@ -7,22 +7,28 @@ from typing import Any
 
 import typer
 
-from pipeline._cli import options as cli
-from pipeline._cli.shell import NO_SOLUTION, print_path
-from pipeline._display.console import print_parts
-from pipeline._display.report import report_parts
-from pipeline._input.specs.catalogue import load_spec
-from pipeline._limits import check_runs, check_simplify
-from pipeline._options import Method, SolverOptions, Starts
-from pipeline._progress import SILENT
-from pipeline._results.schemes import load_origin
-from pipeline._results.summary import summarise
-from pipeline._running.resuming import earlier_search, predates_mixed_starts
-from pipeline._running.settings import Running
-from pipeline._starts.choice import plan_starts, search_header
-from pipeline._storage.files import default_folder, locked_folder, named_output, refuse_overwrite
-from pipeline._storage.layout import STAGES, Header
-from pipeline._storage.reading import within
+from pipeline._base.progress import SILENT
+from pipeline._files.artifacts.reading import within
+from pipeline._files.disk.writing import (
+    default_folder,
+    locked_folder,
+    named_output,
+    refuse_overwrite,
+)
+from pipeline._files.specs.catalogue import load_spec
+from pipeline._model.header import STAGES, Header
+from pipeline._model.options import Method, SolverOptions, Starts
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import NO_SOLUTION, print_path
+from pipeline._present.terminal.console import print_parts
+from pipeline._present.terminal.report import report_parts
+from pipeline._workflows.decomposing import check_simplify
+from pipeline._workflows.planning import plan_starts, search_header
+from pipeline._workflows.results.schemes import load_origin
+from pipeline._workflows.results.summary import summarise
+from pipeline._workflows.running.guard import check_runs
+from pipeline._workflows.running.resuming import earlier_search, predates_mixed_starts
+from pipeline._workflows.running.settings import Running
 from stages.basis import basis
 from stages.decompose import decompose
 from stages.extract import extract

@@ -9,23 +9,22 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline._cli import options as cli
-from pipeline._display.console import Voice, print_parts
-from pipeline._display.ranking import ranking_parts, rounding_warning
-from pipeline._errors import located
-from pipeline._input.specs.catalogue import load_goal
+from pipeline._base.errors import located
+from pipeline._base.wording import counted
+from pipeline._files.disk.writing import default_folder, locked_folder, named_output
+from pipeline._files.specs.catalogue import load_goal
+from pipeline._model.options import Method, SolverOptions, Starts, check_seed, choice
 from pipeline._model.problem import Correction, Kind
 from pipeline._model.remote import local
-from pipeline._options import Method, SolverOptions, Starts, choice
-from pipeline._progress import counted
-from pipeline._running.runner import Job
-from pipeline._running.settings import Running
-from pipeline._scanning.ledger import Ledger
-from pipeline._scanning.priorities import ROUNDS
-from pipeline._scanning.rounds import Searcher, check_rows
-from pipeline._scanning.survey import Bounds, list_rows, ranked, row_json
-from pipeline._starts.choice import check_seed
-from pipeline._storage.files import default_folder, locked_folder, named_output
+from pipeline._present.cli import options as cli
+from pipeline._present.terminal.console import TerminalProgress, print_parts
+from pipeline._present.terminal.ranking import ranking_parts, rounding_warning
+from pipeline._workflows.running.runner import Job
+from pipeline._workflows.running.settings import Running
+from pipeline._workflows.scanning.ledger import Ledger
+from pipeline._workflows.scanning.priorities import ROUNDS
+from pipeline._workflows.scanning.rounds import Searcher, check_rows
+from pipeline._workflows.scanning.survey import Bounds, list_rows, ranked, row_json
 from stages.run import run
 
 __all__ = ["scan"]
@@ -57,7 +56,10 @@ def scan(
     verbose: bool = False,
 ) -> dict[str, Any]:
     """Search every input and herald within the bounds. Returns what `herald scan --json` prints."""
-    voice, running = Voice("scan", verbose=verbose), Running(workers, resume, time_limit, scheduler)
+    progress, running = (
+        TerminalProgress("scan", verbose=verbose),
+        Running(workers, resume, time_limit, scheduler),
+    )
     goal = load_goal(spec, **({"correct": choice(Correction, correct).value} if correct else {}))
     default = _Accept.ANY if goal.sums or goal.kind.gives_answers else _Accept.ONE
     summed = choice(_Accept, accept or default) is _Accept.ANY or goal.kind is Kind.MEASUREMENT
@@ -80,26 +82,26 @@ def scan(
     settings = {"target": goal.fingerprint(), **asdict(bounds), "runs": runs, **shared}
     settings["accept"] = "any" if settings.pop("summed") else None
     search = partial(run, method=Method.DIRECT, workers=workers, scheduler=scheduler, **shared)  # type: ignore[arg-type]
-    with locked_folder(folder), voice.compiling():
+    with locked_folder(folder), progress.compiling():
         ledger = Ledger(folder / "scan.json", settings, resume=resume)
         for note in goal.notes:
-            voice.say(note)
+            progress.say(note)
         if summed and goal.correction is Correction.NONE and not goal.kind.gives_answers:
-            voice.say(
+            progress.say(
                 "patterns often differ only by phases; with --correct phases, more would count"
             )
-        voice.say(
+        progress.say(
             f"{counted(len(rows), 'row')} of {counted(runs, 'run')} each, {len(rows) * runs:,} in "
             f"all; then up to {ROUNDS[-1] * runs:,} runs for each promising row"
         )
         with running.pool(
-            Job(local(rows[0].problem(goal)), Method.DIRECT, SolverOptions()), 1, voice.say
+            Job(local(rows[0].problem(goal)), Method.DIRECT, SolverOptions()), 1, progress.say
         ):
             pass  # compiling is no part of the time limit
         searcher = Searcher(goal, folder, ledger, search, running.deadline())
-        complete = searcher.rounds(rows, runs, voice)
+        complete = searcher.rounds(rows, runs, progress)
     if not complete:
-        voice.say("the time limit has come; --resume goes on")
+        progress.say("the time limit has come; --resume goes on")
     results = [
         row_json(row, rows) | {"folder": str(folder / row.label) if row.runs else None}
         for row in ranked(rows)
@@ -141,7 +143,7 @@ def _command(
     ranking = scan(spec, output, runs=runs, seed=seed, starts=starts, verbose=True, **shared)
     if json:
         if warning := rounding_warning(ranking["results"]):
-            Voice("scan", verbose=True).say(warning)
+            TerminalProgress("scan", verbose=True).say(warning)
         print(json_module.dumps(ranking))
     else:
         print_parts(ranking_parts(ranking))

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from pipeline._display.console import print_parts, table
-from pipeline._errors import located
-from pipeline._input.specs.catalogue import catalogue, catalogue_text
-from pipeline._input.specs.spec import parse_spec
+from pipeline._base.errors import located
+from pipeline._files.specs.catalogue import catalogue, catalogue_text
+from pipeline._files.specs.spec import parse_spec
+from pipeline._model.optima import simple_fraction
 from pipeline._model.remote import as_written
-from pipeline._results.optima import simple_fraction
+from pipeline._present.terminal.console import print_parts, table
 
 __all__ = ["specs"]
 

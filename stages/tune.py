@@ -8,36 +8,36 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline._cli import options as cli
-from pipeline._cli.shell import NO_SOLUTION, input_path, print_path
-from pipeline._display.console import Voice, print_parts
-from pipeline._display.front import choice_line, front_parts
-from pipeline._errors import HeraldError, located
-from pipeline._input.specs.catalogue import catalogue, load_spec
-from pipeline._limits import check_runs
-from pipeline._model.scheme import Scheme
-from pipeline._noise.assessment import checked_cases, leading_keys
-from pipeline._noise.imperfections import OF_THE_LAYOUT, Imperfections, flag
-from pipeline._noise.lab import Each, read_lab, visibility_caution
-from pipeline._options import Method, SolverOptions
-from pipeline._results.schemes import open_scheme, require_spec
-from pipeline._results.summary import json_text, summarise
-from pipeline._running.runner import Job
-from pipeline._running.settings import Running
-from pipeline._running.tuning import tracing
-from pipeline._starts.choice import check_seed
-from pipeline._storage.files import (
+from pipeline._base.errors import HeraldError, located
+from pipeline._base.wording import flag
+from pipeline._files.artifacts.reading import checkpoint_path, is_artifact, within
+from pipeline._files.artifacts.writing import writing
+from pipeline._files.disk.writing import (
     default_folder,
     destination_for,
     named_output,
     picture_kind,
     refuse_overwrite,
 )
-from pipeline._storage.layout import STAGES, Header
-from pipeline._storage.reading import checkpoint_path, is_artifact, within
-from pipeline._storage.writing import writing
-from pipeline._tuning.front import FIDELITY, RATE, Goal
-from pipeline._tuning.starts import Plan
+from pipeline._files.lab import Each, read_lab, visibility_caution
+from pipeline._files.specs.catalogue import catalogue, load_spec
+from pipeline._model.header import STAGES, Header
+from pipeline._model.imperfections import OF_THE_LAYOUT, Imperfections
+from pipeline._model.options import Method, SolverOptions, check_seed
+from pipeline._model.scheme import Scheme
+from pipeline._physics.noise.assessment import checked_cases, leading_keys
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import NO_SOLUTION, input_path, print_path
+from pipeline._present.terminal.console import TerminalProgress, print_parts
+from pipeline._present.terminal.front import choice_line, front_parts
+from pipeline._solvers.noisy.front import FIDELITY, RATE, Constraint
+from pipeline._solvers.noisy.starts import NoisyRecipe
+from pipeline._workflows.results.schemes import open_scheme, require_spec
+from pipeline._workflows.results.summary import json_text, summarise
+from pipeline._workflows.running.guard import check_runs
+from pipeline._workflows.running.runner import Job
+from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.tuning import tracing
 from stages.report import report
 from stages.run import run
 
@@ -77,10 +77,10 @@ def tune(
     verbose: bool = False,
 ) -> Path:
     """Write the front and the chosen scheme. `source` is a spec, an artifact or a folder."""
-    setting, voice = read_lab(lab, locals()), Voice("tune", verbose=verbose)
+    setting, progress = read_lab(lab, locals()), TerminalProgress("tune", verbose=verbose)
 
-    from pipeline._tuning.recording import check_recording
-    from pipeline._tuning.schemes import exact_starts, noisy_figures, scheme_at
+    from pipeline._solvers.noisy.recording import check_recording
+    from pipeline._solvers.noisy.schemes import exact_starts, noisy_figures, scheme_at
 
     noise, running = (
         setting.imperfections.without_layout(),
@@ -101,24 +101,24 @@ def tune(
     check_runs(header.local, Method.MERIT, runs, path.parent, running.copies(2))
     running.check(header.local, Method.MERIT, runs)
     for remark in _cautions(setting.imperfections, measured=setting.measured):
-        voice.say(remark)
+        progress.say(remark)
 
     if search is None:
         folder = path.with_name(f"{path.stem}-exact")
-        voice.say(f"searching for exact schemes first, in {folder}")
+        progress.say(f"searching for exact schemes first, in {folder}")
         shared: dict[str, Any] = asdict(running) | {"time_limit": None}
         search = run(source, folder, method=Method.DIRECT, seed=seed, verbose=verbose, **shared)
-    with open_scheme(search, None, voice.say) as (_, best, artifact):
-        plan = Plan(noise, seed, exact_starts(problem, best, artifact))
+    with open_scheme(search, None, progress.say) as (_, best, artifact):
+        plan = NoisyRecipe(noise, seed, exact_starts(problem, best, artifact))
     exact = noisy_figures(problem, best, noise, setting.rate) if best and best.is_solution else {}
     usual_rate = exact.get(leading_keys(problem)[RATE])
-    goal = goal or (Goal(RATE, _USUAL_SHARE * usual_rate) if usual_rate else None)
+    goal = goal or (Constraint(RATE, _USUAL_SHARE * usual_rate) if usual_rate else None)
 
     job = Job(problem, Method.MERIT, SolverOptions(), plan=plan)
     header = _header(header, plan, runs)
-    with tracing(header, job, goal, usual_rate or 1.0, path, running, voice) as found:
+    with tracing(header, job, goal, usual_rate or 1.0, path, running, progress) as found:
         schemes: dict[int, Scheme] = {}
-        with voice.following(len(found.front), "points") as update:
+        with progress.following(len(found.front), "points") as update:
             for point in found.front:
                 schemes[id(point)] = scheme_at(problem, point, noise, setting.rate)
                 update(len(schemes), "assessing the front")
@@ -132,14 +132,14 @@ def tune(
             )
             writer.put_rows("exact", [exact] * bool(exact))
             writer.scheme = schemes.get(id(found.chosen))
-    voice.say(choice_line(summarise(path)))
+    progress.say(choice_line(summarise(path)))
     if plot and found.front:
         report(path, plot=plot)
-        voice.say(f"plotted the front in {plot}")
+        progress.say(f"plotted the front in {plot}")
     return path
 
 
-def _goal(fidelity: float | None, heralds: float | None) -> Goal | None:
+def _goal(fidelity: float | None, heralds: float | None) -> Constraint | None:
     if fidelity is not None and heralds is not None:
         raise HeraldError("--fidelity and --heralds each choose a scheme; give only one of them")
     for held, name, least in ((FIDELITY, "fidelity", fidelity), (RATE, "heralds", heralds)):
@@ -147,7 +147,7 @@ def _goal(fidelity: float | None, heralds: float | None) -> Goal | None:
             if not 0 < least <= 1:
                 unit = ", for one trial" * (held == RATE)
                 raise HeraldError(f"--{name} is {least:g}; give a value above 0 and up to 1{unit}")
-            return Goal(held, least)
+            return Constraint(held, least)
     return None
 
 
@@ -183,7 +183,7 @@ def _cautions(imperfections: Imperfections, *, measured: bool) -> list[str]:
     return remarks
 
 
-def _header(source: Header, plan: Plan, runs: int) -> Header:
+def _header(source: Header, plan: NoisyRecipe, runs: int) -> Header:
     """With all that decides the runs."""
     assert source.spec is not None
     options = plan.imperfections.to_json() | {"runs": runs, "seed": plan.seed}

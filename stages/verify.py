@@ -6,13 +6,13 @@ from typing import Any
 
 import typer
 
-from pipeline._cli import options as cli
-from pipeline._cli.shell import NO_SOLUTION, input_path
-from pipeline._display.console import Voice, print_parts
-from pipeline._display.verdict import verdict_parts
-from pipeline._results.schemes import load_scheme, require_spec
-from pipeline._results.verdict import Verdict, verdict_on
-from pipeline._storage.reading import within
+from pipeline._files.artifacts.reading import within
+from pipeline._physics.verdict import Verdict, verdict_on
+from pipeline._present.cli import options as cli
+from pipeline._present.cli.shell import NO_SOLUTION, input_path
+from pipeline._present.terminal.console import TerminalProgress, print_parts
+from pipeline._present.terminal.verdict import verdict_parts
+from pipeline._workflows.results.schemes import load_scheme, require_spec
 
 __all__ = ["verify"]
 
@@ -25,7 +25,9 @@ def verify(
 
 
 def _verdict(source: Path, spec: str | Path | None, verbose: bool) -> tuple[str, Verdict | None]:
-    header, scheme = load_scheme(within(source), spec, Voice("verify", verbose=verbose).say)
+    header, scheme = load_scheme(
+        within(source), spec, TerminalProgress("verify", verbose=verbose).say
+    )
     if scheme is None:
         return header.name, None
     require_spec(source, header)

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import hadamard
 from scipy.stats import unitary_group
 
-from pipeline._input.specs.catalogue import load_spec
-from pipeline._input.specs.spec import parse_spec
-from pipeline._options import Starts
-from pipeline._starts.choice import Recipe
-from pipeline._starts.drawing import ModeStarts
+from pipeline._files.specs.catalogue import load_spec
+from pipeline._files.specs.spec import parse_spec
+from pipeline._model.options import Starts
+from pipeline._solvers.modes.starts.drawing import ModeStarts
+from pipeline._solvers.modes.starts.recipe import Recipe
 
 BELL6 = 0.077841900625
 

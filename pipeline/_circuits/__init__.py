@@ -1,1 +1,1 @@
-"""Circuits of splitters, swaps and phases: found, simplified and handed to other tools."""
+"""Better circuits for a scheme that is already found: fewer splitters, and closed forms."""

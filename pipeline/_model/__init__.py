@@ -1,1 +1,1 @@
-"""The physics: a problem, and what a matrix makes of it, in plain NumPy."""
+"""What herald talks about, as data: problems, schemes, circuits, imperfections and figures."""

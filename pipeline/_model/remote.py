@@ -14,7 +14,7 @@ from math import sqrt
 
 import numpy as np
 
-from pipeline._errors import HeraldError
+from pipeline._base.errors import HeraldError
 from pipeline._model.problem import Correction, Problem, Superposition
 from pipeline._model.states import State, code_states, ket
 

@@ -6,9 +6,20 @@ from typing import Any
 import numpy as np
 
 from pipeline._model.circuit import Circuit
-from pipeline._model.heralding import Pattern
+from pipeline._model.states import State
 from pipeline._model.status import MAX_INFIDELITY, is_solution
 from pipeline._model.unitaries import unitarity_error
+
+
+@dataclass(frozen=True, slots=True)
+class Pattern:
+    """One herald pattern, with the target that it comes nearest to and the correction for it."""
+
+    herald: State
+    probability: float
+    infidelity: float
+    target: int = 0
+    correction: np.ndarray | None = None  # C[out, in] on the unmeasured modes, far ones included
 
 
 @dataclass(frozen=True, slots=True)

@@ -69,3 +69,8 @@ def digits(state: Iterable[int]) -> str:
 def ket(state: Iterable[int]) -> str:
     """`|1100>`."""
     return f"|{digits(state)}>"
+
+
+def clicks(pattern: State) -> tuple[bool, ...]:
+    """What detectors that cannot count show."""
+    return tuple(count > 0 for count in pattern)

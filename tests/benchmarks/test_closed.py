@@ -3,7 +3,7 @@
 import pytest
 from measuring import herald
 
-from pipeline._input.specs.catalogue import catalogue
+from pipeline._files.specs.catalogue import catalogue
 from stages.report import report
 from stages.run import run
 

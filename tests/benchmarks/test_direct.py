@@ -9,10 +9,10 @@ from measuring import herald, hits
 from reference import mode_starts
 from threadpoolctl import threadpool_limits
 
-from pipeline._input.specs.catalogue import catalogue, load_spec
-from pipeline._kernels.lanes import WIDTH, add_product, load, spread, store
-from pipeline._modes.amplitudes.tape import backward, forward
-from pipeline._modes.solver import ModeSolver
+from pipeline._base.kernels.lanes import WIDTH, add_product, load, spread, store
+from pipeline._files.specs.catalogue import catalogue, load_spec
+from pipeline._solvers.modes.amplitudes.tape import backward, forward
+from pipeline._solvers.modes.solver import ModeSolver
 from stages.assess import assess
 from stages.decompose import decompose
 from stages.report import report

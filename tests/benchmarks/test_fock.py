@@ -8,10 +8,10 @@ from measuring import herald, hits
 from threadpoolctl import threadpool_limits
 
 from pipeline import Method
-from pipeline._input.specs.catalogue import catalogue, load_spec
-from pipeline._options import with_defaults
-from pipeline._running.runner import FockRunner, Job, timed
-from pipeline._starts.drawing import fock_starts
+from pipeline._files.specs.catalogue import catalogue, load_spec
+from pipeline._model.options import with_defaults
+from pipeline._solvers.fock.starts import fock_starts
+from pipeline._workflows.running.runner import FockRunner, Job, timed
 from stages.report import report
 from stages.run import run
 

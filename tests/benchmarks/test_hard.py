@@ -3,7 +3,7 @@
 import pytest
 from measuring import herald, hits
 
-from pipeline._input.specs.catalogue import catalogue, load_spec
+from pipeline._files.specs.catalogue import catalogue, load_spec
 from stages.assess import assess
 from stages.verify import verify
 

@@ -8,8 +8,8 @@ from measuring import hits
 from reference import mode_starts
 from threadpoolctl import threadpool_limits
 
-from pipeline._input.specs.catalogue import load_spec
-from pipeline._model.heralding import heralded
+from pipeline._files.specs.catalogue import load_spec
+from pipeline._physics.heralding import heralded
 from stages.report import report
 from stages.run import run
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline._results.optima import simple_fraction
+from pipeline._model.optima import simple_fraction
 from stages.scan import scan
 from stages.verify import verify
 

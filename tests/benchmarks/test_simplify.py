@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from measuring import COMMIT, ROOT, earlier_source, git, herald
 
-from pipeline._input.specs.catalogue import load_spec
+from pipeline._files.specs.catalogue import load_spec
 from stages.export import export
 from stages.report import report
 from stages.run import run

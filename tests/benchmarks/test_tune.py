@@ -3,9 +3,9 @@
 import pytest
 from measuring import herald
 
-from pipeline._display.canvas import rendered
-from pipeline._display.tradeoffs import front_figure
-from pipeline._results.summary import summarise
+from pipeline._present.pictures.canvas import rendered
+from pipeline._present.pictures.tradeoffs import front_figure
+from pipeline._workflows.results.summary import summarise
 from stages.report import report
 from stages.tune import tune
 

@@ -3,8 +3,9 @@ from pathlib import Path
 import pytest
 from reference import problem_of
 
-from pipeline import Method, _memory
-from pipeline._limits import workers_that_fit
+from pipeline import Method
+from pipeline._base import memory
+from pipeline._workflows.running.guard import workers_that_fit
 
 GIB = 2**30
 JOB = "slurm/uid_7/job_42"
@@ -29,9 +30,9 @@ def test_the_limit_of_any_cgroup_above_us_counts(membership, files, monkeypatch)
     for name, value in {"membership": membership, **files}.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(f"{value}\n")
-    monkeypatch.setattr(_memory, "_MEMBERSHIP", Path("membership"))
-    monkeypatch.setattr(_memory, "_CGROUPS", Path())
-    assert _memory.available_memory() < GIB
+    monkeypatch.setattr(memory, "_MEMBERSHIP", Path("membership"))
+    monkeypatch.setattr(memory, "_CGROUPS", Path())
+    assert memory.available_memory() < GIB
 
 
 @pytest.mark.parametrize(

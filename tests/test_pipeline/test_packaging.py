@@ -9,7 +9,7 @@ import pytest
 from packaging.requirements import Requirement
 
 import pipeline
-from pipeline._running.pools import _ONE_THREAD
+from pipeline._workflows.running.pools import _ONE_THREAD
 
 ROOT = Path(__file__).parents[2]
 
@@ -17,8 +17,8 @@ ROOT = Path(__file__).parents[2]
 def test_a_folder_left_in_site_packages_does_not_hide_the_package():
     if Path(pipeline.__file__).is_relative_to(sysconfig.get_path("purelib")):
         pytest.skip("only an editable install can be hidden")
-    Path("site/pipeline/_kernels/__pycache__/herald-0123").mkdir(parents=True)
-    code = "from pipeline import HeraldError; import pipeline._kernels as k; print(k.__file__)"
+    Path("site/pipeline/_base/kernels/__pycache__/herald-0123").mkdir(parents=True)
+    code = "from pipeline import HeraldError; import pipeline._base.kernels as k; print(k.__file__)"
     env = os.environ | {"PYTHONPATH": "site"}
     found = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
     assert Path(found.strip()).is_relative_to(ROOT)

@@ -8,7 +8,7 @@ from reference import ansatz, bell8, haar, heralded_amplitudes, matrix_of, probl
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
-from pipeline._input.specs.catalogue import catalogue
+from pipeline._files.specs.catalogue import catalogue
 from stages.assess import assess
 from stages.report import report
 from stages.run import run

@@ -11,7 +11,7 @@ from reference import assert_delivers, matrix_of, problem_of
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
-from pipeline._closed.relations import Algebraic
+from pipeline._circuits.closed.relations import Algebraic
 from stages.decompose import decompose
 from stages.report import report
 from stages.run import run
@@ -58,7 +58,7 @@ def test_the_closed_form_is_the_scheme(spec, spec_file):
 
 def test_the_exact_check_notices_a_wrong_number(monkeypatch):
     """With 2/27 mistaken for 2/28."""
-    from pipeline._closed import finding
+    from pipeline._circuits.closed import finding
 
     def mistaken(*arguments, right=finding.identified):
         found = right(*arguments)
@@ -79,7 +79,7 @@ def test_what_is_not_algebraic_is_not_found(spec_file):
 
 
 def test_it_ends_when_its_time_is_up(bell6, monkeypatch):
-    monkeypatch.setattr("pipeline._circuits.decomposing.CLOSED_FORM_SECONDS", 0)
+    monkeypatch.setattr("pipeline._workflows.decomposing.CLOSED_FORM_SECONDS", 0)
     best = report(decompose(bell6, "c.h5", closed_form=True))["best"]
     assert "ran out" in best["closed_form"]["remark"]
     assert best["circuit"]

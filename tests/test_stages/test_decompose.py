@@ -3,7 +3,7 @@ import pytest
 from reference import BELL6, ansatz, haar, multiplied
 
 from pipeline import HeraldError
-from pipeline._circuits.clements import clements
+from pipeline._physics.clements import clements
 from stages.decompose import decompose
 from stages.report import report
 from stages.verify import verify
@@ -33,12 +33,12 @@ def test_a_matrix_from_a_paper_is_made_exact_and_simplified():
 
 
 def test_the_mesh_that_simplifying_falls_back_on_is_checked(monkeypatch):
-    monkeypatch.setattr("pipeline._circuits.simplify.simplify", lambda *_: None)
+    monkeypatch.setattr("pipeline._circuits.simplifying.simplify.simplify", lambda *_: None)
     np.save("paper.npy", ansatz())
     best = report(decompose("paper.npy", spec="bell6", simplify=True))["best"]
     np.testing.assert_allclose(multiplied(best["circuit"]), ansatz(), atol=1e-12)
 
-    monkeypatch.setattr("pipeline._circuits.decomposing.mesh", lambda *_: clements(haar(6)))
+    monkeypatch.setattr("pipeline._workflows.decomposing.mesh", lambda *_: clements(haar(6)))
     with pytest.raises(HeraldError, match="its circuit misses it"):
         decompose("paper.npy", spec="bell6", simplify=True)
 

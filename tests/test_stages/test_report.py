@@ -4,9 +4,9 @@ import pytest
 from shell import herald
 
 from pipeline import HeraldError
-from pipeline._display.schematic import port_labels, text_drawing
-from pipeline._input.specs.catalogue import load_spec
+from pipeline._files.specs.catalogue import load_spec
 from pipeline._model.circuit import Circuit, Phase, Splitter, Swap
+from pipeline._present.terminal.schematic import port_labels, text_drawing
 from stages.report import report
 from stages.run import run
 

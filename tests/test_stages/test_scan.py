@@ -7,11 +7,11 @@ from reference import BELL6
 from shell import herald
 
 from pipeline import HeraldError
-from pipeline._input.specs.spec import parse_goal
-from pipeline._modes.solver import ModeSolver
-from pipeline._running.settings import Running
-from pipeline._scanning.priorities import deserves_more, first_round, next_round
-from pipeline._scanning.survey import Bounds, Row, list_rows
+from pipeline._files.specs.spec import parse_goal
+from pipeline._solvers.modes.solver import ModeSolver
+from pipeline._workflows.running.settings import Running
+from pipeline._workflows.scanning.priorities import deserves_more, first_round, next_round
+from pipeline._workflows.scanning.survey import Bounds, Row, list_rows
 from stages import scan as scan_module
 from stages.report import report
 from stages.scan import scan

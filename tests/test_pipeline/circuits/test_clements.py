@@ -3,8 +3,8 @@ import pytest
 from reference import haar, multiplied
 from scipy.linalg import block_diag, dft, expm, hadamard
 
-from pipeline._circuits.clements import clements
 from pipeline._model.circuit import Splitter
+from pipeline._physics.clements import clements
 
 
 def round_trip(matrix):

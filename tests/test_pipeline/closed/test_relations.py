@@ -4,11 +4,11 @@ import pytest
 import sympy
 from flint import arb, ctx
 
-from pipeline._closed.clock import Clock
-from pipeline._closed.field import Field
-from pipeline._closed.plain import plain_amplitude, plain_angle
-from pipeline._closed.relations import Algebraic, identified
-from pipeline._closed.texts import sum_of_roots, text_of
+from pipeline._circuits.closed.clock import Clock
+from pipeline._circuits.closed.field import Field
+from pipeline._circuits.closed.plain import plain_amplitude, plain_angle
+from pipeline._circuits.closed.relations import Algebraic, identified
+from pipeline._circuits.closed.texts import sum_of_roots, text_of
 
 DIGITS = 240
 

@@ -4,13 +4,13 @@ from reference import BELL6, NO_HERALD, SMALL_COMPLEX, ansatz, haar, problem_of
 from scipy.linalg import expm
 
 from pipeline import Method, SolverOptions, Status
-from pipeline._fock.cayley import cayley, lanczos, times_low_rank_cayley
-from pipeline._fock.geometry import Geometry
-from pipeline._fock.sqp import SqpSolver
+from pipeline._model.options import with_defaults
 from pipeline._model.unitaries import unitarity_error
-from pipeline._options import with_defaults
-from pipeline._running.runner import FockRunner, Job
-from pipeline._starts.drawing import fock_starts
+from pipeline._solvers.fock.cayley import cayley, lanczos, times_low_rank_cayley
+from pipeline._solvers.fock.geometry import Geometry
+from pipeline._solvers.fock.sqp import SqpSolver
+from pipeline._solvers.fock.starts import fock_starts
+from pipeline._workflows.running.runner import FockRunner, Job
 
 
 def solve(spec, method, runs, **options):

@@ -5,10 +5,10 @@ import pytest
 from reference import fock_states, haar, hopping, lift
 from scipy.linalg import expm
 
-from pipeline._fock.extraction import scattering_of
-from pipeline._fock.space import FockSpace
-from pipeline._fock.tables import ladder
 from pipeline._model.states import list_states
+from pipeline._solvers.fock.extraction import scattering_of
+from pipeline._solvers.fock.space import FockSpace
+from pipeline._solvers.fock.tables import ladder
 
 pytestmark = pytest.mark.parametrize(("modes", "photons"), [(2, 4), (3, 2), (3, 3), (4, 2)])
 

@@ -15,8 +15,8 @@ from reference import ansatz, haar
 from shell import herald
 
 from pipeline import HeraldError
-from pipeline._input.matrices.matrix import load_unitary
-from pipeline._input.matrices.table import parse_table
+from pipeline._files.matrices.matrix import load_unitary
+from pipeline._files.matrices.table import parse_table
 
 
 def rows(matrix, cell, between=",", ends="\n"):

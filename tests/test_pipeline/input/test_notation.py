@@ -8,9 +8,9 @@ import pytest
 from reference import problem_of
 
 from pipeline import HeraldError
-from pipeline._input.specs.catalogue import load_goal, load_spec
-from pipeline._input.specs.spec import parse_goal, parse_spec
-from pipeline._scanning.survey import Row
+from pipeline._files.specs.catalogue import load_goal, load_spec
+from pipeline._files.specs.spec import parse_goal, parse_spec
+from pipeline._workflows.scanning.survey import Row
 
 CNOT = "[[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0]]"
 SUMMED = 'input = "11110000"\naccept = "any"\ntarget = "bell"\n'

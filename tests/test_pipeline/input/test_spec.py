@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from pipeline import HeraldError
-from pipeline._input.expression import parse_superposition
-from pipeline._input.specs.catalogue import load_spec
-from pipeline._input.specs.spec import parse_goal, parse_spec
-from pipeline._scanning.survey import Row
+from pipeline._files.notation.expression import parse_superposition
+from pipeline._files.specs.catalogue import load_spec
+from pipeline._files.specs.spec import parse_goal, parse_spec
+from pipeline._workflows.scanning.survey import Row
 
 CLEAN = 'input = "1110"\nherald = "1"\ntarget = "0.6|200> - 0.8|011>"\n'
 GATE = 'ancilla = "10"\nherald = "10"\n[gate]\n"0" = "|0>"\n"1" = "i|1>"\n'

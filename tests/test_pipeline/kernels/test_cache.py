@@ -46,7 +46,7 @@ def test_damaged_files_are_compiled_again(compiles):
 
 def test_an_edit_to_an_imported_module_is_noticed(compiles):
     compiles()
-    with Path("pipeline/_kernels/jit.py").open("a") as file:
+    with Path("pipeline/_base/kernels/jit.py").open("a") as file:
         file.write("# edited")
     assert compiles()
 

@@ -16,9 +16,9 @@ from reference import (
 )
 from scipy.linalg import block_diag
 
-from pipeline._model import permanents
-from pipeline._model.corrections import Corrector
-from pipeline._model.heralding import click_probability, heralded
+from pipeline._physics import permanents
+from pipeline._physics.corrections import Corrector
+from pipeline._physics.heralding import click_probability, heralded
 
 
 @pytest.mark.parametrize("spec", ["bell5", "ns", AWKWARD])

@@ -16,18 +16,18 @@ from reference import (
 )
 from scipy.special import rel_entr
 
-from pipeline._kernels.lanes import packed, unpacked
-from pipeline._model.heralding import heralded
+from pipeline._base.kernels.lanes import packed, unpacked
+from pipeline._model.options import Starts
 from pipeline._model.unitaries import gaussian, nearest_unitary
-from pipeline._modes.amplitudes.building import exact_tape, triangular_tape
-from pipeline._modes.amplitudes.tape import compute
-from pipeline._modes.descent.merit import evaluate
-from pipeline._modes.descent.workspace import descent_workspace
-from pipeline._modes.refinement import lagrangian as model
-from pipeline._modes.refinement.quadratic import linearise
-from pipeline._modes.refinement.workspace import newton_workspace
-from pipeline._modes.solver import ModeSolver
-from pipeline._options import Starts
+from pipeline._physics.heralding import heralded
+from pipeline._solvers.modes.amplitudes.building import exact_tape, triangular_tape
+from pipeline._solvers.modes.amplitudes.tape import compute
+from pipeline._solvers.modes.descent.merit import evaluate
+from pipeline._solvers.modes.descent.workspace import descent_workspace
+from pipeline._solvers.modes.refinement import lagrangian as model
+from pipeline._solvers.modes.refinement.quadratic import linearise
+from pipeline._solvers.modes.refinement.workspace import newton_workspace
+from pipeline._solvers.modes.solver import ModeSolver
 
 WITH_VACUUM_ROW = '[gate]\n"00" = "|00>"\n"10" = "|01>"\n"11" = "|20> - |02>"'
 SPECS = ["bell5", "noon4-bunched", "ns", "cz", AWKWARD, NO_HERALD, WITH_VACUUM_ROW, SUMMED]

@@ -14,15 +14,15 @@ from reference import (
 from threadpoolctl import threadpool_limits
 
 from pipeline import Status
-from pipeline._input.specs.catalogue import catalogue, load_spec
-from pipeline._model.heralding import heralded
+from pipeline._files.specs.catalogue import catalogue, load_spec
+from pipeline._model.options import Starts
 from pipeline._model.problem import Problem
 from pipeline._model.remote import local
 from pipeline._model.states import list_states
-from pipeline._modes.descent.loop import descend
-from pipeline._modes.refinement.loop import refine
-from pipeline._modes.solver import ModeSolver
-from pipeline._options import Starts
+from pipeline._physics.heralding import heralded
+from pipeline._solvers.modes.descent.loop import descend
+from pipeline._solvers.modes.refinement.loop import refine
+from pipeline._solvers.modes.solver import ModeSolver
 
 # Too slow for every test run; the benchmarks search them.
 HEAVY = {"w3", "ccz", "cluster4", "cluster4-summed", "ghz4-sixteen", "ghz5-twenty", "ghz6"}

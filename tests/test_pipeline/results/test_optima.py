@@ -1,7 +1,7 @@
 import numpy as np
 from reference import BELL6
 
-from pipeline._results.optima import Optimum, group_optima, simple_fraction
+from pipeline._model.optima import Optimum, group_optima, simple_fraction
 
 
 def test_groups_are_best_first():

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 from reference import SMALL_COMPLEX, SUPERPOSED, haar, mode_starts, problem_of
 
-from pipeline._model.heralding import heralded
-from pipeline._model.permanents import heralded_amplitudes
-from pipeline._model.symmetries import real_gauge, signed_matrix, symmetries
+from pipeline._model.options import Starts
 from pipeline._model.unitaries import unitarity_error
-from pipeline._options import Starts
-from pipeline._starts.choice import Recipe
-from pipeline._starts.drawing import ModeStarts
-from pipeline._starts.grouped import Grouping
-from pipeline._starts.nearby import embedded
+from pipeline._physics.heralding import heralded
+from pipeline._physics.permanents import heralded_amplitudes
+from pipeline._physics.symmetries import real_gauge, signed_matrix, symmetries
+from pipeline._solvers.modes.starts.drawing import ModeStarts
+from pipeline._solvers.modes.starts.grouped import Grouping
+from pipeline._solvers.modes.starts.nearby import embedded
+from pipeline._solvers.modes.starts.recipe import Recipe
 
 RING = 'input = "1010101010"\npostselect = true\ntarget = "graph(0-1-2-3-4-0)"'
 

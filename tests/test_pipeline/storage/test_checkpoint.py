@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from shell import assert_same_runs, saved_runs
 
-from pipeline._storage.checkpoint import Checkpoint, opened
-from pipeline._storage.reading import reading
+from pipeline._files.artifacts.checkpoint import Checkpoint, opened
+from pipeline._files.artifacts.reading import reading
 from stages.optimize import optimize
 from stages.report import report
 from stages.run import run

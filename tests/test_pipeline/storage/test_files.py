@@ -8,7 +8,7 @@ import pytest
 from shell import assert_refused, assert_same_runs, herald
 
 from pipeline import HeraldError
-from pipeline._storage.files import default_folder, locked, replacing, write_bytes
+from pipeline._files.disk.writing import default_folder, locked, replacing, write_bytes
 from stages.extract import extract
 from stages.optimize import optimize
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 
 from pipeline import HeraldError
-from pipeline._storage import locks
-from pipeline._storage.checkpoint import Checkpoint
-from pipeline._storage.files import locked
+from pipeline._files.artifacts.checkpoint import Checkpoint
+from pipeline._files.disk import locks
+from pipeline._files.disk.writing import locked
 from stages.export import export
 from stages.optimize import optimize
 from stages.report import report

@@ -8,8 +8,8 @@ from reference import BELL6, problem_of
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
-from pipeline._input.specs.catalogue import catalogue, load_spec
-from pipeline._storage.reading import reading
+from pipeline._files.artifacts.reading import reading
+from pipeline._files.specs.catalogue import catalogue, load_spec
 from stages.basis import basis
 from stages.decompose import decompose
 from stages.extract import extract

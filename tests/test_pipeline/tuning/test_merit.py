@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from reference import haar, problem_of
 
-from pipeline._kernels.lanes import packed, unpacked
+from pipeline._base.kernels.lanes import packed, unpacked
+from pipeline._model.imperfections import Imperfections
 from pipeline._model.unitaries import gaussian, orthonormalised
-from pipeline._noise.assessment import leading_keys
-from pipeline._noise.imperfections import Imperfections
-from pipeline._tuning.front import FIDELITY, NEITHER, RATE, Point
-from pipeline._tuning.recording import estimated_products, recording_of
-from pipeline._tuning.schemes import scheme_at
-from pipeline._tuning.tuner import Tuner
+from pipeline._physics.noise.assessment import leading_keys
+from pipeline._solvers.noisy.front import FIDELITY, NEITHER, RATE, FrontPoint
+from pipeline._solvers.noisy.recording import estimated_products, recording_of
+from pipeline._solvers.noisy.schemes import scheme_at
+from pipeline._solvers.noisy.tuner import Tuner
 
 ALL = {"visibility": 0.9, "transmission": 0.8, "g2": 0.05, "efficiency": 0.85, "dark": 0.02}
 CLICKS = {"detectors": "threshold", "output_detectors": "threshold"}
@@ -46,8 +46,8 @@ def case(request):
 def test_the_figures_are_those_of_assess(case):
     problem, noise, tuner, matrix = case
     for point in (
-        tuner.follow(Point(matrix, 3.0)),
-        tuner.begin(Point(matrix, 3.0)) and tuner.point(3.0),
+        tuner.follow(FrontPoint(matrix, 3.0)),
+        tuner.begin(FrontPoint(matrix, 3.0)) and tuner.point(3.0),
     ):
         figures = scheme_at(problem, point, noise, None).tuning.figures
         assert [figures[key] for key in leading_keys(problem)] == pytest.approx(
@@ -66,7 +66,7 @@ def test_the_figures_are_those_of_assess(case):
 )
 def test_the_gradient_against_finite_differences(case, settings):
     _, _, tuner, matrix = case
-    tuner.begin(Point(matrix, 2.5))
+    tuner.begin(FrontPoint(matrix, 2.5))
     tuner._set(**settings)
 
     def merit(columns):

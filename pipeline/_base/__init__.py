@@ -1,0 +1,1 @@
+"""What everything stands on: errors, limits, memory, signals, progress, and tools for kernels."""

@@ -1,0 +1,33 @@
+"""How work that takes time tells of itself, without knowing who listens."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Update = Callable[[float, str], None]  # how much is done, and a remark such as the best P
+
+
+class Progress:
+    """A listener that shows nothing. The stages pass one that writes to the terminal."""
+
+    def say(self, text: str) -> None:
+        """One line for the user."""
+
+    @contextmanager
+    def compiling(self, uses_kernels: bool = True) -> Iterator[None]:
+        """A block in which Numba may have to compile."""
+        yield
+
+    @contextmanager
+    def following(
+        self, total: float, unit: str = "runs", done: float = 0, deadline: float = math.inf
+    ) -> Iterator[Update]:
+        """A long task, which ends at `total` or at the `time.monotonic` deadline."""
+        yield lambda count, remark: None
+
+
+SILENT = Progress()
+
+
+def best_remark(probability: float) -> str:
+    return f"best P {probability:.9g}" if probability else "none found yet"

@@ -1,1 +1,0 @@
-"""Everything that a person sees: messages, progress, tables, drawings and plots."""

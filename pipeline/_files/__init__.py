@@ -1,0 +1,1 @@
+"""Everything that is read from the disk or written to it. What is read is checked here."""

@@ -1,0 +1,1 @@
+"""Numbers, kets and formulas, in the ways that people write them."""

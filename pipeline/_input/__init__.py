@@ -1,1 +1,0 @@
-"""Readers of the files that people write: specs and matrices."""

@@ -1,0 +1,105 @@
+"""The choices that decide what a search computes."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import TypeVar
+
+from pipeline._base.errors import HeraldError
+
+_Choice = TypeVar("_Choice", bound=StrEnum)
+
+
+class Method(StrEnum):
+    """A solver, or `auto` to let the problem choose."""
+
+    AUTO = "auto"
+    FOCK = "fock"
+    SQP = "sqp"
+    DIRECT = "direct"
+    MERIT = "merit"
+
+    @property
+    def in_fock_space(self) -> bool:
+        """Whether the method moves a Fock-space unitary rather than a scattering matrix."""
+        return self in (Method.FOCK, Method.SQP)
+
+
+class Starts(StrEnum):
+    """A kind of start in mode space, or `mixed` for some of each."""
+
+    GENERIC = "generic"
+    REAL = "real"
+    SYMMETRIC = "symmetric"
+    GROUPED = "grouped"
+    NEARBY = "nearby"  # an earlier scheme
+    MIXED = "mixed"
+
+    @property
+    def number(self) -> int:
+        """What artifacts store, so a new kind goes just before `mixed`, which none stores."""
+        return list(Starts).index(self)
+
+
+class Cayley(StrEnum):
+    """How `sqp` evaluates its Cayley transform."""
+
+    DENSE = "dense"
+    LANCZOS = "lanczos"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SolverOptions:
+    """Tolerances and settings of the solvers; docs/commands.md says which method reads which."""
+
+    eps_r: float = 1e-12
+    eps_t: float = 1e-6
+    max_iterations: int | None = None
+    cayley: Cayley = Cayley.DENSE
+    power: float = 2.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cayley", choice(Cayley, self.cayley))
+        if not 1e-15 <= self.eps_r < 1:
+            raise HeraldError(
+                f"--eps-r is {self.eps_r}; give a value from 1e-15, where R runs out of digits, "
+                "to below 1"
+            )
+        if not 0 < self.eps_t < math.inf:
+            raise HeraldError(f"--eps-t is {self.eps_t}; give a positive number")
+        if not 0 < self.power < math.inf:
+            raise HeraldError(f"--power is {self.power}; give a positive number")
+        if self.max_iterations is not None and not 1 <= self.max_iterations <= 10**9:
+            raise HeraldError(f"--max-iterations is {self.max_iterations}; give 1 to 1,000,000,000")
+
+
+def choice(kind: type[_Choice], value: str) -> _Choice:
+    """The member of `kind` that is called `value`."""
+    try:
+        return kind(value)
+    except ValueError:
+        raise HeraldError(f"{value!r} is not one of {', '.join(kind)}") from None
+
+
+def with_defaults(options: SolverOptions | None, method: Method) -> SolverOptions:
+    """`options`, with the method's own iteration limit where none is given."""
+    options = options or SolverOptions()
+    default = 400 if method.in_fock_space else 20_000
+    return replace(options, max_iterations=options.max_iterations or default)
+
+
+def idle_options(options: SolverOptions, method: Method) -> list[str]:
+    """The flags that differ from their defaults, although `method` does not read them."""
+    read = {
+        "eps_r": method.in_fock_space,
+        "eps_t": method is Method.SQP,
+        "cayley": method is Method.SQP,
+        "power": method is Method.MERIT,
+    }
+    changed = (name for name in read if getattr(options, name) != getattr(SolverOptions(), name))
+    return [f"--{name.replace('_', '-')}" for name in changed if not read[name]]
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**63:
+        raise HeraldError(f"--seed is {seed}; give a whole number from 0 to 2^63 − 1")

@@ -1,0 +1,56 @@
+"""What one scheme delivers under one set of imperfections."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline._model.imperfections import Imperfections
+from pipeline._model.states import State
+from pipeline._physics.noise.candidate import Candidate
+from pipeline._physics.noise.trial import Trial, trials
+
+_ROUNDING = 1e-14  # in the product of two amplitudes of an aim
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """Probabilities for one trial, averaged over the rows."""
+
+    herald: float
+    code: float | None  # a herald, and each qubit passes
+    good: float  # a herald, weighted by the overlap with the target
+
+
+def delivery(candidate: Candidate, imperfections: Imperfections) -> Delivery:
+    readings, totals = candidate.readings(imperfections.detectors)[0], np.zeros(3)
+    aims, qubits = np.array([each.aim for each in readings]), candidate.problem.qubits
+    for chance, trial in _trials(candidate, imperfections, [each.pattern for each in readings]):
+        code = trial.coincidences().sum() if qubits else 0
+        totals += chance * np.real([trial.heralds().sum(), code, _overlap(trial, aims)])
+    herald, code, good = np.clip(totals, 0, 1).tolist()
+    return Delivery(herald, code if qubits else None, good)
+
+
+def detected_loss(candidate: Candidate, imperfections: Imperfections) -> float:
+    """The chance of a reading that only a lost photon explains."""
+    own = _trials(candidate, imperfections, candidate.short_readings(imperfections.detectors))
+    return float(np.clip(sum(chance * trial.heralds().sum().real for chance, trial in own), 0, 1))
+
+
+def _trials(
+    candidate: Candidate, imperfections: Imperfections, patterns: Sequence[State]
+) -> Iterator[tuple[float, Trial]]:
+    problem, lossy = candidate.problem, bool(imperfections.splitter_loss or candidate.is_lossy)
+    transfer = candidate.transfer(imperfections.splitter_loss)[:, problem.occupied_modes]
+    return trials(problem, transfer, patterns, imperfections, lossy=lossy)
+
+
+def _overlap(trial: Trial, aims: np.ndarray) -> float:
+    """Σ conj(u_s)·ρ[s, t]·u_t over the readings."""
+    used, total = np.flatnonzero(np.abs(aims).max(axis=0) > _ROUNDING).tolist(), 0.0
+    for place, s in enumerate(used):
+        for t in used[place:]:
+            if np.abs(weights := aims[:, s].conj() * aims[:, t]).max() > _ROUNDING:
+                total += (weights @ trial.element(s, t)).real * (1 if s == t else 2)
+    return total

@@ -1,0 +1,1 @@
+"""A scheme in the formats of other tools."""

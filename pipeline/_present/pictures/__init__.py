@@ -1,0 +1,1 @@
+"""Plots and drawings, by Matplotlib."""

@@ -1,0 +1,1 @@
+"""Tables, drawings, messages and progress in the terminal."""

@@ -1,0 +1,79 @@
+"""Products with the lowering matrices a_i.
+
+Row r of a_i has one entry: `weight[i, r]`, in column `index[i, r]`.
+"""
+
+import numpy as np
+
+from pipeline._base.kernels.jit import kernel
+from pipeline._base.kernels.linear import scaled
+
+
+@kernel
+def gather(matrix: np.ndarray, index: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
+    """out[p, i] = a_p M a_i†."""
+    modes, size = index.shape
+    for p in range(modes):
+        for r in range(size):
+            row, outer = matrix[index[p, r]], weight[p, r]
+            for i in range(modes):
+                for s in range(size):
+                    out[p, i, r, s] = scaled(outer * weight[i, s], row[index[i, s]])
+
+
+@kernel
+def scatter(blocks: np.ndarray, index: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
+    """out += Σ a_p† blocks[p, i] a_i, the adjoint of `gather`."""
+    modes, size = index.shape
+    for p in range(modes):
+        for r in range(size):
+            row, outer = out[index[p, r]], weight[p, r]
+            for i in range(modes):
+                for s in range(size):
+                    row[index[i, s]] += scaled(outer * weight[i, s], blocks[p, i, r, s])
+
+
+@kernel
+def contract(matrix: np.ndarray, index: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
+    """out += Φ(M) = Σ a_i M a_i†."""
+    modes, size = index.shape
+    for i in range(modes):
+        for r in range(size):
+            row, outer = matrix[index[i, r]], weight[i, r]
+            for s in range(size):
+                out[r, s] += scaled(outer * weight[i, s], row[index[i, s]])
+
+
+@kernel
+def expand(matrix: np.ndarray, index: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
+    """out += Φ†(M) = Σ a_i† M a_i."""
+    modes, size = index.shape
+    for i in range(modes):
+        for r in range(size):
+            row, outer = out[index[i, r]], weight[i, r]
+            for s in range(size):
+                row[index[i, s]] += scaled(outer * weight[i, s], matrix[r, s])
+
+
+@kernel
+def add_photon(
+    scattering: np.ndarray,
+    lifted: np.ndarray,
+    index: np.ndarray,
+    weight: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill the zeroed `out` with the lift of S to one photon more: a_p U = Σ S[p, i] U′ a_i."""
+    modes, size = index.shape
+    following = 0
+    for p in range(modes):
+        for r in range(size):
+            # In the basis order, new rows turn up in sequence; the others are repeats.
+            if index[p, r] != following:
+                continue
+            row = out[following]
+            following += 1
+            for i in range(modes):
+                factor = scaled(1.0 / weight[p, r], scattering[p, i])
+                for s in range(size):
+                    row[index[i, s]] += factor * scaled(weight[i, s], lifted[r, s])

@@ -1,0 +1,113 @@
+"""The algebra of n photons in N modes: lifts, the optical residual and the Casimir operator."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.linalg.blas import zherk
+
+from pipeline._model.states import count_states
+from pipeline._solvers.fock import ladder as kernels
+from pipeline._solvers.fock.tables import ladder
+
+
+class FockSpace:
+    """Operators on one Fock space. It owns large scratch arrays, so each thread needs its own."""
+
+    def __init__(self, modes: int, photons: int) -> None:
+        self.modes, self.photons = modes, photons
+        self.sizes = [count_states(modes, level) for level in range(photons + 1)]
+        self.size = self.sizes[-1]
+        self.ladders = [ladder(modes, level) for level in range(1, photons + 1)]
+        self.two_k = photons * (modes + photons) * self.size / (modes * (modes + 1))
+        self.curvature = 2 / (self.two_k * (modes**2 - 1))  # c: the Hessian of R is c·C on k ≥ 2
+        shape = (modes, modes, self.sizes[-2], self.sizes[-2])
+        self._blocks = np.empty(shape, dtype=complex)
+        self._scratch = np.empty(shape, dtype=complex)
+
+    @classmethod
+    def load_kernels(cls) -> None:
+        """Compile or load every kernel, so that no timing includes that."""
+        space = cls(2, 2)
+        unitary = space.lift(np.eye(2))
+        space.casimir(space.gradient(unitary, space.overlaps(unitary)))
+
+    def lift(self, scattering: np.ndarray) -> np.ndarray:
+        """The Fock-space unitary of a scattering matrix, built one photon at a time."""
+        scattering = np.ascontiguousarray(scattering, dtype=complex)
+        lifted = np.ones((1, 1), dtype=complex)
+        for tables, size in zip(self.ladders, self.sizes[1:], strict=True):
+            lower, lifted = lifted, np.zeros((size, size), dtype=complex)
+            kernels.add_photon(scattering, lower, *tables, lifted)
+        return lifted
+
+    def overlaps(self, unitary: np.ndarray) -> np.ndarray:
+        """G′ = (A A† − n²D/N²) / 2K, where row (p, i) of A is a_p U a_i†.
+
+        A stays in place for `gradient` and `hessian_product`, until the next call.
+        """
+        kernels.gather(np.ascontiguousarray(unitary), *self.ladders[-1], self._blocks)
+        upper = zherk(1.0, self._rows(self._blocks).T, trans=2).conj()
+        gram = upper + np.triu(upper, 1).conj().T
+        gram.flat[:: len(gram) + 1] -= self.photons**2 * self.size / self.modes**2
+        return gram / self.two_k
+
+    def residual(self, overlaps: np.ndarray) -> float:
+        """R = 1 − ‖G′‖² / (N² − 1): zero exactly where linear optics realises U."""
+        return float(1 - np.vdot(overlaps, overlaps).real / (self.modes**2 - 1))
+
+    def gradient(self, unitary: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
+        """The Hermitian g with dR = Re⟨g, X⟩ along U·exp(iX)."""
+        np.matmul(
+            1j * self.curvature * overlaps, self._rows(self._blocks), self._rows(self._scratch)
+        )
+        pulled = np.zeros((self.size, self.size), dtype=complex)
+        kernels.scatter(self._scratch, *self.ladders[-1], pulled)
+        half = unitary.conj().T @ pulled
+        return half + half.conj().T
+
+    def hessian_product(self, unitary: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """The Gauss-Newton Hessian of R times X: c·C X, plus the gradient formula on dG′."""
+        kernels.gather(unitary @ direction, *self.ladders[-1], self._scratch)
+        np.conjugate(self._scratch, out=self._scratch)
+        half = self._rows(self._blocks) @ self._rows(self._scratch).T * (-1j / self.two_k)
+        commutators = self.gradient(unitary, half + half.conj().T)
+        return self.curvature * self.casimir(direction) + commutators
+
+    def casimir(self, matrix: np.ndarray) -> np.ndarray:
+        """C X = Σ [a_i†a_j, [a_j†a_i, X]] = 2n(n + N − 1) X − 2 Φ†Φ(X)."""
+        diagonal = 2.0 * self.photons * (self.photons + self.modes - 1)
+        return self._ladder_series(matrix, np.array([diagonal, -2.0]))
+
+    def inverse_casimir(self, matrix: np.ndarray) -> np.ndarray:
+        """C⁺ X: the inverse of C, and zero on the optical directions k = 0 and 1."""
+        return self._ladder_series(matrix, self._inverse_coefficients)
+
+    @cached_property
+    def _inverse_coefficients(self) -> np.ndarray:
+        """The series that takes the value 1 / 2k(k + N − 1) on each eigenspace k ≥ 2 of C.
+
+        There Φ†ʲΦʲ is Π (l − k)(l + k + N − 1) over the j highest levels l: Newton's basis.
+        """
+        k = np.arange(self.photons, -1, -1.0)
+        eigenvalues = k * (k + self.modes - 1)
+        factors = eigenvalues[None, :-1] - eigenvalues[:, None]
+        products = np.cumprod(np.column_stack([np.ones(len(k)), factors]), axis=1)
+        values = np.where(k >= 2, 0.5 / np.maximum(eigenvalues, 1), 0.0)
+        return solve_triangular(products, values, lower=True)
+
+    def _ladder_series(self, matrix: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """Σ c_j Φ†ʲΦʲ(X), by Horner's rule: down through ever smaller spaces, and back up."""
+        steps = self.ladders[::-1][: len(coefficients) - 1]
+        levels = [np.ascontiguousarray(matrix)]
+        for tables in steps:
+            levels.append(np.zeros((tables.index.shape[1],) * 2, dtype=complex))
+            kernels.contract(levels[-2], *tables, levels[-1])
+        total = coefficients[-1] * levels[-1]
+        for depth in reversed(range(len(steps))):
+            lower, total = total, coefficients[depth] * levels[depth]
+            kernels.expand(lower, *steps[depth], total)
+        return total
+
+    def _rows(self, blocks: np.ndarray) -> np.ndarray:
+        return blocks.reshape(self.modes**2, -1)

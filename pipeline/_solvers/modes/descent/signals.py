@@ -1,0 +1,69 @@
+"""The part of the tape's table that all patterns of a run share: the unmeasured rows of V.
+
+No unitary on the unmeasured modes changes P. So a tape may take P from R, where those rows are Q·R.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.linear import entry, multiply, orthonormalise, scaled, set_entry
+from pipeline._solvers.modes.amplitudes.tape import Tape
+
+
+class Signals(NamedTuple):
+    places: np.ndarray  # those in the table that the tape reads, after the detectors' rows
+    entries: np.ndarray  # [slot, place]
+    bars: np.ndarray  # the same shape: the derivatives in them
+    bases: np.ndarray  # [slot]: Q, as lanes
+    tables: np.ndarray  # `entries` as [slot, row, column], whose last rows are R
+    table_bars: np.ndarray
+    blur: np.ndarray  # as lanes: added to the unmeasured rows, so that R has an inverse
+    product: np.ndarray  # as lanes: scratch of the same shape
+
+
+@inlined
+def take_signals(tape: Tape, work: Signals, slot: int, matrix: np.ndarray) -> None:
+    """Fill in a slot's entries, and clear their derivatives."""
+    first, table, basis = tape.detectors.shape[1], work.tables[slot], work.bases[slot]
+    for place in range(first * tape.columns, work.bars.shape[1]):
+        work.bars[slot, place] = 0
+    for a in range(tape.columns):
+        for row in range(tape.signals):
+            table[first + row, a] = entry(matrix, a, row)
+        for row in range(tape.signals if tape.rank else 0):
+            set_entry(basis, a, row, entry(matrix, a, row) + entry(work.blur, a, row))
+    orthonormalise(basis, tape.rank, table[first + tape.signals :])
+
+
+@inlined
+def add_signal_gradient(tape: Tape, work: Signals, slot: int, out: np.ndarray) -> None:
+    """Add the derivatives in a slot's entries to `out`, the derivative in V.
+
+    A derivative B in R is Q̄·B in V. The tape gives the upper triangle of B. The rest follows
+    because B·Rᵀ is Hermitian.
+    """
+    first = tape.detectors.shape[1]
+    for a in range(tape.columns):
+        for row in range(tape.signals):
+            set_entry(out, a, row, work.table_bars[slot, first + row, a])
+    if not tape.rank:
+        return
+    triangle = work.tables[slot, first + tape.signals :]
+    bars = work.table_bars[slot, first + tape.signals :]
+    for i in range(tape.rank):
+        for a in range(i, tape.columns):
+            bars[i, a] = bars[i, a].conjugate()
+    for j in range(tape.rank - 2, -1, -1):
+        for i in range(j + 1, tape.rank):
+            value = 0j
+            for a in range(i, tape.columns):
+                value += triangle[i, a] * bars[j, a].conjugate()
+            for a in range(j + 1, tape.columns):
+                value -= bars[i, a] * triangle[j, a].conjugate()
+            bars[i, j] = scaled(1.0 / triangle[j, j].real, value)
+    multiply(work.bases[slot], bars, work.product)
+    for a in range(tape.columns):
+        for row in range(tape.signals):
+            set_entry(out, a, row, entry(out, a, row) + entry(work.product, a, row).conjugate())

@@ -1,0 +1,1 @@
+"""Where runs in mode space begin: seeded random starts of several kinds."""

@@ -1,1 +1,0 @@
-"""Where runs begin: the choice of a method, and seeded random starts."""

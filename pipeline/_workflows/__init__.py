@@ -1,0 +1,1 @@
+"""What the stages do between reading and writing: running, resuming, scanning, summing up."""
