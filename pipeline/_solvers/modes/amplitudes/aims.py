@@ -1,6 +1,7 @@
 """Tables for the states that count: the targets, turned by every correction that is allowed."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -9,66 +10,108 @@ from pipeline._model.problem import Correction, Problem
 from pipeline._physics.corrections import Corrector
 from pipeline._solvers.modes.amplitudes.cone import Cone
 
-_Generator = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+@dataclass(frozen=True)
+class _Generator:
+    """A generator of corrections: (G u)[s] = diagonal[s]·u[s] + coupling[s]·u[partner[s]]."""
+
+    diagonal: np.ndarray
+    coupling: np.ndarray
+    partner: np.ndarray
 
 
 def amplitude_order(problem: Problem) -> tuple[np.ndarray, int]:
-    """The amplitudes as the kernels hold them, and how many come first: those a target can use."""
-    used = np.count_nonzero(problem.target_vectors(), axis=0) > 0
+    """Return the order in which the kernels hold the amplitudes, and the size of the support.
+
+    The support is the amplitudes that a corrected target can use. They come first.
+    """
+    in_support = np.count_nonzero(problem.target_vectors(), axis=0) > 0
     if problem.correction is Correction.QUBITS:
-        used[Corrector(problem).code] = True
-    return np.argsort(~used, kind="stable"), int(used.sum())
+        in_support[Corrector(problem).code] = True
+    return np.argsort(~in_support, kind="stable"), int(in_support.sum())
 
 
 def build_cone(problem: Problem, support: np.ndarray) -> Cone:
-    """The first generators are those that no optics in the circuit could take over."""
-    generators = _generators(problem, support)
-    diagonals, couplings, partners = map(np.array, zip(*generators, strict=True))
+    """Return the cone of the problem's corrections, on the amplitudes in `support`.
+
+    The first generators are those that no optics in the circuit could take over.
+    """
+    generators = _generators(problem, support, with_near=True)
+    most_tangents = len(generators) + 1  # one for each generator, and the radius
     return Cone(
-        diagonals=diagonals,
-        couplings=couplings,
-        partners=partners,
-        tangents=np.zeros((len(diagonals) + 1, len(support)), dtype=complex),
-        bends=np.zeros((len(diagonals) + 1, len(support)), dtype=complex),
+        diagonals=np.array([generator.diagonal for generator in generators]),
+        couplings=np.array([generator.coupling for generator in generators]),
+        partners=np.array([generator.partner for generator in generators]),
+        tangents=np.zeros((most_tangents, len(support)), dtype=complex),
+        bends=np.zeros((most_tangents, len(support)), dtype=complex),
         scratch=np.zeros(len(support), dtype=complex),
     )
 
 
 def count_far_generators(problem: Problem, support: np.ndarray) -> int:
-    """The common phase, and the corrections of far photons."""
-    return len(list(_generators(problem, support, with_near=False)))
+    """Return the number of generators for the common phase and the corrections of far photons."""
+    return len(_generators(problem, support, with_near=False))
 
 
-def _generators(
-    problem: Problem, support: np.ndarray, *, with_near: bool = True
-) -> Iterator[_Generator]:
-    own, zeros = np.arange(len(support)), np.zeros(len(support), dtype=complex)
-    yield np.ones(len(support)), zeros, own
+def _generators(problem: Problem, support: np.ndarray, *, with_near: bool) -> list[_Generator]:
+    """Return the identity, the generators on far modes and, if asked, those on near modes."""
+    generators = [_diagonal_generator(np.ones(len(support)))]
     if problem.correction is Correction.NONE:
-        return
-    states, seen = problem.final_states()[0][support], set[tuple[float, ...]]()
-    for modes in (~problem.is_near, problem.is_near & with_near):
-        yield from ((counts, zeros, own) for counts in _photon_counts(states[:, modes], seen))
+        return generators
+
+    final_states, _ = problem.final_states()
+    states = final_states[support]
+    mode_masks = [~problem.is_near]
+    if with_near:
+        mode_masks.append(problem.is_near)
+
+    seen: set[tuple[float, ...]] = set()
+    for modes in mode_masks:
+        generators.extend(_phase_generators(states[:, modes], seen))
         if problem.correction is Correction.QUBITS:
             code = np.searchsorted(support, Corrector(problem).code)
-            yield from _mixers(code, np.flatnonzero(modes[:: problem.rails]))
+            qubits = np.flatnonzero(modes[:: problem.rails])
+            generators.extend(_mixing_generators(code, qubits))
+    return generators
 
 
-def _photon_counts(states: np.ndarray, seen: set[tuple[float, ...]]) -> Iterator[np.ndarray]:
-    """Each mode's count, scaled to run from 0 to 1, without those that say nothing new."""
+def _diagonal_generator(diagonal: np.ndarray) -> _Generator:
+    """Return the generator that has this diagonal and couples no amplitudes."""
+    size = len(diagonal)
+    return _Generator(diagonal, coupling=np.zeros(size, dtype=complex), partner=np.arange(size))
+
+
+def _phase_generators(states: np.ndarray, seen: set[tuple[float, ...]]) -> Iterator[_Generator]:
+    """Yield each mode's photon number, scaled to run from 0 to 1, and add it to `seen`.
+
+    A mode is skipped if its number is constant, or if `seen` has that diagonal already.
+    """
     for counts in (states - states.min(axis=0)).T:
-        if counts.any() and tuple(share := counts / counts.max()) not in seen:
-            seen |= {tuple(share), tuple(1 - share)}
-            yield share
+        if not counts.any():
+            continue
+        diagonal = counts / counts.max()
+        if tuple(diagonal) in seen:
+            continue
+        seen.add(tuple(diagonal))
+        seen.add(tuple(1 - diagonal))  # 1 − G generates the same, up to the common phase
+        yield _diagonal_generator(diagonal)
 
 
-def _mixers(code: np.ndarray, qubits: np.ndarray) -> Iterator[_Generator]:
-    """The projectors on (|a⟩ + |b⟩)/√2 and (|a⟩ + i|b⟩)/√2, for the rails of these qubits."""
-    for axis in (qubits + 1).tolist():
-        for a, b in combinations(range(code.shape[1]), 2):
-            upper, lower = code.take(a, axis).ravel(), code.take(b, axis).ravel()
+def _mixing_generators(code: np.ndarray, qubits: np.ndarray) -> Iterator[_Generator]:
+    """Yield the projectors on (|a⟩ + |b⟩)/√2 and (|a⟩ + i|b⟩)/√2, for the rails of these qubits.
+
+    `code` is [case, rail of qubit 0, rail of qubit 1, …]: that amplitude's place in the support.
+    """
+    rails = code.shape[1]
+    for qubit in qubits.tolist():
+        for a, b in combinations(range(rails), 2):
+            on_rail_a = code.take(a, axis=qubit + 1).ravel()
+            on_rail_b = code.take(b, axis=qubit + 1).ravel()
+            partner = np.arange(code.size)
+            partner[on_rail_a] = on_rail_b
+            partner[on_rail_b] = on_rail_a
             for phase in (1, 1j):
-                coupling, partner = np.zeros(code.size, dtype=complex), np.arange(code.size)
-                coupling[upper], coupling[lower] = np.conj(phase) / 2, phase / 2
-                partner[upper], partner[lower] = lower, upper
-                yield np.abs(coupling), coupling, partner
+                coupling = np.zeros(code.size, dtype=complex)
+                coupling[on_rail_a] = np.conj(phase) / 2
+                coupling[on_rail_b] = phase / 2
+                yield _Generator(np.abs(coupling), coupling, partner)

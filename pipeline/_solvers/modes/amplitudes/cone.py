@@ -11,69 +11,86 @@ import numpy as np
 from pipeline._base.kernels.jit import inlined
 from pipeline._base.kernels.linear import abs2, inner, scaled
 
-_MAX_SWEEPS, _LEVEL = 300, 3e-16  # for a projection, which is to have all its digits
-_VALLEY = 0.01  # a level place is left if it curves upwards by this much more than is level
-_NEW_TANGENT = 1e-6  # with less left, a generator only does what the others can
+# A projection is to have all its digits, so it turns the aim until the slope is rounding.
+_PROJECTION_SLOPE = 3e-16  # as a share of |z|²
+_PROJECTION_SWEEPS = 300  # the most that it takes for that
+
+# An upward curvature counts as a slope this many times as large, so that an aim leaves a minimum.
+_UPWARD_CURVATURE_WEIGHT = 0.01
+
+_LEAST_NEW_TANGENT = 1e-6  # with less length left, a generator only does what the others can
 
 
 class Cone(NamedTuple):
-    """(G u)[s] = diagonals[s]·u[s] + couplings[s]·u[partners[s]], for each generator G.
+    """The generators G of the corrections, and the memory for working with them.
+
+    (G u)[s] = diagonals[s]·u[s] + couplings[s]·u[partners[s]].
 
     A generator is a projector, or diagonal with entries from 0 to 1. The first is the identity.
     """
 
-    diagonals: np.ndarray
-    couplings: np.ndarray
-    partners: np.ndarray
-    tangents: np.ndarray  # filled by `span_tangents`
-    bends: np.ndarray
-    scratch: np.ndarray
+    diagonals: np.ndarray  # [generator, amplitude]
+    couplings: np.ndarray  # [generator, amplitude]
+    partners: np.ndarray  # [generator, amplitude]
+    tangents: np.ndarray  # [tangent, amplitude], filled by `span_tangents`
+    bends: np.ndarray  # [tangent, amplitude], filled by `span_tangents`
+    scratch: np.ndarray  # [amplitude]
 
 
 @inlined
 def first_generators(cone: Cone, count: int) -> Cone:
-    """The cone of fewer corrections."""
+    """Return the cone of the first `count` generators. It shares this cone's memory."""
     diagonals = cone.diagonals[:count]
     return Cone(diagonals, cone.couplings, cone.partners, cone.tangents, cone.bends, cone.scratch)
 
 
 @inlined
-def _generated(cone: Cone, g: int, vector: np.ndarray, s: int) -> complex:
-    own = scaled(cone.diagonals[g, s], vector[s])
-    return own + cone.couplings[g, s] * vector[cone.partners[g, s]]
+def _generator_times(cone: Cone, generator: int, vector: np.ndarray, s: int) -> complex:
+    """Return entry s of G·vector."""
+    diagonal_term = scaled(cone.diagonals[generator, s], vector[s])
+    return diagonal_term + cone.couplings[generator, s] * vector[cone.partners[generator, s]]
 
 
 @inlined
 def turn_aim(cone: Cone, aim: np.ndarray, state: np.ndarray, sweeps: int, enough: float) -> complex:
-    """Turn `aim` by one generator after the other, until |z|² is level. Return z = ⟨aim, state⟩.
+    """Turn `aim` by one generator after the other to maximise |z|². Return z = ⟨aim, state⟩.
 
-    Along a projector |z|² is a cosine, so one step reaches its top.
+    Under aim → exp(iθG)·aim, |z|² changes by 2·slope·θ − curvature·θ². Along a projector it is a
+    cosine, so the one step θ = arctan2(slope, curvature) reaches its top. The turning ends once no
+    slope exceeds enough·|z|², or after `sweeps` passes over the generators.
     """
-    size, image = len(aim), cone.scratch
+    size = len(aim)
+    image = cone.scratch  # G·aim
     z = inner(aim, state, size)
     for _ in range(sweeps):
-        level = True
-        for g in range(1, len(cone.diagonals)):
-            first = second = 0j
+        is_stationary = True
+        for generator in range(1, len(cone.diagonals)):
+            first_moment = 0j  # ⟨G·aim, state⟩
+            second_moment = 0j  # ⟨G²·aim, state⟩
             for s in range(size):
-                image[s] = _generated(cone, g, aim, s)
+                image[s] = _generator_times(cone, generator, aim, s)
                 term = image[s].conjugate() * state[s]
-                first += term
-                second += scaled(cone.diagonals[g, s], term) if cone.partners[g, s] == s else term
-            slope, bend = (first * z.conjugate()).imag, (second * z.conjugate()).real - abs2(first)
-            if not max(abs(slope), -_VALLEY * bend) > enough * abs2(z):
+                first_moment += term
+                if cone.partners[generator, s] == s:  # elsewhere G is a projector, and G² = G
+                    term = scaled(cone.diagonals[generator, s], term)
+                second_moment += term
+            slope = (first_moment * z.conjugate()).imag
+            curvature = (second_moment * z.conjugate()).real - abs2(first_moment)
+            steepness = max(abs(slope), -_UPWARD_CURVATURE_WEIGHT * curvature)
+            if not steepness > enough * abs2(z):
                 continue
-            level = False
-            turn = scaled(1.0 / np.hypot(bend, slope), complex(bend, slope))
+
+            is_stationary = False
+            phase = scaled(1.0 / np.hypot(curvature, slope), complex(curvature, slope))  # exp(iθ)
             for s in range(size):
-                share = cone.diagonals[g, s]
-                if cone.partners[g, s] == s and 0 < share < 1:
-                    angle = share * np.arctan2(slope, bend)
+                diagonal = cone.diagonals[generator, s]
+                if cone.partners[generator, s] == s and 0 < diagonal < 1:
+                    angle = diagonal * np.arctan2(slope, curvature)
                     aim[s] *= complex(np.cos(angle), np.sin(angle))
-                else:
-                    aim[s] += (turn - 1) * image[s]
+                else:  # for a projector, exp(iθG) = 1 + (exp(iθ) − 1)·G
+                    aim[s] += (phase - 1) * image[s]
             z = inner(aim, state, size)
-        if level:
+        if is_stationary:
             break
     return z
 
@@ -81,8 +98,9 @@ def turn_aim(cone: Cone, aim: np.ndarray, state: np.ndarray, sweeps: int, enough
 @inlined
 def project(cone: Cone, aim: np.ndarray, state: np.ndarray) -> complex:
     """Leave in `state` what lies off the cone. Return z, so that z·aim is the nearest point."""
-    z = turn_aim(cone, aim, state, _MAX_SWEEPS, _LEVEL)
-    z = scaled(1.0 / inner(aim, aim, len(aim)).real, z)  # many turns wear on its length
+    z = turn_aim(cone, aim, state, _PROJECTION_SWEEPS, _PROJECTION_SLOPE)
+    squared_length = inner(aim, aim, len(aim)).real  # rounding in many turns moves it off 1
+    z = scaled(1.0 / squared_length, z)
     for s in range(len(aim)):
         state[s] -= z * aim[s]
     return z
@@ -90,26 +108,32 @@ def project(cone: Cone, aim: np.ndarray, state: np.ndarray) -> complex:
 
 @inlined
 def span_tangents(cone: Cone, aim: np.ndarray, z: complex, pull: np.ndarray) -> int:
-    """An orthonormal basis of the cone at z·aim, as a real space. Return how many vectors it has.
+    """Fill `cone.tangents` with an orthonormal basis of the cone at z·aim, as a real space.
 
-    The first is the radius. Each other is Γ·radius for an anti-Hermitian Γ, and its bend is Γ·pull.
+    The first vector is the radius. Each other is Γ·radius for an anti-Hermitian Γ, and its row of
+    `cone.bends` is Γ·pull. Return how many vectors the basis has.
     """
-    size, tangents, bends = len(aim), cone.tangents, cone.bends
+    size = len(aim)
+    tangents = cone.tangents
+    bends = cone.bends
     phase = scaled(1.0 / abs(z), z) if z != 0 else 1 + 0j
     for s in range(size):
-        tangents[0, s], bends[0, s] = phase * aim[s], 0
+        tangents[0, s] = phase * aim[s]
+        bends[0, s] = 0
+
     count = 1
-    for g in range(len(cone.diagonals)):
+    for generator in range(len(cone.diagonals)):
         for s in range(size):
-            tangents[count, s] = 1j * _generated(cone, g, tangents[0], s)
-            bends[count, s] = 1j * _generated(cone, g, pull, s)
+            tangents[count, s] = 1j * _generator_times(cone, generator, tangents[0], s)
+            bends[count, s] = 1j * _generator_times(cone, generator, pull, s)
+        # Gram-Schmidt. A bend takes the same combination of generators as its tangent.
         for earlier in range(1, count):
-            part = inner(tangents[earlier], tangents[count], size).real
+            overlap = inner(tangents[earlier], tangents[count], size).real
             for s in range(size):
-                tangents[count, s] -= scaled(part, tangents[earlier, s])
-                bends[count, s] -= scaled(part, bends[earlier, s])
+                tangents[count, s] -= scaled(overlap, tangents[earlier, s])
+                bends[count, s] -= scaled(overlap, bends[earlier, s])
         length = np.sqrt(inner(tangents[count], tangents[count], size).real)
-        if length > _NEW_TANGENT:
+        if length > _LEAST_NEW_TANGENT:
             for s in range(size):
                 tangents[count, s] = scaled(1.0 / length, tangents[count, s])
                 bends[count, s] = scaled(1.0 / length, bends[count, s])
@@ -119,7 +143,7 @@ def span_tangents(cone: Cone, aim: np.ndarray, z: complex, pull: np.ndarray) -> 
 
 @inlined
 def remove_along(unit: np.ndarray, vector: np.ndarray) -> None:
-    """Take a real multiple of `unit`, such as a tangent, out of `vector`."""
-    part = inner(unit, vector, len(unit)).real
+    """Subtract Re⟨unit, vector⟩·unit from `vector`, where `unit` has length 1."""
+    overlap = inner(unit, vector, len(unit)).real
     for s in range(len(unit)):
-        vector[s] -= scaled(part, unit[s])
+        vector[s] -= scaled(overlap, unit[s])

@@ -25,43 +25,49 @@ from pipeline._solvers.modes.amplitudes.tape import (
 class Shortfall(NamedTuple):
     """The values of a tape that lack one or two photons of an amplitude.
 
-    A node is a state that lacks them, and a filling is a choice of unmeasured modes for them.
+    A node is an output state that lacks them. A filling is a choice of unmeasured modes for those
+    of them that are not the herald's.
     """
 
     leaves: np.ndarray  # [node, input, or pair of inputs]: the value with those left over, or −1
-    amplitudes: np.ndarray  # [node, filling]: the one that it makes, or −1
-    weights: np.ndarray  # [node, filling]: its scale, times the ways to pick those photons
-    sums: np.ndarray  # lanes [filling, pair]: see `_contract`
+    amplitudes: np.ndarray  # [node, filling]: the amplitude that the two make together, or −1
+    weights: np.ndarray  # [node, filling]: that amplitude's scale, times the ways to pick them
+    sums: np.ndarray  # lanes [filling·pairs + pair], filled by `_contract`
 
 
-class Partial(NamedTuple):
-    """A tape that omits some of the herald's photons. Each lane omits others."""
+class DerivativeTape(NamedTuple):
+    """A tape that omits none, one or two of the herald's photons. Each lane omits others."""
 
     tape: Tape
-    omissions: np.ndarray  # [job, 2]: the photons, or −1
-    first: Shortfall
-    second: Shortfall
+    omissions: np.ndarray  # [job, 2]: the herald photons that it omits, padded with −1
+    first_order: Shortfall  # the values that lack one photon in all
+    second_order: Shortfall  # the values that lack two photons in all
 
 
 class Derivatives(NamedTuple):
-    """The Jacobian has the rows of the tape's table: V's for each herald photon, then the rest."""
+    """The tapes and the memory with which `differentiate` works.
 
-    whole: Partial  # omits none, and has the amplitudes themselves
-    one_short: Partial
-    two_short: Partial  # ends with the herald
-    heralded: np.ndarray  # the values of the whole tape that the herald leaves
-    pairs: np.ndarray  # [pair] = (a, b), inputs with a ≤ b
-    mode_pairs: np.ndarray  # likewise, of unmeasured modes
+    The Jacobian has the rows of the tape's table: V's for each herald photon, then the unmeasured.
+    """
+
+    whole: DerivativeTape  # omits no herald photon, and has the amplitudes themselves
+    one_short: DerivativeTape  # omits one herald photon
+    two_short: DerivativeTape  # omits two, and ends with the herald
+    after_herald: np.ndarray  # the values of the whole tape that the herald leaves
+    input_pairs: np.ndarray  # [pair] = (a, b), occupied inputs with a ≤ b
+    mode_pairs: np.ndarray  # [pair] = (i, j), unmeasured modes with i ≤ j
     covector: np.ndarray  # [amplitude]: the force, scaled and conjugated
-    heralded_covector: np.ndarray  # the same sum, in terms of what the herald leaves
+    herald_covector: np.ndarray  # the derivative of covector·amplitudes in each of `after_herald`
     jacobian: np.ndarray  # [row·columns + a, amplitude]
 
 
 @inlined
 def row_of(tape: Tape, pattern: int, number: int) -> int:
-    """The row of V behind a row of the table."""
-    heralded = tape.detectors.shape[1]
-    return tape.detectors[pattern, number] if number < heralded else number - heralded
+    """Return the row of V that the row `number` of the table holds, for this pattern."""
+    herald_photons = tape.detectors.shape[1]
+    if number < herald_photons:
+        return tape.detectors[pattern, number]
+    return number - herald_photons
 
 
 @inlined
@@ -73,112 +79,159 @@ def differentiate(
     force: np.ndarray,
     hessian: np.ndarray,
 ) -> None:
-    """Fill in the Jacobian of scale times the amplitudes.
+    """Fill in the Jacobian of `scale` times the pattern's amplitudes.
 
     Unless `force` is empty, add H to `hessian`, where H + Hᵀ is the second derivative of
     ⟨force, amplitudes⟩ in the entries row·columns + a of V.
     """
-    whole, detectors = work.whole.tape, work.whole.tape.detectors[pattern]
-    scale *= whole.pattern_scales[pattern]
+    detectors = work.whole.tape.detectors[pattern]
+    herald_photons = len(detectors)
+    scale *= work.whole.tape.pattern_scales[pattern]
     for s in range(len(force)):
         work.covector[s] = scaled(scale, force[s].conjugate())
-    for omitted in range(min(len(detectors) + 1, 3 if len(force) else 2)):
-        part = work.whole if omitted == 0 else work.one_short if omitted == 1 else work.two_short
-        place_signals(part.tape, frame)
-        for first in range(0, len(part.omissions), WIDTH):
-            jobs = part.omissions[first : first + WIDTH]
-            for lane in range(len(jobs)):
-                _place_the_others(part.tape, lane, frame, detectors, jobs[lane])
-            forward(part.tape, False)
-            _fill_jacobian(part, jobs, len(detectors), scale, work.jacobian)
-            if len(force):
-                _contract(part, work.heralded_covector if omitted == 2 else work.covector)
-                _add_to_hessian(work, part.second, jobs, detectors, hessian)
-        if omitted == 0 and len(force) and len(detectors) > 1:
-            _pull_back_to_the_herald(work)
+
+    wants_hessian = len(force) > 0
+    highest_order = 2 if wants_hessian else 1
+    for omitted in range(min(herald_photons, highest_order) + 1):
+        if omitted == 0:
+            current = work.whole
+        elif omitted == 1:
+            current = work.one_short
+        else:
+            current = work.two_short
+
+        place_signals(current.tape, frame)
+        for first in range(0, len(current.omissions), WIDTH):
+            omissions = current.omissions[first : first + WIDTH]  # one for each lane
+            for lane in range(len(omissions)):
+                _place_kept_detectors(current.tape, lane, frame, detectors, omissions[lane])
+            forward(current.tape, False)
+            _fill_jacobian(current, omissions, herald_photons, scale, work.jacobian)
+            if wants_hessian:
+                covector = work.herald_covector if omitted == 2 else work.covector
+                _contract(current, covector)
+                _add_to_hessian(work, current.second_order, omissions, detectors, hessian)
+        if omitted == 0 and wants_hessian and herald_photons > 1:
+            _fill_herald_covector(work)
 
 
 @inlined
-def _place_the_others(
+def _place_kept_detectors(
     tape: Tape, lane: int, frame: np.ndarray, detectors: np.ndarray, omitted: np.ndarray
 ) -> None:
+    """Give a lane the rows of V that the herald's photons go to, but for the `omitted` photons."""
     place = 0
     for photon in range(len(detectors)):
-        for a in range(tape.columns if photon != omitted[0] and photon != omitted[1] else 0):
+        if photon == omitted[0] or photon == omitted[1]:
+            continue
+        for a in range(tape.columns):
             set_entry(tape.table, place, lane, entry(frame, a, detectors[photon]))
             place += 1
 
 
 @inlined
 def _fill_jacobian(
-    part: Partial, jobs: np.ndarray, heralded: int, scale: float, jacobian: np.ndarray
+    current: DerivativeTape,
+    omissions: np.ndarray,
+    herald_photons: int,
+    scale: float,
+    jacobian: np.ndarray,
 ) -> None:
-    """The entries that no node reaches are zero, and stay so."""
-    first, columns = part.first, part.tape.columns
-    for node in range(len(first.leaves)):
-        for filling in range(first.amplitudes.shape[1]):
-            s, weight = first.amplitudes[node, filling], scale * first.weights[node, filling]
-            for lane in range(len(jobs) if s >= 0 else 0):
-                row = jobs[lane, 0] if jobs[lane, 0] >= 0 else heralded + filling
+    """Copy the values that lack one photon into the Jacobian, each with its weight.
+
+    The entries that no node reaches are zero, and stay so.
+    """
+    shortfall = current.first_order
+    columns = current.tape.columns
+    for node in range(len(shortfall.leaves)):
+        for filling in range(shortfall.amplitudes.shape[1]):
+            s = shortfall.amplitudes[node, filling]
+            if s < 0:
+                continue
+            weight = scale * shortfall.weights[node, filling]
+            for lane in range(len(omissions)):
+                # The missing photon is the herald's, or it is in the unmeasured mode `filling`.
+                photon = omissions[lane, 0]
+                row = photon if photon >= 0 else herald_photons + filling
                 for a in range(columns):
-                    leaf = first.leaves[node, a]
+                    leaf = shortfall.leaves[node, a]
                     if leaf >= 0:
-                        value = scaled(weight, entry(part.tape.values, leaf, lane))
+                        value = scaled(weight, entry(current.tape.values, leaf, lane))
                         jacobian[np.uintp(row * columns + a), np.uintp(s)] = value
 
 
 @inlined
-def _contract(part: Partial, covector: np.ndarray) -> None:
-    """sums[filling, pair] = Σ_node weight·covector[amplitude]·value."""
-    second, pairs = part.second, part.second.leaves.shape[1]
-    for place in range(len(second.sums)):
-        store(second.sums, place, spread(0j), False)
-    for node in range(len(second.leaves)):
-        for filling in range(second.amplitudes.shape[1]):
-            s = second.amplitudes[node, filling]
+def _contract(current: DerivativeTape, covector: np.ndarray) -> None:
+    """Contract the values that lack two photons with the covector.
+
+    sums[filling, pair] = Σ_node weight·covector[amplitude]·value.
+    """
+    shortfall = current.second_order
+    pairs = shortfall.leaves.shape[1]
+    for place in range(len(shortfall.sums)):
+        store(shortfall.sums, place, spread(0j), False)
+    for node in range(len(shortfall.leaves)):
+        for filling in range(shortfall.amplitudes.shape[1]):
+            s = shortfall.amplitudes[node, filling]
             if s < 0:
                 continue
-            weight = spread(scaled(second.weights[node, filling], covector[s]))
+            weight = spread(scaled(shortfall.weights[node, filling], covector[s]))
             for pair in range(pairs):
-                leaf = second.leaves[node, pair]
+                leaf = shortfall.leaves[node, pair]
                 if leaf >= 0:
-                    place, value = filling * pairs + pair, load(part.tape.values, leaf, False)
-                    value = add_product(load(second.sums, place, False), weight, value)
-                    store(second.sums, place, value, False)
+                    place = filling * pairs + pair
+                    value = load(current.tape.values, leaf, False)
+                    total = add_product(load(shortfall.sums, place, False), weight, value)
+                    store(shortfall.sums, place, total, False)
 
 
 @inlined
 def _add_to_hessian(
     work: Derivatives,
-    second: Shortfall,
-    jobs: np.ndarray,
+    shortfall: Shortfall,
+    omissions: np.ndarray,
     detectors: np.ndarray,
     hessian: np.ndarray,
 ) -> None:
-    columns, pairs = work.whole.tape.columns, len(work.pairs)
-    for lane in range(len(jobs)):
-        one, other = jobs[lane, 0], jobs[lane, 1]
-        for filling in range(second.amplitudes.shape[1]):
-            if one < 0:
-                i, j = work.mode_pairs[filling, 0], work.mode_pairs[filling, 1]
-            else:
-                i, j = detectors[one], detectors[other] if other >= 0 else filling
+    """Add each sum of `_contract` to the Hessian, at V[i, a], V[j, b] and at V[i, b], V[j, a].
+
+    The two missing photons would go to the rows i and j, and come from the inputs a and b.
+    """
+    columns = work.whole.tape.columns
+    pairs = len(work.input_pairs)
+    for lane in range(len(omissions)):
+        first_photon = omissions[lane, 0]
+        second_photon = omissions[lane, 1]
+        for filling in range(shortfall.amplitudes.shape[1]):
+            if first_photon < 0:  # both are in unmeasured modes
+                i = work.mode_pairs[filling, 0]
+                j = work.mode_pairs[filling, 1]
+            elif second_photon < 0:  # one is the herald's
+                i = detectors[first_photon]
+                j = filling
+            else:  # both are the herald's
+                i = detectors[first_photon]
+                j = detectors[second_photon]
             for pair in range(pairs):
-                a, b = work.pairs[pair, 0], work.pairs[pair, 1]
-                value = entry(second.sums, filling * pairs + pair, lane)
+                a = work.input_pairs[pair, 0]
+                b = work.input_pairs[pair, 1]
+                value = entry(shortfall.sums, filling * pairs + pair, lane)
                 hessian[np.uintp(i * columns + a), np.uintp(j * columns + b)] += value
                 if a != b:
                     hessian[np.uintp(i * columns + b), np.uintp(j * columns + a)] += value
 
 
 @inlined
-def _pull_back_to_the_herald(work: Derivatives) -> None:
-    """So the tape that omits two herald photons needs no paths through the unmeasured modes."""
+def _fill_herald_covector(work: Derivatives) -> None:
+    """Pull the covector back from the amplitudes to the values that the herald leaves.
+
+    With that, the tape that omits two herald photons needs no paths through the unmeasured modes.
+    """
     tape = work.whole.tape
     clear_seeds(tape, False)
     for s in range(len(work.covector)):
         seed(tape, 0, s, work.covector[s])
-    if tape.signals:  # or else they are the amplitudes themselves
+    if tape.signals > 0:  # with no unmeasured mode, those values are the amplitudes themselves
         backward(tape, False)
-    for n, value in enumerate(work.heralded):
-        work.heralded_covector[n] = entry(tape.value_bars, value, 0)
+    for term, value in enumerate(work.after_herald):
+        work.herald_covector[term] = entry(tape.value_bars, value, 0)

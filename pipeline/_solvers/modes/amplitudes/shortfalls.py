@@ -1,5 +1,6 @@
-"""The tapes and tables from which `derivatives` reads."""
+"""The tapes and tables from which `derivatives` reads. `Shortfall` defines node and filling."""
 
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -7,103 +8,184 @@ import numpy as np
 from pipeline._base.kernels.lanes import lanes_array
 from pipeline._model.problem import Problem
 from pipeline._model.states import factorials
-from pipeline._solvers.modes.amplitudes.building import Level, TapeBuilder
-from pipeline._solvers.modes.amplitudes.derivatives import Derivatives, Partial, Shortfall
+from pipeline._solvers.modes.amplitudes.building import TapeBuilder
+from pipeline._solvers.modes.amplitudes.derivatives import Derivatives, DerivativeTape, Shortfall
+from pipeline._solvers.modes.amplitudes.levels import Level, hash_weights
 
-_Table = tuple[np.ndarray, np.ndarray, np.ndarray]  # leaves, amplitudes and weights, of one row
-_Nodes = tuple[np.ndarray, np.ndarray, np.ndarray]  # states, amplitudes and weights
+_MOST_MISSING = 2  # photons that a value may lack: one for each order of derivative
+
+
+@dataclass(frozen=True)
+class _Nodes:
+    """The states of the unmeasured modes that lack a given number of photons of an outcome."""
+
+    states: np.ndarray  # [node, mode]
+    amplitudes: np.ndarray  # [node, filling]: the amplitude that the two make together, or −1
+    weights: np.ndarray  # [node, filling]: that amplitude's scale, times the ways to pick them
+
+
+@dataclass(frozen=True)
+class _Block:
+    """The tables of a `Shortfall`, for some of its nodes."""
+
+    leaves: np.ndarray
+    amplitudes: np.ndarray
+    weights: np.ndarray
 
 
 def build_derivatives(problem: Problem, order: np.ndarray) -> Derivatives:
-    """For the amplitudes in the given order."""
-    (states, rows), heralded = problem.all_outcomes(), problem.herald_photons
-    columns, signals = len(problem.occupied_modes), len(problem.signal_modes)
-    numbers = np.argsort(order)
-    nodes = [_nodes(states[rows == row], numbers[rows == row]) for row in problem.rows]
-    whole, left = _partial(problem, 0, nodes, order)
-    one_short = _partial(problem, 1, nodes, order)[0] if heralded else whole
+    """Return the tapes and the memory for differentiating the amplitudes, in the given order."""
+    herald_photons = problem.herald_photons
+    columns = len(problem.occupied_modes)
+    signals = len(problem.signal_modes)
+    outcomes, rows = problem.all_outcomes()
+    places = np.argsort(order)
+    nodes = [_row_nodes(outcomes[rows == row], places[rows == row]) for row in problem.rows]
+
+    whole, after_herald = _tape_to_the_outcomes(problem, nodes, order, omitted=0)
+    # Kernels need a tape in every field, so `whole` stands in for one that is never run.
+    one_short = whole
+    two_short = whole
+    if herald_photons >= 1:
+        one_short, _ = _tape_to_the_outcomes(problem, nodes, order, omitted=1)
+    if herald_photons >= 2:
+        two_short = _two_short_tape(problem)
+
     return Derivatives(
         whole=whole,
         one_short=one_short,
-        two_short=_two_short(problem) if heralded > 1 else whole,
-        heralded=left,
-        pairs=np.column_stack(np.triu_indices(columns)),
+        two_short=two_short,
+        after_herald=after_herald,
+        input_pairs=np.column_stack(np.triu_indices(columns)),
         mode_pairs=np.column_stack(np.triu_indices(signals)),
         covector=np.zeros(len(order), dtype=complex),
-        heralded_covector=np.zeros(len(left), dtype=complex),
-        jacobian=np.zeros(((heralded + signals) * columns, len(order)), dtype=complex),
+        herald_covector=np.zeros(len(after_herald), dtype=complex),
+        jacobian=np.zeros(((herald_photons + signals) * columns, len(order)), dtype=complex),
     )
 
 
-def _nodes(outcomes: np.ndarray, numbers: np.ndarray) -> list[_Nodes]:
-    """The outcomes of one row, and those without one and without two photons, if they have any."""
-    modes, scales = outcomes.shape[1], factorials(outcomes) ** -0.5
-    result, units = [(outcomes, numbers[:, None], scales[:, None])], np.eye(modes, dtype=np.int64)
+def _row_nodes(outcomes: np.ndarray, places: np.ndarray) -> list[_Nodes]:
+    """Return one row's outcomes, then those less one photon and less two, if they have so many.
+
+    `places` has each outcome's place among the amplitudes.
+    """
+    modes = outcomes.shape[1]
+    scales = factorials(outcomes) ** -0.5
+    node_sets = [_Nodes(outcomes, amplitudes=places[:, None], weights=scales[:, None])]
+
+    # A filling is a state of one photon or of two. ways[outcome, filling] counts its choices.
+    singles = np.eye(modes, dtype=np.int64)
     i, j = np.triu_indices(modes)
-    # H + Hᵀ counts a pair of equal modes twice.
-    pair_ways = outcomes[:, i] * (outcomes[:, j] - (i == j)) / (1 + (i == j))
-    keys = np.random.default_rng(0).integers(2**56, size=modes)  # they tell states apart
-    for ways, fillings in ((outcomes, units), (pair_ways, units[i] + units[j])):
+    pairs = singles[i] + singles[j]
+    # H + Hᵀ counts a pair of equal modes twice, so that has half of its n·(n − 1) ways.
+    equal_mode_ways = outcomes[:, i] * (outcomes[:, i] - 1) / 2
+    pair_ways = np.where(i == j, equal_mode_ways, outcomes[:, i] * outcomes[:, j])
+
+    mode_weights = hash_weights(modes)
+    for fillings, ways in ((singles, outcomes), (pairs, pair_ways)):
         outcome, filling = np.nonzero(ways > 0)
-        if not len(outcome):
+        if len(outcome) == 0:
             break
-        short = (outcomes @ keys)[outcome] - (fillings @ keys)[filling]
-        _, firsts, node = np.unique(short, return_index=True, return_inverse=True)
-        amplitudes = np.full((len(firsts), len(fillings)), -1)
+        hashes = (outcomes @ mode_weights)[outcome] - (fillings @ mode_weights)[filling]
+        _, firsts, node = np.unique(hashes, return_index=True, return_inverse=True)
+        states = outcomes[outcome[firsts]] - fillings[filling[firsts]]
+        amplitudes = np.full((len(states), len(fillings)), -1)
+        amplitudes[node, filling] = places[outcome]
         weights = np.zeros(amplitudes.shape)
-        amplitudes[node, filling] = numbers[outcome]
         weights[node, filling] = ways[outcome, filling] * scales[outcome]
-        result.append((outcomes[outcome[firsts]] - fillings[filling[firsts]], amplitudes, weights))
-    return result
+        node_sets.append(_Nodes(states, amplitudes, weights))
+    return node_sets
 
 
-def _partial(
-    problem: Problem, omitted: int, nodes: list[list[_Nodes]], order: np.ndarray
-) -> tuple[Partial, np.ndarray]:
-    """With none or one of the herald's photons omitted; and the values that the herald leaves."""
-    builder, leaves = TapeBuilder(problem, omitted), np.zeros(len(order), dtype=np.int64)
-    tables: dict[int, list[_Table]] = {1: [], 2: []}
-    for row, own in enumerate(nodes):
-        sets, levels = own[: 3 - omitted], builder.levels[row]
-        ends = builder.tree(row, [states for states, *_ in sets])
-        for short, ((_, amplitudes, weights), ids) in enumerate(
-            zip(sets, ends, strict=True), omitted
-        ):
-            if short:
-                tables[short].append((_left_over(ids, levels[-short:]), amplitudes, weights))
+def _tape_to_the_outcomes(
+    problem: Problem, nodes: list[list[_Nodes]], order: np.ndarray, *, omitted: int
+) -> tuple[DerivativeTape, np.ndarray]:
+    """Return the tape that omits none or one of the herald's photons, and what its herald leaves.
+
+    The second result is the numbers of those values. `nodes` has the `_row_nodes` of each row.
+    """
+    builder = TapeBuilder(problem, omitted)
+    leaves = np.zeros(len(order), dtype=np.int64)
+    blocks: dict[int, list[_Block]] = {1: [], 2: []}  # by the number of missing photons
+    for row, row_nodes in enumerate(nodes):
+        node_sets = row_nodes[: _MOST_MISSING - omitted + 1]
+        values = builder.add_paths(row, [node_set.states for node_set in node_sets])
+        for missing_signals, node_set in enumerate(node_sets):
+            missing = omitted + missing_signals
+            set_values = values[missing_signals]
+            if missing == 0:
+                leaves[node_set.amplitudes[:, 0]] = set_values[:, 0]
             else:
-                leaves[amplitudes[:, 0]] = ids[:, 0]
-    tape, left = builder.tape(leaves, order), np.concatenate(builder.heralded, axis=1)[0]
-    return Partial(tape, _omissions(problem, omitted), *map(_shortfall, tables.values())), left
+                left_over = _by_photons_left_over(set_values, builder.levels[row][-missing:])
+                blocks[missing].append(_Block(left_over, node_set.amplitudes, node_set.weights))
+
+    tape = DerivativeTape(
+        tape=builder.finish(leaves, order),
+        omissions=_omissions(problem, omitted),
+        first_order=_join_blocks(blocks[1]),
+        second_order=_join_blocks(blocks[2]),
+    )
+    after_herald = np.concatenate(builder.after_herald, axis=1)[0]
+    return tape, after_herald
 
 
-def _two_short(problem: Problem) -> Partial:
-    """Its nodes are the terms that the whole herald leaves of the input."""
-    builder, photons, nothing = TapeBuilder(problem, 2), problem.herald_photons, np.empty(0, int)
-    parts = zip(builder.heralded, builder.levels, strict=True)
-    leaves = np.concatenate([_left_over(ids, own[photons - 2 : photons]) for ids, own in parts])
-    table = leaves, np.arange(len(leaves))[:, None], np.ones((len(leaves), 1))
-    tape = builder.tape(nothing, nothing)
-    return Partial(tape, _omissions(problem, 2), _shortfall([]), _shortfall([table]))
+def _two_short_tape(problem: Problem) -> DerivativeTape:
+    """Return the tape that omits two of the herald's photons, and ends with the herald.
+
+    Its nodes are the terms that the whole herald leaves of the input, and each of those takes the
+    place of an amplitude.
+    """
+    builder = TapeBuilder(problem, omitted=2)
+    photons = problem.herald_photons
+    row_leaves = [
+        _by_photons_left_over(values, levels[photons - 2 : photons])
+        for values, levels in zip(builder.after_herald, builder.levels, strict=True)
+    ]
+    leaves = np.concatenate(row_leaves)
+    terms = len(leaves)
+    block = _Block(leaves, amplitudes=np.arange(terms)[:, None], weights=np.ones((terms, 1)))
+    nothing = np.empty(0, int)
+    return DerivativeTape(
+        tape=builder.finish(leaves=nothing, amplitudes=nothing),
+        omissions=_omissions(problem, 2),
+        first_order=_join_blocks([]),
+        second_order=_join_blocks([block]),
+    )
 
 
-def _left_over(ids: np.ndarray, levels: list[Level]) -> np.ndarray:
-    """[node, input or pair]: the values from which taking those photons leads to each term."""
+def _by_photons_left_over(values: np.ndarray, levels: list[Level]) -> np.ndarray:
+    """Rearrange values by the photons that they have over each term of the last of `levels`.
+
+    `values` is [state, term], and `levels` are the one or two that follow those terms. Return
+    [state·terms + term, input or pair of inputs]: the value from which taking those photons leads
+    to that term of the last level, or −1.
+    """
     places = levels[-1].above
     if len(levels) == 2:
         a, b = np.triu_indices(places.shape[1])
-        places = np.where(places[:, a] >= 0, levels[0].above[places[:, a], b], -1)
-    return np.where(places >= 0, ids[:, places], -1).reshape(-1, places.shape[1])
+        with_photon_a = places[:, a]
+        places = np.where(with_photon_a >= 0, levels[0].above[with_photon_a, b], -1)
+    return np.where(places >= 0, values[:, places], -1).reshape(-1, places.shape[1])
 
 
 def _omissions(problem: Problem, count: int) -> np.ndarray:
-    chosen = combinations(range(problem.herald_photons), count)
-    return np.array([(*photons, -1, -1)[:2] for photons in chosen])
+    """Return [choice, 2]: every choice of `count` of the herald's photons, padded with −1."""
+    padding = (-1,) * (_MOST_MISSING - count)
+    choices = combinations(range(problem.herald_photons), count)
+    return np.array([photons + padding for photons in choices])
 
 
-def _shortfall(tables: list[_Table]) -> Shortfall:
-    nothing = (np.zeros((0, 0)),) * 3
-    leaves, amplitudes, weights = map(np.concatenate, zip(*tables or [nothing], strict=True))
-    sums = lanes_array(amplitudes.shape[1] * leaves.shape[1])
-    indices = (each.astype(np.int32, order="C") for each in (leaves, amplitudes))
-    return Shortfall(next(indices), next(indices), np.ascontiguousarray(weights), sums)
+def _join_blocks(blocks: list[_Block]) -> Shortfall:
+    """Return the `Shortfall` of all the blocks' nodes, in the array types that the kernels take."""
+    if not blocks:
+        empty = np.zeros((0, 0))
+        blocks = [_Block(empty, empty, empty)]
+    leaves = np.concatenate([block.leaves for block in blocks])
+    amplitudes = np.concatenate([block.amplitudes for block in blocks])
+    weights = np.concatenate([block.weights for block in blocks])
+    return Shortfall(
+        leaves=leaves.astype(np.int32, order="C"),
+        amplitudes=amplitudes.astype(np.int32, order="C"),
+        weights=np.ascontiguousarray(weights),
+        sums=lanes_array(amplitudes.shape[1] * leaves.shape[1]),
+    )

@@ -2,6 +2,9 @@
 
 A job is one matrix with one herald pattern, and has one lane of the vector registers to itself.
 Whether the lanes hold several runs or several patterns is the caller's affair.
+
+The gradient comes from reverse-mode differentiation. A quantity's *bar* is its adjoint: the
+derivative in it of the sum that was seeded. With the argument `real`, imaginary parts are skipped.
 """
 
 from typing import NamedTuple
@@ -14,33 +17,33 @@ from pipeline._base.kernels.linear import entry, scaled, set_entry
 
 
 class Uses(NamedTuple):
-    """The same products by their source, the last sources first: the order of the way back."""
+    """A tape's products grouped by their source, the last sources first, for the backward pass."""
 
     sources: np.ndarray  # every value that is used
-    ends: np.ndarray  # [one of those]: where its products end in the next two
-    users: np.ndarray
-    factors: np.ndarray
+    ends: np.ndarray  # [place in `sources`]: where its products end in `users` and `factors`
+    users: np.ndarray  # [product]: the value that it is added to
+    factors: np.ndarray  # [product]: its entry of the table
 
 
 class Tape(NamedTuple):
-    """Each value is a sum of products table[factor]·values[source], from earlier values."""
+    """A straight-line program, in which each value is a sum of table[factor]·values[source]."""
 
-    ends: np.ndarray  # [value]: where its products end in the next two
-    sources: np.ndarray
-    factors: np.ndarray
+    ends: np.ndarray  # [value]: where its products end in `sources` and `factors`
+    sources: np.ndarray  # [product]: the earlier value that it multiplies
+    factors: np.ndarray  # [product]: its entry of the table
     uses: Uses
     leaves: np.ndarray  # [amplitude]: its value
-    scales: np.ndarray  # [amplitude]: 1 / √Πs!
+    scales: np.ndarray  # [amplitude]: 1 / √Πs!, for its outcome s
     detectors: np.ndarray  # [pattern, herald photon]: its row of V
-    pattern_scales: np.ndarray  # [pattern]: 1 / √Πk!
+    pattern_scales: np.ndarray  # [pattern]: 1 / √Πk!, for its counts k
     values: np.ndarray  # lanes
-    value_bars: np.ndarray  # lanes: their adjoints
+    value_bars: np.ndarray  # lanes: the adjoints of `values`
     table: np.ndarray  # lanes: a row of V for each herald photon, its unmeasured rows, then R
-    table_bars: np.ndarray
-    roots: int  # the first values are the input's coefficients
-    columns: int  # of V
-    signals: int  # the unmeasured modes, which are the first rows of V
-    rank: int  # the rows of R, if P is computed from that
+    table_bars: np.ndarray  # lanes: the adjoints of `table`
+    roots: int  # how many values, at the start, are the input's coefficients
+    columns: int  # how many V has: one for each occupied input
+    signals: int  # how many modes are unmeasured; they are the first rows of V
+    rank: int  # how many rows R has, if P is computed from that; or 0
     first_norm: int  # P is the sum of squares from this amplitude on
 
 
@@ -56,32 +59,36 @@ def place_detectors(tape: Tape, lane: int, matrix: np.ndarray, pattern: int) -> 
 @inlined
 def place_signals(tape: Tape, matrix: np.ndarray) -> None:
     """Give every lane the unmeasured rows of V."""
-    first = tape.detectors.shape[1]
+    herald_photons = tape.detectors.shape[1]
     for row in range(tape.signals):
         for a in range(tape.columns):
-            store(
-                tape.table, (first + row) * tape.columns + a, spread(entry(matrix, a, row)), False
-            )
+            place = (herald_photons + row) * tape.columns + a
+            store(tape.table, place, spread(entry(matrix, a, row)), False)
 
 
 @inlined
 def forward(tape: Tape, real: bool) -> None:
-    """Compute every value."""
-    first = np.uintp(0)
+    """Compute every value of the tape from its table."""
+    start = np.uintp(0)
     for value in range(np.uintp(tape.roots), np.uintp(len(tape.ends))):
-        # A sum each for the factors' real and imaginary parts, so that neither waits.
-        one, other, stop = spread(0j), spread(0j), np.uintp(tape.ends[value])
-        for n in range(first, stop):
-            factor, term = tape.factors[n], load(tape.values, tape.sources[n], real)
-            one = add_product(one, load(tape.table, factor, True), term)
-            other = add_product(other, imaginary(load(tape.table, factor, real)), term)
-        store(tape.values, value, add_product(one, spread(1 + 0j), other), real)
-        first = stop
+        # A sum each for the factors' real and imaginary parts, so that neither waits for the other.
+        by_real = spread(0j)
+        by_imaginary = spread(0j)
+        stop = np.uintp(tape.ends[value])
+        for product in range(start, stop):
+            factor = tape.factors[product]
+            term = load(tape.values, tape.sources[product], real)
+            real_part = load(tape.table, factor, True)
+            by_real = add_product(by_real, real_part, term)
+            imaginary_part = imaginary(load(tape.table, factor, real))
+            by_imaginary = add_product(by_imaginary, imaginary_part, term)
+        store(tape.values, value, add_product(by_real, spread(1 + 0j), by_imaginary), real)
+        start = stop
 
 
 @inlined
 def amplitude(tape: Tape, lane: int, number: int) -> complex:
-    """Without the pattern's own scale."""
+    """Return one amplitude of a lane after `forward`, without its pattern's scale 1 / √Πk!."""
     return scaled(tape.scales[number], entry(tape.values, tape.leaves[number], lane))
 
 
@@ -89,14 +96,14 @@ def amplitude(tape: Tape, lane: int, number: int) -> complex:
 def compute(
     tape: Tape, frame: np.ndarray, patterns: np.ndarray, scale: float, out: np.ndarray
 ) -> None:
-    """out[n] = scale times the amplitudes of patterns[n]."""
+    """Set out[n] to `scale` times the amplitudes of patterns[n], for the matrix `frame`."""
     place_signals(tape, frame)
     for first in range(0, len(patterns), WIDTH):
-        count = min(WIDTH, len(patterns) - first)
-        for lane in range(count):
+        lanes = min(WIDTH, len(patterns) - first)
+        for lane in range(lanes):
             place_detectors(tape, lane, frame, patterns[first + lane])
         forward(tape, False)
-        for lane in range(count):
+        for lane in range(lanes):
             factor = scale * tape.pattern_scales[patterns[first + lane]]
             for s in range(len(tape.leaves)):
                 out[first + lane, s] = scaled(factor, amplitude(tape, lane, s))
@@ -104,6 +111,7 @@ def compute(
 
 @inlined
 def clear_seeds(tape: Tape, real: bool) -> None:
+    """Set the sum that `backward` differentiates to zero, in every lane."""
     for leaf in tape.leaves:
         store(tape.value_bars, leaf, spread(0j), real)
 
@@ -118,21 +126,30 @@ def seed(tape: Tape, lane: int, number: int, weight: complex) -> None:
 
 @inlined
 def backward(tape: Tape, real: bool) -> None:
-    """The derivative of the seeded sum in each value, and in each entry of the table."""
-    uses, first = tape.uses, np.uintp(0)
-    for n in range(len(tape.table)):
-        store(tape.table_bars, n, spread(0j), False)
+    """Compute the derivative of the seeded sum in each value, and in each entry of the table."""
+    for place in range(len(tape.table)):
+        store(tape.table_bars, place, spread(0j), False)
+
+    uses = tape.uses
+    start = np.uintp(0)
     for number in range(np.uintp(len(uses.ends))):
-        source, stop = uses.sources[number], np.uintp(uses.ends[number])
-        one, other, term = spread(0j), spread(0j), load(tape.values, source, real)
-        for n in range(first, stop):
-            factor, bar = uses.factors[n], load(tape.value_bars, uses.users[n], real)
-            one = add_product(one, load(tape.table, factor, True), bar)
-            other = add_product(other, imaginary(load(tape.table, factor, real)), bar)
-            own = add_product(load(tape.table_bars, factor, real), term, bar)
-            store(tape.table_bars, factor, own, real)
-        store(tape.value_bars, source, add_product(one, spread(1 + 0j), other), real)
-        first = stop
+        source = uses.sources[number]
+        stop = np.uintp(uses.ends[number])
+        term = load(tape.values, source, real)
+        # A sum each for the factors' real and imaginary parts, so that neither waits for the other.
+        by_real = spread(0j)
+        by_imaginary = spread(0j)
+        for product in range(start, stop):
+            factor = uses.factors[product]
+            user_bar = load(tape.value_bars, uses.users[product], real)
+            real_part = load(tape.table, factor, True)
+            by_real = add_product(by_real, real_part, user_bar)
+            imaginary_part = imaginary(load(tape.table, factor, real))
+            by_imaginary = add_product(by_imaginary, imaginary_part, user_bar)
+            factor_bar = add_product(load(tape.table_bars, factor, real), term, user_bar)
+            store(tape.table_bars, factor, factor_bar, real)
+        store(tape.value_bars, source, add_product(by_real, spread(1 + 0j), by_imaginary), real)
+        start = stop
 
 
 @inlined

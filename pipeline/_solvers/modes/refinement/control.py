@@ -1,6 +1,7 @@
-"""How Newton's method is steered: its damping, the weight ρ, and when to stop.
+"""How Newton's method is steered: its damping, the penalty weight ρ, and when to stop.
 
-All figures are those of amplitudes scaled so that P starts at 1.
+All figures are those of amplitudes scaled so that P starts at 1. The violation is the squared
+distance from the cone, over P. A step's promise is the decrease of L that the model predicts.
 """
 
 from typing import Any
@@ -11,50 +12,70 @@ from pipeline._base.kernels.jit import inlined
 from pipeline._model.status import MAX_INFIDELITY, MIN_PROBABILITY, Status
 from pipeline._solvers.modes.refinement.lagrangian import Figures
 
-GO_ON = -1  # a verdict is this, or the run's status
-MAX_STEPS = 150
-EXACT = 1e-27  # a violation that is rounding
-ROUNDING = 1e-13  # of L
+GO_ON = -1  # a verdict is this, or else the status with which the run ends
+VALUE_ROUNDING = 1e-13  # a change of L this small is rounding
 
+# The number of steps.
+MAX_STEPS = 150  # even a patient run ends here
 _USUAL_STEPS = 6  # a regular optimum takes about four; a singular one, ten times as many
-_NEARLY_EXACT = 1e-14  # a run with this violation gets twice as many
+_NEARLY_EXACT_STEPS = 2 * _USUAL_STEPS  # allowed once the violation is below `_NEARLY_EXACT`
+
+# The violation.
+EXACT = 1e-27  # a violation this small is rounding
+_NEARLY_EXACT = 1e-14  # below this, a run that is not patient gets more steps
 _SAFELY_EXACT = 1e-3 * MAX_INFIDELITY  # good enough, once the violation no longer falls
-_MAX_STUCK = 5  # updates of λ in a row that fail to halve the violation
-_INTACT, _LOST = 0.3, 0.03  # a P at which the run is still near its start, and no longer is
+_PROGRESS = 0.5  # the violation, or 1 − F, has fallen if it is down to this share
+_MAX_STUCK = 5  # the most updates of λ in a row at which the violation has not fallen
+
+# The probability.
+_INTACT_PROBABILITY = 0.3  # above this the run is still near its start, and may fall back there
+_LOST_PROBABILITY = 0.03  # below this it has left its start, and is given up
 
 # The damping, which is added to the Hessian's diagonal.
-_FIRST_DAMPING, MAX_DAMPING = 0.003, 1e30
-_LEAST_DAMPING, _DIAGONAL_ROUNDING = 1e-7, 1e-14  # S has free directions, which rounding tilts
-DAMPING_RISE, _DAMPING_FALL = 6.0, 8.0  # unequal, so that it cannot go round in a cycle
+_FIRST_DAMPING = 0.003  # that of a run's first step
+MAX_DAMPING = 1e30  # the search for a step that lowers L ends here
+_LEAST_DAMPING = 1e-7  # S has free directions, which rounding tilts
+_DIAGONAL_ROUNDING = 1e-14  # the least damping grows by this share of the largest diagonal entry
+DAMPING_RISE = 6.0  # its factor after a refused step
+_DAMPING_FALL = 8.0  # its divisor after a trusted step; unlike the rise, so that it cannot cycle
 _HEAVY_DAMPING = 1.0  # as large as the curvature of P itself
 
-# Shares of the decrease that the model promises.
-ACCEPTED, _TRUSTED, NEEDS_NO_CORRECTION = 0.1, 0.6, 0.7
+# Shares of its promise that a step keeps.
+ACCEPTED_SHARE = 0.1  # with less, the step is refused
+_TRUSTED_SHARE = 0.6  # with more, the model is trusted and the damping falls
+CORRECTED_SHARE = 0.7  # with this, the step needs no further correction
 
-# Steps.
-_SHORT, _VERY_SHORT = 0.1, 0.02  # after these, λ is worth updating and ρ worth raising fast
-_LAST, _LAST_SLOPE = 3e-4, 2e-7  # after this length, with this slope left, P has all its digits
-_LEVEL, _LEVEL_SLOPE = 1e-10, 1e-5  # a promise and a slope that only free directions explain
+# The length of a step, and the slope of L that it leaves: damping·length.
+_SHORT_STEP = 0.1  # after a step this short, λ is worth updating
+_VERY_SHORT_STEP = 0.02  # after a step this short, ρ is worth raising fast
+_LAST_STEP = 3e-4  # after a step this short, P has all its digits, if the slope is small too
+_LAST_SLOPE = 2e-7  # the largest slope that the last step may leave
+_FLAT_PROMISE = 1e-10  # only free directions explain a promise this small
+_FLAT_SLOPE = 1e-5  # only free directions explain a slope this small
 
-# The weight ρ.
-_FIRST_RISE = 30.0  # over the descent's, once its residual has given the first λ
-_RISE, _FAST_RISE, _MAX_RHO = 10.0, 100.0, 1e13  # at that, rounding in ρ·r is as large as λ
-_AMPLE_RHO, _AMPLE_FALL = 1e6, 1e-2  # above this, it rises only if the violation falls less
-_LEAST_RHO = 10.0  # in units of the descent's
+# The penalty weight ρ.
+_FIRST_RHO_RISE = 30.0  # its factor over the descent's, once the residual has given the first λ
+_RHO_RISE = 10.0  # its factor at an update of λ, and its divisor in too narrow a valley
+_FAST_RHO_RISE = 100.0  # its factor after a very short step that was accepted at once
+_MAX_RHO = 1e13  # here, rounding in ρ·r is as large as λ
+_LEAST_RHO = 10.0  # it is not lowered below this multiple of the descent's
+_AMPLE_RHO = 1e6  # above this, it rises only if the violation falls too slowly
+_AMPLE_FALL = 1e-2  # a violation that is down to this share has fallen fast enough
+_AMPLY_EXACT = 10 * EXACT  # a violation this small need not fall at all
 
 CONTROL = np.dtype(
     [
-        ("scale", float),  # of the amplitudes
+        ("scale", float),  # the factor on the amplitudes that makes P start at 1
         ("rho", float),
         ("damping", float),
-        ("nearest", float),  # the least 1 − F so far
+        ("fallback_infidelity", float),  # 1 − F at the point to fall back on
         ("violation", float),  # at the last update of λ
-        ("stuck", np.int64),
+        ("stuck", np.int64),  # updates of λ in a row at which the violation has not fallen
         # Of the latest step:
-        ("refused", bool),  # a less damped one was
-        ("last", bool),
+        ("refused", bool),  # whether a less damped step was refused before it
+        ("last", bool),  # whether it leaves P nothing to gain
         ("length", float),
-        ("promised", float),
+        ("promised", float),  # the decrease of L that the model predicts
     ],
     align=True,
 )
@@ -62,85 +83,118 @@ CONTROL = np.dtype(
 
 @inlined
 def begin(control: Any, run: Any) -> None:
-    """With the ρ at which L is the descent's merit."""
-    control.scale, control.rho = 1 / np.sqrt(run.probability), 2 * run.power
-    control.damping, control.stuck = _FIRST_DAMPING, 0
-    control.nearest = control.violation = np.inf
+    """Reset the control for a run, with the ρ at which L is the descent's merit."""
+    control.scale = 1 / np.sqrt(run.probability)
+    control.rho = 2 * run.power
+    control.damping = _FIRST_DAMPING
+    control.stuck = 0
+    control.fallback_infidelity = np.inf
+    control.violation = np.inf
 
 
 @inlined
-def tighten(control: Any, thick: bool) -> None:
-    control.rho *= 1 if thick else _FIRST_RISE
+def raise_first_rho(control: Any, thick: bool) -> None:
+    """Raise ρ above the descent's, unless the cone is thick."""
+    if not thick:
+        control.rho *= _FIRST_RHO_RISE
 
 
 @inlined
-def is_nearest(control: Any, here: Figures, step: int) -> bool:
-    """Whether this is the point to fall back on."""
-    if step and not (here.infidelity < control.nearest and here.probability > _INTACT):
-        return False
-    control.nearest = here.infidelity
-    return True
+def update_fallback(control: Any, here: Figures, step: int) -> bool:
+    """Return whether this is the best point so far to fall back on, and if so note its 1 − F."""
+    is_better = (
+        here.infidelity < control.fallback_infidelity and here.probability > _INTACT_PROBABILITY
+    )
+    if step == 0 or is_better:
+        control.fallback_infidelity = here.infidelity
+        return True
+    return False
 
 
 @inlined
 def reason_to_give_up(control: Any, run: Any, here: Figures, step: int, limit: int) -> int:
-    if not here.probability > max(MIN_PROBABILITY * control.scale**2, _LOST):
-        fallen = here.infidelity < 0.5 * control.nearest
-        return Status.VANISHING.value if fallen else Status.INFEASIBLE.value
+    """Return the status with which the run is given up before this step, or `GO_ON`."""
+    least_probability = max(MIN_PROBABILITY * control.scale**2, _LOST_PROBABILITY)
+    if not here.probability > least_probability:
+        if here.infidelity < _PROGRESS * control.fallback_infidelity:
+            return Status.VANISHING.value
+        return Status.INFEASIBLE.value
     if run.iterations >= limit:
         return Status.ITERATION_LIMIT.value
-    usual = _USUAL_STEPS * (2 if control.violation < _NEARLY_EXACT else 1)
-    return GO_ON if run.patient or step < usual else Status.STALLED.value
+    allowed_steps = _NEARLY_EXACT_STEPS if control.violation < _NEARLY_EXACT else _USUAL_STEPS
+    if run.patient or step < allowed_steps:
+        return GO_ON
+    return Status.STALLED.value
 
 
 @inlined
-def keep_least_damping(control: Any, matrix: np.ndarray) -> None:
-    for p in range(len(matrix)):
-        control.damping = max(control.damping, _LEAST_DAMPING + _DIAGONAL_ROUNDING * matrix[p, p])
+def keep_least_damping(control: Any, hessian: np.ndarray) -> None:
+    """Raise the damping, if need be, to above the rounding in the Hessian."""
+    for p in range(len(hessian)):
+        control.damping = max(control.damping, _LEAST_DAMPING + _DIAGONAL_ROUNDING * hessian[p, p])
 
 
 @inlined
-def is_last(control: Any) -> bool:
-    return control.length < _LAST and control.damping * control.length < _LAST_SLOPE
+def is_last_step(control: Any) -> bool:
+    """Return whether P has all its digits after the latest step."""
+    return control.length < _LAST_STEP and control.damping * control.length < _LAST_SLOPE
 
 
 @inlined
-def is_cornered(control: Any) -> bool:
-    """The valley is too narrow for its bends."""
+def is_valley_too_narrow(control: Any) -> bool:
+    """Return whether the valley of L is so narrow for its bends that steps need heavy damping."""
     return control.refused and control.damping > _HEAVY_DAMPING
 
 
 @inlined
-def widen(control: Any, run: Any) -> None:
-    control.rho = max(control.rho / _RISE, min(control.rho, _LEAST_RHO * 2 * run.power))
-    control.violation, control.stuck = np.inf, 0
+def lower_rho(control: Any, run: Any) -> None:
+    """Lower ρ to widen the valley of L, and forget how the violation has fallen so far."""
+    least_rho = min(control.rho, _LEAST_RHO * 2 * run.power)
+    control.rho = max(control.rho / _RHO_RISE, least_rho)
+    control.violation = np.inf
+    control.stuck = 0
 
 
 @inlined
 def adapt_damping(control: Any, decrease: float) -> tuple[bool, bool]:
-    """Return whether L is at its minimum for this λ, and whether it is level too."""
-    if not decrease > _TRUSTED * control.promised - ROUNDING:
+    """Lower the damping if the step has kept enough of its promise.
+
+    Return whether L is at its minimum for this λ, and whether it is flat there.
+    """
+    if not decrease > _TRUSTED_SHARE * control.promised - VALUE_ROUNDING:
         return False, False
     slope = control.damping * control.length  # the gradient that the damping has left
-    free = slope * control.length < _TRUSTED * control.promised + MAX_INFIDELITY
-    level = control.promised < _LEVEL and slope < _LEVEL_SLOPE
+    lightly_damped = slope * control.length < _TRUSTED_SHARE * control.promised + MAX_INFIDELITY
+    is_flat = control.promised < _FLAT_PROMISE and slope < _FLAT_SLOPE
     control.damping /= _DAMPING_FALL
-    return control.length <= _SHORT and (free or level), level
+    at_minimum = control.length <= _SHORT_STEP and (lightly_damped or is_flat)
+    return at_minimum, is_flat
 
 
 @inlined
-def judge_minimum(control: Any, violation: float, level: bool) -> int:
-    control.stuck = control.stuck + 1 if violation > 0.5 * control.violation else 0
-    if level and violation <= (_SAFELY_EXACT if control.stuck else EXACT):
+def judge_minimum(control: Any, violation: float, is_flat: bool) -> int:
+    """Return the status with which the run ends at this minimum of L, or `GO_ON`."""
+    if violation > _PROGRESS * control.violation:
+        control.stuck += 1
+    else:
+        control.stuck = 0
+
+    good_enough = _SAFELY_EXACT if control.stuck > 0 else EXACT
+    if is_flat and violation <= good_enough:
         return Status.CONVERGED.value
     if control.stuck >= _MAX_STUCK and violation > _SAFELY_EXACT:
-        return Status.CONVERGED.value if violation <= MAX_INFIDELITY else Status.INFEASIBLE.value
+        if violation <= MAX_INFIDELITY:
+            return Status.CONVERGED.value
+        return Status.INFEASIBLE.value
     return GO_ON
 
 
 @inlined
 def raise_rho(control: Any, violation: float, thick: bool) -> None:
-    if control.rho < _AMPLE_RHO or violation > max(_AMPLE_FALL * control.violation, 10 * EXACT):
-        wary = control.refused or control.length > _VERY_SHORT or thick
-        control.rho = min((_RISE if wary else _FAST_RISE) * control.rho, _MAX_RHO)
+    """Raise ρ at an update of λ, unless it is ample already, and note the violation."""
+    falls_slowly = violation > max(_AMPLE_FALL * control.violation, _AMPLY_EXACT)
+    if control.rho < _AMPLE_RHO or falls_slowly:
+        needs_care = control.refused or control.length > _VERY_SHORT_STEP or thick
+        rise = _RHO_RISE if needs_care else _FAST_RHO_RISE
+        control.rho = min(rise * control.rho, _MAX_RHO)
     control.violation = violation

@@ -36,45 +36,62 @@ _DIFFERENCE = 1e-5  # the length of a central difference, whose two errors are t
 
 
 class Coordinates(NamedTuple):
-    """Coordinate p adds weights[p, i] times column j of S to column a, for i = 0 and 1."""
+    """The coordinates near S, and the memory for working with them.
 
-    columns: np.ndarray  # [coordinate, i] = (j, a)
-    weights: np.ndarray  # complex [coordinate, i]
+    A coordinate makes one or two moves. A move adds its weight times column j of S to column a.
+    """
+
+    columns: np.ndarray  # [coordinate, move] = (j, a)
+    weights: np.ndarray  # complex [coordinate, move]; 0 for a second move that is not made
     basis: np.ndarray  # complex [coordinate, row·columns + a]: the change of V
-    real_basis: np.ndarray  # the same memory
-    slope: np.ndarray  # as lanes: the derivative of a sum of amplitudes in V
-    gradient: np.ndarray  # complex [row·columns + a]: its conjugate
-    real_gradient: np.ndarray  # the same memory
-    moved: np.ndarray  # V, as lanes
-    triangle: np.ndarray  # [N, N]
+    real_basis: np.ndarray  # `basis`, viewed as real numbers
+    derivative: np.ndarray  # as lanes: the derivative of a sum of amplitudes in V
+    gradient: np.ndarray  # complex [row·columns + a]: the conjugate of `derivative`
+    real_gradient: np.ndarray  # `gradient`, viewed as real numbers
+    moved: np.ndarray  # as lanes: V at one end of a central difference
+    triangle: np.ndarray  # [N, N]: room for R of a QR decomposition
+
+
+@inlined
+def _count_moves(weights: np.ndarray, coordinate: int) -> int:
+    """Return how many columns of V a coordinate changes."""
+    return 2 if weights[coordinate, 1] != 0 else 1
 
 
 @inlined
 def fill_basis(work: Coordinates, frame: np.ndarray) -> None:
-    """The entries that it does not set are zero, and stay so."""
-    columns = len(work.slope)
+    """Fill `work.basis` with the change of V that each coordinate makes at this S.
+
+    The entries that it does not set are zero, and stay so.
+    """
+    columns = len(work.derivative)
     for p in range(len(work.basis)):
-        for i in range(1 + (work.weights[p, 1] != 0)):
-            j, a, weight = work.columns[p, i, 0], work.columns[p, i, 1], work.weights[p, i]
+        for move in range(_count_moves(work.weights, p)):
+            j = work.columns[p, move, 0]
+            a = work.columns[p, move, 1]
+            weight = work.weights[p, move]
             for row in range(len(frame)):
                 work.basis[p, np.uintp(row * columns + a)] = weight * entry(frame, j, row)
 
 
 @inlined
-def _move(
+def _move_linearly(
     work: Coordinates, frame: np.ndarray, step: np.ndarray, length: float, out: np.ndarray
 ) -> None:
+    """Set `out` to the frame plus the first-order change that length·step makes in it."""
     copy_columns(frame, out, len(out))
     for p in range(len(work.basis)):
-        for i in range(1 + (work.weights[p, 1] != 0)):
-            factor = scaled(length * step[p], work.weights[p, i])
-            add_column(out, work.columns[p, i, 1], factor, frame, work.columns[p, i, 0])
+        for move in range(_count_moves(work.weights, p)):
+            factor = scaled(length * step[p], work.weights[p, move])
+            j = work.columns[p, move, 0]
+            a = work.columns[p, move, 1]
+            add_column(out, a, factor, frame, j)
 
 
 @inlined
 def retract(work: Coordinates, frame: np.ndarray, step: np.ndarray, out: np.ndarray) -> None:
-    """out = the unitary that the step leads to."""
-    _move(work, frame, step, 1.0, out)
+    """Set `out` to the unitary that the step leads to."""
+    _move_linearly(work, frame, step, 1.0, out)
     orthonormalise(out, len(out), work.triangle)
 
 
@@ -89,12 +106,21 @@ def push_forward(
     out: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """out[n] = the first-order change that the step makes in the amplitudes of patterns[n]."""
-    size = np.sqrt(dot(step, step, len(step)))
-    length = _DIFFERENCE / size if size > 0 else 1.0
-    for side in range(2):
-        _move(work, frame, step, -length if side else length, work.moved)
-        compute(tape, work.moved, patterns, scale / (2 * length), scratch if side else out)
+    """Set out[n] to the first-order change that the step makes in the amplitudes of patterns[n].
+
+    It is the central difference (a(h·step) − a(−h·step)) / 2h.
+    """
+    step_length = np.sqrt(dot(step, step, len(step)))
+    h = _DIFFERENCE / step_length if step_length > 0 else 1.0
+    for side in range(2):  # a loop, so that the kernel has only one copy of `compute` here
+        if side == 0:
+            length = h
+            amplitudes = out
+        else:
+            length = -h
+            amplitudes = scratch
+        _move_linearly(work, frame, step, length, work.moved)
+        compute(tape, work.moved, patterns, scale / (2 * h), amplitudes)
     for n in range(len(patterns)):
         for s in range(out.shape[1]):
             out[n, s] -= scratch[n, s]
@@ -109,51 +135,67 @@ def pull_back(
     scale: float,
     forces: np.ndarray,
 ) -> None:
-    """Leave in `gradient` that of Re Σ ⟨forces[n], the amplitudes of patterns[n]⟩."""
-    clear(work.slope)
+    """Set `work.gradient` to the gradient in V of Re Σ ⟨forces[n], amplitudes of patterns[n]⟩."""
+    derivative = work.derivative
+    clear(derivative)
     place_signals(tape, frame)
-    first_signal = tape.detectors.shape[1] * tape.columns
+    first_signal = tape.detectors.shape[1] * tape.columns  # in the table
     for first in range(0, len(patterns), WIDTH):
-        own = patterns[first : first + WIDTH]
+        lane_patterns = patterns[first : first + WIDTH]
         clear_seeds(tape, False)
-        for lane in range(len(own)):
-            place_detectors(tape, lane, frame, own[lane])
-            factor = scale * tape.pattern_scales[own[lane]]
+        for lane in range(len(lane_patterns)):
+            place_detectors(tape, lane, frame, lane_patterns[lane])
+            factor = scale * tape.pattern_scales[lane_patterns[lane]]
             for s in range(len(tape.leaves)):
                 seed(tape, lane, s, scaled(factor, forces[first + lane, s].conjugate()))
+
         forward(tape, False)
         backward(tape, False)
-        for lane in range(len(own)):
-            collect_detectors(tape, lane, own[lane], 1.0, work.slope)
+
+        for lane in range(len(lane_patterns)):
+            collect_detectors(tape, lane, lane_patterns[lane], 1.0, derivative)
             for row in range(tape.signals):
                 for a in range(tape.columns):
                     bar = entry(tape.table_bars, first_signal + row * tape.columns + a, lane)
-                    set_entry(work.slope, a, row, entry(work.slope, a, row) + bar)
+                    set_entry(derivative, a, row, entry(derivative, a, row) + bar)
+
     for row in range(len(frame)):
         for a in range(tape.columns):
-            work.gradient[row * tape.columns + a] = entry(work.slope, a, row).conjugate()
+            work.gradient[row * tape.columns + a] = entry(derivative, a, row).conjugate()
 
 
 @inlined
 def to_coordinates(work: Coordinates, gradient: np.ndarray, out: np.ndarray) -> None:
-    """From a gradient in the real numbers of V."""
+    """Turn a gradient in the real numbers of V into one in the coordinates: out = B·gradient.
+
+    B is `work.real_basis`.
+    """
     for p in range(len(out)):
         out[p] = dot(work.real_basis[p], gradient, len(gradient))
 
 
 @inlined
 def rows_to_coordinates(work: Coordinates, matrix: np.ndarray, out: np.ndarray) -> None:
-    """The same for each column of a matrix in pieces. A coordinate moves few entries of V."""
-    columns = len(work.slope)
+    """Turn a matrix's rows from the real numbers of V to the coordinates: out = B·matrix.
+
+    B is `work.real_basis`. It is sparse, since a coordinate moves only one or two columns of V.
+    Both `matrix` and `out` are real, and are given in the pieces that `real_rows` makes.
+    """
+    columns = len(work.derivative)
+    entries = work.basis.shape[1]
     for p in range(len(out)):
         for piece in range(out.shape[1]):
-            one, other = spread(0j), spread(0j)
-            for i in range(1 + (work.weights[p, 1] != 0)):
-                for d in range(work.columns[p, i, 1], work.basis.shape[1], columns):
-                    change, row = work.basis[p, np.uintp(d)], np.uintp(2 * d)
-                    real, imaginary = matrix[row], matrix[row + np.uintp(1)]
-                    one = add_product(one, spread(complex(change.real)), load(real, piece, False))
-                    other = add_product(
-                        other, spread(complex(change.imag)), load(imaginary, piece, False)
+            by_real = spread(0j)
+            by_imaginary = spread(0j)
+            for move in range(_count_moves(work.weights, p)):
+                a = work.columns[p, move, 1]
+                for place in range(a, entries, columns):  # the entries in column a of V
+                    change = work.basis[p, np.uintp(place)]
+                    row = np.uintp(2 * place)
+                    real_piece = load(matrix[row], piece, False)
+                    by_real = add_product(by_real, spread(complex(change.real)), real_piece)
+                    imaginary_piece = load(matrix[row + np.uintp(1)], piece, False)
+                    by_imaginary = add_product(
+                        by_imaginary, spread(complex(change.imag)), imaginary_piece
                     )
-            store(out[p], piece, add_product(one, spread(1 + 0j), other), False)
+            store(out[p], piece, add_product(by_real, spread(1 + 0j), by_imaginary), False)

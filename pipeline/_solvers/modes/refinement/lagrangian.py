@@ -14,70 +14,99 @@ from pipeline._base.kernels.jit import inlined
 from pipeline._base.kernels.linear import abs2, inner, scaled
 from pipeline._solvers.modes.amplitudes.cone import Cone, project
 
-# The rows of `Lagrangian.fields`: a, r, λ and its newest estimate; r where the quadratic model was
-# made, and as a step predicts it; and scratch.
-AMPLITUDES, RESIDUAL, LAMBDA, ESTIMATE, BASE, PREDICTED, SCRATCH, FIELDS = range(8)
+# The rows of `Lagrangian.fields`.
+AMPLITUDES = 0  # a
+RESIDUAL = 1  # r
+MULTIPLIERS = 2  # λ
+ESTIMATE = 3  # the newest estimate of λ
+MODEL_RESIDUAL = 4  # r where the quadratic model was made
+PREDICTED_RESIDUAL = 5  # r after a step, as that model predicts it
+SCRATCH = 6
+FIELD_COUNT = 7
 
 PART = np.dtype(
     [
-        ("z", complex),
-        ("leak", float),  # the distance from the thin cone
-        ("violation", float),  # that of a itself from the cone, squared
+        ("z", complex),  # z·aim is the point of the thin cone that is nearest to a + λ/ρ
+        ("leak", float),  # the distance from that point; set only if the cone is thick
+        ("violation", float),  # ‖r − λ/ρ‖²: the squared distance of a itself from the cone
     ],
     align=True,
 )
 
 
 class Lagrangian(NamedTuple):
-    """A part is one of the patterns that are being refined."""
+    """The terms of L. Each belongs to a *part*: one of the patterns that are being refined."""
 
-    slack: float  # the tangent of the cone's angle
+    slack: float  # the tangent of the thick cone's angle; 0 for a thin cone
     patterns: np.ndarray  # [part]
     aims: np.ndarray  # [part, amplitude]
-    parts: np.ndarray  # of the type PART
-    fields: np.ndarray  # [FIELDS, part, amplitude]
-    real_fields: np.ndarray  # the same memory, real: [FIELDS, ·]
+    parts: np.ndarray  # [part], of the type PART
+    fields: np.ndarray  # complex [field, part, amplitude]
+    real_fields: np.ndarray  # `fields`, viewed as one row of real numbers for each field
 
 
 class Figures(NamedTuple):
+    """The value of L at one matrix, and the figures of the parts together."""
+
     value: float  # L
-    probability: float  # scaled
-    infidelity: float
+    probability: float  # P, scaled to start at 1
+    infidelity: float  # 1 − F
     violation: float  # the squared distance from the cone, over P
 
 
 @inlined
 def evaluate(cone: Cone, work: Lagrangian, count: int, rho: float) -> Figures:
-    """Over the first `count` parts, whose amplitudes are in `fields`. Leaves r there."""
-    fields, size, inverse = work.fields, work.fields.shape[2], 1 / rho
-    penalty = probability = violation = inside = 0.0
+    """Return the figures of the first `count` parts, whose amplitudes are in `work.fields`.
+
+    It also turns their aims, and fills in their residuals r and their rows of `work.parts`.
+    """
+    fields = work.fields
+    size = fields.shape[2]
+    inverse_rho = 1 / rho
+    penalty = 0.0  # Σ ‖r‖²
+    probability = 0.0
+    violation = 0.0
+    on_target = 0.0  # Σ |⟨aim, a⟩|²
     for n in range(count):
-        part, aim, residual = work.parts[n], work.aims[n], fields[RESIDUAL, n]
-        amplitudes, multipliers = fields[AMPLITUDES, n], fields[LAMBDA, n]
+        part = work.parts[n]
+        aim = work.aims[n]
+        residual = fields[RESIDUAL, n]
+        amplitudes = fields[AMPLITUDES, n]
+        multipliers = fields[MULTIPLIERS, n]
+
         for s in range(size):
-            residual[s] = amplitudes[s] + scaled(inverse, multipliers[s])
+            residual[s] = amplitudes[s] + scaled(inverse_rho, multipliers[s])
         part.z = project(cone, aim, residual)
         if work.slack > 0:
             part.leak = np.sqrt(inner(residual, residual, size).real)
-            _leave_thick_cone(residual, aim, part.z, part.leak, work.slack)
-        own = 0.0
+            _to_thick_residual(residual, aim, part.z, part.leak, work.slack)
+
+        part_violation = 0.0
         for s in range(size):
-            own += abs2(residual[s] - scaled(inverse, multipliers[s]))
+            part_violation += abs2(residual[s] - scaled(inverse_rho, multipliers[s]))
             penalty += abs2(residual[s])
             probability += abs2(amplitudes[s])
-        part.violation, violation = own, violation + own
-        inside += abs2(inner(aim, amplitudes, len(aim)))
+        part.violation = part_violation
+        violation += part_violation
+        on_target += abs2(inner(aim, amplitudes, len(aim)))
+
     value = 0.5 * rho * penalty - probability
-    return Figures(value, probability, 1 - inside / probability, violation / probability)
+    infidelity = 1 - on_target / probability
+    return Figures(value, probability, infidelity, violation / probability)
 
 
 @inlined
-def _leave_thick_cone(
+def _to_thick_residual(
     residual: np.ndarray, aim: np.ndarray, z: complex, leak: float, slack: float
 ) -> None:
-    """From the part that lies off the thin cone to the part that lies off the thick one."""
-    beyond = max(leak - slack * abs(z), 0.0) / (1 + slack**2)
+    """Replace what lies off the thin cone, of length `leak`, by what lies off the thick cone.
+
+    That is excess·(outward − slack·radius), with the unit vectors outward = residual / leak and
+    radius = z·aim / |z|. Inside the thick cone it is zero.
+    """
+    excess = max(leak - slack * abs(z), 0.0) / (1 + slack**2)
     for s in range(len(residual)):
-        residual[s] = scaled(beyond / leak if beyond > 0 else 0.0, residual[s])
+        kept_share = excess / leak if excess > 0 else 0.0
+        residual[s] = scaled(kept_share, residual[s])
     for s in range(len(aim)):
-        residual[s] -= scaled(beyond * slack / abs(z), z * aim[s])
+        residual[s] -= scaled(excess * slack / abs(z), z * aim[s])

@@ -14,8 +14,8 @@ from pipeline._solvers.modes.batch import Batch, record
 from pipeline._solvers.modes.refinement.lagrangian import AMPLITUDES, RESIDUAL, Lagrangian
 from pipeline._solvers.modes.refinement.newton import Newton, newton
 
-_ATTEMPTS = 3  # each without the patterns that the one before could not make exact
-_AMONG_THE_WORST = 0.3  # a pattern's violation, as a share of the largest
+_ATTEMPTS = 3  # each leaves out the patterns that the one before could not make exact
+_DROPPED_SHARE = 0.3  # a pattern is left out if its violation is this share of the largest, or more
 _CONVERGED = Status.CONVERGED.value
 
 
@@ -26,86 +26,132 @@ def refine(work: Newton, batch: Batch, tolerance: float) -> None:
     Its terms must be all the problem's patterns. A run whose power is 0 is only measured.
     """
     for number in range(len(batch.runs)):
-        run, choices = batch.runs[number], batch.choices[number]
+        run = batch.runs[number]
         if run.status != _CONVERGED:
             continue
-        for _ in range(_ATTEMPTS if run.power else 0):
-            count = _take_parts(work.lagrangian, choices, batch.aims[number])
-            run.status = newton(work, batch, number, count)
-            if run.status == _CONVERGED or not _drop_worst(work.lagrangian, count, choices):
-                break
-        if not _measure(work, batch, number, tolerance) and run.status == _CONVERGED:
+
+        if run.power != 0:
+            choices = batch.choices[number]
+            for _ in range(_ATTEMPTS):
+                count = _load_chosen_patterns(work.lagrangian, choices, batch.aims[number])
+                run.status = newton(work, batch, number, count)
+                if run.status == _CONVERGED:
+                    break
+                dropped_some = _drop_worst_patterns(work.lagrangian, count, choices)
+                if not dropped_some:
+                    break
+
+        some_pattern_counts = _measure(work, batch, number, tolerance)
+        if run.status == _CONVERGED and not some_pattern_counts:
             run.status = Status.INFEASIBLE.value
         record(run, batch.history[number])
 
 
 @inlined
-def _take_parts(work: Lagrangian, choices: np.ndarray, aims: np.ndarray) -> int:
+def _load_chosen_patterns(work: Lagrangian, choices: np.ndarray, aims: np.ndarray) -> int:
+    """Make each pattern that has a chosen target a part of L. Return how many there are."""
     count = 0
     for pattern in range(len(choices)):
-        if choices[pattern] >= 0:
+        target = choices[pattern]
+        if target >= 0:
             work.patterns[count] = pattern
-            _copy(aims[pattern, choices[pattern]], work.aims[count])
+            _copy(aims[pattern, target], work.aims[count])
             count += 1
     return count
 
 
 @inlined
-def _drop_worst(work: Lagrangian, count: int, choices: np.ndarray) -> bool:
-    """Give up the patterns that lie furthest off the cone. False if that would be all of them."""
-    worst, least = 0.0, np.inf
+def _drop_worst_patterns(work: Lagrangian, count: int, choices: np.ndarray) -> bool:
+    """Give up the patterns that lie furthest off the cone, unless that would be all of them.
+
+    Return whether any was given up.
+    """
+    largest = 0.0
+    least = np.inf
     for n in range(count):
-        worst, least = max(worst, _excess(work.parts[n])), min(least, _excess(work.parts[n]))
-    if not least < _AMONG_THE_WORST * worst:
+        violation = _relative_violation(work.parts[n])
+        largest = max(largest, violation)
+        least = min(least, violation)
+
+    threshold = _DROPPED_SHARE * largest
+    if not least < threshold:
         return False
     for n in range(count):
-        if _excess(work.parts[n]) >= _AMONG_THE_WORST * worst:
+        if _relative_violation(work.parts[n]) >= threshold:
             choices[work.patterns[n]] = -1
     return True
 
 
 @inlined
-def _excess(part: Any) -> float:
-    return part.violation / abs(part.z) ** 2 if part.z != 0 else np.inf
+def _relative_violation(part: Any) -> float:
+    """Return a part's squared distance from the cone, over its squared length along the cone."""
+    if part.z == 0:
+        return np.inf
+    return part.violation / abs(part.z) ** 2
 
 
 @inlined
 def _measure(work: Newton, batch: Batch, number: int, tolerance: float) -> bool:
-    """P and 1 − F of the patterns that count or, if there is none (False), of the chosen ones."""
-    run, patterns = batch.runs[number], batch.patterns[number]
-    states, size = work.lagrangian.fields[AMPLITUDES], work.lagrangian.fields.shape[2]
-    counted = worst = chosen = worst_chosen = 0.0
+    """Set a run's P and 1 − F, and return whether any of its patterns counts.
+
+    They are the total P and the worst 1 − F of the patterns that count: those that are within the
+    tolerance of a target, and likely enough. If none does, they are those of the chosen patterns.
+    """
+    patterns = batch.patterns[number]
+    states = work.lagrangian.fields[AMPLITUDES]
+    size = states.shape[1]
+    support = batch.aims.shape[3]
+    counted_probability = 0.0
+    counted_infidelity = 0.0
+    chosen_probability = 0.0
+    chosen_infidelity = 0.0
     for first in range(0, len(patterns), WIDTH):
-        own = patterns[first : first + WIDTH]
-        compute(work.derivatives.whole.tape, batch.frames[number], own, 1.0, states)
-        for n, pattern in enumerate(own):
-            probability, unused = (
-                inner(states[n], states[n], size).real,
-                states[n, batch.aims.shape[3] :],
-            )
+        lane_patterns = patterns[first : first + WIDTH]
+        compute(work.derivatives.whole.tape, batch.frames[number], lane_patterns, 1.0, states)
+        for lane, pattern in enumerate(lane_patterns):
+            state = states[lane]
+            probability = inner(state, state, size).real
+            is_likely = probability >= MIN_PROBABILITY
             is_chosen = batch.choices[number, pattern] >= 0
-            may_count = inner(unused, unused, len(unused)).real <= tolerance * probability
-            if not (is_chosen or (may_count and probability >= MIN_PROBABILITY)):
+
+            # What lies outside the targets' support bounds 1 − F from below, with no projection.
+            outside = state[support:]
+            may_be_close = inner(outside, outside, len(outside)).real <= tolerance * probability
+            may_count = is_likely and may_be_close
+            if not (is_chosen or may_count):
                 continue
-            infidelity = _infidelity(work, states[n], probability, batch.aims[number, pattern])
-            if probability >= MIN_PROBABILITY and infidelity <= tolerance:
-                counted, worst = counted + probability, max(worst, infidelity)
+
+            infidelity = _infidelity(work, state, probability, batch.aims[number, pattern])
+            if is_likely and infidelity <= tolerance:
+                counted_probability += probability
+                counted_infidelity = max(counted_infidelity, infidelity)
             elif is_chosen:
-                chosen, worst_chosen = chosen + probability, max(worst_chosen, infidelity)
-    run.probability = min(counted if counted else chosen, 1.0)
-    run.infidelity = worst if counted else worst_chosen if chosen else 1.0
-    return counted > 0
+                chosen_probability += probability
+                chosen_infidelity = max(chosen_infidelity, infidelity)
+
+    run = batch.runs[number]
+    if counted_probability > 0:
+        run.probability = min(counted_probability, 1.0)
+        run.infidelity = counted_infidelity
+        return True
+    run.probability = min(chosen_probability, 1.0)
+    run.infidelity = chosen_infidelity if chosen_probability != 0 else 1.0
+    return False
 
 
 @inlined
 def _infidelity(work: Newton, state: np.ndarray, probability: float, aims: np.ndarray) -> float:
-    """To the nearest target. As the leaked norm over the total, it keeps its digits."""
-    rest, least = work.lagrangian.fields[RESIDUAL, 0], probability
+    """Return 1 − F between a pattern's state and the nearest of the corrected targets.
+
+    It is computed as the leak's share of the probability, which keeps its digits.
+    """
+    residual = work.lagrangian.fields[RESIDUAL, 0]
+    least_leak = probability
     for aim in aims:
-        _copy(state, rest)
-        project(work.cone, aim, rest)
-        least = min(least, inner(rest, rest, len(rest)).real)
-    return least / probability if probability > 0 else 1.0
+        _copy(state, residual)
+        project(work.cone, aim, residual)
+        least_leak = min(least_leak, inner(residual, residual, len(residual)).real)
+    return least_leak / probability if probability > 0 else 1.0
 
 
 @inlined

@@ -2,6 +2,8 @@
 
 The equations are redundant and S has free directions, so every system is damped and none is taken
 to have full rank. As ρ grows, the step turns into Gauss-Newton on the leak.
+
+Throughout, `count` is the number of parts that are being refined, and `frame` is S, as lanes.
 """
 
 from typing import Any, NamedTuple
@@ -17,25 +19,25 @@ from pipeline._solvers.modes.amplitudes.derivatives import Derivatives
 from pipeline._solvers.modes.amplitudes.tape import compute
 from pipeline._solvers.modes.batch import Batch, count_iteration
 from pipeline._solvers.modes.refinement.control import (
-    ACCEPTED,
+    ACCEPTED_SHARE,
+    CORRECTED_SHARE,
     DAMPING_RISE,
     EXACT,
     GO_ON,
     MAX_DAMPING,
     MAX_STEPS,
-    NEEDS_NO_CORRECTION,
-    ROUNDING,
+    VALUE_ROUNDING,
     adapt_damping,
     begin,
-    is_cornered,
-    is_last,
-    is_nearest,
+    is_last_step,
+    is_valley_too_narrow,
     judge_minimum,
     keep_least_damping,
+    lower_rho,
+    raise_first_rho,
     raise_rho,
     reason_to_give_up,
-    tighten,
-    widen,
+    update_fallback,
 )
 from pipeline._solvers.modes.refinement.coordinates import (
     Coordinates,
@@ -46,21 +48,22 @@ from pipeline._solvers.modes.refinement.coordinates import (
 )
 from pipeline._solvers.modes.refinement.lagrangian import (
     AMPLITUDES,
-    BASE,
     ESTIMATE,
-    LAMBDA,
-    PREDICTED,
+    MODEL_RESIDUAL,
+    MULTIPLIERS,
+    PREDICTED_RESIDUAL,
     RESIDUAL,
     SCRATCH,
     Figures,
     Lagrangian,
     evaluate,
 )
-from pipeline._solvers.modes.refinement.quadratic import Quadratic, linearise, off_cone
+from pipeline._solvers.modes.refinement.quadratic import Quadratic, linearise, to_residual_change
 
-_CORRECTIONS = 3  # of one step; each costs far less than a new model
-_ON_THE_CONE = 1e-29  # a violation that no correction lowers
-_CONVERGED, _STALLED = Status.CONVERGED.value, Status.STALLED.value
+_MAX_CORRECTIONS = 3  # of one step; each costs far less than a new model
+_ON_THE_CONE = 1e-29  # no correction lowers a violation this small
+_CONVERGED = Status.CONVERGED.value
+_STALLED = Status.STALLED.value
 
 
 class Newton(NamedTuple):
@@ -71,135 +74,180 @@ class Newton(NamedTuple):
     lagrangian: Lagrangian
     coordinates: Coordinates
     model: Quadratic
-    control: np.ndarray  # one of the type CONTROL
-    factor: np.ndarray  # Cholesky's, of the damped Hessian
-    step: np.ndarray
-    correction: np.ndarray
-    trial: np.ndarray  # S, as lanes
-    nearest: np.ndarray  # likewise
+    control: np.ndarray  # one record of the type CONTROL
+    factor: np.ndarray  # the Cholesky factor of the damped Hessian
+    step: np.ndarray  # [coordinate]
+    correction: np.ndarray  # [coordinate]: the latest correction of the step
+    trial: np.ndarray  # as lanes: the S that the step leads to
+    fallback: np.ndarray  # as lanes: the S that a failed run returns to
 
 
 @inlined
 def newton(work: Newton, batch: Batch, number: int, count: int) -> int:
     """Refine the first `count` parts of a run, and return its status.
 
-    After a failure its frame is where it came nearest.
+    After a failure, its frame is the one with the least 1 − F at which P was still intact.
     """
-    run, frame, control = batch.runs[number], batch.frames[number], work.control[0]
+    run = batch.runs[number]
+    frame = batch.frames[number]
+    control = work.control[0]
     begin(control, run)
-    _first_multipliers(work, count, frame)
+    _set_first_multipliers(work, count, frame)
+
     verdict = GO_ON
     for step in range(MAX_STEPS):
         here = evaluate(work.cone, work.lagrangian, count, control.rho)
-        if is_nearest(control, here, step):
-            copy_columns(frame, work.nearest, len(frame))
+        if update_fallback(control, here, step):
+            copy_columns(frame, work.fallback, len(frame))
         verdict = reason_to_give_up(control, run, here, step, batch.limit[0])
         if verdict != GO_ON:
             break
         _make_model(work, count, frame, batch.limit)
-        accepted, there = _try_steps(work, count, frame, here.value, batch.limit)
+        accepted, there = _find_step(work, count, frame, here.value, batch.limit)
         if not accepted:
             break
         _take_step(work, batch, number, there)
         verdict = _steer(work, count, run, here, there)
         if verdict != GO_ON:
             break
+
     if verdict != _CONVERGED:
-        copy_columns(work.nearest, frame, len(frame))
+        copy_columns(work.fallback, frame, len(frame))
         run.probability = 1 / control.scale**2
     return _STALLED if verdict == GO_ON else verdict
 
 
 @inlined
 def _evaluate_at(work: Newton, count: int, frame: np.ndarray) -> Figures:
-    control, lagrangian = work.control[0], work.lagrangian
-    patterns, amplitudes = lagrangian.patterns[:count], lagrangian.fields[AMPLITUDES]
+    """Compute the amplitudes of this S, and return its figures."""
+    control = work.control[0]
+    lagrangian = work.lagrangian
+    patterns = lagrangian.patterns[:count]
+    amplitudes = lagrangian.fields[AMPLITUDES]
     compute(work.derivatives.whole.tape, frame, patterns, control.scale, amplitudes)
     return evaluate(work.cone, lagrangian, count, control.rho)
 
 
 @inlined
-def _assign(work: Newton, count: int, field: int, factor: float, source: int) -> None:
-    """One field = factor times another."""
-    fields = work.lagrangian.real_fields
-    for s in range(2 * count * work.lagrangian.fields.shape[2]):
-        fields[field, s] = factor * fields[source, s] if factor else 0.0
+def _set_field(lagrangian: Lagrangian, count: int, field: int, factor: float, source: int) -> None:
+    """Set one of the Lagrangian's fields to `factor` times the field `source`."""
+    fields = lagrangian.real_fields
+    real_numbers = 2 * count * lagrangian.fields.shape[2]
+    for s in range(real_numbers):
+        fields[field, s] = factor * fields[source, s]
 
 
 @inlined
-def _first_multipliers(work: Newton, count: int, frame: np.ndarray) -> None:
-    """The descent has found the least L for its ρ and λ = 0, so ρ·r is a good first λ."""
-    _assign(work, count, LAMBDA, 0.0, LAMBDA)
+def _set_first_multipliers(work: Newton, count: int, frame: np.ndarray) -> None:
+    """Set λ = ρ·r, and then raise ρ.
+
+    That is a good first λ, since the descent has found the least L for its own ρ and λ = 0.
+    """
+    control = work.control[0]
+    lagrangian = work.lagrangian
+    real_numbers = 2 * count * lagrangian.fields.shape[2]
+    for s in range(real_numbers):
+        lagrangian.real_fields[MULTIPLIERS, s] = 0.0
     _evaluate_at(work, count, frame)
-    _assign(work, count, LAMBDA, work.control[0].rho, RESIDUAL)
-    _assign(work, count, ESTIMATE, 1.0, LAMBDA)
-    tighten(work.control[0], work.lagrangian.slack > 0)
+    _set_field(lagrangian, count, MULTIPLIERS, control.rho, RESIDUAL)
+    _set_field(lagrangian, count, ESTIMATE, 1.0, MULTIPLIERS)
+    is_thick = lagrangian.slack > 0
+    raise_first_rho(control, is_thick)
 
 
 @inlined
 def _make_model(work: Newton, count: int, frame: np.ndarray, limit: np.ndarray) -> None:
-    parts = work.derivatives, work.cone, work.lagrangian, work.coordinates, work.model
-    scale, rho = work.control[0].scale, work.control[0].rho
-    linearise(parts[0], parts[1], parts[2], parts[3], parts[4], count, frame, scale, rho, limit)
+    """Fill in `work.model`, the quadratic model of L at this S."""
+    control = work.control[0]
+    linearise(
+        work.derivatives,
+        work.cone,
+        work.lagrangian,
+        work.coordinates,
+        work.model,
+        count,
+        frame,
+        control.scale,
+        control.rho,
+        limit,
+    )
 
 
 @inlined
-def _try_steps(
+def _find_step(
     work: Newton, count: int, frame: np.ndarray, value: float, limit: np.ndarray
 ) -> tuple[bool, Figures]:
-    """Raise the damping until a step lowers L. It leads to `trial`, whose figures are returned."""
-    control, matrix = work.control[0], work.model.matrix
-    keep_least_damping(control, matrix)
+    """Raise the damping until a step lowers L from `value`.
+
+    Return whether such a step was found, and if so the figures of `work.trial`, where it leads.
+    """
+    control = work.control[0]
+    hessian = work.model.matrix
+    keep_least_damping(control, hessian)
     control.refused = False
-    while control.damping < MAX_DAMPING and limit[0]:
-        if cholesky(matrix, len(matrix), control.damping, work.factor):
-            _solve_for_step(work, count, frame)
-            there = _corrected_trial(work, count, frame, value)
-            lower = there.value <= value - ACCEPTED * control.promised + ROUNDING
-            if lower or (control.last and there.violation < EXACT):
+    while control.damping < MAX_DAMPING and limit[0] != 0:  # a limit of 0 stops the search
+        is_positive_definite = cholesky(hessian, len(hessian), control.damping, work.factor)
+        if is_positive_definite:
+            _solve_for_step(work)
+            _predict_residual(work, count, frame)
+            there = _try_step(work, count, frame, value)
+            is_lower = there.value <= value - ACCEPTED_SHARE * control.promised + VALUE_ROUNDING
+            is_finished = control.last and there.violation < EXACT
+            if is_lower or is_finished:
                 return True, there
             control.refused = True
         control.damping *= DAMPING_RISE
-    return False, Figures(value, 0.0, 1.0, 1.0)
+    return False, Figures(value=value, probability=0.0, infidelity=1.0, violation=1.0)
 
 
 @inlined
-def _solve_for_step(work: Newton, count: int, frame: np.ndarray) -> None:
-    """The step, the decrease that it promises, and the r that it predicts."""
-    control, lagrangian, size = work.control[0], work.lagrangian, len(work.step)
+def _solve_for_step(work: Newton) -> None:
+    """Solve (Hessian + damping)·step = −gradient, and note the step's promise and its length."""
+    control = work.control[0]
+    size = len(work.step)
     for p in range(size):
         work.step[p] = -work.model.gradient[p]
     solve(work.factor, size, work.step)
     control.promised = -0.5 * dot(work.model.gradient, work.step, size)
     control.length = np.sqrt(dot(work.step, work.step, size))
-    control.last = is_last(control) and not lagrangian.slack > 0
-
-    tape, patterns = work.derivatives.whole.tape, lagrangian.patterns[:count]
-    predicted, scratch = lagrangian.fields[PREDICTED], lagrangian.fields[SCRATCH]
-    push_forward(
-        tape, work.coordinates, frame, patterns, control.scale, work.step, predicted, scratch
-    )
-    for n in range(count):
-        off_cone(lagrangian, work.model, n, predicted[n])
-        for s in range(predicted.shape[1]):
-            predicted[n, s] += lagrangian.fields[BASE, n, s]
+    is_thick = work.lagrangian.slack > 0
+    control.last = is_last_step(control) and not is_thick
 
 
 @inlined
-def _corrected_trial(work: Newton, count: int, frame: np.ndarray, value: float) -> Figures:
-    """Take the step, and bend it back to the predicted r until it keeps its promise.
+def _predict_residual(work: Newton, count: int, frame: np.ndarray) -> None:
+    """Fill in the residual after the step, to first order: r + K·J·step."""
+    lagrangian = work.lagrangian
+    tape = work.derivatives.whole.tape
+    patterns = lagrangian.patterns[:count]
+    scale = work.control[0].scale
+    predicted = lagrangian.fields[PREDICTED_RESIDUAL]
+    scratch = lagrangian.fields[SCRATCH]
+    push_forward(tape, work.coordinates, frame, patterns, scale, work.step, predicted, scratch)
+    for n in range(count):
+        to_residual_change(lagrangian, work.model, n, predicted[n])
+        for s in range(predicted.shape[1]):
+            predicted[n, s] += lagrangian.fields[MODEL_RESIDUAL, n, s]
 
-    The last step leaves P nothing to gain, so it is bent all the way onto the cone.
+
+@inlined
+def _try_step(work: Newton, count: int, frame: np.ndarray, value: float) -> Figures:
+    """Set `work.trial` to where the step leads, and return its figures.
+
+    The step is corrected towards the predicted r: once, and again until it keeps its promise. The
+    last step leaves P nothing to gain, so it is corrected all the way onto the cone.
     """
-    control, corrections = work.control[0], 0
-    goal = value - NEEDS_NO_CORRECTION * control.promised + ROUNDING
+    control = work.control[0]
+    goal = value - CORRECTED_SHARE * control.promised + VALUE_ROUNDING
+    corrections = 0
     while True:
         retract(work.coordinates, frame, work.step, work.trial)
         there = _evaluate_at(work, count, work.trial)
-        kept = corrections > 0 and there.value <= goal
-        if corrections == _CORRECTIONS or (
-            there.violation < _ON_THE_CONE if control.last else kept
-        ):
+        if control.last:
+            is_good_enough = there.violation < _ON_THE_CONE
+        else:
+            is_good_enough = corrections > 0 and there.value <= goal
+        if is_good_enough or corrections == _MAX_CORRECTIONS:
             return there
         _correct_step(work, count, frame)
         corrections += 1
@@ -207,14 +255,26 @@ def _corrected_trial(work: Newton, count: int, frame: np.ndarray, value: float) 
 
 @inlined
 def _correct_step(work: Newton, count: int, frame: np.ndarray) -> None:
-    """By the same factor as gave the step."""
-    control, lagrangian, fields = work.control[0], work.lagrangian, work.lagrangian.real_fields
-    for s in range(2 * count * lagrangian.fields.shape[2]):
-        wanted = fields[LAMBDA, s] if control.last else control.rho * fields[PREDICTED, s]
-        fields[SCRATCH, s] = wanted - control.rho * fields[RESIDUAL, s]
-    forces, patterns = lagrangian.fields[SCRATCH], lagrangian.patterns[:count]
+    """Add a second-order correction to the step, from the Cholesky factor that gave the step.
+
+    It solves (Hessian + damping)·correction = J†·K·ρ·(wanted r − r). The wanted r is the predicted
+    one or, for the last step, λ/ρ, at which the amplitudes lie on the cone.
+    """
+    control = work.control[0]
+    lagrangian = work.lagrangian
+    fields = lagrangian.real_fields
+    real_numbers = 2 * count * lagrangian.fields.shape[2]
+    for s in range(real_numbers):
+        if control.last:
+            wanted_force = fields[MULTIPLIERS, s]
+        else:
+            wanted_force = control.rho * fields[PREDICTED_RESIDUAL, s]
+        fields[SCRATCH, s] = wanted_force - control.rho * fields[RESIDUAL, s]
+
+    forces = lagrangian.fields[SCRATCH]
+    patterns = lagrangian.patterns[:count]
     for n in range(count):
-        off_cone(lagrangian, work.model, n, forces[n])
+        to_residual_change(lagrangian, work.model, n, forces[n])
     pull_back(work.derivatives.whole.tape, work.coordinates, frame, patterns, control.scale, forces)
     to_coordinates(work.coordinates, work.coordinates.real_gradient, work.correction)
     solve(work.factor, len(work.step), work.correction)
@@ -224,28 +284,39 @@ def _correct_step(work: Newton, count: int, frame: np.ndarray) -> None:
 
 @inlined
 def _take_step(work: Newton, batch: Batch, number: int, there: Figures) -> None:
+    """Move a run to `work.trial`, whose figures are `there`, and count the iteration."""
     run = batch.runs[number]
     copy_columns(work.trial, batch.frames[number], len(work.trial))
     run.probability = there.probability / work.control[0].scale ** 2
-    run.infidelity = there.infidelity if work.lagrangian.slack > 0 else there.violation
+    if work.lagrangian.slack > 0:
+        run.infidelity = there.infidelity
+    else:  # for a thin cone the violation is 1 − F, and has more digits
+        run.infidelity = there.violation
     count_iteration(run, batch.history[number])
 
 
 @inlined
 def _steer(work: Newton, count: int, run: Any, here: Figures, there: Figures) -> int:
-    """After a step: adapt the damping and, at a minimum of L, update λ and ρ."""
+    """Adapt the damping after a step from `here` to `there`; at a minimum of L, λ and ρ too.
+
+    Return the status with which the run ends, or `GO_ON`.
+    """
     control = work.control[0]
+    lagrangian = work.lagrangian
     if control.last and there.violation < EXACT:
         return _CONVERGED
-    _assign(work, count, ESTIMATE, control.rho, PREDICTED)
-    if is_cornered(control):
+
+    _set_field(lagrangian, count, ESTIMATE, control.rho, PREDICTED_RESIDUAL)
+    if is_valley_too_narrow(control):
         if not run.patient:
             return _STALLED
-        widen(control, run)
-    at_minimum, level = adapt_damping(control, here.value - there.value)
+        lower_rho(control, run)
+    at_minimum, is_flat = adapt_damping(control, here.value - there.value)
     if not at_minimum:
         return GO_ON
-    verdict = judge_minimum(control, there.violation, level)
-    _assign(work, count, LAMBDA, 1.0, ESTIMATE)
-    raise_rho(control, there.violation, work.lagrangian.slack > 0)
+
+    verdict = judge_minimum(control, there.violation, is_flat)
+    _set_field(lagrangian, count, MULTIPLIERS, 1.0, ESTIMATE)
+    is_thick = lagrangian.slack > 0
+    raise_rho(control, there.violation, is_thick)
     return verdict

@@ -1,8 +1,11 @@
 """The Lagrangian's quadratic model.
 
 In the amplitudes of one part, the Hessian is ρ·K − 2 and the cone's curvature, where K = dr/da.
-That is a multiple of the identity but for a few directions. So the model is built from one Gram
-matrix J†J a part and a few outer products, in the entries of V, and then turned to the coordinates.
+That is a multiple of the identity but for a few *special directions*. So the model is built from
+one Gram matrix J†J a part and a few outer products, in the entries of V, and then turned to the
+coordinates. J is the Jacobian of the amplitudes in V, and a *force* is a gradient in them.
+
+Throughout, n is the number of a part, and d and e are entries of V or real numbers of those.
 """
 
 from typing import NamedTuple
@@ -22,45 +25,62 @@ from pipeline._solvers.modes.refinement.coordinates import (
 )
 from pipeline._solvers.modes.refinement.lagrangian import (
     AMPLITUDES,
-    BASE,
     ESTIMATE,
+    MODEL_RESIDUAL,
     RESIDUAL,
     SCRATCH,
     Lagrangian,
 )
 
-_LEAST_RADIUS = 1e-9  # the cone's curvature is infinite at its tip
+_LEAST_RADIUS = 1e-9  # added to the radius, since the cone's curvature is infinite at its tip
+THICK_DIRECTIONS = 2  # the special directions of a thick cone besides its tangents: outward, and r
 
 SURFACE = np.dtype(
     [
-        ("tangents", np.int64),  # how many the cone has there
+        ("tangent_count", np.int64),  # how many tangents the cone has at the part's nearest point
         ("stiffness", float),  # K across r: 1, or for a thick cone as much as its surface curves
-        ("distance", float),  # ‖r‖, for a thick cone
+        ("distance", float),  # ‖r‖ for a thick cone; 0 for a thin one
     ],
     align=True,
 )
 
 
 class Quadratic(NamedTuple):
-    """An entry of V has the number row·columns + a, and two real numbers from twice that on."""
+    """The quadratic model of L, in `gradient` and `matrix`, and the memory for making it.
 
+    An entry of V has the number row·columns + a, and two real numbers from twice that on.
+    """
+
+    # The cone at each part.
     surfaces: np.ndarray  # [part], of the type SURFACE
     tangents: np.ndarray  # [part, tangent, amplitude]
     outwards: np.ndarray  # [part, amplitude], for a thick cone: the unit vector away from its axis
-    gram: np.ndarray  # JJ† of one part
+
+    # The model in the entries x of V.
+    entry_gradient: np.ndarray  # complex [entry]: the gradient of L
+    real_entry_gradient: np.ndarray  # `entry_gradient`, viewed as real numbers
+    estimated_gradient: np.ndarray  # complex [entry]: the gradient, with the estimate of λ for ρ·r
+    gram: np.ndarray  # JJ† of one part, in the rows of its Jacobian
     hermitian: np.ndarray  # [entry, entry]: C, in the form Re(x·C·x̄ + x·(H + Hᵀ)·x)
-    symmetric: np.ndarray  # H
-    pulled: np.ndarray  # complex [direction, entry]: J† times each of the few directions
-    real_pulled: np.ndarray  # the same memory
-    weighted: np.ndarray  # real, the same shape: their part of the Hessian, times those
-    slopes: np.ndarray  # complex [2, entry]: the gradient; and that with the estimate of λ for ρ·r
-    real_slopes: np.ndarray  # the same memory
-    hessian: np.ndarray  # real, in the entries
-    half_turned: np.ndarray  # [coordinate, real entry]
-    transposed: np.ndarray  # the other way round
-    matrix: np.ndarray  # the Hessian in the coordinates
-    pieces: tuple[np.ndarray, ...]  # the last four again, as lanes
-    gradient: np.ndarray
+    symmetric: np.ndarray  # [entry, entry]: H, in that form
+    pulled: np.ndarray  # complex [direction, entry]: J† times each special direction of one part
+    real_pulled: np.ndarray  # `pulled`, viewed as real numbers
+    weighted: np.ndarray  # the Hessian's block for the special directions, times `real_pulled`
+    hessian: np.ndarray  # [real entry, real entry]
+
+    # The way to the coordinates, whose basis is B.
+    half_turned: np.ndarray  # [coordinate, real entry]: B·hessian
+    transposed: np.ndarray  # [real entry, coordinate]: the transpose of `half_turned`
+
+    # The model in the coordinates.
+    gradient: np.ndarray  # [coordinate]
+    matrix: np.ndarray  # [coordinate, coordinate]: B·hessian·Bᵀ
+
+    # The memory of the four real matrices, viewed as lanes.
+    hessian_pieces: np.ndarray
+    half_turned_pieces: np.ndarray
+    transposed_pieces: np.ndarray
+    matrix_pieces: np.ndarray
 
 
 @inlined
@@ -76,44 +96,97 @@ def linearise(
     rho: float,
     limit: np.ndarray,
 ) -> None:
-    """Fill in `gradient` and `matrix`, where the Lagrangian was last evaluated."""
-    for d in range(len(model.hermitian)):
-        model.slopes[0, d] = model.slopes[1, d] = 0
-        for e in range(len(model.hermitian)):
-            model.hermitian[d, e] = model.symmetric[d, e] = 0
-    for d in range(len(model.hessian)):
-        for e in range(len(model.hessian)):
-            model.hessian[d, e] = 0
+    """Fill in `model.gradient` and `model.matrix`, where the Lagrangian was last evaluated."""
+    _clear_sums(model)
     for n in range(count):
-        if not limit[0]:  # the search is being stopped, and a large problem takes seconds here
+        if limit[0] == 0:  # the search is being stopped, and a large problem takes seconds here
             break
         _find_surface(cone, lagrangian, model, n, rho)
         _add_derivatives(derivatives, lagrangian, model, n, frame, scale, rho)
-        _add_gram(derivatives, model, lagrangian.patterns[n], rho * model.surfaces[n].stiffness - 2)
-        _add_directions(derivatives, cone, lagrangian, model, n, rho)
-    _add_unitarity(model, frame, len(coordinates.slope))
+        identity_weight = rho * model.surfaces[n].stiffness - 2
+        _add_gram(derivatives, model, lagrangian.patterns[n], identity_weight)
+        _add_special_directions(derivatives, cone, lagrangian, model, n, rho)
+    _add_unitarity(model, frame, derivatives.whole.tape.columns)
     _add_complex_forms(model)
 
     fill_basis(coordinates, frame)
-    to_coordinates(coordinates, model.real_slopes[0], model.gradient)
-    rows_to_coordinates(coordinates, model.pieces[0], model.pieces[1])
+    to_coordinates(coordinates, model.real_entry_gradient, model.gradient)
+    rows_to_coordinates(coordinates, model.hessian_pieces, model.half_turned_pieces)
     for d in range(len(model.transposed)):
         for p in range(len(model.half_turned)):
             model.transposed[d, p] = model.half_turned[p, d]
-    rows_to_coordinates(coordinates, model.pieces[2], model.pieces[3])
+    rows_to_coordinates(coordinates, model.transposed_pieces, model.matrix_pieces)
 
 
 @inlined
-def off_cone(lagrangian: Lagrangian, model: Quadratic, n: int, change: np.ndarray) -> None:
+def to_residual_change(
+    lagrangian: Lagrangian, model: Quadratic, n: int, change: np.ndarray
+) -> None:
     """Replace a change of one part's amplitudes by the change of r that it makes: apply K."""
-    surface, normal, along = model.surfaces[n], lagrangian.fields[BASE, n], 0.0
-    if lagrangian.slack > 0 and surface.distance > 0:
-        along = inner(normal, change, len(change)).real / surface.distance**2
+    surface = model.surfaces[n]
+    residual = lagrangian.fields[MODEL_RESIDUAL, n]
+    is_thick = lagrangian.slack > 0
+    along_residual = 0.0
+    if is_thick and surface.distance > 0:
+        along_residual = inner(residual, change, len(change)).real / surface.distance**2
         remove_along(model.outwards[n], change)
-    for b in range(surface.tangents):
-        remove_along(model.tangents[n, b], change)
-    for s in range(len(change) if lagrangian.slack > 0 else 0):
-        change[s] = scaled(surface.stiffness, change[s]) + scaled(along, normal[s])
+    for tangent in range(surface.tangent_count):
+        remove_along(model.tangents[n, tangent], change)
+    if is_thick:
+        for s in range(len(change)):
+            change[s] = scaled(surface.stiffness, change[s]) + scaled(along_residual, residual[s])
+
+
+@inlined
+def _clear_sums(model: Quadratic) -> None:
+    """Set to zero all that the parts add their shares to."""
+    entries = len(model.hermitian)
+    for d in range(entries):
+        model.entry_gradient[d] = 0
+        model.estimated_gradient[d] = 0
+        for e in range(entries):
+            model.hermitian[d, e] = 0
+            model.symmetric[d, e] = 0
+    for d in range(len(model.hessian)):
+        for e in range(len(model.hessian)):
+            model.hessian[d, e] = 0
+
+
+@inlined
+def _find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, rho: float) -> None:
+    """Fill in one part's surface and tangents and, outside a thick cone, its outward vector.
+
+    A thick cone resists fully along r, and across r only as far as its surface curves.
+    """
+    surface = model.surfaces[n]
+    part = lagrangian.parts[n]
+    slack = lagrangian.slack
+    residual = lagrangian.fields[RESIDUAL, n]
+    estimate = lagrangian.fields[ESTIMATE, n]
+    support = cone.tangents.shape[1]
+
+    surface.tangent_count = span_tangents(cone, lagrangian.aims[n], part.z, estimate)
+    for tangent in range(surface.tangent_count):
+        for s in range(support):
+            model.tangents[n, tangent, s] = cone.tangents[tangent, s]
+
+    if slack > 0:
+        surface.distance = np.sqrt(inner(residual, residual, len(residual)).real)
+        surface.stiffness = 0.0  # inside the thick cone, nothing resists
+    else:
+        surface.distance = 0.0
+        surface.stiffness = 1.0
+
+    if surface.distance > 0:
+        cosine = 1 / np.sqrt(1 + slack**2)  # of the thick cone's angle
+        force = np.sqrt(inner(estimate, estimate, len(estimate)).real)
+        surface.stiffness = min(force * cosine / (rho * part.leak), 1.0)
+        # Solve r = distance·cosine·(outward − slack·radius), where the radius is the first tangent.
+        outward = model.outwards[n]
+        for s in range(len(outward)):
+            outward[s] = scaled(1 / (surface.distance * cosine), residual[s])
+        for s in range(support):
+            outward[s] += scaled(slack, cone.tangents[0, s])
 
 
 @inlined
@@ -126,77 +199,70 @@ def _add_derivatives(
     scale: float,
     rho: float,
 ) -> None:
-    """One part's share of the slopes, and of the amplitudes' own curvature. Leaves its Jacobian."""
-    fields, pattern, force = (
-        lagrangian.fields,
-        lagrangian.patterns[n],
-        lagrangian.fields[SCRATCH, n],
-    )
+    """Add one part's share of both gradients, and of the curvature of the amplitudes themselves.
+
+    It leaves the part's Jacobian in `derivatives`, and keeps its r as the model's residual.
+    """
+    fields = lagrangian.fields
+    pattern = lagrangian.patterns[n]
+    force = fields[SCRATCH, n]
+
+    # The curvatures are weighted with the force λ − 2a, from the estimate of λ.
     for s in range(len(force)):
-        fields[BASE, n, s] = fields[RESIDUAL, n, s]
+        fields[MODEL_RESIDUAL, n, s] = fields[RESIDUAL, n, s]
         force[s] = fields[ESTIMATE, n, s] - scaled(2.0, fields[AMPLITUDES, n, s])
     differentiate(derivatives, frame, pattern, scale, force, model.symmetric)
-    _add_pulled(derivatives, pattern, force, model.slopes[1])
+    _add_pulled_back(derivatives, pattern, force, model.estimated_gradient)
+
+    # The gradient has the force ρ·K·r − 2a. Without K, ρ would magnify r's rounding along the cone.
     for s in range(len(force)):
         force[s] = fields[RESIDUAL, n, s]
-    off_cone(lagrangian, model, n, force)  # or ρ would magnify the rounding of r along the cone
+    to_residual_change(lagrangian, model, n, force)
     for s in range(len(force)):
         force[s] = scaled(rho, force[s]) - scaled(2.0, fields[AMPLITUDES, n, s])
-    _add_pulled(derivatives, pattern, force, model.slopes[0])
+    _add_pulled_back(derivatives, pattern, force, model.entry_gradient)
 
 
 @inlined
-def _add_pulled(derivatives: Derivatives, pattern: int, force: np.ndarray, out: np.ndarray) -> None:
-    """out += J†·force."""
+def _add_pulled_back(
+    derivatives: Derivatives, pattern: int, force: np.ndarray, out: np.ndarray
+) -> None:
+    """Add J†·force to `out`, a vector in the entries of V."""
     tape = derivatives.whole.tape
-    for number in range(len(derivatives.jacobian) // tape.columns):
-        first = row_of(tape, pattern, number) * tape.columns
-        for a in range(tape.columns):
-            out[first + a] += inner(
-                derivatives.jacobian[number * tape.columns + a], force, len(force)
-            )
-
-
-@inlined
-def _find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, rho: float) -> None:
-    """A thick cone resists fully along r, and across r only as far as its surface curves."""
-    surface, part, slack = model.surfaces[n], lagrangian.parts[n], lagrangian.slack
-    residual, estimate = lagrangian.fields[RESIDUAL, n], lagrangian.fields[ESTIMATE, n]
-    surface.tangents = span_tangents(cone, lagrangian.aims[n], part.z, estimate)
-    for b in range(surface.tangents):
-        for s in range(cone.tangents.shape[1]):
-            model.tangents[n, b, s] = cone.tangents[b, s]
-    surface.distance = np.sqrt(inner(residual, residual, len(residual)).real) if slack > 0 else 0.0
-    surface.stiffness = 0.0 if slack > 0 else 1.0
-    if surface.distance > 0:
-        cosine, outward = 1 / np.sqrt(1 + slack**2), model.outwards[n]
-        force = np.sqrt(inner(estimate, estimate, len(estimate)).real)
-        surface.stiffness = min(force * cosine / (rho * part.leak), 1.0)
-        for s in range(len(outward)):  # r = distance·cosine·(outward − slack·radius)
-            outward[s] = scaled(1 / (surface.distance * cosine), residual[s])
-        for s in range(cone.tangents.shape[1]):
-            outward[s] += scaled(slack, cone.tangents[0, s])
+    columns = tape.columns
+    for table_row in range(len(derivatives.jacobian) // columns):
+        first_entry = row_of(tape, pattern, table_row) * columns
+        for a in range(columns):
+            derivative = derivatives.jacobian[table_row * columns + a]
+            out[first_entry + a] += inner(derivative, force, len(force))
 
 
 @inlined
 def _add_gram(derivatives: Derivatives, model: Quadratic, pattern: int, weight: float) -> None:
-    tape, gram = derivatives.whole.tape, model.gram
+    """Add `weight` times the Gram matrix of one part's Jacobian to `model.hermitian`."""
+    gram = model.gram
     complex_gram(derivatives.jacobian, weight, gram)
     for d in range(len(gram)):
         for e in range(d):
             gram[e, d] = gram[d, e].conjugate()
-    rows, columns = len(gram) // tape.columns, tape.columns
-    for one in range(rows):
-        for other in range(rows):
-            i, j = row_of(tape, pattern, one) * columns, row_of(tape, pattern, other) * columns
+
+    # Each pair of the table's rows has a block, which goes to the pair of rows of V behind them.
+    tape = derivatives.whole.tape
+    columns = tape.columns
+    table_rows = len(gram) // columns
+    for left in range(table_rows):
+        for right in range(table_rows):
+            left_entry = row_of(tape, pattern, left) * columns
+            right_entry = row_of(tape, pattern, right) * columns
             for a in range(columns):
-                source, out = gram[one * columns + a, other * columns :], model.hermitian[i + a, j:]
+                source = gram[left * columns + a, right * columns :]
+                out = model.hermitian[left_entry + a, right_entry:]
                 for b in range(np.uintp(columns)):
                     out[b] += source[b]
 
 
 @inlined
-def _add_directions(
+def _add_special_directions(
     derivatives: Derivatives,
     cone: Cone,
     lagrangian: Lagrangian,
@@ -204,50 +270,76 @@ def _add_directions(
     n: int,
     rho: float,
 ) -> None:
-    """Where the Hessian is not that multiple: the tangents, and for a thick cone two more."""
-    surface, pattern = model.surfaces[n], lagrangian.patterns[n]
-    tangents, pulled, size = surface.tangents, model.real_pulled, model.real_pulled.shape[1]
-    count = tangents + 2 * (surface.distance > 0)
-    for b in range(count):
-        thick = model.outwards[n] if b == tangents else lagrangian.fields[BASE, n]
-        direction = cone.tangents[b] if b < tangents else thick
-        for d in range(size):
+    """Add to `model.hessian` how one part's Hessian differs from a multiple of the identity.
+
+    It differs along the cone's tangents and, outside a thick cone, along the outward vector and r.
+    The special directions b and c are numbered in that order.
+    """
+    surface = model.surfaces[n]
+    pattern = lagrangian.patterns[n]
+    pulled = model.real_pulled
+    real_entries = pulled.shape[1]
+    support = cone.bends.shape[1]
+    tangents = surface.tangent_count
+    directions = tangents
+    if surface.distance > 0:
+        directions += THICK_DIRECTIONS
+
+    for b in range(directions):
+        if b < tangents:
+            direction = cone.tangents[b]
+        elif b == tangents:
+            direction = model.outwards[n]
+        else:
+            direction = lagrangian.fields[MODEL_RESIDUAL, n]
+        for d in range(real_entries):
             pulled[b, d] = 0
-        _add_pulled(derivatives, pattern, direction, model.pulled[b])
+        _add_pulled_back(derivatives, pattern, direction, model.pulled[b])
 
     radius = abs(lagrangian.parts[n].z) + _LEAST_RADIUS
-    for b in range(count):
-        weight = rho / surface.distance**2 if b > tangents else -rho * surface.stiffness
-        for d in range(size):
+    for b in range(directions):
+        # K is 1 along r, whose length is the distance. Along the others it lacks the stiffness.
+        is_residual = b > tangents
+        weight = rho / surface.distance**2 if is_residual else -rho * surface.stiffness
+        for d in range(real_entries):
             model.weighted[b, d] = weight * pulled[b, d]
-        for c in range(1, tangents if 0 < b < tangents else 0):  # the cone curves away from them
-            bend = inner(cone.bends[b], cone.tangents[c], cone.bends.shape[1]).real
-            bend += inner(cone.bends[c], cone.tangents[b], cone.bends.shape[1]).real
-            for d in range(size):
-                model.weighted[b, d] += 0.5 * bend / radius * pulled[c, d]
-    add_outer_products(pulled, model.weighted, count, model.hessian)
+        if 0 < b < tangents:  # the cone curves away from every tangent but the radius
+            for c in range(1, tangents):
+                bend = inner(cone.bends[b], cone.tangents[c], support).real
+                bend += inner(cone.bends[c], cone.tangents[b], support).real
+                for d in range(real_entries):
+                    model.weighted[b, d] += 0.5 * bend / radius * pulled[c, d]
+    add_outer_products(pulled, model.weighted, directions, model.hessian)
 
 
 @inlined
 def _add_unitarity(model: Quadratic, frame: np.ndarray, columns: int) -> None:
-    """Keeping V†V = 1 bends a step x by −V·x†x/2, which the gradient G feels through V†G."""
+    """Add the curvature of the constraint V†V = 1 to `model.hermitian`.
+
+    Keeping to it bends a step x by −V·x†x/2, which the gradient G feels through V†G.
+    """
     for a in range(columns):
         for b in range(columns):
-            force = 0j
+            overlap = 0j  # (V†G)[a, b]
             for row in range(len(frame)):
-                force += entry(frame, a, row).conjugate() * model.slopes[1, row * columns + b]
-            for first in range(0, len(model.hermitian), columns):
-                model.hermitian[first + a, first + b] -= scaled(0.5, force)
-                model.hermitian[first + b, first + a] -= scaled(0.5, force.conjugate())
+                conjugate_entry = entry(frame, a, row).conjugate()
+                overlap += conjugate_entry * model.estimated_gradient[row * columns + b]
+            for first in range(0, len(model.hermitian), columns):  # the first entry of each row
+                model.hermitian[first + a, first + b] -= scaled(0.5, overlap)
+                model.hermitian[first + b, first + a] -= scaled(0.5, overlap.conjugate())
 
 
 @inlined
 def _add_complex_forms(model: Quadratic) -> None:
-    for d in range(len(model.hermitian)):
-        upper, lower = model.hessian[2 * d], model.hessian[2 * d + 1]
-        for e in range(len(model.hermitian)):
-            c, h = model.hermitian[d, e], model.symmetric[d, e] + model.symmetric[e, d]
-            upper[2 * e] += c.real + h.real
-            upper[2 * e + 1] += c.imag - h.imag
-            lower[2 * e] -= c.imag + h.imag
-            lower[2 * e + 1] += c.real - h.real
+    """Add Re(x·C·x̄ + x·(H + Hᵀ)·x) to `model.hessian`, as a form in the real numbers of x."""
+    entries = len(model.hermitian)
+    for d in range(entries):
+        real_row = model.hessian[2 * d]
+        imaginary_row = model.hessian[2 * d + 1]
+        for e in range(entries):
+            c = model.hermitian[d, e]
+            h = model.symmetric[d, e] + model.symmetric[e, d]
+            real_row[2 * e] += c.real + h.real
+            real_row[2 * e + 1] += c.imag - h.imag
+            imaginary_row[2 * e] -= c.imag + h.imag
+            imaginary_row[2 * e + 1] += c.real - h.real

@@ -1,0 +1,46 @@
+"""What is left of an input state, as its photons are taken away one by one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline._model.problem import Superposition
+
+_HASH_RANGE = 2**56  # of a mode's weight: a sum over 128 photons still fits a signed 64-bit integer
+
+
+@dataclass(frozen=True)
+class Level:
+    """The number states, or terms, that are left of an input after some photons have been taken.
+
+    A column is an occupied input mode, and so a column of V.
+    """
+
+    above: np.ndarray  # [term, column]: its place in the level before, with that photon; or −1
+    lowest: np.ndarray  # [term]: the first column that has a photon; if none, the count of columns
+
+
+def hash_weights(modes: int) -> np.ndarray:
+    """Return fixed random integers w, so that the one number state·w tells number states apart."""
+    return np.random.default_rng(0).integers(_HASH_RANGE, size=modes)
+
+
+def input_levels(superposition: Superposition, occupied: list[int]) -> list[Level]:
+    """Return the levels of an input after one photon is taken, after two, and so on to vacuum."""
+    terms = np.array([state for state, _ in superposition], dtype=np.int8)[:, occupied]
+    columns = len(occupied)
+    weights = hash_weights(columns)
+    levels = []
+    while terms.any():
+        # Each pair (parent, taken) is one way to take a photon. Several lead to the same term.
+        parents, taken = np.nonzero(terms)
+        hashes = (terms @ weights)[parents] - weights[taken]
+        _, first_ways, places = np.unique(hashes, return_index=True, return_inverse=True)
+        terms = terms[parents[first_ways]]
+        terms[np.arange(len(first_ways)), taken[first_ways]] -= 1
+
+        above = np.full(terms.shape, -1, dtype=np.int32)
+        above[places, taken] = parents
+        lowest = np.where(terms.any(axis=1), (terms > 0).argmax(axis=1), columns)
+        levels.append(Level(above, lowest))
+    return levels
