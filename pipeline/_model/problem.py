@@ -8,9 +8,15 @@ import numpy as np
 from pipeline._model.states import State, code_states, count_states, index_states, list_states
 from pipeline._model.status import MAX_INFIDELITY
 
-Superposition = tuple[tuple[State, complex], ...]
-Target = tuple[Superposition, ...]  # what each row should become; an empty one, nothing
+Superposition = tuple[tuple[State, complex], ...]  # number states, each with its amplitude
+Target = tuple[Superposition, ...]  # [row]: what it should become; empty if it should not herald
 NOTHING: Superposition = (((), 1 + 0j),)  # the state without modes
+
+
+def first_state(source: Superposition) -> State:
+    """Return the first number state of an input. The others have as many modes and photons."""
+    state, _ = source[0]
+    return state
 
 
 class Kind(StrEnum):
@@ -24,7 +30,7 @@ class Kind(StrEnum):
 
     @property
     def gives_answers(self) -> bool:
-        """Its pattern is a result, which may be wrong. By default it sums over all patterns."""
+        """Whether a pattern is a result, which may be wrong. By default, all patterns count."""
         return self in (Kind.MEASUREMENT, Kind.FUSION)
 
 
@@ -48,51 +54,59 @@ class Problem:
     rows, on which a correction may act. The rows of one basis state of a gate form a *case*.
     """
 
-    inputs: tuple[Superposition, ...]
+    inputs: tuple[Superposition, ...]  # [row]: the state that enters the circuit
     targets: tuple[Target, ...]
     patterns: tuple[State, ...]  # the candidates, as counts on `herald_modes`
     herald_modes: tuple[int, ...]
     kind: Kind = Kind.STATE
     correction: Correction = Correction.NONE
     postselect: bool = False  # keep only the outcomes with one photon in each qubit
-    rails: int = 2
-    tolerance: float = MAX_INFIDELITY
+    rails: int = 2  # the modes of one qubit, or qudit
+    tolerance: float = MAX_INFIDELITY  # the largest 1 − F with which a pattern counts
     far: tuple[State, ...] = ()  # [row]: the photons that are far away, if any are
-    cases: tuple[int, ...] = ()  # [row], likewise; without far photons each row is a case
-    remote: tuple[int, ...] = ()  # the modes of S that those are in; a fusion's are in none
+    cases: tuple[int, ...] = ()  # [row]: its case; empty without far photons, when each row is one
+    remote: tuple[int, ...] = ()  # the modes of S that hold far photons; a fusion's are in none
 
     @property
     def modes(self) -> int:
-        return len(self.inputs[0][0][0])
+        """The number N of modes of S."""
+        return len(first_state(self.inputs[0]))
 
     @property
     def rows(self) -> range:
+        """The numbers of the rows of input."""
         return range(len(self.inputs))
 
     @property
     def input_terms(self) -> np.ndarray:
-        """[term, mode]: every number state that goes in, in any row."""
+        """Every number state that goes in, in any row, as [term, mode]."""
         return np.array([state for row in self.inputs for state, _ in row])
 
     @property
     def photons(self) -> int:
         """The photons that go into the circuit; for a gate, in its fullest row."""
-        return max(sum(row[0][0]) for row in self.inputs)
+        return max(sum(first_state(source)) for source in self.inputs)
 
     @property
     def herald_photons(self) -> int:
+        """The photons that each pattern detects."""
         return sum(self.patterns[0])
 
     @property
     def fock_states(self) -> int:
+        """The dimension D of the Fock space."""
         return count_states(self.modes, self.photons)
 
     @property
     def case_count(self) -> int:
-        return max(self.cases or self.rows) + 1
+        """The number of cases, which is that of the inputs as they were written."""
+        if self.cases:
+            return max(self.cases) + 1
+        return len(self.inputs)
 
     @property
     def circuit_modes(self) -> list[int]:
+        """The modes that the circuit may touch: all but the remote ones."""
         return [mode for mode in range(self.modes) if mode not in self.remote]
 
     @property
@@ -102,23 +116,27 @@ class Problem:
 
     @property
     def corrected_modes(self) -> list[int]:
-        """Those and the far ones, which are numbered on from the last if S does not have them."""
+        """The modes on which a correction acts: the unmeasured ones and the far ones."""
         return sorted([*self.signal_modes, *self._far_modes])
 
     @property
     def is_near(self) -> np.ndarray:
-        """For each of `corrected_modes`, whether the circuit reaches it."""
+        """A mask of the `corrected_modes` that the circuit reaches."""
         return np.isin(self.corrected_modes, self.signal_modes)
 
     @property
     def counts_coincidences(self) -> bool:
-        """Whether it post-selects on qubits in the circuit; far ones always pass."""
-        return self.postselect and bool(self.qubits)
+        """Whether the problem post-selects on qubits in the circuit; far ones always pass."""
+        return self.postselect and self.qubits > 0
 
     @property
     def _far_modes(self) -> tuple[int, ...]:
-        count = len(self.far[0]) if self.far else 0
-        return self.remote or tuple(range(self.modes, self.modes + count))
+        """The modes of the far photons, numbered on from the last if S does not have them."""
+        if self.remote:
+            return self.remote
+        if not self.far:
+            return ()
+        return tuple(range(self.modes, self.modes + len(self.far[0])))
 
     @property
     def occupied_modes(self) -> list[int]:
@@ -127,15 +145,19 @@ class Problem:
 
     @property
     def qubits(self) -> int:
-        """How many qubits, or qudits, the targets have in the circuit; 0 if they have none."""
-        count, rest = divmod(len(self.signal_modes), self.rails)
-        states = [state for target in self.targets for row in target for state, _ in row]
-        if rest or not count:
+        """The number of qubits, or qudits, that the targets have in the circuit; 0 if none."""
+        count, spare_modes = divmod(len(self.signal_modes), self.rails)
+        if count == 0 or spare_modes > 0:
             return 0
-        return count * bool((np.reshape(states, (-1, self.rails)).sum(axis=1) == 1).all())
+        states: list[State] = []
+        for target in self.targets:
+            for wanted in target:
+                states.extend(state for state, _ in wanted)
+        return count if self._one_photon_per_qubit(states) else 0
 
     @property
     def is_exact(self) -> bool:
+        """Whether the problem asks for unit fidelity, but for rounding."""
         return self.tolerance <= MAX_INFIDELITY
 
     @property
@@ -151,70 +173,91 @@ class Problem:
             "post-selection": self.postselect,
             "a tolerance": not self.is_exact,
         }
-        return next((cause for cause, applies in causes.items() if applies), "")
+        for cause, applies in causes.items():
+            if applies:
+                return cause
+        return ""
 
     def signal_photons(self, row: int) -> int:
-        return sum(self.inputs[row][0][0]) - self.herald_photons
+        """Return how many photons of a row a pattern leaves undetected; negative if too few."""
+        return sum(first_state(self.inputs[row])) - self.herald_photons
 
     def can_herald(self, row: int) -> bool:
-        """Far photons may leave a row with too few or too many for any outcome that is kept."""
+        """Return whether a row has any outcome that is kept.
+
+        Far photons may leave a row with too few photons for that, or too many.
+        """
         if self.postselect:
-            far = np.reshape(self.far[row] if self.far else (), (-1, self.rails))
-            return bool((far.sum(axis=1) == 1).all())
+            return not self.far or self._one_photon_per_qubit([self.far[row]])
         photons = self.signal_photons(row)
-        return photons == 0 or (photons > 0 and bool(self.signal_modes))
+        if self.signal_modes:
+            return photons >= 0
+        return photons == 0
 
     def count_outcomes(self) -> int:
-        """The amplitudes of one pattern, without listing them."""
-        rows, modes = list(filter(self.can_herald, self.rows)), len(self.signal_modes)
+        """Count the amplitudes of one pattern, without listing them."""
+        rows = [row for row in self.rows if self.can_herald(row)]
         if self.postselect:
             return len(rows) * self.rails**self.qubits
+        modes = len(self.signal_modes)
         return sum(count_states(modes, self.signal_photons(row)) for row in rows)
 
     def outcomes(self, row: int = 0) -> np.ndarray:
-        """The states of the circuit's unmeasured modes that are kept."""
+        """Return the states of the circuit's unmeasured modes that are kept for a row."""
+        modes = len(self.signal_modes)
         if not self.can_herald(row):
-            return np.zeros((0, len(self.signal_modes)), dtype=np.int64)
+            return np.zeros((0, modes), dtype=np.int64)
         if self.postselect:
-            return code_states(len(self.signal_modes) // self.rails, self.rails)
-        return list_states(len(self.signal_modes), self.signal_photons(row))
+            return code_states(modes // self.rails, self.rails)
+        return list_states(modes, self.signal_photons(row))
 
     def all_outcomes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The outcomes of one row after the other, and the row of each: the order of amplitudes."""
-        parts = list(map(self.outcomes, self.rows))
-        return np.concatenate(parts), np.repeat(self.rows, list(map(len, parts)))
+        """Return the outcomes of one row after the other, and the row of each.
+
+        This is the order of a pattern's amplitudes.
+        """
+        by_row = [self.outcomes(row) for row in self.rows]
+        counts = [len(outcomes) for outcomes in by_row]
+        return np.concatenate(by_row), np.repeat(self.rows, counts)
 
     def final_states(self) -> tuple[np.ndarray, np.ndarray]:
-        """The same on `corrected_modes`, far photons included; and the case of each."""
-        states, rows = self.all_outcomes()
+        """Return each amplitude's state on `corrected_modes`, far ones included, and its case."""
+        outcomes, rows = self.all_outcomes()
         if not self.far:
-            return states, rows
-        order = np.argsort([*self.signal_modes, *self._far_modes])
-        return np.hstack([states, np.array(self.far)[rows]])[:, order], np.array(self.cases)[rows]
+            return outcomes, rows
+        near_then_far = np.hstack([outcomes, np.array(self.far)[rows]])
+        mode_order = np.argsort([*self.signal_modes, *self._far_modes])
+        return near_then_far[:, mode_order], np.array(self.cases)[rows]
 
     def target_vectors(self) -> np.ndarray:
-        """[target, amplitude], each of unit length."""
-        parts = []
+        """Return the targets as unit vectors [target, amplitude]."""
+        by_row = []
         for row in self.rows:
-            index = index_states(self.outcomes(row))
-            parts.append(np.zeros((len(self.targets), len(index)), dtype=complex))
+            place_of = index_states(self.outcomes(row))
+            amplitudes = np.zeros((len(self.targets), len(place_of)), dtype=complex)
             for number, target in enumerate(self.targets):
                 for state, amplitude in target[row]:
-                    parts[-1][number, index[state]] = amplitude
-        vectors = np.concatenate(parts, axis=1)
+                    amplitudes[number, place_of[state]] = amplitude
+            by_row.append(amplitudes)
+        vectors = np.concatenate(by_row, axis=1)
         return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
     def joined(self, pattern: State, signals: np.ndarray) -> np.ndarray:
-        """States of all modes, from a pattern and states of the unmeasured modes."""
+        """Return states of all modes, from a pattern and states of the unmeasured modes."""
         states = np.zeros((len(signals), self.modes), dtype=np.int64)
         states[:, self.signal_modes] = signals
         states[:, list(self.herald_modes)] = pattern
         return states
 
+    def _one_photon_per_qubit(self, states: list[State]) -> bool:
+        """Return whether each of these states has exactly one photon in every qubit."""
+        photons = np.reshape(states, (-1, self.rails)).sum(axis=1)
+        return bool((photons == 1).all())
+
 
 @dataclass(frozen=True, slots=True)
 class Spec:
-    """A problem with what is only said about it. Solvers get the problem alone."""
+    """A problem with its name and the remarks on it. Solvers get the problem alone."""
 
     name: str
     problem: Problem

@@ -9,63 +9,60 @@ are rows; this is the form that is stored and computed with. The solvers get its
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
 
 from pipeline._base.errors import HeraldError
-from pipeline._model.problem import Correction, Problem, Superposition
+from pipeline._model.problem import Correction, Problem, Superposition, Target, first_state
 from pipeline._model.states import State, code_states, ket
 
 _MAX_FAR_STATES = 4096  # each is a row, and Python goes through the rows
+_UNTOUCHED = 1e-12  # how far S may be from the identity on the remote modes
+
+_Terms = list[tuple[State, complex]]  # a superposition that is being collected
+
+
+@dataclass(frozen=True, slots=True)
+class _Row:
+    """The part of one written input in which the far photons have one state."""
+
+    case: int  # the number of the written input
+    far: State
+    source: Superposition  # what enters the circuit
+    wanted: list[Superposition]  # [target]: what should leave it
 
 
 def folded(written: Problem, remote: tuple[int, ...]) -> Problem:
-    """The same problem, with the photons of the `remote` modes as rows."""
+    """Return the problem with the photons of the `remote` modes as rows."""
     if not remote:
         return written
-    places = [written.signal_modes.index(mode) for mode in remote]
-    turned = _whole_qubits(written, places)
-    rows: list[tuple[int, State, Superposition, list[Superposition]]] = []
-    for case, source in enumerate(written.inputs):
-        entering = _by_far_state(source, remote, keep_modes=True)
-        wanted = [_by_far_state(target[case], places) for target in written.targets]
-        for far in sorted({*entering, *turned}.union(*wanted), reverse=True):
-            terms = entering.get(far) or _unlit(entering, far)
-            rows.append((case, far, terms, [each.get(far, ()) for each in wanted]))
-    cases, fars, inputs, targets = zip(*rows, strict=True)
+    rows = _rows_of(written, remote)
+    targets = []
+    for number in range(len(written.targets)):
+        targets.append(tuple(row.wanted[number] for row in rows))
     return replace(
         written,
-        inputs=_scaled(inputs, sqrt(len(rows) / len(written.inputs))),
-        targets=tuple(zip(*targets, strict=True)),
+        inputs=_scaled([row.source for row in rows], sqrt(len(rows) / len(written.inputs))),
+        targets=tuple(targets),
         remote=remote,
-        far=fars,
-        cases=cases,
+        far=tuple(row.far for row in rows),
+        cases=tuple(row.case for row in rows),
     )
 
 
 def as_written(problem: Problem) -> Problem:
-    """The inverse of `folded`, for showing a problem, and for packages that know no rows."""
+    """Return the problem with its far photons back in their modes.
+
+    This undoes `folded`, for showing a problem, and for packages that know no rows.
+    """
     if not problem.remote:
         return problem
-    weight, cases = sqrt(problem.case_count / len(problem.inputs)), range(problem.case_count)
-    order = np.argsort([*problem.signal_modes, *problem.remote]).tolist()
-    inputs: list[list[tuple[State, complex]]] = [[] for _ in cases]
-    targets: list[list[list[tuple[State, complex]]]] = [
-        [[] for _ in cases] for _ in problem.targets
-    ]
-    for row, (case, far) in enumerate(zip(problem.cases, problem.far, strict=True)):
-        counts = dict(zip(problem.remote, far, strict=True))
-        for state, c in filter(lambda term: term[1], problem.inputs[row]):
-            whole = tuple(counts.get(mode, count) for mode, count in enumerate(state))
-            inputs[case].append((whole, c * weight))
-        for target, terms in zip(problem.targets, targets, strict=True):
-            terms[case] += [(tuple((state + far)[n] for n in order), c) for state, c in target[row]]
     return replace(
         problem,
-        inputs=tuple(map(tuple, inputs)),
-        targets=tuple(tuple(map(tuple, target)) for target in targets),
+        inputs=_written_inputs(problem),
+        targets=tuple(_written_target(problem, target) for target in problem.targets),
         remote=(),
         far=(),
         cases=(),
@@ -75,26 +72,32 @@ def as_written(problem: Problem) -> Problem:
 def written_amplitudes(
     problem: Problem, amplitudes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The state and the row of each amplitude in the problem as written, and its value there."""
+    """Return the state, the row and the value of each amplitude, in the problem as written."""
     if not problem.remote:
-        return *problem.all_outcomes(), amplitudes
-    return *problem.final_states(), amplitudes * sqrt(problem.case_count / len(problem.inputs))
+        states, rows = problem.all_outcomes()
+        return states, rows, amplitudes
+    states, cases = problem.final_states()
+    return states, cases, amplitudes * _unfolding_factor(problem)
 
 
 def local(problem: Problem) -> Problem:
-    """With the same amplitudes, but no remote modes, and no rows that cannot give a herald."""
+    """Return the problem without its remote modes, and without the rows that cannot herald.
+
+    Its amplitudes differ only by the factor that keeps P the same.
+    """
     if not problem.remote:
         return problem
-    modes, rows = problem.circuit_modes, [row for row in problem.rows if problem.can_herald(row)]
-    inputs = (
-        tuple((tuple(state[mode] for mode in modes), c) for state, c in problem.inputs[row])
-        for row in rows
-    )
+    modes = problem.circuit_modes
+    rows = [row for row in problem.rows if problem.can_herald(row)]
+    inputs = [_on_modes(problem.inputs[row], modes) for row in rows]
+    targets = []
+    for target in problem.targets:
+        targets.append(tuple(target[row] for row in rows))
     return replace(
         problem,
         inputs=_scaled(inputs, sqrt(len(rows) / len(problem.inputs))),
-        targets=tuple(tuple(target[row] for row in rows) for target in problem.targets),
-        herald_modes=tuple(map(modes.index, problem.herald_modes)),
+        targets=tuple(targets),
+        herald_modes=tuple(modes.index(mode) for mode in problem.herald_modes),
         remote=(),
         far=tuple(problem.far[row] for row in rows),
         cases=tuple(problem.cases[row] for row in rows),
@@ -102,27 +105,75 @@ def local(problem: Problem) -> Problem:
 
 
 def local_matrix(problem: Problem, scattering: np.ndarray) -> np.ndarray:
-    """S on the modes of `local(problem)`."""
+    """Return S on the modes of `local(problem)`."""
     return scattering[np.ix_(problem.circuit_modes, problem.circuit_modes)]
 
 
 def whole_matrix(problem: Problem, matrix: np.ndarray) -> np.ndarray:
-    """The way back: S is the identity on the remote modes."""
+    """Return S on all modes: `matrix` on the circuit's, and the identity on the remote ones."""
     whole = np.eye(problem.modes, dtype=complex)
     whole[np.ix_(problem.circuit_modes, problem.circuit_modes)] = matrix
     return whole
 
 
-def touches_remote(problem: Problem, scattering: np.ndarray, allowed: float = 1e-12) -> bool:
+def touches_remote(problem: Problem, scattering: np.ndarray, allowed: float = _UNTOUCHED) -> bool:
+    """Return whether S differs from the identity in the row or column of a remote mode."""
     untouched = whole_matrix(problem, local_matrix(problem, scattering))
     return bool(np.abs(scattering - untouched).max() > allowed)
 
 
-def _whole_qubits(written: Problem, places: list[int]) -> list[State]:
-    """The far states that a correction can lead to, whether or not they ever enter."""
+def _rows_of(written: Problem, remote: tuple[int, ...]) -> list[_Row]:
+    """Return a row for each input and each far state that enters, is wanted or can be reached."""
+    places = [written.signal_modes.index(mode) for mode in remote]  # in a target's states
+    reachable = _reachable_far_states(written, places)
+    rows = []
+    for case, written_source in enumerate(written.inputs):
+        entering = _by_far_state(written_source, remote, keep_modes=True)
+        leaving = [_by_far_state(target[case], places) for target in written.targets]
+        far_states = {*entering, *reachable}
+        for parts in leaving:
+            far_states.update(parts)
+        for far in sorted(far_states, reverse=True):
+            source = entering[far] if far in entering else _source_without_amplitude(entering, far)
+            wanted = [parts.get(far, ()) for parts in leaving]
+            rows.append(_Row(case, far, source, wanted))
+    return rows
+
+
+def _written_inputs(problem: Problem) -> tuple[Superposition, ...]:
+    """Return the input of each case, with the far photons in the remote modes."""
+    factor = _unfolding_factor(problem)
+    by_case: list[_Terms] = [[] for _ in range(problem.case_count)]
+    for case, far, source in zip(problem.cases, problem.far, problem.inputs, strict=True):
+        far_counts = dict(zip(problem.remote, far, strict=True))
+        for state, amplitude in source:
+            if amplitude != 0:
+                whole = tuple(far_counts.get(mode, count) for mode, count in enumerate(state))
+                by_case[case].append((whole, amplitude * factor))
+    return tuple(tuple(terms) for terms in by_case)
+
+
+def _written_target(problem: Problem, target: Target) -> Target:
+    """Return what a target makes of each case, with the far photons among the unmeasured modes."""
+    mode_order = np.argsort([*problem.signal_modes, *problem.remote]).tolist()
+    by_case: list[_Terms] = [[] for _ in range(problem.case_count)]
+    for case, far, wanted in zip(problem.cases, problem.far, target, strict=True):
+        for state, amplitude in wanted:
+            by_case[case].append((_counts_at(state + far, mode_order), amplitude))
+    return tuple(tuple(terms) for terms in by_case)
+
+
+def _unfolding_factor(problem: Problem) -> float:
+    """Return the factor that takes an amplitude of a folded problem to the problem as written."""
+    return sqrt(problem.case_count / len(problem.inputs))
+
+
+def _reachable_far_states(written: Problem, places: list[int]) -> list[State]:
+    """Return the far states that a correction can lead to, whether or not they ever enter."""
     if not (written.postselect or written.correction is Correction.QUBITS):
         return []
-    rails, qubits = written.rails, {place // written.rails for place in places}
+    rails = written.rails
+    qubits = {place // rails for place in places}
     if len(places) != rails * len(qubits):
         raise HeraldError(
             f"`remote` takes only some of a qubit's {rails} modes; list all of them, or none"
@@ -134,33 +185,54 @@ def _whole_qubits(written: Problem, places: list[int]) -> list[State]:
             f'with correct = "qubits", {len(qubits)} remote qubits have more than the limit of '
             f'{_MAX_FAR_STATES:,} states; try correct = "phases"'
         )
-    return list(map(tuple, code_states(len(qubits), rails).tolist()))
+    return [tuple(state) for state in code_states(len(qubits), rails).tolist()]
 
 
 def _by_far_state(
-    state: Superposition, places: Sequence[int], *, keep_modes: bool = False
+    superposition: Superposition, places: Sequence[int], *, keep_modes: bool = False
 ) -> dict[State, Superposition]:
-    """What the other modes hold, for each state of those in `places`, which may stay on, empty."""
-    parts: dict[State, list[tuple[State, complex]]] = {}
-    for term, c in state:
-        emptied = tuple(0 if n in places else count for n, count in enumerate(term))
-        rest = tuple(count for n, count in enumerate(term) if n not in places)
-        far = tuple(term[n] for n in places)
-        parts.setdefault(far, []).append((emptied if keep_modes else rest, c))
+    """Return what the other modes hold, for each state of the far modes at `places`.
+
+    The far modes are left out of those parts or, with `keep_modes`, stay in them empty.
+    """
+    parts: dict[State, _Terms] = {}
+    for state, amplitude in superposition:
+        if keep_modes:
+            near = tuple(0 if place in places else count for place, count in enumerate(state))
+        else:
+            near = tuple(count for place, count in enumerate(state) if place not in places)
+        far = _counts_at(state, places)
+        parts.setdefault(far, []).append((near, amplitude))
     return {far: tuple(terms) for far, terms in parts.items()}
 
 
-def _unlit(entering: dict[State, Superposition], far: State) -> Superposition:
-    """The row of a far state that never enters: the right number of photons, with no amplitude."""
-    for other, terms in entering.items():
-        if sum(other) == sum(far):
-            return ((terms[0][0], 0j),)
+def _source_without_amplitude(entering: dict[State, Superposition], far: State) -> Superposition:
+    """Return the input for a far state that never enters: the right photons, with amplitude 0."""
+    for other_far, source in entering.items():
+        if sum(other_far) == sum(far):
+            return ((first_state(source), 0j),)
     raise HeraldError(
         f"the target has {ket(far)} on the remote modes, but the input never has that many "
         "photons there, and no circuit can change that; correct `remote` or the target"
     )
 
 
-def _scaled(rows: Iterable[Superposition], factor: float) -> tuple[Superposition, ...]:
-    """P is a mean over the rows, so their amplitudes go with the root of their number."""
-    return tuple(tuple((state, c * factor) for state, c in row) for row in rows)
+def _counts_at(state: State, places: Sequence[int]) -> State:
+    """Return a state's photon counts at these places, in their order."""
+    return tuple(state[place] for place in places)
+
+
+def _on_modes(source: Superposition, modes: list[int]) -> Superposition:
+    """Return a superposition with only these modes in each of its states."""
+    return tuple((_counts_at(state, modes), amplitude) for state, amplitude in source)
+
+
+def _scaled(inputs: Iterable[Superposition], factor: float) -> tuple[Superposition, ...]:
+    """Return the inputs with every amplitude times `factor`.
+
+    P is a mean over the rows, so their amplitudes go with the root of their number.
+    """
+    scaled = []
+    for source in inputs:
+        scaled.append(tuple((state, amplitude * factor) for state, amplitude in source))
+    return tuple(scaled)

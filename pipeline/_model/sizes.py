@@ -15,10 +15,16 @@ from pipeline._base.limits import (
 )
 from pipeline._base.memory import available_memory
 from pipeline._base.wording import size
-from pipeline._model.problem import Problem
+from pipeline._model.problem import Problem, Superposition
 from pipeline._model.states import count_states
 
 _PROCESS_BYTES = 200 * 2**20  # Python with NumPy, SciPy and Numba loaded
+_COMPLEX_BYTES = 16  # of one complex number
+
+# The arrays that a search in Fock space is taken to hold at once.
+_BLOCK_ARRAYS = 2  # those with all the blocks a_p U a_i†
+_FOCK_MATRICES = 16  # those of D × D
+_OVERLAP_MATRICES = 5  # those of N² × N²
 
 
 def check_counts(modes: int, photons: int) -> None:
@@ -38,8 +44,9 @@ def check_counts(modes: int, photons: int) -> None:
 def check_problem(problem: Problem) -> None:
     """Refuse a problem whose heralded amplitudes are too many to compute."""
     check_counts(problem.modes, problem.photons)
-    amplitudes, patterns = problem.count_outcomes(), len(problem.patterns)
-    terms = amplitudes * _points(problem)
+    amplitudes = problem.count_outcomes()
+    patterns = len(problem.patterns)
+    terms = amplitudes * max(_glynn_points(source) for source in problem.inputs)
     if amplitudes > MAX_AMPLITUDES or terms > MAX_TERMS:
         raise HeraldError(
             f"the herald leaves {amplitudes:,} amplitudes, {terms:.1e} terms in all, over the "
@@ -54,6 +61,7 @@ def check_problem(problem: Problem) -> None:
 
 
 def check_patterns(count: int) -> None:
+    """Refuse a number of herald patterns that is over the limit."""
     if count > MAX_PATTERNS:
         raise HeraldError(
             f"{count:,} herald patterns are over the limit of {MAX_PATTERNS:,}; lower "
@@ -63,7 +71,8 @@ def check_patterns(count: int) -> None:
 
 def check_fock_space(modes: int, photons: int, advice: str) -> None:
     """Refuse a Fock space whose dense matrices are too large."""
-    states, needed = count_states(modes, photons), fock_bytes(modes, photons)
+    states = count_states(modes, photons)
+    needed = fock_bytes(modes, photons)
     if states > MAX_FOCK_STATES or needed > available_memory():
         raise HeraldError(
             f"a Fock space of {states:,} states needs about {size(needed)} of memory (the limits: "
@@ -72,15 +81,25 @@ def check_fock_space(modes: int, photons: int, advice: str) -> None:
 
 
 def fock_bytes(modes: int, photons: int) -> int:
-    blocks = (modes * count_states(modes, photons - 1)) ** 2
-    return (
-        16 * (2 * blocks + 16 * count_states(modes, photons) ** 2 + 5 * modes**4) + _PROCESS_BYTES
+    """Estimate the memory of one process that searches in this Fock space."""
+    block_entries = (modes * count_states(modes, photons - 1)) ** 2
+    fock_entries = count_states(modes, photons) ** 2
+    overlap_entries = modes**4
+    entries = (
+        _BLOCK_ARRAYS * block_entries
+        + _FOCK_MATRICES * fock_entries
+        + _OVERLAP_MATRICES * overlap_entries
     )
+    return _COMPLEX_BYTES * entries + _PROCESS_BYTES
 
 
-def _points(problem: Problem) -> int:
-    """Of Glynn's formula, for the row that has most."""
-    return max(
-        sum(prod(m + 1 for m in sorted(filter(None, state))[1:]) for state, _ in row)
-        for row in problem.inputs
-    )
+def _glynn_points(source: Superposition) -> int:
+    """Estimate the terms of Glynn's formula for one amplitude of this input.
+
+    Each number state m has Π(m_i + 1), over all its occupied modes but the emptiest.
+    """
+    points = 0
+    for state, _ in source:
+        occupations = sorted(count for count in state if count > 0)
+        points += prod(count + 1 for count in occupations[1:])
+    return points

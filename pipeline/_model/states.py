@@ -10,36 +10,43 @@ State = tuple[int, ...]
 
 
 def count_states(modes: int, photons: int) -> int:
-    """C(N + n − 1, n): the number of ways to put n photons into N modes."""
-    return comb(modes + photons - 1, photons) if modes else int(not photons)
+    """Return C(N + n − 1, n), the number of ways to put n photons into N modes."""
+    if modes == 0:
+        return 1 if photons == 0 else 0
+    return comb(modes + photons - 1, photons)
 
 
 def list_states(modes: int, photons: int) -> np.ndarray:
-    """Every state as a row of photon counts, in descending order: |20>, |11>, |02>."""
-    places = np.array(list(combinations_with_replacement(range(modes), photons)), dtype=np.intp)
-    states = np.zeros((len(places), modes), dtype=np.int64)
-    for column in places.T:
-        states[np.arange(len(places)), column] += 1
+    """Return every state as a row of photon counts, in descending order: |20>, |11>, |02>."""
+    placements = list(combinations_with_replacement(range(modes), photons))
+    photon_modes = np.array(placements, dtype=np.intp)  # [state, photon]
+    states = np.zeros((len(photon_modes), modes), dtype=np.int64)
+    rows = np.arange(len(states))
+    for columns in photon_modes.T:
+        states[rows, columns] += 1
     return states
 
 
 def code_states(qubits: int, rails: int) -> np.ndarray:
-    """The states with one photon in each qubit, in the order of the logical basis."""
-    levels = np.indices([rails] * qubits).reshape(qubits, rails**qubits).T
-    return np.eye(rails, dtype=np.int64)[levels].reshape(len(levels), qubits * rails)
+    """Return the states with one photon in each qubit, in the order of the logical basis."""
+    levels = np.indices([rails] * qubits).reshape(qubits, rails**qubits).T  # [state, qubit]
+    counts = np.eye(rails, dtype=np.int64)[levels]  # [state, qubit, rail]
+    return counts.reshape(len(levels), qubits * rails)
 
 
 def count_patterns(modes: int, photons: int, most: int) -> int:
-    """The states with at most `most` photons in a mode, by inclusion and exclusion."""
-    excesses = range(min(modes, photons // (most + 1)) + 1)
-    return sum(
-        (-1) ** j * comb(modes, j) * count_states(modes, photons - j * (most + 1)) for j in excesses
-    )
+    """Count the states with at most `most` photons in a mode, by inclusion and exclusion."""
+    too_many = most + 1
+    count = 0
+    for overfull in range(min(modes, photons // too_many) + 1):
+        other_photons = photons - overfull * too_many
+        count += (-1) ** overfull * comb(modes, overfull) * count_states(modes, other_photons)
+    return count
 
 
 def list_patterns(modes: int, photons: int, most: int) -> Iterator[State]:
-    """Those states, in descending order."""
-    if not photons:
+    """Yield the states with at most `most` photons in a mode, in descending order."""
+    if photons == 0:
         yield (0,) * modes
     elif photons <= modes * most:
         for first in range(min(photons, most), -1, -1):
@@ -48,29 +55,32 @@ def list_patterns(modes: int, photons: int, most: int) -> Iterator[State]:
 
 
 def factorials(states: np.ndarray) -> np.ndarray:
-    """Π s_i! of each state, as floats."""
-    table = np.cumprod([1.0, *range(1, states.max(initial=0) + 1)])
-    return table[states].prod(axis=-1)
+    """Return Π s_i! of each state, as floats."""
+    largest = states.max(initial=0)
+    factorial_of = np.cumprod([1.0, *range(1, largest + 1)])
+    return factorial_of[states].prod(axis=-1)
 
 
 def index_states(states: np.ndarray) -> dict[State, int]:
-    """The row of each state."""
+    """Return the row of each state."""
     return {tuple(state): row for row, state in enumerate(states.tolist())}
 
 
 def digits(state: Iterable[int]) -> str:
-    """`1100`, or `1,10` where a count needs two digits."""
+    """Write a state as `1100`, or as `1,10` where a count needs two digits."""
     counts = [str(count) for count in state]
     if all(len(count) == 1 for count in counts):
         return "".join(counts)
-    return ",".join(counts) + ("," if len(counts) == 1 else "")
+    if len(counts) == 1:
+        return counts[0] + ","  # without the comma, `10` would be two modes
+    return ",".join(counts)
 
 
 def ket(state: Iterable[int]) -> str:
-    """`|1100>`."""
+    """Write a state as `|1100>`."""
     return f"|{digits(state)}>"
 
 
 def clicks(pattern: State) -> tuple[bool, ...]:
-    """What detectors that cannot count show."""
+    """Return what threshold detectors show for a pattern: whether each sees any photon."""
     return tuple(count > 0 for count in pattern)

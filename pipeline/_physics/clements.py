@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,66 +14,121 @@ _ZERO = 2e-15  # an entry of a 2 × 2 block that is this small is rounding
 _NEGLIGIBLE = 3e-13  # what the entries of one row that get no splitter may add up to
 
 
+@dataclass(frozen=True, slots=True)
+class _Block:
+    """A 2 × 2 unitary on the neighbouring modes `upper_mode` and `upper_mode` + 1."""
+
+    upper_mode: int
+    matrix: np.ndarray
+
+
 def mesh(scattering: np.ndarray, problem: Problem | None) -> Circuit:
-    """That of Clements, on the modes that the problem lets a circuit touch."""
+    """Return the Clements mesh of S, on the modes that the problem lets a circuit touch."""
     if problem is None or touches_remote(problem, scattering):
         return clements(scattering)
-    return clements(local_matrix(problem, scattering)).placed(problem.circuit_modes, problem.modes)
+    local_mesh = clements(local_matrix(problem, scattering))
+    return local_mesh.placed(problem.circuit_modes, problem.modes)
 
 
 def clements(unitary: np.ndarray) -> Circuit:
-    """At most N(N − 1)/2 splitters between neighbours, then one phase a mode.
+    """Return a circuit of at most N(N − 1)/2 splitters between neighbours, then one phase a mode.
 
     A splitter that would do nothing is left out, and one that would cross fully becomes a swap.
     """
-    matrix, modes = np.array(unitary, dtype=complex), len(unitary)
+    modes = len(unitary)
+    input_half, diagonal, output_half = _eliminate(unitary)
+
+    phases = np.ones(modes, dtype=complex)
+    elements = _push_phases_through(input_half, phases)
+    phases *= diagonal
+    elements += _push_phases_through(output_half, phases)
+
+    for mode, phase in enumerate(phases):
+        angle = wrapped(cmath.phase(phase))
+        if angle != 0:
+            elements.append(Phase(mode, angle))
+    return Circuit(modes, tuple(elements))
+
+
+def _eliminate(unitary: np.ndarray) -> tuple[list[_Block], np.ndarray, list[_Block]]:
+    """Factor a unitary into blocks, a diagonal of phases, and more blocks, as light meets them.
+
+    The entries below the main diagonal are cleared one diagonal at a time, from the corner.
+    """
+    matrix = np.array(unitary, dtype=complex)
+    modes = len(matrix)
     zero = _NEGLIGIBLE / modes
-    before: list[tuple[int, np.ndarray]] = []  # (upper mode, 2 × 2 block), as light meets them
-    after: list[tuple[int, np.ndarray]] = []  # likewise, but from the output backwards
+    from_input = []
+    from_output = []
     for diagonal in range(1, modes):
         for step in range(diagonal):
-            if diagonal % 2:  # clear an entry by mixing its column with the next
-                row, a = modes - 1 - step, diagonal - 1 - step
-                if abs(matrix[row, a]) > zero:
-                    block = _rotation(matrix[row, a + 1], matrix[row, a], zero)[::-1, ::-1].conj()
-                    matrix[:, a : a + 2] = matrix[:, a : a + 2] @ block.conj().T
-                    before.append((a, block))
-            else:  # or its row with the one above
-                a, column = modes - diagonal + step - 1, step
-                if abs(matrix[a + 1, column]) > zero:
-                    block = _rotation(matrix[a, column], matrix[a + 1, column], zero)
-                    matrix[a : a + 2] = block @ matrix[a : a + 2]
-                    after.append((a, block.conj().T))
-
-    # What is left of the matrix is a diagonal between the two halves. Push it to the output.
-    phases = np.ones(modes, dtype=complex)
-    elements = [e for a, block in before for e in _pushed_through(block, a, a + 1, phases)]
-    phases *= matrix.diagonal()
-    elements += [e for a, block in after[::-1] for e in _pushed_through(block, a, a + 1, phases)]
-    shifts = [Phase(mode, wrapped(cmath.phase(phase))) for mode, phase in enumerate(phases)]
-    return Circuit(modes, (*elements, *(shift for shift in shifts if shift.phi)))
+            if diagonal % 2 == 1:
+                row = modes - 1 - step
+                column = diagonal - 1 - step
+                if abs(matrix[row, column]) > zero:
+                    from_input.append(_clear_with_next_column(matrix, row, column, zero))
+            else:
+                row = modes - diagonal + step
+                column = step
+                if abs(matrix[row, column]) > zero:
+                    from_output.append(_clear_with_row_above(matrix, row, column, zero))
+    return from_input, matrix.diagonal(), from_output[::-1]
 
 
-def _pushed_through(block: np.ndarray, a: int, b: int, phases: np.ndarray) -> list[Element]:
-    """The element E with block·diag(phases) = diag(phases′)·E, if any. `phases` become phases′."""
-    (p, q), (r, s) = (block * phases[[a, b]]).tolist()
-    element: list[Element]
-    if abs(q) < _ZERO:
-        element, upper, lower = [], p, s
-    elif abs(s) < _ZERO:
-        element, upper, lower = [Swap(a, b)], q, r
-    else:
-        # Each phase comes from the larger entries or from the determinant, never from a tiny one.
-        theta, determinant = math.atan2(abs(q), abs(s)), p * s - q * r
-        turn = determinant / (-q * s)
-        upper, lower = (p / turn, s) if abs(s) > abs(q) else (-q, r / turn)
-        element = [Splitter(a, b, theta, wrapped(cmath.phase(turn)))]
-    phases[a], phases[b] = upper / abs(upper), lower / abs(lower)
-    return element
+def _clear_with_next_column(matrix: np.ndarray, row: int, column: int, zero: float) -> _Block:
+    """Clear an entry in place, and return the block that this takes off the matrix's input side."""
+    rotation = _rotation(matrix[row, column + 1], matrix[row, column], zero)
+    block = rotation[::-1, ::-1].conj()
+    pair = slice(column, column + 2)
+    matrix[:, pair] = matrix[:, pair] @ block.conj().T
+    return _Block(column, block)
 
 
-def _rotation(keep: complex, clear: complex, zero: float = _ZERO) -> np.ndarray:
-    """The unitary that takes (keep, clear) to (length, 0); a swap if `keep` is below `zero`."""
-    keep = 0 if abs(keep) < zero else keep
+def _clear_with_row_above(matrix: np.ndarray, row: int, column: int, zero: float) -> _Block:
+    """Clear an entry in place, and return the block that this takes off the output side."""
+    rotation = _rotation(matrix[row - 1, column], matrix[row, column], zero)
+    pair = slice(row - 1, row + 1)
+    matrix[pair] = rotation @ matrix[pair]
+    return _Block(row - 1, rotation.conj().T)
+
+
+def _rotation(keep: complex, clear: complex, zero: float) -> np.ndarray:
+    """Return the unitary that takes (keep, clear) to (length, 0); a swap if |keep| < `zero`."""
+    if abs(keep) < zero:
+        keep = 0
     block = np.array([[keep.conjugate(), clear.conjugate()], [-clear, keep]])
     return block / math.hypot(abs(keep), abs(clear))
+
+
+def _push_phases_through(blocks: list[_Block], phases: np.ndarray) -> list[Element]:
+    """Move `phases` from before the blocks to behind them, in place, and return the elements left.
+
+    Each block becomes the element E with block·diag(phases) = diag(phases′)·E, or none if E = 1.
+    """
+    elements: list[Element] = []
+    for block in blocks:
+        a = block.upper_mode
+        b = a + 1
+        (p, q), (r, s) = (block.matrix * phases[[a, b]]).tolist()
+        if abs(q) < _ZERO:
+            upper = p
+            lower = s
+        elif abs(s) < _ZERO:
+            elements.append(Swap(a, b))
+            upper = q
+            lower = r
+        else:
+            theta = math.atan2(abs(q), abs(s))
+            determinant = p * s - q * r
+            input_phase = determinant / (-q * s)  # e^{iφ} times a positive number
+            elements.append(Splitter(a, b, theta, wrapped(cmath.phase(input_phase))))
+            # Each phase comes from the larger entries or the determinant, never from a tiny entry.
+            if abs(s) > abs(q):
+                upper = p / input_phase
+                lower = s
+            else:
+                upper = -q
+                lower = r / input_phase
+        phases[a] = upper / abs(upper)
+        phases[b] = lower / abs(lower)
+    return elements

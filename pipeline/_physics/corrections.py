@@ -1,6 +1,8 @@
-"""The correction that brings a heralded state nearest to a target, found from scratch."""
+"""The correction that brings a heralded state nearest to a target, found from scratch.
 
-from functools import reduce
+For corrections on qubits, a state is a tensor [case, qubit 0, qubit 1, …], and a *block* is the
+unitary on one qubit.
+"""
 
 import numpy as np
 
@@ -14,25 +16,41 @@ PAULIS = {
     "Y": np.array([[0, -1j], [1j, 0]]),
     "Z": np.array([[1, 0], [0, -1]], dtype=complex),
 }
-_EXACT = 1e-26  # a relative miss² that is rounding
-_MAX_PAULI_QUBITS = 6
+
+# Phases.
+_SORTING_DIGITS = 12  # terms whose sizes agree to these decimals keep their order
+_MAX_PHASE_STEPS = 100  # of the weighted fit
+_SETTLED_PHASE_STEP = 1e-14  # the fit ends once no phase moves by this much
+
+# Pauli matrices.
+_MAX_PAULI_QUBITS = 6  # up to here, all 4^qubits products are tried
+_PAULI_COSTS = np.array([0, 1.1, 1.2, 1])  # of I, X, Y, Z: few, and rather phases than flips
+_EQUAL_OVERLAP = 1e-9  # products this near the best overlap are chosen by their cost
+
+# Local searches.
+_EXACT = 1e-26  # a relative leak that is rounding
+_MAX_SEARCHES = 12  # all but the first begin at random blocks
+_MIN_IMPROVEMENT = 1e-6  # the share by which a search must lower the leak to replace the best
+_SWEEPS = 12  # passes over the qubits, one at a time, with which a search begins
+_MAX_GAUSS_NEWTON_STEPS = 20  # with which a search ends
+_RANK_CUTOFF = 1e-9  # singular values of their Jacobian under this share of the largest are zero
 
 
 class Corrector:
-    """The corrections that one problem allows. Vectors are amplitudes in the problem's order."""
+    """The corrections that one problem allows. Vectors are amplitudes in the problem's order.
+
+    `states` has the photon counts of each amplitude. For corrections on qubits, `code` has the
+    place of each logical basis state, so that `vector[code]` is a tensor [case, qubit 0, …].
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.states, cases = problem.final_states()
         if problem.correction is Correction.QUBITS:
-            qubits = len(problem.corrected_modes) // problem.rails
-            code = code_states(qubits, problem.rails).tolist()
-            index = index_states(np.column_stack([cases, self.states]))
-            places = [index[case, *s] for case in range(problem.case_count) for s in code]
-            self.code = np.reshape(places, (-1, *[problem.rails] * qubits))
+            self.code = _code_places(problem, self.states, cases)
 
     def bounds(self, amplitudes: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """[pattern, target]: no correction gives a larger |overlap|²."""
+        """Return, as [pattern, target], an |overlap|² that no correction exceeds."""
         if self._problem.correction is Correction.QUBITS:
             return _qubit_bounds(amplitudes[:, self.code], targets[:, self.code]) ** 2
         used = targets.any(axis=0)
@@ -41,155 +59,250 @@ class Corrector:
         return np.abs(amplitudes[:, used] @ targets[:, used].conj().T) ** 2
 
     def fitted(self, state: np.ndarray, target: np.ndarray) -> np.ndarray | None:
-        """C[out, in] on `corrected_modes`; None if the problem has no correction."""
+        """Return the best correction C[out, in] on `corrected_modes`; None if none is allowed."""
         if self._problem.correction is Correction.NONE:
             return None
         if self._problem.correction is Correction.PHASES:
-            return np.diag(np.exp(1j * best_phases(self.states, state, target)))
+            phases = best_phases(self.states, state, target)
+            return np.diag(np.exp(1j * phases))
         blocks = _best_blocks(state[self.code], target[self.code])
-        size = len(self.states[0])
-        return np.einsum("pq,pab->paqb", np.eye(len(blocks)), blocks).reshape(size, size)
+        block_diagonal = np.einsum("pq,pab->paqb", np.eye(len(blocks)), blocks)
+        modes = self.states.shape[1]
+        return block_diagonal.reshape(modes, modes)
 
     def undone(self, target: np.ndarray, correction: np.ndarray | None) -> np.ndarray:
-        """C†·target: what the state must be, before it is corrected."""
+        """Return C†·target: what the state must be, before it is corrected."""
         if correction is None:
             return target
         if self._problem.correction is Correction.PHASES:
-            return target * np.exp(-1j * (self.states @ np.angle(correction.diagonal())))
-        result = np.zeros_like(target)
+            phases = np.angle(correction.diagonal())
+            return target * np.exp(-1j * (self.states @ phases))
         inverses = [block.conj().T for block in qubit_blocks(correction, self._problem.rails)]
-        result[self.code] = _applied(inverses, target[self.code])
-        return result
+        aim = np.zeros_like(target)
+        aim[self.code] = _apply_blocks(inverses, target[self.code])
+        return aim
+
+
+def leak(state: np.ndarray, target: np.ndarray) -> float:
+    """Return the norm² of the part of `state` that is orthogonal to the unit vector `target`."""
+    return float(np.linalg.norm(state - target * np.vdot(target, state)) ** 2)
 
 
 def qubit_blocks(correction: np.ndarray, rails: int) -> list[np.ndarray]:
-    return [correction[n : n + rails, n : n + rails] for n in range(0, len(correction), rails)]
+    """Return the block of each qubit, from the diagonal of a correction."""
+    first_modes = range(0, len(correction), rails)
+    return [correction[first : first + rails, first : first + rails] for first in first_modes]
 
 
 def solve_phases(counts: np.ndarray, angles: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """α with counts·α ≡ angles modulo 2π, if there is one, and the few modes that it uses.
+    """Return α with counts·α ≡ angles modulo 2π, if there is one, and the few modes that it uses.
 
-    Only whole multiples of one equation may be added to another, so this is Euclid's algorithm on
-    each column. Where equations conflict, the earlier ones hold.
+    Where equations conflict, the earlier ones hold.
     """
     modes = counts.shape[1]
-    order = [*range(1, modes, 2), *range(0, modes, 2)]  # by custom, a qubit's second rail
-    pivots: dict[int, np.ndarray] = {}
-    for row in np.column_stack([counts, angles]):
-        for mode in order:
-            if row[mode] and mode not in pivots:
-                pivots[mode] = row
-                break
-            while row[mode]:
-                row = row - np.round(row[mode] / pivots[mode][mode]) * pivots[mode]
-                if row[mode]:
-                    row, pivots[mode] = pivots[mode], row
+    # By custom, a phase goes on a qubit's second rail, so the odd modes come first.
+    order = [*range(1, modes, 2), *range(0, modes, 2)]
+    pivots = _echelon_form(np.column_stack([counts, angles]), order)
+
     phases = np.zeros(modes)
-    for mode in filter(pivots.__contains__, reversed(order)):
-        phases[mode] = _wrapped(pivots[mode][-1] - pivots[mode][:-1] @ phases) / pivots[mode][mode]
+    for mode in reversed(order):
+        if mode in pivots:
+            coefficients = pivots[mode][:-1]
+            angle = pivots[mode][-1]
+            phases[mode] = _principal_angle(angle - coefficients @ phases) / coefficients[mode]
     return phases, list(pivots)
 
 
 def best_phases(states: np.ndarray, state: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The phase shifts that maximise |⟨target|e^{iα·s} state⟩|."""
+    """Return the phase shifts α that maximise |⟨target|e^{iα·s} state⟩|, s being the `states`."""
     terms = target.conj() * state
-    used = np.flatnonzero(terms)
-    if not len(used):
+    nonzero = np.flatnonzero(terms)
+    if len(nonzero) == 0:
         return np.zeros(states.shape[1])
-    used = used[np.argsort(-np.abs(terms[used]).round(12), kind="stable")]
-    terms, counts = terms[used], states[used] - states[used[0]]
-    phases, free = solve_phases(counts, np.angle(terms[0]) - np.angle(terms))
+
+    # First align the terms exactly with the largest one, as far as the larger ones leave room.
+    sizes = np.abs(terms[nonzero]).round(_SORTING_DIGITS)
+    largest_first = nonzero[np.argsort(-sizes, kind="stable")]
+    terms = terms[largest_first]
+    counts = states[largest_first] - states[largest_first[0]]
+    phases, used_modes = solve_phases(counts, np.angle(terms[0]) - np.angle(terms))
+
     # Then a weighted fit, with the common phase as one more unknown. No step lowers the overlap.
     weights = np.sqrt(np.abs(terms))
-    slopes = np.column_stack([counts[:, free], np.ones(len(terms))])
-    inverse = np.linalg.pinv(weights[:, None] * slopes)
-    for _ in range(100):
-        turned = terms * np.exp(1j * (counts @ phases))
-        step = inverse @ (weights * np.sin(np.angle(turned.sum()) - np.angle(turned)))
-        phases[free] += step[:-1]
-        if np.abs(step).max() < 1e-14:
+    jacobian = np.column_stack([counts[:, used_modes], np.ones(len(terms))])
+    pseudo_inverse = np.linalg.pinv(weights[:, None] * jacobian)
+    for _ in range(_MAX_PHASE_STEPS):
+        shifted = terms * np.exp(1j * (counts @ phases))
+        misalignment = np.angle(shifted.sum()) - np.angle(shifted)
+        step = pseudo_inverse @ (weights * np.sin(misalignment))
+        phases[used_modes] += step[:-1]
+        if np.abs(step).max() < _SETTLED_PHASE_STEP:
             break
     return phases
 
 
-def _wrapped(angle: float) -> float:
+def _echelon_form(equations: np.ndarray, order: list[int]) -> dict[int, np.ndarray]:
+    """Return, for each mode that has one, an equation in which it is the first mode of `order`.
+
+    An equation is a row of whole coefficients and then an angle. Modulo 2π, only whole multiples of
+    one equation may be added to another, so this is Euclid's algorithm on each column.
+    """
+    pivots: dict[int, np.ndarray] = {}
+    for equation in equations:
+        for mode in order:
+            if equation[mode] != 0 and mode not in pivots:
+                pivots[mode] = equation
+                break
+            while equation[mode] != 0:
+                quotient = np.round(equation[mode] / pivots[mode][mode])
+                equation = equation - quotient * pivots[mode]
+                if equation[mode] != 0:
+                    equation, pivots[mode] = pivots[mode], equation
+    return pivots
+
+
+def _principal_angle(angle: float) -> float:
+    """Return the equivalent angle between −π and π."""
     return float(np.angle(np.exp(1j * angle)))
 
 
-def _applied(blocks: list[np.ndarray], tensor: np.ndarray) -> np.ndarray:
-    """One matrix on each qubit of a tensor [row, qubit 0, qubit 1, …]."""
-    return reduce(lambda part, block: np.tensordot(part, block, (1, 1)), blocks, tensor)
+def _code_places(problem: Problem, states: np.ndarray, cases: np.ndarray) -> np.ndarray:
+    """Return the place among the amplitudes of each logical state, as [case, qubit 0, …]."""
+    qubits = len(problem.corrected_modes) // problem.rails
+    logical_states = code_states(qubits, problem.rails).tolist()
+    place_of = index_states(np.column_stack([cases, states]))
+    places = []
+    for case in range(problem.case_count):
+        for state in logical_states:
+            places.append(place_of[case, *state])
+    qubit_axes = [problem.rails] * qubits
+    return np.reshape(places, (-1, *qubit_axes))
 
 
-def _miss(state: np.ndarray, target: np.ndarray) -> float:
-    return float(np.linalg.norm(state - target * np.vdot(target, state)) ** 2)
+def _apply_blocks(blocks: list[np.ndarray], tensor: np.ndarray) -> np.ndarray:
+    """Return a tensor [case, qubit 0, qubit 1, …] after one matrix has acted on each qubit."""
+    for block in blocks:
+        # This moves the first qubit's axis to the end, so all of them end up in their order.
+        tensor = np.tensordot(tensor, block, (1, 1))
+    return tensor
 
 
 def _qubit_bounds(states: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Von Neumann's trace inequality, for each qubit against the rest. For one it is reached."""
-    if states.ndim == 3:
+    """Return a bound [pattern, target] on the |overlap| after any unitary on each qubit.
+
+    It is von Neumann's trace inequality, for each qubit against the rest. One qubit reaches it.
+    """
+    qubit_axes = range(2, states.ndim)  # those before are the pattern or target, and the case
+    if len(qubit_axes) == 1:
         overlaps = np.einsum("kra,trb->ktab", states, targets.conj())
         return np.linalg.svd(overlaps, compute_uv=False).sum(axis=2)
+    bounds = [
+        _schmidt_coefficients(states, axis) @ _schmidt_coefficients(targets, axis).T
+        for axis in qubit_axes
+    ]
+    return np.min(bounds, axis=0)
 
-    def schmidt(tensors: np.ndarray, axis: int) -> np.ndarray:
-        split = np.moveaxis(tensors, axis, 1).reshape(len(tensors), tensors.shape[axis], -1)
-        return np.linalg.svd(split, compute_uv=False)
 
-    return np.min([schmidt(states, n) @ schmidt(targets, n).T for n in range(2, states.ndim)], 0)
+def _schmidt_coefficients(tensors: np.ndarray, axis: int) -> np.ndarray:
+    """Return, for each of a stack of states, its Schmidt coefficients of one axis with the rest."""
+    matrices = np.moveaxis(tensors, axis, 1).reshape(len(tensors), tensors.shape[axis], -1)
+    return np.linalg.svd(matrices, compute_uv=False)
 
 
 def _best_blocks(state: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
-    """Pauli matrices if they will do. Otherwise, the best of a few local searches."""
-    qubits, rails = state.ndim - 1, state.shape[1]
-    state, rng = state / (np.linalg.norm(state) or 1), np.random.default_rng(0)
-    best = [np.eye(rails, dtype=complex)] * qubits
+    """Return Pauli matrices if they give the target, and else the best of a few local searches."""
+    qubits = state.ndim - 1
+    rails = state.shape[1]
+    norm = float(np.linalg.norm(state))
+    if norm == 0:
+        norm = 1.0
+    state = state / norm
+
     if rails == 2 and qubits <= _MAX_PAULI_QUBITS:
         best = _best_paulis(state, target)
-    least, start = _miss(_applied(best, state), target), best
-    if qubits == 1 and least >= _EXACT:
+    else:
+        best = [np.eye(rails, dtype=complex)] * qubits
+    least_leak = leak(_apply_blocks(best, state), target)
+    if qubits == 1 and least_leak >= _EXACT:
         return [nearest_unitary(target.T @ state.conj())]
-    for _ in range(12):
-        if least < _EXACT:
+
+    rng = np.random.default_rng(0)
+    start = best
+    for _ in range(_MAX_SEARCHES):
+        if least_leak < _EXACT:
             break
-        blocks = _improved(list(start), state, target)
-        if (miss := _miss(_applied(blocks, state), target)) < least * (1 - 1e-6):
-            best, least = blocks, miss
+        blocks = _sweep_qubits(start, state, target)
+        blocks = _gauss_newton(blocks, state, target)
+        found_leak = leak(_apply_blocks(blocks, state), target)
+        if found_leak < least_leak * (1 - _MIN_IMPROVEMENT):
+            best = blocks
+            least_leak = found_leak
         start = list(nearest_unitary(gaussian(rng, qubits, rails, rails)))
     return best
 
 
 def _best_paulis(state: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
-    paulis, images = np.array(list(PAULIS.values())), state[None]
-    for _ in range(state.ndim - 1):
+    """Return the Pauli matrix for each qubit that gives the largest overlap; the cheapest such."""
+    qubits = state.ndim - 1
+    paulis = np.array(list(PAULIS.values()))
+    images = state[None]  # [product of Pauli matrices, case, qubit 0, …]
+    for _ in range(qubits):
         images = np.einsum("nra...,pba->npr...b", images, paulis).reshape(-1, *state.shape)
     overlaps = np.abs(images.reshape(len(images), -1) @ target.conj().ravel())
-    choices = np.indices([4] * (state.ndim - 1)).reshape(state.ndim - 1, -1).T
-    cost = np.array([0, 1.1, 1.2, 1])[choices].sum(axis=1)  # few, and rather phases than flips
-    return list(paulis[choices[np.lexsort((cost, overlaps < overlaps.max() - 1e-9))[0]]])
+
+    products = np.indices([len(paulis)] * qubits).reshape(qubits, -1).T  # [product, qubit]
+    costs = _PAULI_COSTS[products].sum(axis=1)
+    falls_short = overlaps < overlaps.max() - _EQUAL_OVERLAP
+    ranking = np.lexsort((costs, falls_short))  # the last key counts most
+    return list(paulis[products[ranking[0]]])
 
 
-def _improved(blocks: list[np.ndarray], state: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
-    """The best matrix for one qubit at a time, then Gauss-Newton on all for the last digits."""
-    rails, wires = len(blocks[0]), [np.eye(len(blocks[0]))] * len(blocks)
-    for qubit in list(range(len(blocks))) * 12:
-        blocks[qubit] = wires[qubit]
-        others = [axis for axis in range(state.ndim) if axis != qubit + 1]
-        overlap = np.tensordot(target, _applied(blocks, state).conj(), (others, others))
-        blocks[qubit] = nearest_unitary(overlap)
+def _sweep_qubits(
+    start: list[np.ndarray], state: np.ndarray, target: np.ndarray
+) -> list[np.ndarray]:
+    """Return better blocks, from choosing the best for one qubit at a time with the rest fixed."""
+    blocks = list(start)
+    identity = np.eye(len(blocks[0]))
+    for _ in range(_SWEEPS):
+        for qubit in range(len(blocks)):
+            blocks[qubit] = identity
+            rest_corrected = _apply_blocks(blocks, state)
+            other_axes = [axis for axis in range(state.ndim) if axis != qubit + 1]
+            overlap = np.tensordot(target, rest_corrected.conj(), (other_axes, other_axes))
+            blocks[qubit] = nearest_unitary(overlap)
+    return blocks
+
+
+def _gauss_newton(
+    blocks: list[np.ndarray], state: np.ndarray, target: np.ndarray
+) -> list[np.ndarray]:
+    """Return the blocks after Gauss-Newton steps on all of them at once, for the last digits."""
+    qubits = len(blocks)
+    rails = len(blocks[0])
     units = np.eye(rails**2).reshape(-1, rails, rails)
     generators = (0.5 + 0.5j) * units - (0.5 - 0.5j) * units.swapaxes(1, 2)  # anti-Hermitian
-    for _ in range(20):
-        now = _applied(blocks, state)
-        moves = [
-            _applied([*wires[:qubit], generator, *wires[qubit + 1 :]], now).ravel()
-            for qubit in range(len(blocks))
-            for generator in generators
-        ]
-        wanted = (target * np.vdot(target, now) - now).ravel()
-        step = np.linalg.lstsq(np.array(moves).view(float).T, wanted.view(float), rcond=1e-9)[0]
-        turns = np.eye(rails) + np.tensordot(step.reshape(len(blocks), -1), generators, 1)
-        moved = list(nearest_unitary(turns) @ np.array(blocks))
-        if not _miss(_applied(moved, state), target) < _miss(now, target):
+    for _ in range(_MAX_GAUSS_NEWTON_STEPS):
+        corrected = _apply_blocks(blocks, state)
+        jacobian = _tangents(corrected, generators).view(float).T
+        wanted_change = (target * np.vdot(target, corrected) - corrected).ravel()
+        step = np.linalg.lstsq(jacobian, wanted_change.view(float), rcond=_RANK_CUTOFF)[0]
+        first_order = np.eye(rails) + np.tensordot(step.reshape(qubits, -1), generators, 1)
+        trial = list(nearest_unitary(first_order) @ np.array(blocks))
+        improves = leak(_apply_blocks(trial, state), target) < leak(corrected, target)
+        if not improves:
             break
-        blocks = moved
+        blocks = trial
     return blocks
+
+
+def _tangents(state: np.ndarray, generators: np.ndarray) -> np.ndarray:
+    """Return each generator applied to each qubit, as [qubit and generator, amplitude]."""
+    qubits = state.ndim - 1
+    identity = np.eye(state.shape[1])
+    tangents = []
+    for qubit in range(qubits):
+        for generator in generators:
+            blocks = [identity] * qubits
+            blocks[qubit] = generator
+            tangents.append(_apply_blocks(blocks, state).ravel())
+    return np.array(tangents)

@@ -10,7 +10,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from pipeline._model.problem import Problem
+from pipeline._model.problem import Problem, first_state
 from pipeline._model.scheme import Pattern
 from pipeline._model.states import State, list_patterns
 from pipeline._model.status import MIN_PROBABILITY
@@ -19,10 +19,11 @@ from pipeline._physics.permanents import heralded_amplitudes
 
 _NEGLIGIBLE = 1e-6  # a share of P; a degenerate solution has amplitudes that are good to its root
 _MAX_STATES = 200_000  # of the Fock space, beyond which the failures take too long to list
+_SORTING_DIGITS = 9  # failures whose probabilities agree to these decimals keep their order
 
 
 class Effect(StrEnum):
-    """Of a failure, on the two qubits."""
+    """What a failed fusion does to the two qubits."""
 
     PRODUCT = "product"  # measures each on its own
     PARTIAL = "partly_entangled"
@@ -32,6 +33,8 @@ class Effect(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Failure:
+    """A pattern that occurs but is not accepted, and what it does to the two qubits."""
+
     herald: State
     probability: float
     effect: Effect
@@ -40,17 +43,20 @@ class Failure:
 
 
 def is_type_one(problem: Problem) -> bool:
+    """Return whether a fusion leaves an output qubit. One of type II measures every mode."""
     return bool(problem.signal_modes)
 
 
 def qubit_modes(problem: Problem) -> np.ndarray:
-    """[qubit, rail]: where the two enter. Their rows begin with the same term of the ancilla."""
-    firsts = [row[0][0] for row in problem.inputs]
-    return np.flatnonzero(np.ptp(firsts, axis=0)).reshape(2, problem.rails)
+    """Return the modes in which the two qubits enter, as [qubit, rail]."""
+    # Every row begins with the same term of the ancilla, so these differ only in the qubits.
+    first_states = [first_state(source) for source in problem.inputs]
+    varying_modes = np.flatnonzero(np.ptp(first_states, axis=0))
+    return varying_modes.reshape(2, problem.rails)
 
 
 def projection_of(pattern: Pattern) -> np.ndarray:
-    """ψ[a, b] of a success of type II: the state that its correction turns into Σ|aa⟩."""
+    """Return ψ[a, b] of a success of type II: the state that its correction turns into Σ|aa⟩."""
     assert pattern.correction is not None
     return with_plain_phase(pattern.correction / np.sqrt(len(pattern.correction)))
 
@@ -58,64 +64,96 @@ def projection_of(pattern: Pattern) -> np.ndarray:
 def failures(
     problem: Problem, scattering: np.ndarray, successes: Sequence[Pattern]
 ) -> list[Failure] | None:
-    """Every other pattern that can occur, the likeliest first. None if there are too many."""
+    """Return the patterns that occur but are no `successes`, likeliest first; None if too many."""
     if problem.fock_states > _MAX_STATES:
         return None
-    accepted, found = {each.herald for each in successes}, []
+    accepted = {success.herald for success in successes}
+    found = []
     for patterns, amplitudes in every_pattern(problem, scattering):
-        chances = (np.abs(amplitudes) ** 2).sum(axis=(1, 2)) / len(problem.inputs)
-        for k in np.flatnonzero(chances >= MIN_PROBABILITY):
+        probabilities = (np.abs(amplitudes) ** 2).sum(axis=(1, 2)) / len(problem.inputs)
+        for k in np.flatnonzero(probabilities >= MIN_PROBABILITY):
             if patterns[k] not in accepted:
-                found.append(_failure(patterns[k], float(chances[k]), amplitudes[k], problem.rails))
-    return sorted(found, key=lambda each: -round(each.probability, 9))
+                probability = float(probabilities[k])
+                found.append(_failure(patterns[k], probability, amplitudes[k], problem.rails))
+    return sorted(found, key=lambda failure: -round(failure.probability, _SORTING_DIGITS))
 
 
 def every_pattern(
     problem: Problem, scattering: np.ndarray
 ) -> Iterator[tuple[tuple[State, ...], np.ndarray]]:
-    """The patterns with each number of photons, and their amplitudes [pattern, row, outcome]."""
-    photons = problem.photons
-    for count in range(0 if is_type_one(problem) else photons, photons + 1):
-        patterns = tuple(list_patterns(len(problem.herald_modes), count, count))
-        own = replace(problem, patterns=patterns, postselect=False)
-        amplitudes = heralded_amplitudes(own, scattering)
+    """Yield the patterns of each number of photons, and the amplitudes [pattern, row, outcome]."""
+    fewest_detected = 0 if is_type_one(problem) else problem.photons
+    for detected in range(fewest_detected, problem.photons + 1):
+        patterns = tuple(list_patterns(len(problem.herald_modes), detected, most=detected))
+        unselected = replace(problem, patterns=patterns, postselect=False)
+        amplitudes = heralded_amplitudes(unselected, scattering)
         yield patterns, amplitudes.reshape(len(patterns), len(problem.inputs), -1)
 
 
 def in_plain_bases(
     problem: Problem, scattering: np.ndarray, successes: Sequence[Pattern]
 ) -> np.ndarray:
-    """Type II works alike after any unitary on each qubit, so a search leaves those open.
+    """Return a type II fusion in bases where its likeliest failure measures Z.
 
-    This chooses them so that its likeliest failure measures Z, and its likeliest success is real.
+    Type II works alike after any unitary on each qubit, so a search leaves those open. The phases
+    of the bases are chosen so that the likeliest success is real.
     """
-    telling = failures(problem, scattering, successes) or []
-    states = [each.projection for each in telling if each.effect is not Effect.MAXIMAL]
     success = projection_of(successes[likeliest(successes)])
-    first, _, second = np.linalg.svd(next(iter(states), success))  # type: ignore[arg-type]
-    turned = first.conj().T @ success @ second.conj().T
-    leading = turned[np.abs(turned).argmax(axis=0), range(problem.rails)]
-    bases, result = (first, second.T * leading / np.abs(leading)), scattering.copy()
-    for modes, basis in zip(qubit_modes(problem), bases, strict=True):
-        result[:, modes] = scattering[:, modes] @ basis
-    return result
+    reference = _likeliest_unbalanced_failure(problem, scattering, successes)
+    if reference is None:
+        reference = success
+    first_basis, _, right_vectors = np.linalg.svd(reference)
 
+    rotated_success = first_basis.conj().T @ success @ right_vectors.conj().T
+    largest_rows = np.abs(rotated_success).argmax(axis=0)
+    largest_entries = rotated_success[largest_rows, range(problem.rails)]  # one in each column
+    second_basis = right_vectors.T * largest_entries / np.abs(largest_entries)
 
-def _failure(herald: State, probability: float, amplitudes: np.ndarray, rails: int) -> Failure:
-    amplitudes = amplitudes / np.linalg.norm(amplitudes)
-    weights = (np.abs(amplitudes) ** 2).sum(axis=1).reshape(rails, rails)
-    vectors, sizes, _ = np.linalg.svd(amplitudes, full_matrices=False)
-    if sizes[0] ** 2 < 1 - _NEGLIGIBLE:
-        return Failure(herald, probability, Effect.MIXED, None, weights)
-    state = with_plain_phase(vectors[:, 0].conj().reshape(rails, rails))
-    schmidt = np.linalg.svd(state, compute_uv=False)
-    effect = Effect.PRODUCT if schmidt[0] ** 2 > 1 - _NEGLIGIBLE else Effect.PARTIAL
-    if schmidt.sum() ** 2 / rails > 1 - _NEGLIGIBLE:
-        effect = Effect.MAXIMAL
-    return Failure(herald, probability, effect, state, weights)
+    first_modes, second_modes = qubit_modes(problem)
+    rotated = scattering.copy()
+    rotated[:, first_modes] = scattering[:, first_modes] @ first_basis
+    rotated[:, second_modes] = scattering[:, second_modes] @ second_basis
+    return rotated
 
 
 def with_plain_phase(state: np.ndarray) -> np.ndarray:
-    """With its first sizeable amplitude real and positive."""
-    first = state[np.abs(state) ** 2 > _NEGLIGIBLE][0]
-    return state * abs(first) / first
+    """Return the state with its first sizeable amplitude real and positive."""
+    sizeable = state[np.abs(state) ** 2 > _NEGLIGIBLE]
+    return state * abs(sizeable[0]) / sizeable[0]
+
+
+def _likeliest_unbalanced_failure(
+    problem: Problem, scattering: np.ndarray, successes: Sequence[Pattern]
+) -> np.ndarray | None:
+    """Return ψ of the likeliest failure that is not maximally entangled, if one is known.
+
+    A maximally entangled state singles out no Schmidt bases.
+    """
+    found = failures(problem, scattering, successes)
+    if found is None:
+        return None
+    for failure in found:
+        if failure.effect is not Effect.MAXIMAL:
+            return failure.projection
+    return None
+
+
+def _failure(herald: State, probability: float, amplitudes: np.ndarray, rails: int) -> Failure:
+    """Classify a failed pattern by its amplitudes M[ab, outcome]."""
+    amplitudes = amplitudes / np.linalg.norm(amplitudes)
+    weights = (np.abs(amplitudes) ** 2).sum(axis=1).reshape(rails, rails)
+    left_vectors, singular_values, _ = np.linalg.svd(amplitudes, full_matrices=False)
+    if singular_values[0] ** 2 < 1 - _NEGLIGIBLE:
+        return Failure(herald, probability, Effect.MIXED, None, weights)
+    projection = with_plain_phase(left_vectors[:, 0].conj().reshape(rails, rails))
+    return Failure(herald, probability, _effect_of(projection), projection, weights)
+
+
+def _effect_of(projection: np.ndarray) -> Effect:
+    """Classify ψ[a, b] by its fidelity to the nearest maximally entangled or product state."""
+    schmidt = np.linalg.svd(projection, compute_uv=False)
+    if schmidt.sum() ** 2 / len(schmidt) > 1 - _NEGLIGIBLE:
+        return Effect.MAXIMAL
+    if schmidt[0] ** 2 > 1 - _NEGLIGIBLE:
+        return Effect.PRODUCT
+    return Effect.PARTIAL

@@ -12,30 +12,43 @@ from pipeline._model.scheme import Pattern
 from pipeline._model.states import State, clicks, list_patterns
 from pipeline._model.status import MAX_UNITARITY_ERROR, MIN_PROBABILITY
 from pipeline._model.unitaries import unitarity_error
-from pipeline._physics.corrections import Corrector
+from pipeline._physics.corrections import Corrector, leak
 from pipeline._physics.permanents import expectation, heralded_amplitudes
 
 _EQUAL = 1e-5  # a degenerate solution leaves the P of each pattern uncertain by this share
-_MAX_HOPELESS_FITS = 20  # made in search of the nearest miss
+_MAX_HOPELESS_FITS = 20  # of pairs that cannot count, made in search of the nearest miss
+_BOUND_ROUNDING = 1e-12  # what rounding may add to a lower bound on 1 − F
+
+_Clicks = tuple[bool, ...]  # [detector]: whether it sees any photon
 
 
 @dataclass(frozen=True, slots=True)
 class Heralded:
-    """`patterns` are those that count or, where none does, the one that comes nearest."""
+    """The patterns that count for a scattering matrix or, if none does, the nearest miss."""
 
     patterns: list[Pattern]
-    numbers: list[int]  # their places among the problem's patterns
-    amplitudes: np.ndarray  # [one of them, amplitude]
-    aims: np.ndarray  # the same shape: C†·target, of which the amplitudes should be a multiple
-    solution: bool
+    numbers: list[int]  # the place of each pattern among the problem's patterns
+    amplitudes: np.ndarray  # [pattern, amplitude]
+    aims: np.ndarray  # [pattern, amplitude]: C†·target, of which `amplitudes` should be a multiple
+    solution: bool  # some pattern counts, and the matrix is unitary
 
     @property
     def probability(self) -> float:
+        """The sum of the patterns' probabilities."""
         return min(sum(pattern.probability for pattern in self.patterns), 1.0)
 
     @property
     def infidelity(self) -> float:
+        """The 1 − F of the worst pattern."""
         return max(pattern.infidelity for pattern in self.patterns)
+
+
+@dataclass(frozen=True, slots=True)
+class _Fit:
+    """A pattern with a target and a correction C, and the aim C†·target that these give."""
+
+    pattern: Pattern
+    aim: np.ndarray
 
 
 def heralded(problem: Problem, scattering: np.ndarray, slack: float = 0.0) -> Heralded:
@@ -43,72 +56,127 @@ def heralded(problem: Problem, scattering: np.ndarray, slack: float = 0.0) -> He
 
     The rows count as one state, so their relative sizes and phases matter.
     """
-    tolerance, corrector = max(problem.tolerance, slack), Corrector(problem)
-    amplitudes, targets = heralded_amplitudes(problem, scattering), problem.target_vectors()
+    tolerance = max(problem.tolerance, slack)
+    amplitudes = heralded_amplitudes(problem, scattering)
     if problem.remote and touches_remote(problem, scattering):
         amplitudes[:] = 0  # such a circuit is no answer to this problem
-    norms = np.linalg.norm(amplitudes, axis=1) ** 2
-    lit = norms >= MIN_PROBABILITY * len(problem.inputs)
-    at_least = 1 - corrector.bounds(amplitudes, targets) / np.where(lit, norms, np.inf)[:, None]
+    norms_squared = np.linalg.norm(amplitudes, axis=1) ** 2
+    occurs = norms_squared >= MIN_PROBABILITY * len(problem.inputs)
+    fits = _fit_patterns(problem, amplitudes, norms_squared, occurs, tolerance)
 
-    fits: dict[int, tuple[Pattern, np.ndarray]] = {}
-    nearest, hopeless = np.inf, 0
-    for place in np.argsort(at_least, axis=None, kind="stable").tolist():
-        k, number = divmod(place, len(targets))
-        if at_least[k, number] > tolerance + 1e-12:
-            hopeless += 1
-            if nearest <= max(tolerance, at_least[k, number]) or hopeless > _MAX_HOPELESS_FITS:
+    numbers = [k for k in sorted(fits) if occurs[k] and fits[k].pattern.infidelity <= tolerance]
+    if numbers:
+        solution = bool(unitarity_error(scattering) <= MAX_UNITARITY_ERROR)
+    else:
+        solution = False
+        numbers = [_nearest_miss(fits, occurs)]
+    return Heralded(
+        patterns=[fits[k].pattern for k in numbers],
+        numbers=numbers,
+        amplitudes=amplitudes[numbers],
+        aims=np.array([fits[k].aim for k in numbers]),
+        solution=solution,
+    )
+
+
+def _fit_patterns(
+    problem: Problem,
+    amplitudes: np.ndarray,
+    norms_squared: np.ndarray,
+    occurs: np.ndarray,
+    tolerance: float,
+) -> dict[int, _Fit]:
+    """Return the best fit of each pattern that may count, under the pattern's number.
+
+    Pairs of a pattern and a target are fitted in the order of a lower bound on their 1 − F. Those
+    whose bound is over the tolerance are fitted only while they could be the nearest miss.
+    """
+    corrector = Corrector(problem)
+    targets = problem.target_vectors()
+    divisors = np.where(occurs, norms_squared, np.inf)  # a pattern that never occurs gets F = 0
+    bounds = 1 - corrector.bounds(amplitudes, targets) / divisors[:, None]  # [pattern, target]
+
+    fits: dict[int, _Fit] = {}
+    least_infidelity = np.inf
+    hopeless_fits = 0
+    for pair in np.argsort(bounds, axis=None, kind="stable").tolist():
+        k, target = divmod(pair, len(targets))
+        bound = bounds[k, target]
+        if bound > tolerance + _BOUND_ROUNDING:
+            hopeless_fits += 1
+            if least_infidelity <= max(tolerance, bound) or hopeless_fits > _MAX_HOPELESS_FITS:
                 break
-        if k in fits and fits[k][0].infidelity <= max(at_least[k, number], problem.tolerance):
-            continue
-        correction = corrector.fitted(amplitudes[k], targets[number])
-        aim = corrector.undone(targets[number], correction)
-        chance, infidelity = _figures(problem, amplitudes[k], aim)
-        if k not in fits or infidelity < fits[k][0].infidelity:
-            fits[k] = Pattern(problem.patterns[k], chance, infidelity, number, correction), aim
-        nearest = min(nearest, infidelity if lit[k] else 1.0)
+        if k in fits and fits[k].pattern.infidelity <= max(bound, problem.tolerance):
+            continue  # an earlier target will do, or this one cannot be better
 
-    counted = sorted(k for k in fits if lit[k] and fits[k][0].infidelity <= tolerance)
-    shown = counted or [min(fits, key=lambda k: (not lit[k], fits[k][0].infidelity))]
-    solution = bool(counted and unitarity_error(scattering) <= MAX_UNITARITY_ERROR)
-    patterns, aims = zip(*(fits[k] for k in shown), strict=True)
-    return Heralded(list(patterns), shown, amplitudes[shown], np.array(aims), solution)
+        correction = corrector.fitted(amplitudes[k], targets[target])
+        aim = corrector.undone(targets[target], correction)
+        probability, infidelity = _probability_and_infidelity(problem, amplitudes[k], aim)
+        if k not in fits or infidelity < fits[k].pattern.infidelity:
+            pattern = Pattern(problem.patterns[k], probability, infidelity, target, correction)
+            fits[k] = _Fit(pattern, aim)
+        least_infidelity = min(least_infidelity, infidelity if occurs[k] else 1.0)
+    return fits
+
+
+def _nearest_miss(fits: dict[int, _Fit], occurs: np.ndarray) -> int:
+    """Return the number of the pattern with the least 1 − F, among those that occur if any do."""
+    candidates = [k for k in fits if occurs[k]]
+    if not candidates:
+        candidates = list(fits)
+    return min(candidates, key=lambda k: fits[k].pattern.infidelity)
 
 
 def applied(problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]) -> list[Pattern]:
-    """What S makes of these patterns, each with the target and the correction that it has."""
-    own = replace(problem, patterns=tuple(each.herald for each in patterns))
-    corrector, targets, result = Corrector(problem), problem.target_vectors(), []
-    for each, state in zip(patterns, heralded_amplitudes(own, scattering), strict=True):
-        figures = _figures(problem, state, corrector.undone(targets[each.target], each.correction))
-        result.append(replace(each, probability=figures[0], infidelity=figures[1]))
-    return result
-
-
-def _figures(problem: Problem, state: np.ndarray, aim: np.ndarray) -> tuple[float, float]:
-    """P and 1 − F."""
-    norm, leak = np.linalg.norm(state) ** 2, np.linalg.norm(state - aim * np.vdot(aim, state)) ** 2
-    return float(norm) / len(problem.inputs), float(min(leak / norm, 1.0)) if norm else 1.0
+    """Return the patterns with the P and 1 − F that S gives for their targets and corrections."""
+    corrector = Corrector(problem)
+    targets = problem.target_vectors()
+    amplitudes = _amplitudes_of(problem, scattering, patterns)
+    evaluated = []
+    for pattern, state in zip(patterns, amplitudes, strict=True):
+        aim = corrector.undone(targets[pattern.target], pattern.correction)
+        probability, infidelity = _probability_and_infidelity(problem, state, aim)
+        evaluated.append(replace(pattern, probability=probability, infidelity=infidelity))
+    return evaluated
 
 
 def row_probabilities(
     problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
 ) -> list[float]:
-    """The chance of one of these patterns for each row of input. P is their mean."""
-    own = replace(problem, patterns=tuple(each.herald for each in patterns))
-    chances = (np.abs(heralded_amplitudes(own, scattering)) ** 2).sum(axis=0)
-    cases = np.bincount(problem.final_states()[1], chances, problem.case_count)
-    return (cases * problem.case_count / len(problem.inputs)).tolist()
+    """Return the probability of any of these patterns for each input, as written. P is the mean."""
+    by_outcome = (np.abs(_amplitudes_of(problem, scattering, patterns)) ** 2).sum(axis=0)
+    _, cases = problem.final_states()
+    by_case = np.bincount(cases, weights=by_outcome, minlength=problem.case_count)
+    return (by_case * problem.case_count / len(problem.inputs)).tolist()
+
+
+def _amplitudes_of(
+    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
+) -> np.ndarray:
+    """Return the amplitudes [pattern, amplitude] of these patterns, in place of the problem's."""
+    heralds = tuple(pattern.herald for pattern in patterns)
+    return heralded_amplitudes(replace(problem, patterns=heralds), scattering)
+
+
+def _probability_and_infidelity(
+    problem: Problem, state: np.ndarray, aim: np.ndarray
+) -> tuple[float, float]:
+    """Return P and 1 − F of a pattern whose amplitudes `state` should be a multiple of `aim`."""
+    norm_squared = float(np.linalg.norm(state) ** 2)
+    if norm_squared == 0:
+        return 0.0, 1.0
+    return norm_squared / len(problem.inputs), min(leak(state, aim) / norm_squared, 1.0)
 
 
 def likeliest(patterns: Sequence[Pattern]) -> int:
-    """Its number; among equals, the first."""
-    most = max(each.probability for each in patterns)
-    return next(n for n, each in enumerate(patterns) if each.probability >= (1 - _EQUAL) * most)
+    """Return the place of the likeliest pattern; among equals, that of the first."""
+    largest = max(pattern.probability for pattern in patterns)
+    threshold = (1 - _EQUAL) * largest
+    return next(k for k, pattern in enumerate(patterns) if pattern.probability >= threshold)
 
 
 def with_correction_built_in(problem: Problem, scattering: np.ndarray) -> np.ndarray:
-    """S, followed by the correction of its likeliest pattern.
+    """Return S, followed by the correction of its likeliest pattern.
 
     What every pattern needs is fixed optics, and no correction. Without it, the corrections are
     the plain ones that tell the patterns apart. What it does far away stays a correction.
@@ -124,47 +192,72 @@ def with_correction_built_in(problem: Problem, scattering: np.ndarray) -> np.nda
 def followed_by_correction(
     problem: Problem, scattering: np.ndarray, correction: np.ndarray
 ) -> np.ndarray:
-    """S, and then the part of a correction that is not far away."""
-    near, turned = problem.is_near, scattering.copy()
-    turned[problem.signal_modes] = correction[near][:, near] @ scattering[problem.signal_modes]
-    return turned
+    """Return S, followed by the part of a correction that is not far away."""
+    near = problem.is_near
+    near_correction = correction[near][:, near]
+    corrected = scattering.copy()
+    corrected[problem.signal_modes] = near_correction @ scattering[problem.signal_modes]
+    return corrected
 
 
 def answers(patterns: Sequence[Pattern]) -> dict[str, float]:
-    """A measurement's P, split into the chances that its answer is right and that it is wrong."""
-    wrong = sum(each.probability * each.infidelity for each in patterns)
-    right = sum(each.probability for each in patterns) - wrong
+    """Split a measurement's P into the probabilities that its answer is right and is wrong."""
+    wrong = sum(pattern.probability * pattern.infidelity for pattern in patterns)
+    right = sum(pattern.probability for pattern in patterns) - wrong
     return {"right_probability": right, "wrong_probability": wrong}
 
 
 def click_probability(problem: Problem, scattering: np.ndarray, patterns: list[State]) -> float:
-    """The chance that such detectors show the clicks of one of `patterns`, averaged over rows."""
-    shown = set(map(clicks, patterns))
-    leaves_none = not problem.signal_modes and all(map(problem.can_herald, problem.rows))
-    if problem.postselect or leaves_none:  # the herald has all the other photons
-        alike = tuple(
-            _spread(extra, lit)
-            for lit in sorted(shown)
-            for extra in list_patterns(sum(lit), problem.herald_photons - sum(lit), problem.photons)
-        )
-        amplitudes = heralded_amplitudes(replace(problem, patterns=alike), scattering)
-        return float(np.linalg.norm(amplitudes) ** 2) / len(problem.inputs)
+    """Return the probability that threshold detectors show the clicks of one of `patterns`.
 
-    # No photon reaches a set A of modes with the probability ⟨m|U(1 − S_A†S_A)|m⟩. Inclusion and
-    # exclusion over the detectors that should click do the rest.
-    signs: dict[tuple[bool, ...], int] = {}
-    for lit in sorted(shown):
-        for dark in product(*((False, True) if click else (True,) for click in lit)):
-            signs[dark] = signs.get(dark, 0) + (-1) ** (sum(dark) - lit.count(False))
-    total, measured = 0.0, scattering[list(problem.herald_modes)]
-    for dark, sign in signs.items():
-        empty = measured[np.array(dark, dtype=bool)]
-        rest = np.eye(problem.modes) - empty.conj().T @ empty
-        total += sign * sum(expectation(row, rest).real for row in problem.inputs)
+    It is the mean over the rows.
+    """
+    readings = sorted({clicks(pattern) for pattern in patterns})
+    detects_all = not problem.signal_modes and all(map(problem.can_herald, problem.rows))
+    if problem.postselect or detects_all:
+        return _click_probability_by_listing(problem, scattering, readings)
+    return _click_probability_by_exclusion(problem, scattering, readings)
+
+
+def _click_probability_by_listing(
+    problem: Problem, scattering: np.ndarray, readings: list[_Clicks]
+) -> float:
+    """Sum over the patterns that give these clicks, if the number of detected photons is fixed."""
+    patterns = []
+    for reading in readings:
+        clicking = sum(reading)
+        for extra in list_patterns(clicking, problem.herald_photons - clicking, problem.photons):
+            patterns.append(_pattern_with_clicks(reading, extra))
+    amplitudes = heralded_amplitudes(replace(problem, patterns=tuple(patterns)), scattering)
+    return float(np.linalg.norm(amplitudes) ** 2) / len(problem.inputs)
+
+
+def _pattern_with_clicks(reading: _Clicks, extra: State) -> State:
+    """Return the pattern with one photon at each detector that clicks, and `extra` on top."""
+    extra_counts = iter(extra)
+    return tuple(1 + next(extra_counts) if click else 0 for click in reading)
+
+
+def _click_probability_by_exclusion(
+    problem: Problem, scattering: np.ndarray, readings: list[_Clicks]
+) -> float:
+    """Return the probability of these clicks, whatever the number of detected photons.
+
+    No photon reaches a set A of modes with the probability ⟨m|U(1 − S_A†S_A)|m⟩. Inclusion and
+    exclusion over the detectors that should click do the rest.
+    """
+    weights: dict[tuple[bool, ...], int] = {}  # of each set A, as [detector]: whether it is in A
+    for reading in readings:
+        # A has every silent detector, and any of those that click.
+        memberships = [(False, True) if click else (True,) for click in reading]
+        for empty in product(*memberships):
+            emptied_clicks = sum(empty) - reading.count(False)
+            weights[empty] = weights.get(empty, 0) + (-1) ** emptied_clicks
+
+    measured = scattering[list(problem.herald_modes)]
+    total = 0.0
+    for empty, weight in weights.items():
+        empty_rows = measured[np.array(empty, dtype=bool)]
+        elsewhere = np.eye(problem.modes) - empty_rows.conj().T @ empty_rows
+        total += weight * sum(expectation(source, elsewhere).real for source in problem.inputs)
     return total / len(problem.inputs)
-
-
-def _spread(extra: State, lit: tuple[bool, ...]) -> State:
-    """One photon at each detector that clicks, and `extra` on top."""
-    counts = iter(extra)
-    return tuple(1 + next(counts) if click else 0 for click in lit)

@@ -7,63 +7,93 @@ import numpy as np
 from pipeline._model.problem import Problem, Superposition
 from pipeline._model.states import State, factorials
 
-_CHUNK = 2**20  # numbers in one piece of a product
+_CHUNK_NUMBERS = 2**20  # the numbers in one piece of a product, which bounds its memory
+_MIN_CHUNK_POINTS = 64  # the fewest of Glynn's points in one piece, however many states there are
 
 
 def heralded_amplitudes(problem: Problem, scattering: np.ndarray) -> np.ndarray:
-    """[pattern, amplitude], with one row after the other."""
+    """Return the amplitudes as [pattern, outcome], with the outcomes of one row after the other."""
     patterns = np.array(problem.patterns, dtype=np.int64)
-    measured, unmeasured = scattering[list(problem.herald_modes)], scattering[problem.signal_modes]
-    rows = [
-        sum(
-            c * transitions(state, measured, patterns, unmeasured, outcomes)
-            for state, c in problem.inputs[row]
+    measured = scattering[list(problem.herald_modes)]
+    unmeasured = scattering[problem.signal_modes]
+    by_row = []
+    for row, source in enumerate(problem.inputs):
+        outcomes = problem.outcomes(row)
+        if len(outcomes) == 0:
+            continue
+        amplitudes = sum(
+            coefficient * transitions(state, measured, patterns, unmeasured, outcomes)
+            for state, coefficient in source
         )
-        for row, outcomes in enumerate(map(problem.outcomes, problem.rows))
-        if len(outcomes)
-    ]
-    return np.concatenate(rows, axis=1)
+        by_row.append(amplitudes)
+    return np.concatenate(by_row, axis=1)
 
 
 def expectation(source: Superposition, matrix: np.ndarray) -> complex:
-    """⟨source|U(M)|source⟩, for any matrix M."""
-    states, values = map(np.array, zip(*source, strict=True))
-    nothing = np.zeros((1, 0), dtype=np.int64)
-    images = (c * transitions(s, matrix[:0], nothing, matrix, states)[0] for s, c in source)
-    return complex(np.vdot(values, sum(images)))
+    """Return ⟨source|U(M)|source⟩, where U(M) is the lift of any matrix M, unitary or not."""
+    states = np.array([state for state, _ in source])
+    coefficients = np.array([coefficient for _, coefficient in source])
+    no_rows = matrix[:0]
+    empty_pattern = np.zeros((1, 0), dtype=np.int64)
+    image = sum(
+        coefficient * transitions(state, no_rows, empty_pattern, matrix, states)[0]
+        for state, coefficient in source
+    )
+    return complex(np.vdot(coefficients, image))
 
 
 def transitions(
-    source: State, upper: np.ndarray, firsts: np.ndarray, lower: np.ndarray, seconds: np.ndarray
+    source: State,
+    measured: np.ndarray,
+    patterns: np.ndarray,
+    unmeasured: np.ndarray,
+    outcomes: np.ndarray,
 ) -> np.ndarray:
-    """⟨k, s|U|m⟩ = perm(S[k s, m]) / √(Πk! Πs! Πm!), by Glynn's formula.
+    """Return ⟨k, s|U|m⟩ = perm(S[k s, m]) / √(Πk! Πs! Πm!) as [k, s], by Glynn's formula.
 
-    S is split into its `upper` and `lower` rows; k runs over `firsts` and s over `seconds`.
+    m is the `source`. k runs over the `patterns` of the `measured` rows of S, and s over the
+    `outcomes` of its `unmeasured` rows.
     """
+    shape = (len(patterns), len(outcomes))
     occupied = np.flatnonzero(source)
-    if not len(occupied):
-        return np.ones((len(firsts), len(seconds)), dtype=complex)
-    # Photons of one column differ only in how many of their signs are minus. One sign stays plus.
+    if len(occupied) == 0:
+        return np.ones(shape, dtype=complex)
     counts = np.array(source)[occupied]
-    free = counts - np.eye(1, len(counts), dtype=int)[0]
-    minuses = np.indices(free + 1).reshape(len(counts), -1)
-    weights = np.ones(minuses.shape[1]) / 2 ** free.sum() / np.sqrt(factorials(counts))
-    for most, taken in zip(free.tolist(), minuses, strict=True):
-        weights *= np.array([(-1) ** j * comb(most, j) for j in range(most + 1)])[taken]
+    minus_signs, weights = _glynn_points(counts)
 
-    result = np.zeros((len(firsts), len(seconds)), dtype=complex)
-    step = max(_CHUNK // max(len(firsts), len(seconds)), 64)
-    for first in range(0, len(weights), step):
-        signs = counts[:, None] - 2 * minuses[:, first : first + step]
-        left = _monomials(upper[:, occupied] @ signs, firsts) * weights[first : first + step]
-        result += left @ _monomials(lower[:, occupied] @ signs, seconds).T
-    return result
+    amplitudes = np.zeros(shape, dtype=complex)
+    chunk_size = max(_CHUNK_NUMBERS // max(shape), _MIN_CHUNK_POINTS)
+    for start in range(0, len(weights), chunk_size):
+        chunk = slice(start, start + chunk_size)
+        sign_sums = counts[:, None] - 2 * minus_signs[:, chunk]  # [occupied mode, point]
+        pattern_factors = _monomials(measured[:, occupied] @ sign_sums, patterns) * weights[chunk]
+        outcome_factors = _monomials(unmeasured[:, occupied] @ sign_sums, outcomes)
+        amplitudes += pattern_factors @ outcome_factors.T
+    return amplitudes
+
+
+def _glynn_points(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points of Glynn's sum as minus signs [mode, point], and the weight of each point.
+
+    The sum gives each photon a sign. Photons of one mode are alike, so only their number of minus
+    signs matters, and it has a binomial weight. The weights include the factor 1/√Πm!.
+    """
+    free_signs = counts.copy()
+    free_signs[0] -= 1  # the first photon's sign stays plus
+    minus_signs = np.indices(free_signs + 1).reshape(len(counts), -1)
+    weights = np.ones(minus_signs.shape[1]) / 2 ** free_signs.sum() / np.sqrt(factorials(counts))
+    for free, minuses in zip(free_signs.tolist(), minus_signs, strict=True):
+        signed_binomials = np.array([(-1) ** j * comb(free, j) for j in range(free + 1)])
+        weights *= signed_binomials[minuses]
+    return minus_signs, weights
 
 
 def _monomials(sums: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """[state, point]: Π sums_i^{s_i} / √Πs!, for states with one number of photons."""
+    """Return Π sums_i^{s_i} / √Πs! as [state, point], for states with one number of photons."""
+    mode_numbers = np.indices(states.shape)[1]
+    # [state, photon]: the mode that the photon is in
+    photon_modes = np.repeat(mode_numbers, states.ravel()).reshape(len(states), -1)
     products = np.ones((len(states), sums.shape[1]), dtype=complex)
-    modes = np.repeat(np.indices(states.shape)[1], states.ravel()).reshape(len(states), -1)
-    for photon in modes.T:
-        products *= sums[photon]
+    for modes in photon_modes.T:
+        products *= sums[modes]
     return products / np.sqrt(factorials(states))[:, None]

@@ -1,46 +1,72 @@
 """The Cayley transform (1 − iX/2)⁻¹(1 + iX/2): a unitary that follows exp(iX) to second order."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg.lapack import zgetrf, zgetri
 
+_LAPACK_BLOCK = 64  # columns of workspace for the blocked inversion
+_BREAKDOWN = 1e-24  # a Lanczos coupling² under this share of ‖X‖² counts as zero
+
+
+class LowRank(NamedTuple):
+    """An approximation VTV† of a Hermitian matrix X."""
+
+    basis: np.ndarray  # V, with orthonormal columns
+    core: np.ndarray  # T = V†XV
+
 
 def cayley(hermitian: np.ndarray) -> np.ndarray:
-    """The dense transform, as 2(1 − iX/2)⁻¹ − 1."""
+    """Return the Cayley transform of a dense X, computed as (1/2 − iX/4)⁻¹ − 1."""
     size = len(hermitian)
+    diagonal = slice(None, None, size + 1)  # of the flattened matrix
     matrix = -0.25j * hermitian
-    matrix.flat[:: size + 1] += 0.5
+    matrix.flat[diagonal] += 0.5
     # LAPACK reads the transposed view in place, and inversion commutes with transposition.
     factors, pivots, _ = zgetrf(matrix.T, overwrite_a=True)
-    inverse = zgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)[0].T
-    inverse.flat[:: size + 1] -= 1
-    return inverse
+    transposed_inverse, _ = zgetri(factors, pivots, lwork=_LAPACK_BLOCK * size, overwrite_lu=True)
+    transform = transposed_inverse.T
+    transform.flat[diagonal] -= 1
+    return transform
 
 
-def lanczos(hermitian: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """Orthonormal V and T = V†XV, with as few columns as give ‖X − VTV†‖ ≤ tolerance·‖X‖."""
+def lanczos(hermitian: np.ndarray, tolerance: float) -> LowRank:
+    """Return V and T, with as few Lanczos vectors as give ‖X − VTV†‖ ≤ tolerance·‖X‖."""
     size = len(hermitian)
-    vectors = np.zeros((size, size), dtype=complex)  # one a row
-    total = missing = np.vdot(hermitian, hermitian).real
-    count, link, candidate = 0, 0.0, np.zeros(size, dtype=complex)
-    while count < size and missing > tolerance**2 * total:
-        known = vectors[:count]
-        if link**2 <= 1e-24 * total:  # an invariant subspace: go on from the largest column left
-            rest = hermitian - known.T @ (known.conj() @ hermitian)
-            candidate = rest[:, np.linalg.norm(rest, axis=0).argmax()]
-            candidate = candidate - known.T @ (known.conj() @ candidate)
+    vectors = np.zeros((size, size), dtype=complex)  # [Lanczos vector, component]
+    count = 0
+    norm_squared = np.vdot(hermitian, hermitian).real
+    error_squared = norm_squared  # ‖X‖² − ‖T‖²
+    candidate = np.zeros(size, dtype=complex)  # the next vector, before it is normalised
+    coupling = 0.0  # the entry of T between the last vector and the next
+
+    while count < size and error_squared > tolerance**2 * norm_squared:
+        if coupling**2 <= _BREAKDOWN * norm_squared:
+            # The vectors span an invariant subspace, so go on from the largest column outside it.
+            outside = hermitian - _projection(vectors[:count], hermitian)
+            largest = outside[:, np.linalg.norm(outside, axis=0).argmax()]
+            candidate = largest - _projection(vectors[:count], largest)
         vectors[count] = candidate / np.linalg.norm(candidate)
         candidate = hermitian @ vectors[count]
-        missing -= np.vdot(vectors[count], candidate).real ** 2 + 2 * link**2
+        diagonal_entry = np.vdot(vectors[count], candidate).real
+        error_squared -= diagonal_entry**2 + 2 * coupling**2
         count += 1
         for _ in range(2):  # orthogonalising twice keeps V orthonormal to rounding
-            candidate -= vectors[:count].T @ (vectors[:count].conj() @ candidate)
-        link = float(np.linalg.norm(candidate))
+            candidate -= _projection(vectors[:count], candidate)
+        coupling = float(np.linalg.norm(candidate))
+
     basis = vectors[:count].T
-    return basis, basis.conj().T @ hermitian @ basis
+    return LowRank(basis, basis.conj().T @ hermitian @ basis)
 
 
 def times_low_rank_cayley(matrix: np.ndarray, basis: np.ndarray, core: np.ndarray) -> np.ndarray:
-    """M·Cayley(VTV†), inverting only a matrix of the size of T."""
-    if not len(core):
+    """Return M·Cayley(VTV†) = M + MV(Cayley(T) − 1)V†, which inverts only a matrix of T's size."""
+    rank = len(core)
+    if rank == 0:
         return matrix
-    return matrix + (matrix @ basis) @ (cayley(core) - np.eye(len(core))) @ basis.conj().T
+    return matrix + (matrix @ basis) @ (cayley(core) - np.eye(rank)) @ basis.conj().T
+
+
+def _projection(vectors: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the part of `columns` in the span of the orthonormal rows of `vectors`."""
+    return vectors.T @ (vectors.conj() @ columns)

@@ -5,20 +5,30 @@ import numpy as np
 from pipeline._model.unitaries import nearest_unitary
 from pipeline._solvers.fock.space import FockSpace
 
+_LARGE_ENTRY = 0.5  # in units of 1/√N, which some entry in each row of a unitary reaches
+
 
 def scattering_of(space: FockSpace, unitary: np.ndarray) -> tuple[np.ndarray, float]:
-    """S from G = S ⊗ S*, and the lift error ‖lift(S) − U‖ / √D.
+    """Return the scattering matrix S of U, and the lift error ‖lift(S) − U‖ / √D.
 
     For an optical U, G′ + I/N = vec(S) vec(S)†. S is right only if the lift error is small.
     """
-    _, vectors = np.linalg.eigh(space.overlaps(unitary))
-    scattering = nearest_unitary(vectors[:, -1].reshape(space.modes, space.modes))
+    _, eigenvectors = np.linalg.eigh(space.overlaps(unitary))
+    leading = eigenvectors[:, -1]
+    scattering = nearest_unitary(leading.reshape(space.modes, space.modes))
+
     lifted = space.lift(scattering)
     phase = np.angle(np.vdot(lifted, unitary))
-    error = np.linalg.norm(np.exp(1j * phase) * lifted - unitary) / np.sqrt(space.size)
+    lift_error = np.linalg.norm(np.exp(1j * phase) * lifted - unitary) / np.sqrt(space.size)
+    return scattering * _global_phase(space, scattering, phase), float(lift_error)
 
-    # G leaves S's global phase open. U fixes it up to an nth root of one: take the one that makes
-    # S's first large entry nearest to positive.
-    roots = np.exp(1j * (phase + 2 * np.pi * np.arange(space.photons)) / space.photons)
-    anchor = scattering.flat[np.argmax(np.abs(scattering) > 0.5 / np.sqrt(space.modes))]
-    return scattering * roots[np.argmax((roots * anchor).real)], float(error)
+
+def _global_phase(space: FockSpace, scattering: np.ndarray, lift_phase: float) -> complex:
+    """Return a factor for S that multiplies its lift by exp(i·lift_phase).
+
+    Any nth root of that phase will do. This one makes S's first large entry nearest to positive.
+    """
+    roots = np.exp(1j * (lift_phase + 2 * np.pi * np.arange(space.photons)) / space.photons)
+    is_large = np.abs(scattering) > _LARGE_ENTRY / np.sqrt(space.modes)
+    first_large = scattering.flat[np.argmax(is_large)]
+    return roots[np.argmax((roots * first_large).real)]

@@ -1,7 +1,12 @@
-"""The unitaries of unit fidelity, and the optical directions on them: shared by both solvers."""
+"""The unitaries of unit fidelity, and the optical directions on them: shared by both solvers.
+
+e₀ is the input state, so Ue₀ is the output. Its heralded part has the overlap z with the target t,
+and the rest of that part is the leak. The T^a are the N² generators of linear optics.
+"""
 
 from dataclasses import dataclass, field
 from math import isqrt
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -11,9 +16,12 @@ from pipeline._model.status import Status
 from pipeline._solvers.fock.space import FockSpace
 from pipeline._solvers.fock.tables import FockBasis
 
+_ZERO_SINGULAR_VALUE = 1e-4  # a direction that leaks no faster than this keeps the fidelity
+_MIN_CURVATURE_SHARE = 0.02  # so that a normal step is stretched at most 50-fold
+
 
 @dataclass(frozen=True, slots=True)
-class Point:
+class FockPoint:
     """A unitary with its overlaps G′, optical residual R and success amplitude z."""
 
     unitary: np.ndarray
@@ -23,25 +31,34 @@ class Point:
 
     @property
     def probability(self) -> float:
+        """The success probability P = |z|²."""
         return abs(self.amplitude) ** 2
+
+    @property
+    def curvature_share(self) -> float:
+        """The true curvature of R as a share of the Gauss-Newton Hessian's: about 1 − R."""
+        return max(1 - self.residual, _MIN_CURVATURE_SHARE)
 
 
 @dataclass(slots=True)
 class Run:
     """One start, followed to its end. `history` has (R, P) of the start and of each iteration."""
 
-    point: Point
+    point: FockPoint
     status: Status = Status.ITERATION_LIMIT
     history: list[tuple[float, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.move_to(self.point)
 
-    def move_to(self, point: Point) -> None:
+    def move_to(self, point: FockPoint) -> None:
+        """Make `point` the current one, and add it to the history."""
         self.point = point
-        self.history.append((max(point.residual, 0.0), point.probability))
+        residual = max(point.residual, 0.0)  # rounding can make R negative
+        self.history.append((residual, point.probability))
 
-    def ended(self, status: Status) -> "Run":
+    def ended(self, status: Status) -> Self:
+        """Record how the run ended, and return it."""
         self.status = status
         return self
 
@@ -52,90 +69,111 @@ class Geometry:
     def __init__(self, problem: Problem) -> None:
         self.space = FockSpace(problem.modes, problem.photons)
         self.basis = FockBasis.of(problem)
-        self.input = self.basis.input_index
-        completed, _ = np.linalg.qr(self.basis.target[:, None], mode="complete")
-        completed[:, 0] = self.basis.target
-        self._readout = completed.conj().T  # t† on top of Q†
-        self._lifted = _lifted_generators(self.space)
+        self.input_index = self.basis.input_index
+        # An orthonormal basis of the heralded states: first the target, then the states that leak.
+        heralded_basis, _ = np.linalg.qr(self.basis.target[:, None], mode="complete")
+        heralded_basis[:, 0] = self.basis.target
+        self._to_heralded_basis = heralded_basis.conj().T
+        self._generators = _lifted_generators(self.space)
 
-    def point(self, unitary: np.ndarray) -> Point:
+    def point(self, unitary: np.ndarray) -> FockPoint:
         """Evaluate a unitary. The space's `gradient` then belongs to this point."""
         overlaps = self.space.overlaps(unitary)
-        amplitude = np.vdot(self.basis.target, unitary[self.basis.herald_rows, self.input])
-        return Point(unitary, overlaps, self.space.residual(overlaps), complex(amplitude))
+        amplitude = np.vdot(self.basis.target, unitary[self.basis.herald_rows, self.input_index])
+        return FockPoint(unitary, overlaps, self.space.residual(overlaps), complex(amplitude))
+
+    def output_state(self, point: FockPoint) -> np.ndarray:
+        """Return Ue₀, the input column of the point's unitary."""
+        return point.unitary[:, self.input_index]
 
     def heralded(self, matrix: np.ndarray) -> np.ndarray:
-        """The herald rows, turned so that the first gives z and the others, B, give the leak."""
-        return self._readout @ matrix[self.basis.herald_rows]
+        """Return the herald rows, mixed so that the first gives z and the others, B, the leak."""
+        return self._to_heralded_basis @ matrix[self.basis.herald_rows]
 
-    def embedded(self, covector: np.ndarray) -> np.ndarray:
-        """The adjoint of `heralded`, on one vector."""
+    def heralded_adjoint(self, amplitudes: np.ndarray) -> np.ndarray:
+        """Return the Fock-space vector with this z and this leak, and nothing unheralded."""
         vector = np.zeros(self.space.size, dtype=complex)
-        vector[self.basis.herald_rows] = self._readout.conj().T @ covector
+        vector[self.basis.herald_rows] = self._to_heralded_basis.conj().T @ amplitudes
         return vector
 
-    def generated(self, vector: np.ndarray) -> np.ndarray:
-        """T^a v for each optical generator, as columns."""
-        return (self._lifted @ vector).reshape(self.space.modes**2, -1).T
+    def apply_generators(self, vector: np.ndarray) -> np.ndarray:
+        """Return T^a v for each optical generator, as columns."""
+        return (self._generators @ vector).reshape(self.space.modes**2, -1).T
 
-    def optical(self, coefficients: np.ndarray) -> sparse.csr_array:
-        """Σ α_a T^a."""
-        return sparse.kron(coefficients[None], sparse.eye_array(self.space.size)) @ self._lifted
+    def generator(self, coefficients: np.ndarray) -> sparse.csr_array:
+        """Return the optical generator Σ α_a T^a."""
+        identity = sparse.eye_array(self.space.size)
+        return sparse.kron(coefficients[None], identity) @ self._generators
 
-    def infidelity(self, point: Point) -> float:
-        """The share of the heralded norm² that leaks. Zero, but for rounding."""
-        weights = np.abs(self.heralded(point.unitary[:, self.input])) ** 2
-        return float(weights[1:].sum() / weights.sum()) if weights.any() else 1.0
+    def infidelity(self, point: FockPoint) -> float:
+        """Return the share of the heralded norm² that leaks. It is zero, but for rounding."""
+        weights = np.abs(self.heralded(self.output_state(point))) ** 2
+        if not weights.any():
+            return 1.0
+        return float(weights[1:].sum() / weights.sum())
 
-    def degrees_of_freedom(self, point: Point) -> int:
-        """N_DoF: how many of the N² optical generators keep the fidelity at one."""
-        leak = as_real(self.heralded(self.generated(point.unitary[:, self.input]))[1:])
-        singular_values = np.linalg.svd(leak, compute_uv=False)
-        return self.space.modes**2 - int(np.sum(singular_values > 1e-4))
+    def degrees_of_freedom(self, point: FockPoint) -> int:
+        """Return N_DoF: how many of the N² optical generators keep the fidelity at one."""
+        tangents = self.apply_generators(self.output_state(point))
+        leak_jacobian = as_real(self.heralded(tangents)[1:])
+        singular_values = np.linalg.svd(leak_jacobian, compute_uv=False)
+        rank = int(np.sum(singular_values > _ZERO_SINGULAR_VALUE))
+        return self.space.modes**2 - rank
 
     def projected(self, matrix: np.ndarray, leak_rows: np.ndarray) -> np.ndarray:
-        """The paper's Π: remove B†B X e₀ from the input column and row of a Hermitian X."""
-        excess = leak_rows.conj().T @ (leak_rows @ matrix[:, self.input])
+        """Return the paper's ΠX: a Hermitian X without B†B X e₀ in its input column and row."""
+        leaking_part = leak_rows.conj().T @ (leak_rows @ matrix[:, self.input_index])
         result = matrix.copy()
-        result[:, self.input] -= excess
-        result[self.input] -= excess.conj()
+        result[:, self.input_index] -= leaking_part
+        result[self.input_index] -= leaking_part.conj()
         return result
 
-    def restored(self, unitary: np.ndarray) -> np.ndarray:
-        """U after the one plane rotation that brings it back to unit fidelity."""
+    def with_unit_fidelity(self, unitary: np.ndarray) -> np.ndarray:
+        """Return U after the one plane rotation that brings it back to unit fidelity.
+
+        With the output u, its leak-free neighbour v and m = u + v, that is 1 + 2vu† − mm†/⟨u, m⟩.
+        """
+        output = unitary[:, self.input_index]
         # Unnormalised, the column would feed U's rounding error back into U, doubled.
-        column = unitary[:, self.input] / np.linalg.norm(unitary[:, self.input])
-        exact = self.basis.without_leak(column)
-        middle = column + exact
-        left = np.column_stack([2 * exact, -middle / np.vdot(column, middle).real])
-        return unitary + left @ (np.array([column, middle]).conj() @ unitary)
+        output = output / np.linalg.norm(output)
+        leak_free = self.basis.without_leak(output)
+        bisector = output + leak_free
+        kets = np.column_stack([2 * leak_free, -bisector / np.vdot(output, bisector).real])
+        bras = np.array([output, bisector]).conj()
+        return unitary + kets @ (bras @ unitary)
 
 
 def as_real(values: np.ndarray) -> np.ndarray:
-    """Real parts on top of imaginary parts."""
+    """Stack the real parts on top of the imaginary parts."""
     return np.concatenate([values.real, values.imag])
 
 
 def as_complex(values: np.ndarray) -> np.ndarray:
-    """The inverse of `as_real`."""
+    """Join a first half of real parts with a second half of imaginary parts."""
     half = len(values) // 2
     return values[:half] + 1j * values[half:]
 
 
-def hermitian(coefficients: np.ndarray) -> np.ndarray:
-    """Σ α_a t^a, where the t^a are an orthonormal basis of the Hermitian N × N matrices."""
-    square = coefficients.reshape(isqrt(len(coefficients)), -1)
+def mode_generator(coefficients: np.ndarray) -> np.ndarray:
+    """Return Σ α_a t^a, where the t^a are an orthonormal basis of the Hermitian N × N matrices."""
+    modes = isqrt(len(coefficients))
+    square = coefficients.reshape(modes, modes)
     return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.T
 
 
 def _lifted_generators(space: FockSpace) -> sparse.csr_array:
-    """T^a = Σ t^a_ij a_i†a_j, stacked on top of one another."""
+    """Return the T^a = Σ t^a_ij a_i†a_j, stacked on top of one another."""
     index, weight = space.ladders[-1]
+    count = space.modes**2
     blocks = []
-    for a in range(space.modes**2):
-        generator = hermitian(np.eye(1, space.modes**2, a)[0])
+    for a in range(count):
+        unit_vector = np.zeros(count)
+        unit_vector[a] = 1
+        generator = mode_generator(unit_vector)
         i, j = np.nonzero(generator)
         values = generator[i, j, None] * weight[i] * weight[j]
-        places = (index[i].ravel(), index[j].ravel())
-        blocks.append(sparse.coo_array((values.ravel(), places), shape=(space.size,) * 2))
+        rows = index[i].ravel()
+        columns = index[j].ravel()
+        block = sparse.coo_array((values.ravel(), (rows, columns)), shape=(space.size, space.size))
+        blocks.append(block)
     return sparse.vstack(blocks, format="csr")

@@ -11,48 +11,52 @@ from pipeline._base.kernels.linear import scaled
 
 @kernel
 def gather(matrix: np.ndarray, index: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
-    """out[p, i] = a_p M a_i†."""
+    """Set out[p, i] to a_p M a_i†."""
     modes, size = index.shape
     for p in range(modes):
         for r in range(size):
-            row, outer = matrix[index[p, r]], weight[p, r]
+            row = matrix[index[p, r]]
+            row_weight = weight[p, r]
             for i in range(modes):
                 for s in range(size):
-                    out[p, i, r, s] = scaled(outer * weight[i, s], row[index[i, s]])
+                    out[p, i, r, s] = scaled(row_weight * weight[i, s], row[index[i, s]])
 
 
 @kernel
 def scatter(blocks: np.ndarray, index: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
-    """out += Σ a_p† blocks[p, i] a_i, the adjoint of `gather`."""
+    """Add Σ a_p† blocks[p, i] a_i to `out`. This is the adjoint of `gather`."""
     modes, size = index.shape
     for p in range(modes):
         for r in range(size):
-            row, outer = out[index[p, r]], weight[p, r]
+            row = out[index[p, r]]
+            row_weight = weight[p, r]
             for i in range(modes):
                 for s in range(size):
-                    row[index[i, s]] += scaled(outer * weight[i, s], blocks[p, i, r, s])
+                    row[index[i, s]] += scaled(row_weight * weight[i, s], blocks[p, i, r, s])
 
 
 @kernel
 def contract(matrix: np.ndarray, index: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
-    """out += Φ(M) = Σ a_i M a_i†."""
+    """Add Φ(M) = Σ a_i M a_i†, which has one photon less than M, to `out`."""
     modes, size = index.shape
     for i in range(modes):
         for r in range(size):
-            row, outer = matrix[index[i, r]], weight[i, r]
+            row = matrix[index[i, r]]
+            row_weight = weight[i, r]
             for s in range(size):
-                out[r, s] += scaled(outer * weight[i, s], row[index[i, s]])
+                out[r, s] += scaled(row_weight * weight[i, s], row[index[i, s]])
 
 
 @kernel
 def expand(matrix: np.ndarray, index: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
-    """out += Φ†(M) = Σ a_i† M a_i."""
+    """Add Φ†(M) = Σ a_i† M a_i, which has one photon more than M, to `out`."""
     modes, size = index.shape
     for i in range(modes):
         for r in range(size):
-            row, outer = out[index[i, r]], weight[i, r]
+            row = out[index[i, r]]
+            row_weight = weight[i, r]
             for s in range(size):
-                row[index[i, s]] += scaled(outer * weight[i, s], matrix[r, s])
+                row[index[i, s]] += scaled(row_weight * weight[i, s], matrix[r, s])
 
 
 @kernel
@@ -63,16 +67,19 @@ def add_photon(
     weight: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill the zeroed `out` with the lift of S to one photon more: a_p U = Σ S[p, i] U′ a_i."""
+    """Fill the zeroed `out` with the lift of S to one photon more: a_p U = Σ S[p, i] U′ a_i.
+
+    U′ is `lifted`, the lift of S without that photon.
+    """
     modes, size = index.shape
-    following = 0
+    next_row = 0
     for p in range(modes):
         for r in range(size):
             # In the basis order, new rows turn up in sequence; the others are repeats.
-            if index[p, r] != following:
+            if index[p, r] != next_row:
                 continue
-            row = out[following]
-            following += 1
+            row = out[next_row]
+            next_row += 1
             for i in range(modes):
                 factor = scaled(1.0 / weight[p, r], scattering[p, i])
                 for s in range(size):

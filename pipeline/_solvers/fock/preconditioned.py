@@ -2,6 +2,9 @@
 
 A step is U → U·Cayley(X)·lift(Cayley(α)). The normal part X lowers R, with the closed-form
 inverse C⁺ in place of an inner iteration. The optical part α leaves R alone and moves the scheme.
+
+The multipliers ℓ = (ℓ_z, λ) belong to the heralded amplitudes: ℓ_z = −η/z̄ is the merit's gradient
+in z, and λ holds the leak at zero.
 """
 
 from dataclasses import dataclass
@@ -12,156 +15,252 @@ from pipeline._model.options import SolverOptions
 from pipeline._model.states import index_states
 from pipeline._model.status import MIN_PROBABILITY, Status
 from pipeline._solvers.fock.cayley import cayley
-from pipeline._solvers.fock.geometry import Geometry, Point, Run, hermitian
+from pipeline._solvers.fock.geometry import FockPoint, Geometry, Run, mode_generator
 
+# The first η. Ten times more sends runs to P = 0, and η decides which optimum attracts a run, so
+# each run has its own.
+_FIRST_ETA_POWER = 1.25  # the smallest first η is 1/D to this power
+_FIRST_ETA_SPREAD = 3.3  # the largest first η over the smallest
+
+# How η falls. Near a solution R falls as η², and the path is straight enough for long strides.
 _SETTLED = 2e-3  # η falls once the predicted decrease is under this share of it
+_NEAR_SOLUTION = 0.03  # a run is near a solution once R is under this share of η
+_ETA_FALL_NEAR = 0.02  # the factor on η near a solution
+_ETA_FALL_FAR = 0.2  # the factor on η elsewhere
+_REQUIRED_FALL = 0.8  # a feasible run settles at this share of the R at which it last settled,
+_TOLERATED_RESIDUAL = 3  # or at an R of at most this multiple of η
+
+# The damping, as in Levenberg-Marquardt. It starts at 1, and above 1 it shortens the whole step.
+_MIN_DAMPING = 0.01  # good steps lower the damping no further
+_MAX_DAMPING = 1e8  # a run whose steps fail even with this damping has stalled
+_REJECTION_FACTOR = 3  # the factor on the damping after a step that raises the merit
+_GOOD_GAIN = 0.6  # gaining over this share of the predicted decrease halves the damping
+_POOR_GAIN = 0.25  # gaining under this share of the predicted decrease doubles the damping
+_HESSIAN_SHIFT = 0.01  # added to the optical Hessian's eigenvalues, in units of damping × η
+_MAX_ANGLE = 1.5  # the longest optical step |α|
+
 _ROUNDING = 2e-14  # what R may rise by without a step being to blame
-_FIRST_DAMPING = 0.01  # of the optical step, in units of η
-_MAX_ANGLE = 1.5
+_SCHUR_SHIFT = 1e-12  # keeps the Schur complement invertible: with one photon it is zero
+_TINY = 1e-300  # keeps a divisor, or the argument of a logarithm, above zero
 
 
 @dataclass(frozen=True, slots=True)
 class _Step:
+    """The unitary that one step leads to."""
+
     unitary: np.ndarray
-    predicted: float  # the decrease of the merit that the quadratic model expects
+    predicted_gain: float  # the decrease of the merit that the quadratic model expects
+
+
+@dataclass(frozen=True, slots=True)
+class _Constraints:
+    """The heralded amplitudes (z, then the leak) at a point, to first order in the normal step."""
+
+    rows: np.ndarray  # [amplitude, Fock state]: the heralded rows of U
+    drift: np.ndarray  # their change under the unconstrained normal step
+    schur: np.ndarray  # M: multipliers ℓ change them by −Mℓ
 
 
 class PreconditionedSolver:
     """The preconditioned Fock-space method."""
 
     def __init__(self, geometry: Geometry, options: SolverOptions) -> None:
-        self._geometry, self._space, self._options = geometry, geometry.space, options
-        source = geometry.input
-        self._input = np.zeros(self._space.size, dtype=complex)
-        self._input[source] = 1
-        tangents = geometry.generated(self._input)
-        self._active = tangents.any(axis=0)  # the other generators act on vacuum modes alone
-        self._tangents = tangents[:, self._active]
+        self._geometry = geometry
+        self._space = geometry.space
+        self._options = options
+
+        input_index = geometry.input_index
+        input_state = np.zeros(self._space.size, dtype=complex)
+        input_state[input_index] = 1
+        tangents = geometry.apply_generators(input_state)
+        self._moves_input = tangents.any(axis=0)  # the other generators act on vacuum modes alone
+        self._tangents = tangents[:, self._moves_input]
 
         # C⁺ conserves the photons that |s⟩⟨e₀| moves between modes. So C⁺(v e₀† + e₀ v†) e₀ is
         # v times a diagonal, plus v̄ at the mirror state 2e₀ − s times another.
-        response = self._space.inverse_casimir(np.outer(np.ones_like(self._input), self._input))
-        states = geometry.basis.states
-        row_of = index_states(states)
-        mirrors = (2 * states[source] - states).tolist()
-        self._mirror = np.array([row_of.get(tuple(state), source) for state in mirrors])
-        self._direct, self._mirrored = response[:, source].real, response[source].real
+        response = self._space.inverse_casimir(np.outer(np.ones_like(input_state), input_state))
+        self._direct_response = response[:, input_index].real
+        self._mirror_response = response[input_index].real
+        self._mirror_index = _mirror_indices(geometry.basis.states, input_index)
 
     def solve(self, start: np.ndarray, variation: float) -> Run:
         """Follow one start. `variation`, from 0 to 1, picks the first η."""
         run = Run(self._geometry.point(start))
-        # Ten times more sends runs to P = 0, and η decides which optimum attracts: so it varies.
-        eta = 3.3**variation / self._space.size**1.25
-        caution, settled_residual = 1.0, np.inf
+        eta = _FIRST_ETA_SPREAD**variation / self._space.size**_FIRST_ETA_POWER
+        damping = 1.0
+        settled_residual = np.inf  # R when η last fell
         gradient = self._space.gradient(start, run.point.overlaps)
+
         for _ in range(self._options.max_iterations or 0):
             point = run.point
-            step = self._step(point, gradient, eta, caution)
+            step = self._step(point, gradient, eta, damping)
             trial = self._geometry.point(step.unitary)
             gain = _merit(point, eta) - _merit(trial, eta) + _ROUNDING
-            if not gain > 0:
-                caution = max(3 * caution, 1.0)
+            if not gain > 0:  # rejects a NaN too
                 run.move_to(point)
-                if caution > 1e8:
+                damping = max(_REJECTION_FACTOR * damping, 1.0)
+                if damping > _MAX_DAMPING:
                     return run.ended(Status.STALLED)
                 continue
+
             run.move_to(trial)
-            if gain > 0.6 * step.predicted:
-                caution = max(caution / 2, 0.01)
-            elif gain < 0.25 * step.predicted:
-                caution *= 2
+            damping = _adapted_damping(damping, gain, step.predicted_gain)
             if trial.probability < MIN_PROBABILITY:
                 return run.ended(Status.ZERO_PROBABILITY)
-            if step.predicted * max(caution, 1) < _SETTLED * eta + _ROUNDING:
+
+            undamped_gain = step.predicted_gain * max(damping, 1)
+            if undamped_gain < _SETTLED * eta + _ROUNDING:
                 if trial.residual <= self._options.eps_r:
                     return run.ended(Status.CONVERGED)
-                if trial.residual > max(0.8 * settled_residual, 3 * eta):
+                allowed = max(_REQUIRED_FALL * settled_residual, _TOLERATED_RESIDUAL * eta)
+                if trial.residual > allowed:
                     return run.ended(Status.INFEASIBLE)
-                # Near a solution R falls as η², and the path is straight enough for long strides.
-                eta *= 0.02 if trial.residual < 0.03 * eta else 0.2
+                eta = _lowered_eta(eta, trial.residual)
                 settled_residual = trial.residual
             gradient = self._space.gradient(trial.unitary, trial.overlaps)
         return run
 
-    def _step(self, point: Point, gradient: np.ndarray, eta: float, caution: float) -> _Step:
-        """One normal and one optical move. `caution` above 1 shortens both."""
-        stiffness = self._space.curvature * max(1 - point.residual, 0.02) * max(caution, 1)
+    def _step(self, point: FockPoint, gradient: np.ndarray, eta: float, damping: float) -> _Step:
+        """Make one normal and one optical move. A `damping` above 1 shortens both."""
+        # The model's Hessian of R is stiffness·C.
+        stiffness = self._space.curvature * point.curvature_share * max(damping, 1)
         normal = self._space.inverse_casimir(gradient) * (-1 / stiffness)
+
         rows = self._geometry.heralded(point.unitary)
-        pull = -eta / point.amplitude.conjugate()  # the multiplier of z
-        drift = 1j * rows @ normal[:, self._geometry.input]
-        compliance = self._compliance(rows) / stiffness
-
-        angles, model = self._optical_step(point, rows, compliance, drift, pull, eta, caution)
-        optical = self._space.lift(cayley(hermitian(angles)))
-
-        # Solve for the multipliers again, with the leak that the optical move really leaves.
-        column = optical[:, self._geometry.input]
-        moved = rows @ (column + 1j * (normal @ column))
-        compliance = self._compliance(rows @ optical) / stiffness
-        pull = -eta / np.vdot(column, rows[0].conj())
-        force = -1j * rows.conj().T @ _multipliers(compliance, moved, pull)
-        outer = np.array([force, column]).T @ np.array([column, force]).conj()
-        correction = self._space.inverse_casimir(outer * (-0.5 / stiffness))
+        constraints = _Constraints(
+            rows=rows,
+            drift=1j * rows @ normal[:, self._geometry.input_index],
+            schur=self._schur_complement(rows) / stiffness,
+        )
+        angles, model_value = self._optical_step(point, constraints, eta, damping)
+        optical = self._space.lift(cayley(mode_generator(angles)))
+        correction = self._normal_correction(rows, normal, optical, eta, stiffness)
 
         unitary = point.unitary @ cayley(normal + correction) @ optical
-        predicted = -0.5 * np.vdot(gradient, normal).real - model
-        return _Step(self._geometry.restored(unitary), predicted)
+        predicted_gain = -0.5 * np.vdot(gradient, normal).real - model_value
+        return _Step(self._geometry.with_unit_fidelity(unitary), predicted_gain)
 
-    def _compliance(self, rows: np.ndarray) -> np.ndarray:
-        """The Schur complement M: multipliers ℓ shift the heralded amplitudes by −Mℓ / stiffness.
+    def _normal_correction(
+        self,
+        rows: np.ndarray,
+        normal: np.ndarray,
+        optical: np.ndarray,
+        eta: float,
+        stiffness: float,
+    ) -> np.ndarray:
+        """Return what the multipliers add to the unconstrained `normal` step.
 
-        It is real, and acts on real and imaginary parts in turn.
+        They are solved for afresh, with the leak that the `optical` unitary really leaves.
         """
-        linear = 0.5 * (rows * self._direct) @ rows.conj().T
-        conjugate = -0.5 * (rows * self._mirrored) @ rows[:, self._mirror].T
-        plus, minus = linear + conjugate, 1j * (linear - conjugate)
-        matrix = np.empty((2 * len(rows), 2 * len(rows)))
-        matrix[::2, ::2], matrix[::2, 1::2] = plus.real, minus.real
-        matrix[1::2, ::2], matrix[1::2, 1::2] = plus.imag, minus.imag
-        matrix.flat[:: len(matrix) + 1] += 1e-12  # with one photon nothing else is there
+        moved_input = optical[:, self._geometry.input_index]
+        amplitudes = rows @ (moved_input + 1j * (normal @ moved_input))
+        schur = self._schur_complement(rows @ optical) / stiffness
+        z_multiplier = -eta / np.vdot(moved_input, rows[0].conj())
+        multipliers = _multipliers(schur, amplitudes, z_multiplier)
+
+        # With v for the moved input, the multipliers add (f v† + v f†)/2 to the gradient.
+        force = -1j * rows.conj().T @ multipliers
+        outer = np.array([force, moved_input]).T @ np.array([moved_input, force]).conj()
+        return self._space.inverse_casimir(outer * (-0.5 / stiffness))
+
+    def _schur_complement(self, rows: np.ndarray) -> np.ndarray:
+        """Return M, such that multipliers ℓ shift the heralded amplitudes by −Mℓ / stiffness.
+
+        M is real, and its rows and columns alternate between real and imaginary parts.
+        """
+        linear = 0.5 * (rows * self._direct_response) @ rows.conj().T
+        antilinear = -0.5 * (rows * self._mirror_response) @ rows[:, self._mirror_index].T
+        on_real_part = linear + antilinear
+        on_imaginary_part = 1j * (linear - antilinear)
+
+        size = 2 * len(rows)
+        matrix = np.empty((size, size))
+        matrix[::2, ::2] = on_real_part.real
+        matrix[1::2, ::2] = on_real_part.imag
+        matrix[::2, 1::2] = on_imaginary_part.real
+        matrix[1::2, 1::2] = on_imaginary_part.imag
+        matrix.flat[:: size + 1] += _SCHUR_SHIFT
         return matrix
 
     def _optical_step(
-        self,
-        point: Point,
-        rows: np.ndarray,
-        compliance: np.ndarray,
-        drift: np.ndarray,
-        pull: complex,
-        eta: float,
-        caution: float,
+        self, point: FockPoint, constraints: _Constraints, eta: float, damping: float
     ) -> tuple[np.ndarray, float]:
-        """A damped Newton step α on the merit with X eliminated, and the model's value there."""
-        multipliers = _multipliers(compliance, drift, pull)
-        jacobian = 1j * rows @ self._tangents
-        slope = (multipliers.conj() @ jacobian).real
-        pulled = self._geometry.generated(rows.conj().T @ multipliers)[:, self._active]
-        bending = pulled.conj().T @ self._tangents
-        relative = jacobian[0] / point.amplitude
-        leak = np.ascontiguousarray(jacobian[1:].T).view(float)
-        hessian = leak @ np.linalg.solve(compliance[2:, 2:], leak.T)
-        hessian += (eta * np.outer(relative, relative) - 0.5 * (bending + bending.T)).real
+        """Return a damped Newton step α, and the value there of the merit's quadratic model.
 
-        values, vectors = np.linalg.eigh(hessian)
-        along = vectors.T @ slope
-        step = -along / (np.abs(values) + _FIRST_DAMPING * caution * eta)
-        step *= min(
-            1.0, _MAX_ANGLE / max(caution, 1) ** 0.5 / (float(np.linalg.norm(step)) + 1e-300)
-        )
+        The normal step X is eliminated from the model, which leaves a function of α alone.
+        """
+        z_multiplier = -eta / point.amplitude.conjugate()
+        multipliers = _multipliers(constraints.schur, constraints.drift, z_multiplier)
+        gradient, hessian = self._optical_derivatives(point, constraints, multipliers, eta)
+
+        # `slopes` and `step` are in the Hessian's eigenbasis.
+        eigenvalues, eigenvectors = np.linalg.eigh(hessian)
+        slopes = eigenvectors.T @ gradient
+        step = -slopes / (np.abs(eigenvalues) + _HESSIAN_SHIFT * damping * eta)
+        radius = _MAX_ANGLE / max(damping, 1) ** 0.5
+        length = float(np.linalg.norm(step))
+        step *= min(1.0, radius / (length + _TINY))
         angles = np.zeros(self._space.modes**2)
-        angles[self._active] = vectors @ step
-        flat = multipliers.view(float)
-        at_rest = flat @ (drift.view(float) - 0.5 * compliance @ flat)
-        return angles, float(at_rest + step @ (along + 0.5 * values * step))
+        angles[self._moves_input] = eigenvectors @ step
+
+        real_multipliers = multipliers.view(float)
+        half_shift = 0.5 * constraints.schur @ real_multipliers
+        value_at_zero = real_multipliers @ (constraints.drift.view(float) - half_shift)
+        change = step @ (slopes + 0.5 * eigenvalues * step)
+        return angles, float(value_at_zero + change)
+
+    def _optical_derivatives(
+        self, point: FockPoint, constraints: _Constraints, multipliers: np.ndarray, eta: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the model's gradient and its Hessian, in the angles that move the input."""
+        jacobian = 1j * constraints.rows @ self._tangents  # [amplitude, angle]
+        gradient = (multipliers.conj() @ jacobian).real
+
+        # The cost in R of the normal step that cancels the leak of an optical step.
+        leak_jacobian = np.ascontiguousarray(jacobian[1:].T).view(float)
+        hessian = leak_jacobian @ np.linalg.solve(constraints.schur[2:, 2:], leak_jacobian.T)
+
+        # The curvature of the logarithm, and that of the amplitudes weighted by their multipliers.
+        log_z_slopes = jacobian[0] / point.amplitude
+        log_curvature = eta * np.outer(log_z_slopes, log_z_slopes)
+        weighted_rows = constraints.rows.conj().T @ multipliers
+        row_tangents = self._geometry.apply_generators(weighted_rows)[:, self._moves_input]
+        second_order = row_tangents.conj().T @ self._tangents
+        hessian += (log_curvature - 0.5 * (second_order + second_order.T)).real
+        return gradient, hessian
 
 
-def _multipliers(compliance: np.ndarray, amplitudes: np.ndarray, pull: complex) -> np.ndarray:
-    """ℓ = (pull, λ), with the λ that cancels the leak in `amplitudes`."""
-    known = np.array([pull.real, pull.imag])
-    leak = amplitudes[1:].view(float) - compliance[2:, :2] @ known
-    return np.concatenate([known, np.linalg.solve(compliance[2:, 2:], leak)]).view(complex)
+def _mirror_indices(states: np.ndarray, input_index: int) -> np.ndarray:
+    """Return the row of 2e₀ − s for each state s, or that of e₀ where a count would be negative."""
+    row_of = index_states(states)
+    mirrors = 2 * states[input_index] - states
+    return np.array([row_of.get(tuple(mirror), input_index) for mirror in mirrors.tolist()])
 
 
-def _merit(point: Point, eta: float) -> float:
-    return point.residual - 0.5 * eta * float(np.log(point.probability + 1e-300))
+def _multipliers(schur: np.ndarray, amplitudes: np.ndarray, z_multiplier: complex) -> np.ndarray:
+    """Return ℓ = (ℓ_z, λ), with the λ that cancels the leak in `amplitudes`."""
+    known = np.array([z_multiplier.real, z_multiplier.imag])
+    leak = amplitudes[1:].view(float) - schur[2:, :2] @ known
+    leak_multipliers = np.linalg.solve(schur[2:, 2:], leak)
+    return np.concatenate([known, leak_multipliers]).view(complex)
+
+
+def _adapted_damping(damping: float, gain: float, predicted_gain: float) -> float:
+    """Return the damping after an accepted step: the better the prediction was, the lower."""
+    if gain > _GOOD_GAIN * predicted_gain:
+        return max(damping / 2, _MIN_DAMPING)
+    if gain < _POOR_GAIN * predicted_gain:
+        return damping * 2
+    return damping
+
+
+def _lowered_eta(eta: float, residual: float) -> float:
+    """Return the next η of a run that has settled at this R."""
+    if residual < _NEAR_SOLUTION * eta:
+        return eta * _ETA_FALL_NEAR
+    return eta * _ETA_FALL_FAR
+
+
+def _merit(point: FockPoint, eta: float) -> float:
+    """Return R − η·log|z|."""
+    return point.residual - 0.5 * eta * float(np.log(point.probability + _TINY))

@@ -15,72 +15,79 @@ class FockSpace:
     """Operators on one Fock space. It owns large scratch arrays, so each thread needs its own."""
 
     def __init__(self, modes: int, photons: int) -> None:
-        self.modes, self.photons = modes, photons
+        self.modes = modes
+        self.photons = photons
         self.sizes = [count_states(modes, level) for level in range(photons + 1)]
-        self.size = self.sizes[-1]
+        self.size = self.sizes[-1]  # D
         self.ladders = [ladder(modes, level) for level in range(1, photons + 1)]
+        # 2K, which normalises the generators: γ_ij = (a_i†a_j − δ_ij n/N) / √2K.
         self.two_k = photons * (modes + photons) * self.size / (modes * (modes + 1))
         self.curvature = 2 / (self.two_k * (modes**2 - 1))  # c: the Hessian of R is c·C on k ≥ 2
         shape = (modes, modes, self.sizes[-2], self.sizes[-2])
-        self._blocks = np.empty(shape, dtype=complex)
+        self._blocks = np.empty(shape, dtype=complex)  # [p, i]: a_p U a_i†
         self._scratch = np.empty(shape, dtype=complex)
 
     @classmethod
     def load_kernels(cls) -> None:
         """Compile or load every kernel, so that no timing includes that."""
-        space = cls(2, 2)
+        space = cls(modes=2, photons=2)
         unitary = space.lift(np.eye(2))
         space.casimir(space.gradient(unitary, space.overlaps(unitary)))
 
     def lift(self, scattering: np.ndarray) -> np.ndarray:
-        """The Fock-space unitary of a scattering matrix, built one photon at a time."""
+        """Return the Fock-space unitary of a scattering matrix, built one photon at a time."""
         scattering = np.ascontiguousarray(scattering, dtype=complex)
         lifted = np.ones((1, 1), dtype=complex)
-        for tables, size in zip(self.ladders, self.sizes[1:], strict=True):
-            lower, lifted = lifted, np.zeros((size, size), dtype=complex)
-            kernels.add_photon(scattering, lower, *tables, lifted)
+        for (index, weight), size in zip(self.ladders, self.sizes[1:], strict=True):
+            one_more = np.zeros((size, size), dtype=complex)
+            kernels.add_photon(scattering, lifted, index, weight, one_more)
+            lifted = one_more
         return lifted
 
     def overlaps(self, unitary: np.ndarray) -> np.ndarray:
-        """G′ = (A A† − n²D/N²) / 2K, where row (p, i) of A is a_p U a_i†.
+        """Return G′ = (A A† − n²D/N²) / 2K, where row (p, i) of A is a_p U a_i†.
 
         A stays in place for `gradient` and `hessian_product`, until the next call.
         """
-        kernels.gather(np.ascontiguousarray(unitary), *self.ladders[-1], self._blocks)
+        index, weight = self.ladders[-1]
+        kernels.gather(np.ascontiguousarray(unitary), index, weight, self._blocks)
+        # BLAS fills one triangle of A A†, and reads the transposed view without a copy.
         upper = zherk(1.0, self._rows(self._blocks).T, trans=2).conj()
         gram = upper + np.triu(upper, 1).conj().T
         gram.flat[:: len(gram) + 1] -= self.photons**2 * self.size / self.modes**2
         return gram / self.two_k
 
     def residual(self, overlaps: np.ndarray) -> float:
-        """R = 1 − ‖G′‖² / (N² − 1): zero exactly where linear optics realises U."""
+        """Return R = 1 − ‖G′‖² / (N² − 1): zero exactly where linear optics realises U."""
         return float(1 - np.vdot(overlaps, overlaps).real / (self.modes**2 - 1))
 
     def gradient(self, unitary: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
-        """The Hermitian g with dR = Re⟨g, X⟩ along U·exp(iX)."""
-        np.matmul(
-            1j * self.curvature * overlaps, self._rows(self._blocks), self._rows(self._scratch)
-        )
-        pulled = np.zeros((self.size, self.size), dtype=complex)
-        kernels.scatter(self._scratch, *self.ladders[-1], pulled)
-        half = unitary.conj().T @ pulled
+        """Return the Hermitian g with dR = Re⟨g, X⟩ along U·exp(iX)."""
+        index, weight = self.ladders[-1]
+        scaled_overlaps = 1j * self.curvature * overlaps
+        np.matmul(scaled_overlaps, self._rows(self._blocks), out=self._rows(self._scratch))
+        scattered = np.zeros((self.size, self.size), dtype=complex)
+        kernels.scatter(self._scratch, index, weight, scattered)
+        half = unitary.conj().T @ scattered
         return half + half.conj().T
 
     def hessian_product(self, unitary: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        """The Gauss-Newton Hessian of R times X: c·C X, plus the gradient formula on dG′."""
-        kernels.gather(unitary @ direction, *self.ladders[-1], self._scratch)
+        """Return the Gauss-Newton Hessian of R times X: c·C X, plus the gradient formula on dG′."""
+        index, weight = self.ladders[-1]
+        kernels.gather(unitary @ direction, index, weight, self._scratch)
         np.conjugate(self._scratch, out=self._scratch)
         half = self._rows(self._blocks) @ self._rows(self._scratch).T * (-1j / self.two_k)
-        commutators = self.gradient(unitary, half + half.conj().T)
+        overlaps_change = half + half.conj().T  # dG′
+        commutators = self.gradient(unitary, overlaps_change)
         return self.curvature * self.casimir(direction) + commutators
 
     def casimir(self, matrix: np.ndarray) -> np.ndarray:
-        """C X = Σ [a_i†a_j, [a_j†a_i, X]] = 2n(n + N − 1) X − 2 Φ†Φ(X)."""
+        """Return C X = Σ [a_i†a_j, [a_j†a_i, X]] = 2n(n + N − 1) X − 2 Φ†Φ(X)."""
         diagonal = 2.0 * self.photons * (self.photons + self.modes - 1)
         return self._ladder_series(matrix, np.array([diagonal, -2.0]))
 
     def inverse_casimir(self, matrix: np.ndarray) -> np.ndarray:
-        """C⁺ X: the inverse of C, and zero on the optical directions k = 0 and 1."""
+        """Return C⁺X, where C⁺ inverts C, but is zero on the optical directions k = 0 and 1."""
         return self._ladder_series(matrix, self._inverse_coefficients)
 
     @cached_property
@@ -90,24 +97,32 @@ class FockSpace:
         There Φ†ʲΦʲ is Π (l − k)(l + k + N − 1) over the j highest levels l: Newton's basis.
         """
         k = np.arange(self.photons, -1, -1.0)
-        eigenvalues = k * (k + self.modes - 1)
+        eigenvalues = k * (k + self.modes - 1)  # of C/2
         factors = eigenvalues[None, :-1] - eigenvalues[:, None]
-        products = np.cumprod(np.column_stack([np.ones(len(k)), factors]), axis=1)
+        newton_basis = np.cumprod(np.column_stack([np.ones(len(k)), factors]), axis=1)  # [k, j]
         values = np.where(k >= 2, 0.5 / np.maximum(eigenvalues, 1), 0.0)
-        return solve_triangular(products, values, lower=True)
+        return solve_triangular(newton_basis, values, lower=True)
 
     def _ladder_series(self, matrix: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """Σ c_j Φ†ʲΦʲ(X), by Horner's rule: down through ever smaller spaces, and back up."""
-        steps = self.ladders[::-1][: len(coefficients) - 1]
-        levels = [np.ascontiguousarray(matrix)]
-        for tables in steps:
-            levels.append(np.zeros((tables.index.shape[1],) * 2, dtype=complex))
-            kernels.contract(levels[-2], *tables, levels[-1])
-        total = coefficients[-1] * levels[-1]
-        for depth in reversed(range(len(steps))):
-            lower, total = total, coefficients[depth] * levels[depth]
-            kernels.expand(lower, *steps[depth], total)
+        """Return Σ c_j Φ†ʲΦʲ(X) by Horner's rule: down through ever smaller spaces, and back up."""
+        degree = len(coefficients) - 1
+        ladders_down = self.ladders[::-1][:degree]
+
+        contracted = [np.ascontiguousarray(matrix)]  # [j]: Φʲ(X)
+        for index, weight in ladders_down:
+            size = index.shape[1]
+            one_less = np.zeros((size, size), dtype=complex)
+            kernels.contract(contracted[-1], index, weight, one_less)
+            contracted.append(one_less)
+
+        total = coefficients[-1] * contracted[-1]
+        for j in reversed(range(degree)):
+            index, weight = ladders_down[j]
+            one_more = coefficients[j] * contracted[j]
+            kernels.expand(total, index, weight, one_more)
+            total = one_more
         return total
 
     def _rows(self, blocks: np.ndarray) -> np.ndarray:
+        """Return a view of the blocks [p, i] as a matrix with one row for each."""
         return blocks.reshape(self.modes**2, -1)

@@ -11,11 +11,12 @@ from pipeline._solvers.fock.tables import FockBasis
 
 
 def fock_starts(problem: Problem, runs: int, seed: int) -> Iterator[Columns]:
-    """Random Fock-space unitaries whose input column has unit fidelity."""
+    """Yield random Fock-space unitaries whose input column has unit fidelity."""
     basis = FockBasis.of(problem)
     for run in range(runs):
         rng = np.random.default_rng([seed, run])
         matrix = gaussian(rng, len(basis.states), len(basis.states))
+        # Gram-Schmidt keeps the direction of the first column, which then moves to the input's.
         matrix[:, 0] = basis.without_leak(matrix[:, 0])
         unitary = np.roll(orthonormalised(matrix), basis.input_index, axis=1)
         yield {"unitary": unitary[None], "variation": rng.random(1)}
