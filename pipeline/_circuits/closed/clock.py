@@ -6,15 +6,17 @@ from pipeline._base import interrupts
 
 
 class OutOfTimeError(Exception):
-    """Ends the search, which keeps what it has."""
+    """The time is up. The search ends, and keeps what it has found."""
 
 
 class Clock:
+    """A deadline, so many seconds after the clock was made."""
+
     def __init__(self, seconds: float) -> None:
         self._deadline = time.monotonic() + seconds
 
     def check(self) -> None:
-        """Between steps that take a second or so at most."""
+        """Raise if the time is up or the user interrupts. Call this about once a second or more."""
         interrupts.check()
         if time.monotonic() > self._deadline:
             raise OutOfTimeError

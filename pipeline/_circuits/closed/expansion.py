@@ -5,15 +5,16 @@ puts a sum in place of each operator. This shares no code with the solvers, or w
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import product
 from math import factorial, prod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from flint import fmpq
 
 from pipeline._circuits.closed.clock import Clock
-from pipeline._model.circuit import Circuit, Phase, Splitter
+from pipeline._model.circuit import Circuit, Phase, Splitter, Swap
 from pipeline._model.problem import Problem
 from pipeline._model.scheme import Pattern
 from pipeline._model.states import State
@@ -21,167 +22,233 @@ from pipeline._physics.corrections import Corrector
 
 Number = Any  # has +, −, ×, `conjugate` and `is_zero`
 Matrix = list[list[Number]]
-Polynomial = dict[State, Number]
-_Terms = dict[tuple[int, State], Number]  # by case, and by the state of the corrected modes
+Polynomial = dict[State, Number]  # the coefficient of Π (aᵢ†)^nᵢ, by the counts n
+Outcome = tuple[int, State]  # a case, and a state of the corrected modes
+HeraldedState = dict[Outcome, Number]  # a polynomial for each case
+LeakKey = tuple[int, Outcome]  # the number of a pattern, and one of its outcomes
 
 
-class Arithmetic(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Arithmetic:
+    """The constants of one kind of number, and the way from a spec's amplitudes into it."""
+
     zero: Number
     one: Number
     i: Number
-    coefficient: Callable[[complex, int], Number]  # c / √n, for an amplitude c of the spec
-
-
-def matrix_of(
-    circuit: Circuit, angles: Iterator[tuple[Number, Number]], numbers: Arithmetic
-) -> Matrix:
-    """S[out, in], with the cosine and sine of each of `angles_of(circuit)` in turn."""
-    modes = range(circuit.modes)
-    rows = [[numbers.one if i == j else numbers.zero for j in modes] for i in modes]
-    for element in circuit.elements:
-        a, b = element.modes[0], element.modes[-1]
-        if not isinstance(element, Phase | Splitter):
-            rows[a], rows[b] = rows[b], rows[a]
-            continue
-        cos, sin = next(angles)
-        phase = cos + numbers.i * sin
-        rows[a] = [phase * entry for entry in rows[a]]
-        if isinstance(element, Splitter):
-            (cos, sin), pairs = next(angles), list(zip(rows[a], rows[b], strict=True))
-            rows[a] = [cos * upper - sin * lower for upper, lower in pairs]
-            rows[b] = [sin * upper + cos * lower for upper, lower in pairs]
-    return rows
+    coefficient: Callable[[complex, int], Number]  # (c, n) ↦ c/√n, for an amplitude c of the spec
 
 
 def angles_of(circuit: Circuit) -> list[float]:
-    """φ and then θ of each splitter, and φ of each phase shifter."""
-    pairs = product(circuit.elements, ("phi", "theta"))
-    return [getattr(element, name) for element, name in pairs if hasattr(element, name)]
+    """Return a circuit's angles in order: φ and θ of each splitter, and φ of each phase shifter."""
+    angles = []
+    for element in circuit.elements:
+        if isinstance(element, Splitter):
+            angles += [element.phi, element.theta]
+        elif isinstance(element, Phase):
+            angles.append(element.phi)
+    return angles
+
+
+def matrix_of(
+    circuit: Circuit, cosines_and_sines: Iterator[tuple[Number, Number]], arithmetic: Arithmetic
+) -> Matrix:
+    """Return S[out, in], taking the next cosine and sine for each of `angles_of(circuit)`."""
+    rows = [[arithmetic.zero] * circuit.modes for _ in range(circuit.modes)]
+    for mode in range(circuit.modes):
+        rows[mode][mode] = arithmetic.one
+    for element in circuit.elements:
+        if isinstance(element, Swap):
+            rows[element.a], rows[element.b] = rows[element.b], rows[element.a]
+            continue
+        cos_phi, sin_phi = next(cosines_and_sines)
+        phase = cos_phi + arithmetic.i * sin_phi
+        shifted_mode = element.modes[0]
+        rows[shifted_mode] = [phase * entry for entry in rows[shifted_mode]]
+        if isinstance(element, Splitter):
+            cos, sin = next(cosines_and_sines)
+            pairs = list(zip(rows[element.a], rows[element.b], strict=True))
+            rows[element.a] = [cos * upper - sin * lower for upper, lower in pairs]
+            rows[element.b] = [sin * upper + cos * lower for upper, lower in pairs]
+    return rows
 
 
 class Expansion:
     """The patterns of one scheme, with the states that they are to leave."""
 
     def __init__(self, problem: Problem, patterns: Sequence[Pattern], clock: Clock) -> None:
-        self._problem, self._patterns, self._clock = problem, patterns, clock
-        self._on_the_way = {
-            part for each in patterns for part in product(*(range(n + 1) for n in each.herald))
-        }
-        states, cases = problem.final_states()
-        self._keys = list(zip(cases.tolist(), map(tuple, states.tolist()), strict=True))
-        outcomes, rows = problem.all_outcomes()
-        self._key_of = dict(
-            zip(
-                zip(rows.tolist(), map(tuple, outcomes.tolist()), strict=True),
-                self._keys,
-                strict=True,
-            )
-        )
-        corrector, targets = Corrector(problem), problem.target_vectors()
-        aims = (corrector.undone(targets[each.target], each.correction) for each in patterns)
-        self._largest = [self._keys[np.abs(aim).argmax()] for aim in aims]
+        self._problem = problem
+        self._patterns = patterns
+        self._clock = clock
+        self._partial_heralds = _partial_heralds(patterns)
+        self._outcome_of = _outcomes_by_row_and_state(problem)
+
+        # A pattern's reference is the outcome at which the state that it is to leave is largest.
+        outcomes = list(self._outcome_of.values())
+        corrector = Corrector(problem)
+        targets = problem.target_vectors()
+        self._references = []
+        for pattern in patterns:
+            wanted = corrector.undone(targets[pattern.target], pattern.correction)
+            self._references.append(outcomes[np.abs(wanted).argmax()])
 
     def coefficients(self) -> Iterator[tuple[complex, int]]:
-        """All that `Arithmetic.coefficient` will be asked for."""
-        for row in self._problem.rows:
-            for terms in (self._problem.inputs[row], *(t[row] for t in self._problem.targets)):
-                yield from (
-                    (c, _factorials(state) * self._far_factorials(row)) for state, c in terms
-                )
+        """Yield every pair (c, n) that `Arithmetic.coefficient` will be asked for."""
+        problem = self._problem
+        for row in problem.rows:
+            wanted = [target[row] for target in problem.targets]
+            for superposition in [problem.inputs[row], *wanted]:
+                for state, amplitude in superposition:
+                    yield amplitude, _factorials(state) * self._far_factorials(row)
 
-    def states(self, scattering: Matrix, numbers: Arithmetic) -> list[_Terms]:
-        """What each pattern leaves."""
-        problem, states = (
-            self._problem,
-            {each.herald: dict[Any, Number]() for each in self._patterns},
-        )
-        measured, modes = len(problem.herald_modes), [*problem.herald_modes, *problem.signal_modes]
-        matrix = [scattering[mode] for mode in modes]
-        for row in filter(problem.can_herald, problem.rows):
-
-            def may_count(state: State, most: int = problem.signal_photons(row)) -> bool:
-                return sum(state[measured:]) <= most and state[:measured] in self._on_the_way
-
-            far = self._far_factorials(row)
-            source = {
-                s: numbers.coefficient(c, _factorials(s) * far) for s, c in problem.inputs[row]
-            }
-            for state, value in self._substituted(source, matrix, may_count).items():
-                if key := self._key_of.get((row, state[measured:])):
-                    states[state[:measured]][key] = value
+    def states(self, scattering: Matrix, arithmetic: Arithmetic) -> list[HeraldedState]:
+        """Return the state that each pattern leaves, not normalised and not corrected."""
+        problem = self._problem
+        measured = len(problem.herald_modes)
+        measured_first = [*problem.herald_modes, *problem.signal_modes]
+        matrix = [scattering[mode] for mode in measured_first]
+        states: dict[State, HeraldedState] = {pattern.herald: {} for pattern in self._patterns}
+        for row in problem.rows:
+            if not problem.can_herald(row):
+                continue
+            for counts, value in self._output(row, matrix, arithmetic).items():
+                outcome = self._outcome_of.get((row, counts[measured:]))
+                if outcome is not None:
+                    herald = counts[:measured]
+                    states[herald][outcome] = value
         return list(states.values())
 
-    def probability(self, states: list[_Terms], numbers: Arithmetic) -> Number:
-        total = numbers.zero
+    def probability(self, states: list[HeraldedState], arithmetic: Arithmetic) -> Number:
+        """Return P: the mean over the rows of Σ |c|²·Π n!, for the coefficients c of `states`."""
+        total = arithmetic.zero
         for pattern, terms in zip(self._patterns, states, strict=True):
             for (_, state), value in terms.items():
-                total += (
-                    value * value.conjugate() * (_factorials(state) * _factorials(pattern.herald))
-                )
+                factorials = _factorials(state) * _factorials(pattern.herald)
+                total += value * value.conjugate() * factorials
         return total * fmpq(1, len(self._problem.inputs))
 
     def leaks(
-        self, states: list[_Terms], corrections: list[Matrix], numbers: Arithmetic
-    ) -> Iterator[tuple[tuple[int, int, State], Number]]:
-        """All are zero just if each state is a multiple of its target, once corrected."""
-        for k, (terms, correction) in enumerate(zip(states, corrections, strict=True)):
-            aim, largest = (
-                self._aim(self._patterns[k].target, correction, numbers),
-                self._largest[k],
-            )
-            zeros: _Terms = dict.fromkeys(terms.keys() | aim.keys(), numbers.zero)
-            own, wanted = zeros | terms, zeros | aim
-            for key in zeros:
-                yield (k, *key), own[key] * wanted[largest] - wanted[key] * own[largest]
+        self, states: list[HeraldedState], corrections: list[Matrix], arithmetic: Arithmetic
+    ) -> Iterator[tuple[LeakKey, Number]]:
+        """Yield the key and the value of the leak ψₒ·wᵣ − wₒ·ψᵣ of each pattern and outcome o.
 
-    def _aim(self, target: int, correction: Matrix, numbers: Arithmetic) -> _Terms:
-        undoing = [
-            [entry.conjugate() for entry in column] for column in zip(*correction, strict=True)
-        ]
-        cases: dict[int, Polynomial] = {}
-        for row, terms in enumerate(self._problem.targets[target]):
-            for state, c in terms:
-                case, final = self._key_of[row, state]
-                cases.setdefault(case, {})[final] = numbers.coefficient(c, _factorials(final))
-        return {
-            (case, state): value
-            for case, terms in cases.items()
-            for state, value in self._substituted(terms, undoing, lambda _: True).items()
+        ψ is the state that the pattern leaves, w the one that it is to leave, and r its reference.
+        So all leaks are zero just if each state, once corrected, is a multiple of its target.
+        """
+        for number, (state, correction) in enumerate(zip(states, corrections, strict=True)):
+            wanted = self._wanted(self._patterns[number].target, correction, arithmetic)
+            # Each of the two states gets a zero where only the other has a term.
+            zeros: HeraldedState = dict.fromkeys(state.keys() | wanted.keys(), arithmetic.zero)
+            state = zeros | state
+            wanted = zeros | wanted
+            reference = self._references[number]
+            for outcome in zeros:
+                leak = state[outcome] * wanted[reference] - wanted[outcome] * state[reference]
+                yield (number, outcome), leak
+
+    def _output(self, row: int, matrix: Matrix, arithmetic: Arithmetic) -> Polynomial:
+        """Return the terms of a row's output that have an accepted pattern.
+
+        The rows of `matrix`, and so the counts of the result, have the measured modes first.
+        """
+        measured = len(self._problem.herald_modes)
+        signal_photons = self._problem.signal_photons(row)
+
+        def may_herald(counts: State) -> bool:
+            if sum(counts[measured:]) > signal_photons:
+                return False
+            return counts[:measured] in self._partial_heralds
+
+        far_factorials = self._far_factorials(row)
+        source = {
+            state: arithmetic.coefficient(amplitude, _factorials(state) * far_factorials)
+            for state, amplitude in self._problem.inputs[row]
         }
+        return self._substituted(source, matrix, may_herald)
+
+    def _wanted(self, target: int, correction: Matrix, arithmetic: Arithmetic) -> HeraldedState:
+        """Return the state that a correction turns into the target with this number."""
+        by_case: dict[int, Polynomial] = {}
+        for row, superposition in enumerate(self._problem.targets[target]):
+            for state, amplitude in superposition:
+                case, final = self._outcome_of[row, state]
+                polynomial = by_case.setdefault(case, {})
+                polynomial[final] = arithmetic.coefficient(amplitude, _factorials(final))
+        inverse = _adjoint(correction)
+        wanted = {}
+        for case, polynomial in by_case.items():
+            undone = self._substituted(polynomial, inverse, keep=lambda _: True)
+            for state, value in undone.items():
+                wanted[case, state] = value
+        return wanted
 
     def _far_factorials(self, row: int) -> int:
+        """Return Π n! over the counts of a row's far photons."""
         return _factorials(self._problem.far[row]) if self._problem.far else 1
 
     def _substituted(
-        self, source: Polynomial, matrix: Matrix, may_count: Callable[[State], bool]
+        self, source: Polynomial, matrix: Matrix, keep: Callable[[State], bool]
     ) -> Polynomial:
-        """With Σ_i matrix[i][j]·a_i† for each a_j†, less the terms that cannot count."""
+        """Return a polynomial with Σᵢ matrix[i][j]·aᵢ† in place of each aⱼ†.
+
+        It is built photon by photon, and a term is dropped as soon as `keep` refuses its counts.
+        """
+        vacuum = (0,) * len(matrix)
         result: Polynomial = {}
         for entering, coefficient in source.items():
-            terms = {(0,) * len(matrix): coefficient}
-            for j in np.repeat(range(len(entering)), entering).tolist():
-                column = [(i, row[j]) for i, row in enumerate(matrix) if not row[j].is_zero()]
-                terms = self._times(terms, column, may_count)
+            terms = {vacuum: coefficient}
+            for j, photons in enumerate(entering):
+                for _ in range(photons):
+                    terms = self._with_photon(terms, matrix, j, keep)
             for state, value in terms.items():
                 result[state] = result[state] + value if state in result else value
         return result
 
-    def _times(
-        self,
-        terms: Polynomial,
-        column: list[tuple[int, Number]],
-        may_count: Callable[[State], bool],
+    def _with_photon(
+        self, terms: Polynomial, matrix: Matrix, j: int, keep: Callable[[State], bool]
     ) -> Polynomial:
+        """Return a polynomial times Σᵢ matrix[i][j]·aᵢ†, less the terms that `keep` refuses."""
+        column = [(i, row[j]) for i, row in enumerate(matrix) if not row[j].is_zero()]
         result: Polynomial = {}
         for state, value in terms.items():
             self._clock.check()
-            for i, entry in column if not value.is_zero() else ():
-                if (more := (*state[:i], state[i] + 1, *state[i + 1 :])) in result:
-                    result[more] += value * entry
-                elif may_count(more):
-                    result[more] = value * entry
+            if value.is_zero():
+                continue
+            for i, entry in column:
+                raised = (*state[:i], state[i] + 1, *state[i + 1 :])
+                if raised in result:
+                    result[raised] += value * entry
+                elif keep(raised):
+                    result[raised] = value * entry
         return result
 
 
+def _partial_heralds(patterns: Sequence[Pattern]) -> set[State]:
+    """Return all counts on the measured modes that further photons can turn into a pattern."""
+    partial: set[State] = set()
+    for pattern in patterns:
+        ranges = [range(count + 1) for count in pattern.herald]
+        partial.update(product(*ranges))
+    return partial
+
+
+def _outcomes_by_row_and_state(problem: Problem) -> dict[tuple[int, State], Outcome]:
+    """Return the outcome for each row and kept state of the unmeasured modes, in their order."""
+    states, rows = problem.all_outcomes()
+    finals, cases = problem.final_states()
+    outcomes = {}
+    for row, state, case, final in zip(
+        rows.tolist(), states.tolist(), cases.tolist(), finals.tolist(), strict=True
+    ):
+        outcomes[row, tuple(state)] = (case, tuple(final))
+    return outcomes
+
+
+def _adjoint(matrix: Matrix) -> Matrix:
+    """Return the conjugate transpose."""
+    columns = zip(*matrix, strict=True)
+    return [[entry.conjugate() for entry in column] for column in columns]
+
+
 def _factorials(state: State) -> int:
+    """Return Π n! over the counts n."""
     return prod(map(factorial, state))

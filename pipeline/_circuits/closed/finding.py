@@ -1,32 +1,46 @@
 """The closed form of a scheme, as far as it is found in the time that is allowed."""
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 
-from flint import acb, arb, ctx
+from flint import arb, ctx
 
 from pipeline._circuits.closed.clock import Clock, OutOfTimeError
-from pipeline._circuits.closed.expansion import Arithmetic, Matrix
-from pipeline._circuits.closed.field import Exact, Field, TooLargeError
+from pipeline._circuits.closed.expansion import Matrix
+from pipeline._circuits.closed.field import TooLargeError
 from pipeline._circuits.closed.lifting import DegenerateError, Lifted
-from pipeline._circuits.closed.plain import plain_amplitude
-from pipeline._circuits.closed.relations import Algebraic, identified
+from pipeline._circuits.closed.parametrised import Evaluation, ParametrisedScheme
+from pipeline._circuits.closed.plain import LazyComplex, plain_amplitude
+from pipeline._circuits.closed.proof import proven_scattering
+from pipeline._circuits.closed.relations import Algebraic, identified, largest_modulus, sign_of
 from pipeline._circuits.closed.texts import angle_text, radicals, sum_of_roots, text_of
-from pipeline._model.circuit import PLAIN_DENOMINATOR, Circuit, Element, Splitter, Swap, wrapped
+from pipeline._model.circuit import (
+    PLAIN_DENOMINATOR,
+    Circuit,
+    Element,
+    Phase,
+    Splitter,
+    Swap,
+    wrapped,
+)
 from pipeline._model.problem import Problem
 from pipeline._model.scheme import ClosedForm, Scheme
 
-_DIGITS = 240, 1000  # the second only if the first leaves P or an angle unknown
-_SPARE_DIGITS = 20  # for rounding
-_CHECKED_DIGITS = 100
-_FINE_DENOMINATOR = 3000  # for free angles, if plain values are too far for Newton's method
-_SAME_P = 1e-8  # the lifted scheme must be the one that was given
+_FIRST_DIGITS = 240  # P and the angles are first sought with so many digits
+_MOST_DIGITS = 1000  # the digits of a second try, if the first leaves P or an angle unknown
+_SPARE_DIGITS = 20  # so many more are computed, for rounding to spoil
+_CHECKED_DIGITS = 100  # every leak must vanish to so many digits
+_KEY_DIGITS = 50  # two numbers that agree in so many digits are identified only once
+_FINE_DENOMINATOR = 3000  # for the cos² of open angles, if plain ones are too far for Newton
+_SAME_PROBABILITY = 1e-8  # if lifting changes P by a larger share, it has left the given scheme
 
 
 def closed_form(problem: Problem, scheme: Scheme, seconds: float) -> tuple[ClosedForm, Circuit]:
-    """Also the circuit, whose angles may have moved to where the closed form holds."""
+    """Return what is found of a scheme's closed form in so many seconds, and its circuit.
+
+    The circuit's angles may have moved to where the closed form holds.
+    """
     finder = _Finder(problem, scheme, Clock(seconds))
     try:
         remark = finder.search()
@@ -37,173 +51,177 @@ def closed_form(problem: Problem, scheme: Scheme, seconds: float) -> tuple[Close
     return replace(finder.form, remark=remark), finder.circuit
 
 
+class _Identifier:
+    """A search for algebraic numbers at one precision, which remembers them, since many recur."""
+
+    def __init__(self, digits: int, clock: Clock) -> None:
+        self._digits = digits
+        self._clock = clock
+        self._known: dict[str, Algebraic | None] = {}
+
+    def number(self, value: arb) -> Algebraic | None:
+        """Return the algebraic number that has these digits, or None if none is found."""
+        key = value.str(_KEY_DIGITS, radius=False)
+        if key not in self._known:
+            self._known[key] = identified(value.mid(), self._digits, self._clock)
+        return self._known[key]
+
+    def square(self, value: arb) -> Algebraic | None:
+        """Return the square of a value as an algebraic number, or None if none is found."""
+        return self.number(value * value)  # FLINT has no power of a number that may be zero
+
+
 class _Finder:
-    """`form` always holds what has been established so far."""
+    """The search for a closed form, whose `form` and `circuit` always hold what is established."""
 
     def __init__(self, problem: Problem, scheme: Scheme, clock: Clock) -> None:
         assert scheme.circuit is not None
-        self._problem, self._scheme, self._clock = problem, scheme, clock
+        self._problem = problem
+        self._scheme = scheme
+        self._clock = clock
         self.circuit = scheme.circuit
-        unknown = [[None] * problem.modes for _ in range(problem.modes)]
-        self.form = ClosedForm(None, None, unknown, [{} for _ in self.circuit.elements])  # type: ignore[arg-type]
+        self.form = ClosedForm(
+            polynomial=None,
+            expression=None,
+            scattering=[[None] * problem.modes for _ in range(problem.modes)],
+            elements=[{} for _ in self.circuit.elements],
+        )
 
     def search(self) -> str:
-        """Return why something is missing, if it is."""
-        problem = self._problem
-        values = {c for part in (problem.inputs, *problem.targets) for row in part for _, c in row}
-        amplitudes = {c: plain for c in values if (plain := plain_amplitude(c))}
-        if len(amplitudes) < len(values):
+        """Fill in `form`, and return why something is missing from it; "" if nothing is."""
+        amplitudes = _plain_amplitudes(self._problem)
+        if amplitudes is None:
             return "an amplitude of the spec, once normalised, is not recognised as a plain number"
         try:
-            self._start(amplitudes, PLAIN_DENOMINATOR)
+            lifted = self._first_lift(amplitudes, PLAIN_DENOMINATOR)
         except DegenerateError:
-            self._start(amplitudes, _FINE_DENOMINATOR)
-        for self._digits in _DIGITS:
-            self._lifted.lift(self._digits)
-            with ctx.workdps(self._digits + _SPARE_DIGITS):
-                scattering, probability = self._checked_by_digits()
-                self._identify = self._identifier()
-                self._take_probability(found := self._identify(probability))
-                squares = self._take_angles()
-                if found and all(squares):
-                    try:
-                        remark = self._check_exactly(list(filter(None, squares)), found)
-                    except TooLargeError:
-                        remark = "the angles have no common number field that is small enough"
+            lifted = self._first_lift(amplitudes, _FINE_DENOMINATOR)
+
+        for digits in (_FIRST_DIGITS, _MOST_DIGITS):
+            lifted.lift(digits)
+            with ctx.workdps(digits + _SPARE_DIGITS):
+                evaluation = self._check_by_digits(lifted)
+                identifier = _Identifier(digits, self._clock)
+                probability = identifier.number(evaluation.probability)
+                if probability is not None:
+                    self._record_probability(probability)
+                angles = lifted.angles()
+                cos_squares = [identifier.square(angle.cos()) for angle in angles]
+                self._record_angles(angles, cos_squares, identifier)
+
+                if probability is not None and None not in cos_squares:
+                    remark = self._check_exactly(lifted, probability, identifier)
                     if remark:
-                        self._take_entries(scattering)
+                        self._record_entries(evaluation.scattering, identifier)
                     return remark
-                if self._digits == _DIGITS[0]:
-                    self._take_entries(scattering)
-        return f"{self._digits} digits do not show the polynomial of {'an angle' if found else 'P'}"
+                if digits == _FIRST_DIGITS:
+                    self._record_entries(evaluation.scattering, identifier)
+        missing = "P" if probability is None else "an angle"
+        return f"{_MOST_DIGITS} digits do not show the polynomial of {missing}"
 
-    def _start(self, amplitudes: dict[complex, Callable[[], acb]], denominator: int) -> None:
-        self._lifted = Lifted(
-            self._problem, self.circuit, self._scheme.patterns, amplitudes, denominator, self._clock
+    def _first_lift(self, amplitudes: dict[complex, LazyComplex], max_denominator: int) -> Lifted:
+        """Return the scheme lifted to `_FIRST_DIGITS` and checked, or raise DegenerateError."""
+        parametrised = ParametrisedScheme(
+            self._problem, self.circuit, self._scheme.patterns, amplitudes, self._clock
         )
-        self._lifted.lift(_DIGITS[0])
-        with ctx.workdps(_DIGITS[0] + _SPARE_DIGITS):
-            self._checked_by_digits()
+        lifted = Lifted(parametrised, max_denominator, self._clock)
+        lifted.lift(_FIRST_DIGITS)
+        with ctx.workdps(_FIRST_DIGITS + _SPARE_DIGITS):
+            self._check_by_digits(lifted)
+        return lifted
 
-    def _identifier(self) -> Callable[[arb], Algebraic | None]:
-        """Many numbers recur."""
-        known: dict[str, Algebraic | None] = {}
-
-        def identify(value: arb) -> Algebraic | None:
-            if (key := value.str(_CHECKED_DIGITS // 2, radius=False)) not in known:
-                known[key] = identified(value.mid(), self._digits, self._clock)
-            return known[key]
-
-        return identify
-
-    def _checked_by_digits(self) -> tuple[Matrix, arb]:
-        angles = self._lifted.angles()
-        scattering, probability, leaks = self._lifted.evaluated(angles)
-        leak = max((abs(each).mid() for each in leaks.values()), default=arb(0))
-        same = math.isclose(float(probability), self._scheme.probability or 0, rel_tol=_SAME_P)
-        if not (same and leak < arb(10) ** -_CHECKED_DIGITS):
+    def _check_by_digits(self, lifted: Lifted) -> Evaluation:
+        """Check that the lifted angles keep P and do not leak, adopt them, and evaluate them."""
+        angles = lifted.angles()
+        evaluation = lifted.scheme.evaluated(angles)
+        given = self._scheme.probability or 0
+        keeps_p = math.isclose(float(evaluation.probability), given, rel_tol=_SAME_PROBABILITY)
+        largest_leak = largest_modulus(list(evaluation.leaks.values()))
+        if not (keeps_p and largest_leak < arb(10) ** -_CHECKED_DIGITS):
             raise DegenerateError
-        self.circuit = replace(
-            self.circuit, elements=tuple(_with_angles(self.circuit, iter(angles)))
-        )
+        self.circuit = _with_angles(self.circuit, angles)
         self.form = replace(self.form, checked=f"to {_CHECKED_DIGITS} digits")
-        return scattering, probability
+        return evaluation
 
-    def _take_probability(self, found: Algebraic | None) -> None:
-        if found:
-            expression = radicals(found, thorough=True)
-            text = None if expression is None else str(expression)
-            self.form = replace(self.form, polynomial=list(found.coefficients), expression=text)
-
-    def _take_angles(self) -> list[Algebraic | None]:
-        """Return cos² of every angle, those of the corrections included."""
-        angles = self._lifted.angles()
-        squares = [self._identify(_squared(angle.cos())) for angle in angles]
-        own, elements = iter(zip(angles, squares, strict=True)), []
-        for element in self.circuit.elements:
-            texts = {} if isinstance(element, Swap) else {"phi": angle_text(*next(own))}
-            if isinstance(element, Splitter):
-                theta, square = next(own)
-                crossing = square and self._identify(_squared(theta.sin()))
-                texts |= {
-                    "theta": angle_text(theta, square),
-                    "crossing": text_of(crossing) if crossing else None,
-                }
-            elements.append(texts)
-        self.form = replace(self.form, elements=elements)
-        return squares
-
-    def _take_entries(self, scattering: Matrix) -> None:
-        """Each on its own, as far as its real and imaginary parts are found."""
-        for i, j in product(range(len(scattering)), repeat=2):
-            parts = scattering[i][j].real, scattering[i][j].imag
-            squares = [self._identify(_squared(part)) for part in parts]
-            units = (
-                unit * (1 if part > 0 else -1) for unit, part in zip((1, 1j), parts, strict=True)
+    def _check_exactly(
+        self, lifted: Lifted, probability: Algebraic, identifier: _Identifier
+    ) -> str:
+        """Record S if the scheme passes the exact check. Return why it does not; "" if it does."""
+        try:
+            scattering = proven_scattering(
+                lifted.scheme, lifted.angles(), probability, identifier.square, self._clock
             )
-            if all(squares):
-                self.form.scattering[i][j] = sum_of_roots(
-                    zip(units, filter(None, squares), strict=True)
-                )
-
-    def _check_exactly(self, squares: list[Algebraic], probability: Algebraic) -> str:
-        lifted, digits = self._lifted, self._lifted.numbers()
-        given = {key: digits.coefficient(*key) for key in set(lifted.expansion.coefficients())}
-        field = Field(
-            [*squares, *(self._square(part) for c in given.values() for part in (c.real, c.imag))],
-            self._clock,
-        )
-        roots: dict[Algebraic, Exact] = {}
-
-        def exact(value: arb) -> Exact:
-            if (square := self._square(value)) not in roots:
-                roots[square] = field.root(square)
-            return roots[square] * (1 if value > 0 else -1)
-
-        def exact_complex(value: acb) -> Exact:
-            return exact(value.real) + field.i * exact(value.imag)
-
-        coefficients = {key: exact_complex(value) for key, value in given.items()}
-        numbers = Arithmetic(
-            field.rational(0), field.rational(1), field.i, lambda *key: coefficients[key]
-        )
-        pairs = [(exact(angle.cos()), exact(angle.sin())) for angle in lifted.angles()]
-        scattering, corrections = lifted.matrices(pairs, numbers)
-        states, remainder = lifted.expansion.states(scattering, numbers), numbers.zero
-        total = lifted.expansion.probability(states, numbers)
-        for coefficient in probability.coefficients:
-            remainder = remainder * total + field.rational(coefficient)
-        leaks = (leak for _, leak in lifted.expansion.leaks(states, corrections, numbers))
-        unitary = all(
-            _is_unitary(each, numbers)
-            for each in {id(m): m for m in (scattering, *corrections)}.values()
-        )
-        if not (unitary and remainder.is_zero() and all(map(Exact.is_zero, leaks))):
+        except TooLargeError:
+            return "the angles have no common number field that is small enough"
+        if scattering is None:
             return "the exact check did not go through"
-        texts = [[sum_of_roots(field.signed_squares(entry)) for entry in row] for row in scattering]
-        self.form = replace(self.form, scattering=texts, checked="exactly")  # type: ignore[arg-type]
+        self.form = replace(self.form, scattering=scattering, checked="exactly")
         return ""
 
-    def _square(self, value: arb) -> Algebraic:
-        if (square := self._identify(_squared(value))) is None:
-            raise TooLargeError
-        return square
+    def _record_probability(self, probability: Algebraic) -> None:
+        """Record the polynomial of P, and P in radicals if it has them."""
+        expression = radicals(probability, thorough=True)
+        text = None if expression is None else str(expression)
+        self.form = replace(self.form, polynomial=list(probability.coefficients), expression=text)
+
+    def _record_angles(
+        self, angles: list[arb], cos_squares: list[Algebraic | None], identifier: _Identifier
+    ) -> None:
+        """Record the angles of each element, and the share sin²θ that crosses each splitter."""
+        remaining = zip(angles, cos_squares, strict=True)
+        elements = []
+        for element in self.circuit.elements:
+            texts: dict[str, str | None] = {}
+            if not isinstance(element, Swap):
+                phi, cos_squared = next(remaining)
+                texts["phi"] = angle_text(phi, cos_squared)
+            if isinstance(element, Splitter):
+                theta, cos_squared = next(remaining)
+                crossing = None if cos_squared is None else identifier.square(theta.sin())
+                texts["theta"] = angle_text(theta, cos_squared)
+                texts["crossing"] = None if crossing is None else text_of(crossing)
+            elements.append(texts)
+        self.form = replace(self.form, elements=elements)
+
+    def _record_entries(self, scattering: Matrix, identifier: _Identifier) -> None:
+        """Record each entry of S whose real and imaginary parts are identified on their own."""
+        for i, j in product(range(len(scattering)), repeat=2):
+            entry = scattering[i][j]
+            real_square = identifier.square(entry.real)
+            imag_square = identifier.square(entry.imag)
+            if real_square is None or imag_square is None:
+                continue
+            real_term = (sign_of(entry.real), real_square)
+            imag_term = (1j * sign_of(entry.imag), imag_square)
+            self.form.scattering[i][j] = sum_of_roots([real_term, imag_term])
 
 
-def _squared(value: arb) -> arb:
-    """FLINT has no power of a number whose error bar includes zero."""
-    return value * value
+def _plain_amplitudes(problem: Problem) -> dict[complex, LazyComplex] | None:
+    """Return the exact value of each amplitude of a problem, or None if one is not recognised."""
+    values: set[complex] = set()
+    for rows in (problem.inputs, *problem.targets):
+        for superposition in rows:
+            values.update(amplitude for _, amplitude in superposition)
+    amplitudes = {}
+    for value in values:
+        exact = plain_amplitude(value)
+        if exact is None:
+            return None
+        amplitudes[value] = exact
+    return amplitudes
 
 
-def _with_angles(circuit: Circuit, angles: Iterator[arb]) -> Iterator[Element]:
+def _with_angles(circuit: Circuit, angles: list[arb]) -> Circuit:
+    """Return a circuit with the first of these angles, which are in the order of `angles_of`."""
+    remaining = (wrapped(float(angle)) for angle in angles)
+    elements: list[Element] = []
     for element in circuit.elements:
-        names = (name for name in ("phi", "theta") if hasattr(element, name))
-        yield replace(element, **{name: wrapped(float(next(angles))) for name in names})  # type: ignore[arg-type]
-
-
-def _is_unitary(matrix: Matrix, numbers: Arithmetic) -> bool:
-    for i, j in product(range(len(matrix)), repeat=2):
-        terms = (a * b.conjugate() for a, b in zip(matrix[i], matrix[j], strict=True))
-        if not sum(terms, numbers.one * -(i == j)).is_zero():
-            return False
-    return True
+        if isinstance(element, Splitter):
+            phi = next(remaining)
+            theta = next(remaining)
+            elements.append(replace(element, phi=phi, theta=theta))
+        elif isinstance(element, Phase):
+            elements.append(replace(element, phi=next(remaining)))
+        else:
+            elements.append(element)
+    return replace(circuit, elements=tuple(elements))

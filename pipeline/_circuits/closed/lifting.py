@@ -3,38 +3,35 @@
 The plain ones are known. The others, and those of the corrections, solve two sets of equations: no
 pattern leaks, and P is stationary among the schemes that do not. Newton's method has its matrix in
 doubles and its residual in many digits, so each step gains about fourteen.
+
+The *figures* are P followed by the independent leaks g. The unknowns are the free angles and the
+multipliers λ, and the residual is g followed by the gradient of the Lagrangian P + λ·g. A scheme is
+*isolated* if it has as many independent leaks as free angles; then g = 0 alone decides.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from flint import acb, arb, arb_mat, ctx
 from scipy.linalg import block_diag, qr
 
 from pipeline._circuits.closed.clock import Clock
-from pipeline._circuits.closed.expansion import (
-    Arithmetic,
-    Expansion,
-    Matrix,
-    Number,
-    angles_of,
-    matrix_of,
-)
-from pipeline._circuits.closed.plain import nearest_ratio, plain_angle
-from pipeline._model.circuit import Circuit
-from pipeline._model.problem import Correction, Problem
-from pipeline._model.scheme import Pattern
-from pipeline._physics.clements import clements
-from pipeline._physics.corrections import qubit_blocks
-from pipeline._physics.fusion import with_plain_phase
+from pipeline._circuits.closed.expansion import LeakKey
+from pipeline._circuits.closed.parametrised import CORRECTION_PRECISION, ParametrisedScheme
+from pipeline._circuits.closed.plain import plain_angle, with_rational_cos_squared
+from pipeline._circuits.closed.relations import largest_modulus
 
-_PINNED = 1e-10  # this near a plain angle, it is taken for that one
-_PLAIN_CORRECTION = 1e-6  # the same for the angles of a correction, which are less precise
-_RANK = 1e-6  # a singular value below this share of the largest is zero
-_FIRST_DIGITS, _SETTLED = 20, 1e-12  # the matrix is made anew until the residual is below that
-_MAX_REMAKES = 12
+_PINNED = 1e-10  # an angle of the circuit that is this near a plain one is taken for that one
+_RANK_CUTOFF = 1e-6  # a singular value below this share of the largest, or of 1, is zero
+_CORRECTION_PREFERENCE = 100  # how much rather a correction's angle is pinned than the circuit's
+
+_SETTLING_DIGITS = 60  # the precision in force while Newton's matrix is made
+_JACOBIAN_STEP_DIGITS = 20  # the leaks are differentiated with a step of ten to the minus this
+_NEWTON_STEP_DIGITS = 14  # the residual is differentiated with a step of ten to the minus this
+_SETTLED_DIGITS = 12  # Newton's matrix is made anew until the residual has more digits than this
+_MAX_REMAKES = 12  # if Newton's matrix has not settled after so many, the optimum is degenerate
+
+_HEADROOM_DIGITS = 60  # a step has derivatives with so many digits beyond those already reached
 _LEAST_GAIN = 3  # digits a step; with fewer, the optimum is degenerate
 
 
@@ -43,188 +40,197 @@ class DegenerateError(Exception):
 
 
 class Lifted:
-    """A scheme as a list of angles: the circuit's, and then those of each distinct correction."""
+    """The angles of a scheme, which Newton's method brings to more and more digits."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        circuit: Circuit,
-        patterns: Sequence[Pattern],
-        amplitudes: dict[complex, Callable[[], acb]],
-        denominator: int,
-        clock: Clock,
-    ) -> None:
-        """An angle that is free to choose gets a cos² with at most that denominator."""
-        self.circuit, self.expansion = circuit, Expansion(problem, patterns, clock)
-        self._amplitudes, self._denominator, self._clock = amplitudes, denominator, clock
-        self._corrections, self._numbers = _corrections(problem, patterns)
-        first = angles_of(circuit)
-        others = [angle for each in self._corrections for angle in angles_of(each)]
-        self.count, self._angles = len(first), list(map(arb, first + others))
-        self._plain = [plain_angle(angle, _PINNED) for angle in first]
-        self._plain += [plain_angle(angle, _PLAIN_CORRECTION) for angle in others]
-        self._latest: tuple[Any, Any] = None, None
-        self._inverse: arb_mat | None = None
-        self._reached = 0.0  # digits; a step in fewer would lose them
+    def __init__(self, scheme: ParametrisedScheme, max_denominator: int, clock: Clock) -> None:
+        """Start from a scheme's own angles.
 
-    def numbers(self) -> Arithmetic:
-        """At the precision in force."""
-        return Arithmetic(
-            acb(0), acb(1), acb(0, 1), lambda c, n: self._amplitudes[c]() / arb(n).sqrt()
-        )
+        An angle that the equations leave open gets a cos² with at most `max_denominator`.
+        """
+        self.scheme = scheme
+        self._max_denominator = max_denominator
+        self._clock = clock
+        self._angles = [arb(angle) for angle in scheme.circuit_angles + scheme.correction_angles]
+        # For each angle, its exact value if it is pinned, and None if it is free.
+        self._pinned = [plain_angle(angle, _PINNED) for angle in scheme.circuit_angles]
+        self._pinned += [plain_angle(a, CORRECTION_PRECISION) for a in scheme.correction_angles]
+        self._digits_reached = 0.0
+
+        # These are set whenever Newton's matrix is made.
+        self._free: list[int] = []  # the numbers of the angles that are not pinned
+        self._first_probability = 1.0  # the P by which the figures are scaled
+        self._leak_keys: list[LeakKey] = []  # the leaks in the order of `_scaled_column`
+        self._to_figures: arb_mat = None  # takes a `_scaled_column` to the figures
+        self._isolated = False
+        self._multipliers: list[arb] = []
+        self._inverse: arb_mat | None = None  # the pseudo-inverse of Newton's matrix
 
     def angles(self) -> list[arb]:
+        """Return all angles, the pinned ones at the precision in force."""
         return [
-            plain() if plain else angle
-            for plain, angle in zip(self._plain, self._angles, strict=True)
+            angle if pinned is None else pinned()
+            for pinned, angle in zip(self._pinned, self._angles, strict=True)
         ]
-
-    def matrices(
-        self, cosines_and_sines: Sequence[tuple[Number, Number]], numbers: Arithmetic
-    ) -> tuple[Matrix, list[Matrix]]:
-        """S, and the correction of each pattern."""
-        angles = iter(cosines_and_sines)
-        scattering, *distinct = (
-            matrix_of(c, angles, numbers) for c in (self.circuit, *self._corrections)
-        )
-        return scattering, [distinct[number] for number in self._numbers]
-
-    def evaluated(self, angles: list[arb]) -> tuple[Matrix, arb, dict[Any, acb]]:
-        """S, P and the leaks."""
-        numbers, dust = self.numbers(), arb(10) ** (5 - ctx.dps)
-        pairs = [
-            tuple(acb(part.mid() if abs(part) > dust else 0) for part in each.sin_cos()[::-1])
-            for each in angles
-        ]
-        scattering, corrections = self.matrices(pairs, numbers)  # type: ignore[arg-type]
-        if (
-            key := (ctx.prec, [each.mid().man_exp() for each in angles[: self.count]])
-        ) != self._latest[0]:
-            self._latest = key, self.expansion.states(scattering, numbers)
-        states = self._latest[1]
-        leaks = dict(self.expansion.leaks(states, corrections, numbers))
-        return scattering, self.expansion.probability(states, numbers).real, leaks
 
     def lift(self, digits: int) -> None:
-        if all(self._plain):
-            return
+        """Take Newton steps until the residual is below ten to the minus `digits`."""
         if self._inverse is None:
             self._settle()
-        while self._inverse is not None and self._reached < digits:
-            with ctx.workdps(2 * int(self._reached + 3 * _FIRST_DIGITS)):
-                before, self._reached = self._reached, self._step()
-            if self._reached < min(before + _LEAST_GAIN, digits):
+        if self._all_pinned:
+            return
+        while self._digits_reached < digits:
+            before = self._digits_reached
+            # Twice the digits, since a derivative has only half of those in force.
+            with ctx.workdps(2 * int(before + _HEADROOM_DIGITS)):
+                self._digits_reached = self._step()
+            if self._digits_reached < min(before + _LEAST_GAIN, digits):
                 raise DegenerateError
 
+    @property
+    def _all_pinned(self) -> bool:
+        return None not in self._pinned
+
     def _settle(self) -> None:
-        """Make Newton's matrix where the residual is small, and pin what is left free."""
-        with ctx.workdps(3 * _FIRST_DIGITS):
+        """Make Newton's matrix where the residual is small, and pin the angles it leaves open."""
+        with ctx.workdps(_SETTLING_DIGITS):
             for _ in range(_MAX_REMAKES):
-                if all(self._plain):
-                    self._inverse = None
+                if self._all_pinned:
                     return
-                if self._pin_what_is_free(matrix := self._newtons_matrix()):
+                matrix = self._newtons_matrix()
+                open_directions = self._open_directions(matrix)
+                if len(open_directions):
+                    self._pin(open_directions)
                     continue
                 self._inverse = arb_mat(np.linalg.pinv(matrix).tolist())
-                if self._step() > -math.log10(_SETTLED):
+                if self._step() > _SETTLED_DIGITS:
                     return
         raise DegenerateError
 
     def _newtons_matrix(self) -> np.ndarray:
-        """Also chooses the independent leaks, and their first multipliers."""
-        self._free = [n for n, plain in enumerate(self._plain) if not plain]
-        angles, step = self.angles(), arb(10) ** -_FIRST_DIGITS
-        self._scale, leaks = self.evaluated(angles)[1:]
-        moved = [self.evaluated(_moved(angles, n, step))[2] for n in self._free]
-        self._keys = sorted(set(leaks).union(*moved))
-        here, *there = (self._column(self._scale, each) for each in (leaks, *moved))
-        jacobian = np.hstack([_doubles((each - here) / step) for each in there])[1:]
-        left, sizes, _ = np.linalg.svd(jacobian, full_matrices=False)
-        rank = int((sizes > _RANK * max(sizes[0], 1)).sum())
-        self._mixing = arb_mat(block_diag(1.0, left[:, :rank].T).tolist())
-        slopes = _doubles(self._slopes(angles)[1])
-        self._isolated = rank == len(self._free)  # then the leaks alone decide
-        if self._isolated:
-            return slopes[:, 1:].T
-        self._multipliers = list(map(arb, np.linalg.lstsq(slopes[:, 1:], -slopes[:, 0])[0]))
-        here, step = self._residual(angles), arb(10) ** (-_FIRST_DIGITS // 2 - 4)
-        by_angle = [
-            _doubles((self._residual(_moved(angles, n, step)) - here) / step) for n in self._free
-        ]
-        return np.hstack([*by_angle, np.vstack([np.zeros((rank, rank)), slopes[:, 1:]])])
+        """Set up the equations at the present angles, and return ∂ residual / ∂ unknowns."""
+        self._free = [n for n, pinned in enumerate(self._pinned) if pinned is None]
+        angles = self.angles()
+        rank = self._choose_independent_leaks(angles)
+        self._isolated = rank == len(self._free)
 
-    def _pin_what_is_free(self, matrix: np.ndarray) -> bool:
-        """To plain values, rather the angles of corrections than those of the circuit."""
-        _, sizes, right = np.linalg.svd(matrix)
-        free = right[sizes < _RANK * max(sizes[0], 1)][:, : len(self._free)]
-        if not len(free):
-            return False
-        weights = np.where(np.array(self._free) < self.count, 1, 100)
-        for place in qr(free * weights, pivoting=True)[2][: len(free)]:
-            n = self._free[place]
-            self._plain[n] = nearest_ratio(float(self._angles[n]), self._denominator)
-        return True
+        _, slopes = self._figures_and_slopes(angles)
+        slopes = _doubles(slopes)
+        probability_slopes = slopes[:, 0]
+        leak_slopes = slopes[:, 1:]  # [free angle, independent leak]
+        if self._isolated:
+            return leak_slopes.T
+
+        multipliers = np.linalg.lstsq(leak_slopes, -probability_slopes)[0]
+        self._multipliers = [arb(multiplier) for multiplier in multipliers]
+        here = self._residual(angles)
+        step = arb(10) ** -_NEWTON_STEP_DIGITS
+        by_angle = []
+        for n in self._free:
+            there = self._residual(_moved(angles, n, step))
+            by_angle.append(_doubles((there - here) / step))
+        by_multiplier = np.vstack([np.zeros((rank, rank)), leak_slopes])
+        return np.hstack([*by_angle, by_multiplier])
+
+    def _choose_independent_leaks(self, angles: list[arb]) -> int:
+        """Choose the combinations of leaks that the free angles move, and return their number."""
+        step = arb(10) ** -_JACOBIAN_STEP_DIGITS
+        start = self.scheme.evaluated(angles)
+        moved_leaks = [self.scheme.evaluated(_moved(angles, n, step)).leaks for n in self._free]
+        self._first_probability = float(start.probability)
+        self._leak_keys = sorted(set(start.leaks).union(*moved_leaks))
+
+        here = self._scaled_column(start.probability, start.leaks)
+        columns = []
+        for leaks in moved_leaks:
+            there = self._scaled_column(start.probability, leaks)
+            columns.append(_doubles((there - here) / step))
+        jacobian = np.hstack(columns)[1:]  # [part of a leak, free angle], without the row of P
+
+        left, singular_values, _ = np.linalg.svd(jacobian, full_matrices=False)
+        rank = int(np.count_nonzero(singular_values > _cutoff(singular_values)))
+        self._to_figures = arb_mat(block_diag(1.0, left[:, :rank].T).tolist())
+        return rank
+
+    def _open_directions(self, matrix: np.ndarray) -> np.ndarray:
+        """Return [direction, free angle]: the null space of Newton's matrix, in the angles."""
+        _, singular_values, right = np.linalg.svd(matrix)
+        null_space = right[singular_values < _cutoff(singular_values)]
+        return null_space[:, : len(self._free)]
+
+    def _pin(self, open_directions: np.ndarray) -> None:
+        """Pin one angle for each open direction, rather a correction's than the circuit's."""
+        in_circuit = np.array(self._free) < len(self.scheme.circuit_angles)
+        weights = np.where(in_circuit, 1, _CORRECTION_PREFERENCE)
+        _, _, pivots = qr(open_directions * weights, pivoting=True)
+        for pivot in pivots[: len(open_directions)]:
+            n = self._free[pivot]
+            angle = float(self._angles[n])
+            self._pinned[n] = with_rational_cos_squared(angle, self._max_denominator)
 
     def _step(self) -> float:
-        """Return the digits that the residual had before it."""
+        """Take one Newton step, and return the digits that the residual had before it."""
         assert self._inverse is not None
         residual = self._residual(self.angles())
         changes = (self._inverse * residual).entries()
-        for n, change in zip(self._free, changes, strict=False):
+        angle_changes = changes[: len(self._free)]
+        multiplier_changes = changes[len(self._free) :]
+        for n, change in zip(self._free, angle_changes, strict=True):
             self._angles[n] = (self._angles[n] - change).mid()
-        for n, change in enumerate(changes[len(self._free) :]):
+        for n, change in enumerate(multiplier_changes):
             self._multipliers[n] = (self._multipliers[n] - change).mid()
-        largest = max(abs(each).mid() for each in residual.entries())
-        return math.inf if largest.is_zero() else -float(largest.log()) / math.log(10)
+
+        largest = largest_modulus(residual.entries())
+        if largest.is_zero():
+            return math.inf
+        return -float(largest.log()) / math.log(10)
 
     def _residual(self, angles: list[arb]) -> arb_mat:
-        """The independent leaks; and unless they decide alone, the slopes of the Lagrangian."""
+        """Return the independent leaks and, unless they decide alone, the Lagrangian's gradient."""
         if self._isolated:
-            return _as_column(self._figures(angles).entries()[1:])
-        here, slopes = self._slopes(angles)
-        return _as_column(
-            [*here.entries()[1:], *(slopes * _as_column([arb(1), *self._multipliers])).entries()]
-        )
+            _, *leaks = self._figures(angles).entries()
+            return _as_column(leaks)
+        figures, slopes = self._figures_and_slopes(angles)
+        _, *leaks = figures.entries()
+        gradient = slopes * _as_column([arb(1), *self._multipliers])
+        return _as_column(leaks + gradient.entries())
 
-    def _slopes(self, angles: list[arb]) -> tuple[arb_mat, arb_mat]:
-        """The figures, and [free angle, figure]: their derivatives, to half the digits in force."""
-        here, step = self._figures(angles), arb(10) ** (-ctx.dps // 2)
-        moved = (self._figures(_moved(angles, n, step)) for n in self._free)
-        return here, arb_mat([((each - here) / step).mid().entries() for each in moved])
+    def _figures_and_slopes(self, angles: list[arb]) -> tuple[arb_mat, arb_mat]:
+        """Return the figures, and their derivatives [free angle, figure] to half the digits."""
+        here = self._figures(angles)
+        step = arb(10) ** (-ctx.dps // 2)
+        slopes = []
+        for n in self._free:
+            there = self._figures(_moved(angles, n, step))
+            slopes.append(((there - here) / step).mid().entries())
+        return here, arb_mat(slopes)
 
     def _figures(self, angles: list[arb]) -> arb_mat:
+        """Return P and the independent leaks, as a column."""
         self._clock.check()
-        return (self._mixing * self._column(*self.evaluated(angles)[1:])).mid()
+        evaluation = self.scheme.evaluated(angles)
+        column = self._scaled_column(evaluation.probability, evaluation.leaks)
+        return (self._to_figures * column).mid()
 
-    def _column(self, probability: arb, leaks: dict[Any, acb]) -> arb_mat:
-        """P, and the real and imaginary part of each leak, all of the size of 1."""
-        scale, root = arb(float(self._scale)), arb(float(self._scale) ** 0.5)
-        values = [leaks.get(key, acb(0)) / root for key in self._keys]
-        return _as_column(
-            [probability / scale, *(v.real for v in values), *(v.imag for v in values)]
-        )
+    def _scaled_column(self, probability: arb, leaks: dict[LeakKey, acb]) -> arb_mat:
+        """Return P, the leaks' real parts and their imaginary parts, scaled to a P of about 1."""
+        probability_scale = arb(self._first_probability)
+        amplitude_scale = arb(self._first_probability**0.5)
+        scaled = [leaks.get(key, acb(0)) / amplitude_scale for key in self._leak_keys]
+        real_parts = [leak.real for leak in scaled]
+        imaginary_parts = [leak.imag for leak in scaled]
+        return _as_column([probability / probability_scale, *real_parts, *imaginary_parts])
 
 
-def _corrections(problem: Problem, patterns: Sequence[Pattern]) -> tuple[list[Circuit], list[int]]:
-    """The distinct ones as circuits, and the number of each pattern's."""
-    modes, distinct, numbers = len(problem.corrected_modes), list[np.ndarray](), []
-    for each in patterns:
-        matrix = np.eye(modes) if each.correction is None else each.correction
-        if problem.correction is Correction.QUBITS:
-            matrix = block_diag(*map(with_plain_phase, qubit_blocks(matrix, problem.rails)))
-        alike = (
-            n
-            for n, other in enumerate(distinct)
-            if np.allclose(matrix, other, 0, _PLAIN_CORRECTION)
-        )
-        numbers.append(next(alike, len(distinct)))
-        distinct += [matrix] * (numbers[-1] == len(distinct))
-    cleaned = (np.where(np.abs(matrix) < _PLAIN_CORRECTION, 0, matrix) for matrix in distinct)
-    return [clements(matrix) if modes else Circuit(0, ()) for matrix in cleaned], numbers
+def _cutoff(singular_values: np.ndarray) -> float:
+    """Return the size below which one of these singular values counts as zero."""
+    return _RANK_CUTOFF * max(singular_values[0], 1)
 
 
 def _moved(angles: list[arb], number: int, step: arb) -> list[arb]:
-    return [angle + step if n == number else angle for n, angle in enumerate(angles)]
+    """Return a copy of the angles in which the one with this number is larger by `step`."""
+    moved = list(angles)
+    moved[number] = angles[number] + step
+    return moved
 
 
 def _as_column(values: list[arb]) -> arb_mat:
@@ -232,4 +238,6 @@ def _as_column(values: list[arb]) -> arb_mat:
 
 
 def _doubles(matrix: arb_mat) -> np.ndarray:
-    return np.array(list(map(float, matrix.entries()))).reshape(matrix.nrows(), matrix.ncols())
+    """Return a matrix of many digits, rounded to doubles."""
+    entries = [float(entry) for entry in matrix.entries()]
+    return np.array(entries).reshape(matrix.nrows(), matrix.ncols())

@@ -7,62 +7,90 @@ from fractions import Fraction
 
 from flint import acb, arb, fmpq
 
+from pipeline._circuits.closed.relations import sign_of
 from pipeline._model.circuit import PLAIN_DENOMINATOR, PLAIN_TURNS
 
-Lazy = Callable[[], arb]  # gives a number at whatever precision is in force
+# A number that is known exactly, as a function that gives it at whatever precision is in force.
+LazyReal = Callable[[], arb]
+LazyComplex = Callable[[], acb]
 
-_MAX_DENOMINATOR = 100_000  # of the square of an amplitude
-_MAX_TURNS = 360  # the denominator of its phase, in π
-_ROUNDING = 2e-15  # then a random double is taken for such a square once in 50,000 times
-_SURDS = (2, 3, 5, 6, 7)  # a square may also be a + b·√n, with small fractions a and b
-_SMALL = 48
+MAX_ANGLE_DENOMINATOR = 360  # an angle is recognised as π·p/q up to this q
+_MAX_SQUARE_DENOMINATOR = 100_000  # an amplitude is recognised as √(p/q) up to this q
+# How far a square may lie from its plain value. A random double then passes once in 50,000 times.
+_SQUARE_ROUNDING = 2e-15
+_PHASE_ROUNDING = 10 * _SQUARE_ROUNDING  # how far a phase may lie from its plain value
 
-
-def plain_angle(angle: float, within: float) -> Lazy | None:
-    turns = round(angle / math.pi * PLAIN_TURNS)
-    if abs(angle - turns * math.pi / PLAIN_TURNS) <= within:
-        return lambda: arb.pi() * turns / PLAIN_TURNS
-    nearest = nearest_ratio(angle, PLAIN_DENOMINATOR)
-    return nearest if abs(float(nearest()) - angle) <= within else None
-
-
-def nearest_ratio(angle: float, denominator: int) -> Lazy:
-    """The nearby angle whose cos² is a fraction with at most that denominator."""
-    share = Fraction(math.cos(angle) ** 2).limit_denominator(denominator)
-    turns = round(angle / math.pi)
-    sign = 1 if angle > turns * math.pi else -1
-    return lambda: arb.pi() * turns + sign * _arb(share).sqrt().acos()
+# An amplitude's square may also be a + b·√n, with small fractions a and b.
+_SURDS = (2, 3, 5, 6, 7)  # the values of n
+_MAX_SURD_DENOMINATOR = 48  # the largest denominator of a and of b
+_SURD_NUMERATORS = (-4, -3, -2, -1, 1, 2, 3, 4)  # the numerators of b
 
 
-def plain_amplitude(value: complex) -> Callable[[], acb] | None:
-    """By its real and imaginary parts, or else by its size and its phase."""
-    real, imag, size = map(_signed_root, (value.real, value.imag, abs(value)))
-    if real and imag:
+def plain_angle(angle: float, within: float) -> LazyReal | None:
+    """Return the plain angle that lies `within` so much of a given one, or None.
+
+    A plain angle is a multiple of π/PLAIN_TURNS, or its cos² is a simple fraction.
+    """
+    multiple = round(angle / math.pi * PLAIN_TURNS)
+    if abs(angle - multiple * math.pi / PLAIN_TURNS) <= within:
+        return lambda: arb.pi() * multiple / PLAIN_TURNS
+    nearest = with_rational_cos_squared(angle, PLAIN_DENOMINATOR)
+    if abs(float(nearest()) - angle) <= within:
+        return nearest
+    return None
+
+
+def with_rational_cos_squared(angle: float, max_denominator: int) -> LazyReal:
+    """Return the nearby angle kπ ± acos √(p/q), with q at most `max_denominator`."""
+    cos_squared = Fraction(math.cos(angle) ** 2).limit_denominator(max_denominator)
+    half_turns = round(angle / math.pi)
+    sign = 1 if angle > half_turns * math.pi else -1
+    return lambda: arb.pi() * half_turns + sign * _arb(cos_squared).sqrt().acos()
+
+
+def plain_amplitude(value: complex) -> LazyComplex | None:
+    """Recognise an amplitude by its real and imaginary parts, or by its modulus and its phase."""
+    real = _plain_real(value.real)
+    imag = _plain_real(value.imag)
+    if real is not None and imag is not None:
         return lambda: acb(real(), imag())
-    turns = Fraction(cmath.phase(value) / math.pi).limit_denominator(_MAX_TURNS)
-    if size and abs(turns * math.pi - cmath.phase(value)) < 10 * _ROUNDING:
-        return lambda: size() * acb(_arb(turns)).exp_pi_i()
+    modulus = _plain_real(abs(value))
+    phase = cmath.phase(value)
+    phase_over_pi = Fraction(phase / math.pi).limit_denominator(MAX_ANGLE_DENOMINATOR)
+    if modulus is not None and abs(phase_over_pi * math.pi - phase) < _PHASE_ROUNDING:
+        return lambda: modulus() * acb(_arb(phase_over_pi)).exp_pi_i()
     return None
 
 
-def _signed_root(value: float) -> Lazy | None:
-    sign, square = (1 if value > 0 else -1), value * value
-    share = Fraction(square).limit_denominator(_MAX_DENOMINATOR)
-    if abs(share - square) <= _ROUNDING * max(square, _ROUNDING):
-        return lambda: sign * _arb(share).sqrt()
-    parts = {
-        Fraction(top, bottom) for bottom in range(1, _SMALL + 1) for top in range(-4, 5) if top
-    }
-    for surd in _SURDS:
-        for part in sorted(parts):
-            rest = square - part * math.sqrt(surd)
-            if abs((whole := Fraction(rest).limit_denominator(_SMALL)) - rest) < _ROUNDING:
-                return _root_of_sum(sign, whole, part, surd)
+def _plain_real(value: float) -> LazyReal | None:
+    """Recognise a real number as ±√(p/q) or as ±√(a + b·√n), or return None."""
+    sign = sign_of(value)
+    square = value * value
+    fraction = Fraction(square).limit_denominator(_MAX_SQUARE_DENOMINATOR)
+    if abs(fraction - square) <= _SQUARE_ROUNDING * max(square, _SQUARE_ROUNDING):
+        return lambda: sign * _arb(fraction).sqrt()
+    surd_factors = _surd_factors()
+    for n in _SURDS:
+        for b in surd_factors:
+            rest = square - b * math.sqrt(n)
+            a = Fraction(rest).limit_denominator(_MAX_SURD_DENOMINATOR)
+            if abs(a - rest) < _SQUARE_ROUNDING:
+                return _nested_root(sign, a, b, n)
     return None
 
 
-def _root_of_sum(sign: int, whole: Fraction, part: Fraction, surd: int) -> Lazy:
-    return lambda: sign * (_arb(whole) + _arb(part) * arb(surd).sqrt()).sqrt()
+def _surd_factors() -> list[Fraction]:
+    """Return the fractions b that are tried in a + b·√n, in ascending order."""
+    factors = set()
+    for denominator in range(1, _MAX_SURD_DENOMINATOR + 1):
+        for numerator in _SURD_NUMERATORS:
+            factors.add(Fraction(numerator, denominator))
+    return sorted(factors)
+
+
+def _nested_root(sign: int, a: Fraction, b: Fraction, n: int) -> LazyReal:
+    """Return sign·√(a + b·√n)."""
+    return lambda: sign * (_arb(a) + _arb(b) * arb(n).sqrt()).sqrt()
 
 
 def _arb(value: Fraction) -> arb:

@@ -6,59 +6,86 @@ from functools import cache
 import sympy
 from flint import arb, ctx
 
-from pipeline._circuits.closed.relations import Algebraic
+from pipeline._circuits.closed.plain import MAX_ANGLE_DENOMINATOR
+from pipeline._circuits.closed.relations import Algebraic, sign_of
 
 _X = sympy.Symbol("x")
-_DIGITS = 60  # tell the roots of a polynomial apart
-_MAX_RADICAL_DEGREE, _MAX_RADICAL_LENGTH = 8, 120  # beyond those, the polynomial reads better
-_MAX_TURNS = 360
+_DIGITS = 60  # enough to tell the roots of a polynomial apart
+_SAME_ROOT = 10.0 ** (-_DIGITS // 2)  # two values this near are one root
+_MAX_RADICAL_DEGREE = 8  # for a higher degree, the polynomial reads better than radicals
+_MAX_RADICAL_LENGTH = 120  # the polynomial reads better than radicals with more characters
 
 
 @cache
 def radicals(number: Algebraic, *, thorough: bool = False) -> sympy.Expr | None:
-    """With square roots alone, where that is possible and short. A quartic is slow to try."""
-    if number.degree > _MAX_RADICAL_DEGREE or number.degree & (number.degree - 1):
+    """Return a number written with square roots alone, or None if that is impossible or long.
+
+    `thorough` also tries the general formula for a quartic, which is slow.
+    """
+    if number.degree > _MAX_RADICAL_DEGREE or not _is_power_of_two(number.degree):
         return None
     with ctx.workdps(_DIGITS):
         value = sympy.Float(number.value().str(_DIGITS, radius=False), _DIGITS)
     polynomial = sympy.Poly(number.coefficients, _X)
     for root in sympy.roots(polynomial, cubics=False, quartics=thorough):
-        if abs(root.evalf(_DIGITS) - value) < 10.0 ** (-_DIGITS // 2):
-            root = sympy.sqrtdenest(root)
-            square = all(power.exp.q & (power.exp.q - 1) == 0 for power in root.atoms(sympy.Pow))
-            plain = square and not root.has(sympy.I) and len(str(root)) <= _MAX_RADICAL_LENGTH
-            return root if plain else None
+        if abs(root.evalf(_DIGITS) - value) < _SAME_ROOT:
+            denested = sympy.sqrtdenest(root)
+            return denested if _is_readable(denested) else None
     return None
 
 
 def text_of(number: Algebraic) -> str:
-    if (expression := radicals(number)) is not None:
+    """Return a number as text: in radicals if it has them, or else as a root of its polynomial."""
+    expression = radicals(number)
+    if expression is not None:
         return str(expression)
-    return f"CRootOf({sympy.Poly(number.coefficients, _X).as_expr()}, {number.index})"
+    polynomial = sympy.Poly(number.coefficients, _X).as_expr()
+    return f"CRootOf({polynomial}, {number.index})"
 
 
 def sum_of_roots(terms: Iterable[tuple[complex, Algebraic]]) -> str:
-    """Σ u·√s, where u is ±1 or ±i."""
-    total, names = sympy.Integer(0), dict[str, str]()
+    """Return the text of Σ u·√s, for pairs (u, s) in which u is ±1 or ±i."""
+    total = sympy.Integer(0)
+    # SymPy takes long to make the root of a CRootOf, so a symbol stands in for it until the end.
+    stand_ins: dict[str, str] = {}
     for unit, square in terms:
-        if (expression := radicals(square)) is None:
-            root = sympy.Symbol(name := f"r{len(names)}r")
-            names[name] = f"sqrt({text_of(square)})"  # SymPy takes long to make such a root
+        expression = radicals(square)
+        if expression is None:
+            name = f"r{len(stand_ins)}r"
+            stand_ins[name] = f"sqrt({text_of(square)})"
+            root = sympy.Symbol(name)
         else:
             root = sympy.expand(sympy.sqrtdenest(sympy.sqrt(expression)), deep=False)
         total += (int(unit.real) + int(unit.imag) * sympy.I) * root
     text = str(total)
-    for name, root_text in names.items():
+    for name, root_text in stand_ins.items():
         text = text.replace(name, root_text)
     return text
 
 
-def angle_text(angle: arb, cosine_squared: Algebraic | None) -> str | None:
-    """A multiple of π, or else by its cosine. It is from −π to π, and has a hundred digits."""
-    turns = sympy.Rational(float(angle / arb.pi())).limit_denominator(_MAX_TURNS)
-    if abs(arb.pi() * turns.p / turns.q - angle) < arb(10) ** -_DIGITS:
-        return str(turns * sympy.pi)
-    if cosine_squared is None:
+def angle_text(angle: arb, cos_squared: Algebraic | None) -> str | None:
+    """Return an angle as a multiple of π or else as an arc cosine, or None if it is neither.
+
+    The angle must lie from −π to π, and be good to more than `_DIGITS` digits.
+    """
+    over_pi = sympy.Rational(float(angle / arb.pi())).limit_denominator(MAX_ANGLE_DENOMINATOR)
+    if abs(arb.pi() * over_pi.p / over_pi.q - angle) < arb(10) ** -_DIGITS:
+        return str(over_pi * sympy.pi)
+    if cos_squared is None:
         return None
-    cosine = sum_of_roots([(1 if angle.cos() > 0 else -1, cosine_squared)])
-    return "-" * bool(angle < 0) + f"acos({cosine})"
+    cosine = sum_of_roots([(sign_of(angle.cos()), cos_squared)])
+    if angle < 0:
+        return f"-acos({cosine})"
+    return f"acos({cosine})"
+
+
+def _is_readable(expression: sympy.Expr) -> bool:
+    """Return whether an expression is short, has no i, and has no roots but square roots."""
+    root_orders = [power.exp.q for power in expression.atoms(sympy.Pow)]
+    if not all(_is_power_of_two(order) for order in root_orders):
+        return False
+    return not expression.has(sympy.I) and len(str(expression)) <= _MAX_RADICAL_LENGTH
+
+
+def _is_power_of_two(number: int) -> bool:
+    return number.bit_count() == 1

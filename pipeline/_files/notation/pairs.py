@@ -4,47 +4,85 @@ With whole numbers and no space, (0,8) could as well be a decimal in brackets.
 """
 
 import re
+from enum import Enum, auto
 
 from pipeline._base.errors import HeraldError
 from pipeline._files.notation.spellings import NUMBER
 
 _PARTS = rf"\s*(?P<real>{NUMBER})\s*,\s*(?P<imag>{NUMBER})\s*"
-_CALL = re.compile(rf"\b[Cc]omplex[(\[]{_PARTS}[)\]]")
-_PAIR = re.compile(rf"(?P<before>(?:sqrt|exp|cos|sin|tan|[√/^])\s*|\w)?\({_PARTS}\)", re.I)
-_JOINED = r"(\g<real>+(\g<imag>)*i)"
+_COMPLEX_CALL = re.compile(rf"\b[Cc]omplex[(\[]{_PARTS}[)\]]")  # complex(1, 2) or Complex[1, 2]
+_PAIR = re.compile(
+    # What makes the brackets those of an argument, a divisor or an exponent, if it is there.
+    r"(?P<operator>(?:sqrt|exp|cos|sin|tan|[√/^])\s*|\w)?"
+    rf"\({_PARTS}\)",
+    re.IGNORECASE,
+)
+_AS_SUM = r"(\g<real>+(\g<imag>)*i)"  # what takes the place of a complex pair
+
+_DOUBTFUL_PAIR = re.compile(r"\(\s*[-+]?\d+,\d+\s*\)")  # (0,8): whole numbers, and no space
+_IMAGINARY_UNIT = re.compile(r"\*?[ij]\b")  # as it follows a real factor: i, j, *i or *j
+_KET_OR_BRACKETS = re.compile(r"\|[^|>]*>|\([^()]*\)")
+_DECIMAL_COMMA = re.compile(r"\d,\d")
+_SHOWN_DIGITS = 9  # so many characters of each part are quoted in a message
+
+
+class _Reading(Enum):
+    """What a doubtful pair such as (0,8) is taken for."""
+
+    DECIMAL = auto()
+    COMPLEX = auto()
+    AMBIGUOUS = auto()
 
 
 def in_formula(text: str) -> str:
-    """With each pair as a sum. One that could be a decimal is that only among decimal commas."""
-    return _joined(text, decimals=_has_decimal_commas(text), always_complex=False)
+    """Return a formula with each complex pair written as a sum.
+
+    A doubtful pair is a decimal if the formula has other decimal commas, and is refused otherwise.
+    """
+    if _has_decimal_commas(text):
+        return _with_sums(text, _Reading.DECIMAL)
+    return _with_sums(text, _Reading.AMBIGUOUS)
 
 
 def in_matrix(text: str) -> str:
-    """The same; but where no other number has a comma, such a pair is complex."""
-    mixed = _has_decimal_commas(text)
-    return _joined(
-        text, decimals=mixed and bool(re.search("[;\t]", text)), always_complex=not mixed
-    )
+    """Return the text of a matrix with each complex pair written as a sum.
+
+    A doubtful pair is complex if no other number has a comma. If one has, the pair is a decimal
+    where semicolons or tabs separate the entries, and is refused otherwise.
+    """
+    if not _has_decimal_commas(text):
+        return _with_sums(text, _Reading.COMPLEX)
+    if ";" in text or "\t" in text:
+        return _with_sums(text, _Reading.DECIMAL)
+    return _with_sums(text, _Reading.AMBIGUOUS)
 
 
 def _has_decimal_commas(text: str) -> bool:
-    return bool(re.search(r"\d,\d", re.sub(r"\|[^|>]*>|\([^()]*\)", " ", text)))
+    """Return whether a comma stands between two digits outside kets and round brackets."""
+    outside = _KET_OR_BRACKETS.sub(" ", text)
+    return _DECIMAL_COMMA.search(outside) is not None
 
 
-def _joined(text: str, *, decimals: bool, always_complex: bool) -> str:
-    def joined(pair: re.Match[str]) -> str:
-        real, imag = pair.group("real", "imag")
-        if pair["before"]:  # an argument or a divisor
-            return pair[0]
-        if not re.fullmatch(r"\(\s*[-+]?\d+,\d+\s*\)", pair[0]):
-            return pair.expand(_JOINED)
-        if decimals or re.match(r"\*?[ij]\b", pair.string[pair.end() : pair.end() + 3]):
-            return f"({real}.{imag})"
-        if always_complex:
-            return pair.expand(_JOINED)
-        raise HeraldError(
-            f"is ambiguous: write ({real:.9},{imag:.9}) as ({real:.9} + {imag:.9}i) for a complex "
-            f"number, or as {real:.9}.{imag:.9} for a decimal"
-        )
+def _with_sums(text: str, doubtful: _Reading) -> str:
+    """Write each complex pair as a sum, and read the doubtful pairs as `doubtful` says."""
+    text = _COMPLEX_CALL.sub(_AS_SUM, text)
+    return _PAIR.sub(lambda pair: _rewritten(pair, doubtful), text)
 
-    return _PAIR.sub(joined, _CALL.sub(_JOINED, text))
+
+def _rewritten(pair: re.Match[str], doubtful: _Reading) -> str:
+    """Return the text that takes the place of one match of `_PAIR`."""
+    if pair["operator"]:
+        return pair[0]
+    if not _DOUBTFUL_PAIR.fullmatch(pair[0]):
+        return pair.expand(_AS_SUM)
+    real, imag = pair.group("real", "imag")
+    if doubtful is _Reading.DECIMAL or _IMAGINARY_UNIT.match(pair.string, pair.end()):
+        return f"({real}.{imag})"
+    if doubtful is _Reading.COMPLEX:
+        return pair.expand(_AS_SUM)
+    real = real[:_SHOWN_DIGITS]
+    imag = imag[:_SHOWN_DIGITS]
+    raise HeraldError(
+        f"is ambiguous: write ({real},{imag}) as ({real} + {imag}i) for a complex "
+        f"number, or as {real}.{imag} for a decimal"
+    )

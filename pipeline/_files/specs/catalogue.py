@@ -5,104 +5,150 @@ import re
 import tomllib
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pipeline._base.errors import HeraldError, located
 from pipeline._base.limits import MAX_SPEC_BYTES
 from pipeline._base.wording import one_line
 from pipeline._files.disk.text import decode, read_bytes
 from pipeline._files.specs.fields import parse_fields
-from pipeline._files.specs.goal import Goal
+from pipeline._files.specs.goal import GOAL_KEYS, Goal
 from pipeline._files.specs.spec import parse_goal, parse_spec
 from pipeline._model.problem import Spec
 
 _Parsed = TypeVar("_Parsed")
-_SUBSTANCE = {"input", "target", "gate", "distinguish", "fusion", "operation"}
+
+_ARTIFACT_SUFFIXES = (".h5", ".hdf5")
 _MATRIX_SUFFIXES = (".npy", ".npz", ".mat")
+_MATRIX_TEXT = re.compile(
+    r"[\s\[{(⎡]*"  # any opening brackets,
+    r"[-+.]?\d"  # the start of a number,
+    r"[^=|]*\Z"  # and no key or ket after it
+)
+
+# A file is a copy of a shipped spec if the values that it shares with it score so many points.
+_POINTS_OF_A_COPY = 3
+_LABEL_POINTS = {"description": 3, "name": 2, "best_known": 1, "origin": 1}
+_PROBLEM_KEYS = {"input", *GOAL_KEYS}  # these score one point together
 
 
 def catalogue() -> dict[str, str]:
-    """The text of each shipped spec, by name. A wheel has them inside the package."""
+    """Return the text of each shipped spec, by name."""
     package = Path(__file__).parents[2]
-    folder = package / "specs" if (package / "specs").is_dir() else package.parent / "specs"
+    folder = package / "specs"  # where a wheel has them
+    if not folder.is_dir():
+        folder = package.parent / "specs"
     texts = {file.stem: file.read_text("utf-8") for file in folder.glob("*.toml")}
     return dict(sorted(texts.items()))
 
 
 def catalogue_text(name: str) -> str:
-    """One shipped spec."""
+    """Return the text of the shipped spec with this name."""
     texts = catalogue()
-    if name.lower() not in texts:
-        close = difflib.get_close_matches(name.lower().removesuffix(".toml"), texts, n=1)
+    name = name.lower()
+    if name not in texts:
+        close = difflib.get_close_matches(name.removesuffix(".toml"), texts, n=1)
         mend = f"did you mean `{close[0]}`?" if close else "`herald specs` lists those"
         raise HeraldError(f"is no spec file and no name in the catalogue; {mend}")
-    return texts[name.lower()]
+    return texts[name]
 
 
 def load_spec(source: str | Path) -> Spec:
-    """The spec in a file or, where there is no such file, the catalogue's."""
+    """Read the spec in a file or, where there is no such file, the shipped one of that name."""
     spec = _load(source, parse_spec)
     original = _copied_from(source)
     if original is None or original.problem == spec.problem:
         return spec
-    stale = {
-        "name": _own_name(source, original),
-        "description": "",
-        "best_known": None,
-        "origin": "",
-    }
-    changes: Any = {k: v for k, v in stale.items() if getattr(spec, k) == getattr(original, k)}
-    if "best_known" not in changes:
-        changes.pop("origin", None)
-    if not changes.keys() & {"name", "best_known"}:
+    return _without_stale_labels(spec, original, source)
+
+
+def load_goal(source: str | Path, **changes: object) -> Goal:
+    """Read the goal of a spec file or of a shipped spec, with `changes` to its keys.
+
+    The spec may lack its input and its herald.
+    """
+
+    def parse(text: str, default_name: str, folder: Path) -> Goal:
+        return parse_goal(text, default_name, folder, **changes)
+
+    goal = _load(source, parse)
+    original = _copied_from(source)
+    if original is None or goal.name != original.name:
+        return goal
+    original_goal = parse(original.text, original.name, Path())
+    if original_goal.fingerprint() == goal.fingerprint():
+        return goal
+    return replace(goal, name=_name_of_copy(source, original))
+
+
+def _without_stale_labels(spec: Spec, original: Spec, source: str | Path) -> Spec:
+    """Drop the name and the record that an edited copy has kept, and add a note that says so."""
+    effects = []
+    if spec.name == original.name:
+        spec = replace(spec, name=_name_of_copy(source, original))
+        effects.append(f"goes by the name {spec.name}")
+    if spec.best_known == original.best_known:
+        spec = replace(spec, best_known=None)
+        if spec.origin == original.origin:
+            spec = replace(spec, origin="")
+        effects.append("is not held to its record")
+    if not effects:
         return spec
-    spec = replace(spec, **changes)
-    effects = {"name": f"goes by the name {spec.name}", "best_known": "is not held to its record"}
-    said = " and ".join(effect for key, effect in effects.items() if key in changes)
-    note = f"this is an edited copy of {original.name}, so it {said}"
+    if spec.description == original.description:
+        spec = replace(spec, description="")
+    note = f"this is an edited copy of {original.name}, so it {' and '.join(effects)}"
     return replace(spec, notes=(*spec.notes, note))
 
 
-def load_goal(source: str | Path, **changes: Any) -> Goal:
-    """As `load_spec`, for a spec that may lack its input and herald."""
-    goal, original = _load(source, partial(parse_goal, **changes)), _copied_from(source)
-    if original is None or goal.name != original.name:
-        return goal
-    same = parse_goal(original.text, original.name, **changes).fingerprint() == goal.fingerprint()
-    return goal if same else replace(goal, name=_own_name(source, original))
-
-
 def _copied_from(source: str | Path) -> Spec | None:
-    """The catalogue's spec of which a file has kept more than chance explains."""
+    """Return the shipped spec with which a file shares more than chance explains, if any."""
     if not Path(source).is_file():
         return None
-    own, copies = _load(source, lambda text, *_: parse_fields(text)), []
+    fields = _load(source, lambda text, _name, _folder: parse_fields(text))
+    candidates = []
     for name, text in catalogue().items():
-        kept = {key for key, value in tomllib.loads(text).items() if own.get(key) == value}
-        labels = kept & {"name", "best_known", "origin"}
-        evidence = len(labels) + ("name" in labels) + bool(kept & _SUBSTANCE)
-        if evidence > 2 or "description" in kept:
-            copies.append((len(kept), text, name))
-    return parse_spec(*max(copies)[1:]) if copies else None
+        shipped = tomllib.loads(text)
+        shared_keys = {key for key, value in shipped.items() if fields.get(key) == value}
+        if _suggests_a_copy(shared_keys):
+            candidates.append((len(shared_keys), text, name))
+    if not candidates:
+        return None
+    _, text, name = max(candidates)
+    return parse_spec(text, name)
 
 
-def _own_name(source: str | Path, original: Spec) -> str:
+def _suggests_a_copy(shared_keys: set[str]) -> bool:
+    """Return whether two specs that agree in these keys are likely an original and its copy."""
+    points = sum(_LABEL_POINTS.get(key, 0) for key in shared_keys)
+    if shared_keys & _PROBLEM_KEYS:
+        points += 1
+    return points >= _POINTS_OF_A_COPY
+
+
+def _name_of_copy(source: str | Path, original: Spec) -> str:
+    """Return a name for an edited copy, made from its file's and unlike the original's."""
     stem = one_line(Path(source).stem)
     return f"{stem}-edited" if stem.lower() == original.name else stem
 
 
 def _load(source: str | Path, parse: Callable[[str, str, Path], _Parsed]) -> _Parsed:
+    """Find the text of a spec, and return `parse(text, default name, folder of its files)`."""
     path = Path(source)
     with located(source):
         if path.is_dir() and str(source).lower() not in catalogue():
             raise HeraldError("is a folder; name a spec file")
         if path.is_dir() or not path.exists():
             return parse(catalogue_text(str(source)), str(source).lower(), Path())
-        if path.suffix in (".h5", ".hdf5"):
-            raise HeraldError("is an artifact, not a spec; `herald report` says what comes next")
-        text = "" if path.suffix in _MATRIX_SUFFIXES else decode(read_bytes(path, MAX_SPEC_BYTES))
-        if path.suffix in _MATRIX_SUFFIXES or re.match(r"[\s\[{(⎡]*[-+.]?\d[^=|]*\Z", text):
-            raise HeraldError("looks like a matrix, not a spec; `herald verify` takes a matrix")
-        return parse(text, path.stem, path.parent)
+        return parse(_read_spec_file(path), path.stem, path.parent)
+
+
+def _read_spec_file(path: Path) -> str:
+    """Return the text of a file, and refuse one that is an artifact or a matrix."""
+    if path.suffix in _ARTIFACT_SUFFIXES:
+        raise HeraldError("is an artifact, not a spec; `herald report` says what comes next")
+    if path.suffix not in _MATRIX_SUFFIXES:
+        text = decode(read_bytes(path, MAX_SPEC_BYTES))
+        if not _MATRIX_TEXT.match(text):
+            return text
+    raise HeraldError("looks like a matrix, not a spec; `herald verify` takes a matrix")

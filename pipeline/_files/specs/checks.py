@@ -1,72 +1,68 @@
 """Whether a spec's photons, detectors and targets fit each other."""
 
-from collections.abc import Iterator
-
 from pipeline._base.errors import HeraldError
 from pipeline._base.wording import excerpt
 from pipeline._files.specs.goal import Goal
+from pipeline._files.specs.states import first_state
 from pipeline._model.problem import Correction, Kind, Problem
 from pipeline._model.remote import folded
 from pipeline._model.states import State, digits, ket
 
+_RAILS_HINT = "; if the kets are qubit values, not photon counts, add the line rails = 2"
+
 
 def checked(written: Problem, goal: Goal) -> Problem:
-    """The problem in the form that is computed with."""
+    """Check a problem as it was written, and return it with its remote modes folded into rows."""
     _check_remote(written, goal)
     _check_modes(written, goal)
-    for place, row, state in _target_terms(written, goal):
-        _check_term(written, goal, f"{place} term {excerpt(ket(state))}", row, state)
+    _check_herald_modes(written)
+    _check_targets(written, goal)
     _check_forbidden_rows(written, goal)
     if goal.kind is not Kind.FUSION:
-        _check_qubits(written)
+        if written.correction is Correction.QUBITS:
+            _require_qubits(written, 'correct = "qubits"')
+        if written.postselect:
+            _require_qubits(written, "postselect")
     problem = folded(written, goal.remote)
-    if len(problem.circuit_modes) < 2 or not any(map(any, problem.input_terms)):
+    if len(problem.circuit_modes) < 2 or not problem.input_terms.any():
         raise HeraldError("`remote` must leave the circuit at least two modes and one photon")
     return problem
 
 
 def _check_remote(problem: Problem, goal: Goal) -> None:
-    if measured := sorted(set(goal.remote) & set(problem.herald_modes)):
+    """Refuse a herald that would have to measure a remote mode."""
+    measured_remote = set(goal.remote) & set(problem.herald_modes)
+    if measured_remote:
         raise HeraldError(
-            f"mode {measured[0]} is remote, so it cannot be measured; take it out of `remote` or "
-            "of `herald_modes`"
+            f"mode {min(measured_remote)} is remote, so it cannot be measured; take it out of "
+            "`remote` or of `herald_modes`"
         )
-    near, counts = problem.modes - len(goal.remote), len(problem.patterns[0])
-    if goal.remote and counts > near:
+    near = problem.modes - len(goal.remote)
+    needed = len(problem.patterns[0])
+    if goal.remote and needed > near:
         raise HeraldError(
-            f"the herald needs {counts} modes, but only {near} are not remote, and a remote mode "
+            f"the herald needs {needed} modes, but only {near} are not remote, and a remote mode "
             "cannot be measured; the target must include the remote modes"
         )
 
 
-def _check_qubits(problem: Problem) -> None:
-    """Refuse keys that need qubits where the target has none."""
-    needs = {'correct = "qubits"': problem.correction is Correction.QUBITS}
-    for key, wanted in (needs | {"postselect": problem.postselect}).items():
-        if wanted and (unmeasured := len(problem.signal_modes)) % problem.rails:
-            raise HeraldError(
-                f"{key} needs {problem.rails} modes for each qubit, but {unmeasured} are "
-                "unmeasured; set `rails`, or leave that line out"
-            )
-        if wanted and not problem.qubits:
-            raise HeraldError(
-                f"{key} needs a target with one photon in each group of {problem.rails} modes; "
-                "set `rails`, or leave that line out"
-            )
-
-
 def _check_modes(problem: Problem, goal: Goal) -> None:
-    measured, herald = problem.herald_modes, problem.patterns[0]
+    """Refuse an input that has too few modes for the target and the herald."""
     if problem.modes < 2 or problem.photons < 1:
         raise HeraldError("the input needs at least two modes and one photon")
-    row, state = goal.first_term
+    herald = problem.patterns[0]
+    row, wanted = goal.first_term
     if goal.kind.gives_answers:
-        _check_detected(problem, len(state), sum(state))
-    balanced = sum(state) + sum(herald) == sum(problem.inputs[row][0][0])
-    included = len(state) == problem.modes and state[len(state) - len(herald) :] == herald
-    if herald and balanced and not included and len(state) + len(herald) > problem.modes:
+        _check_detected(problem, len(wanted), sum(wanted))
+
+    # If the photons do not add up, or the target repeats the herald, `_check_term` names the mend.
+    photons_add_up = sum(wanted) + sum(herald) == _photons_in(problem, row)
+    last_counts = wanted[len(wanted) - len(herald) :]
+    repeats_herald = len(wanted) == problem.modes and last_counts == herald
+    needed = len(wanted) + len(herald)
+    if herald and photons_add_up and not repeats_herald and needed > problem.modes:
         raise HeraldError(
-            f"the target and the herald have {len(state) + len(herald)} modes, but the input has "
+            f"the target and the herald have {needed} modes, but the input has "
             f"{problem.modes}; `{goal.source_key}` must list the herald modes too, with a 0 for "
             "each empty one"
         )
@@ -75,18 +71,27 @@ def _check_modes(problem: Problem, goal: Goal) -> None:
             f"the herald covers {len(herald)} modes of {problem.modes}, and leaves none for the "
             "target; list the measured modes only"
         )
+
+
+def _check_herald_modes(problem: Problem) -> None:
+    """Refuse `herald_modes` unless it names a different mode for each count of the herald."""
+    measured = problem.herald_modes
+    herald = problem.patterns[0]
     if len(measured) != len(herald):
         raise HeraldError(
             f"herald_modes names {len(measured)} modes, but the herald has {len(herald)} counts; "
             "give one mode for each"
         )
-    if len(set(measured)) < len(measured) or not set(measured) <= set(range(problem.modes)):
+    has_repeats = len(set(measured)) < len(measured)
+    all_exist = set(measured) <= set(range(problem.modes))
+    if has_repeats or not all_exist:
         raise HeraldError(f"herald_modes must be different modes from 0 to {problem.modes - 1}")
 
 
 def _check_detected(problem: Problem, modes_left: int, photons_left: int) -> None:
-    """Of a measurement or a fusion, which has no target that the user could mend."""
-    modes, photons = problem.modes - modes_left, problem.photons - photons_left
+    """Refuse patterns that do not fit a measurement or a fusion, which has no target to mend."""
+    modes = problem.modes - modes_left
+    photons = problem.photons - photons_left
     if len(problem.patterns[0]) != modes:
         which = f"{modes} of its {problem.modes}" if modes_left else f"all {modes}"
         raise HeraldError(f"a {problem.kind} detects {which} modes; list each in `accept`")
@@ -97,51 +102,94 @@ def _check_detected(problem: Problem, modes_left: int, photons_left: int) -> Non
         )
 
 
-def _target_terms(problem: Problem, goal: Goal) -> Iterator[tuple[str, int, State]]:
+def _check_targets(problem: Problem, goal: Goal) -> None:
+    """Check every term of every target."""
     for number, target in enumerate(problem.targets):
         for row, wanted in enumerate(target):
-            place = "target" + f" {number}" * (len(problem.targets) > 1)
             if problem.kind in (Kind.GATE, Kind.OPERATION):
-                place = f"{problem.kind} row {digits(goal.signals[row][0][0])}"
-            yield from ((place, row, state) for state, _ in wanted)
+                place = _row_name(goal, row)
+            elif len(problem.targets) > 1:
+                place = f"target {number}"
+            else:
+                place = "target"
+            for state, _ in wanted:
+                _check_term(problem, goal, f"{place} term {excerpt(ket(state))}", row, state)
 
 
-def _check_term(problem: Problem, goal: Goal, term: str, row: int, state: State) -> None:
-    going_in, heralded = sum(problem.inputs[row][0][0]), problem.herald_photons
-    unmeasured = len(problem.signal_modes)
-    logical = goal.rails is None and max(state, default=0) < 2
-    logical &= unmeasured == len(state) * (2 if problem.kind is Kind.STATE else 1)
-    hint = "; if the kets are qubit values, not photon counts, add the line rails = 2"
+def _check_term(problem: Problem, goal: Goal, place: str, row: int, state: State) -> None:
+    """Refuse a target's term unless it has the modes and the photons that the herald leaves."""
+    going_in = _photons_in(problem, row)
+    heralded = problem.herald_photons
     if heralded > going_in:
         raise HeraldError(f"the herald asks for {heralded} photons, but {going_in} go in")
+
+    left = going_in - heralded
+    unmeasured = len(problem.signal_modes)
+    looks_logical = _looks_logical(problem, goal, state)
     if len(state) != unmeasured:
-        mend = "; give one count for each of them"
-        if logical and len(state) == going_in - heralded:
-            mend = hint
+        if looks_logical and len(state) == left:
+            mend = _RAILS_HINT
         elif len(state) == problem.modes:
             mend = "; leave the herald modes out"
         elif not problem.herald_modes:
             mend = "; is the `herald` line missing?"
-        raise HeraldError(f"{term} has {len(state)} modes, but {unmeasured} are unmeasured{mend}")
-    if sum(state) != going_in - heralded:
+        else:
+            mend = "; give one count for each of them"
+        raise HeraldError(f"{place} has {len(state)} modes, but {unmeasured} are unmeasured{mend}")
+    if sum(state) != left:
+        mend = _RAILS_HINT if looks_logical else ""
         raise HeraldError(
-            f"{term} has {sum(state)} photons, but {going_in} go in and {heralded} are heralded, "
-            f"so each term needs {going_in - heralded}{hint * logical}"
+            f"{place} has {sum(state)} photons, but {going_in} go in and {heralded} are heralded, "
+            f"so each term needs {left}{mend}"
         )
 
 
+def _looks_logical(problem: Problem, goal: Goal, state: State) -> bool:
+    """Return whether a term's photon counts may have been meant as the values of qubits."""
+    if goal.rails is not None or max(state, default=0) > 1:
+        return False
+    unmeasured = len(problem.signal_modes)
+    if problem.kind is Kind.STATE:
+        return unmeasured == 2 * len(state)
+    # A gate's input kets were read as counts too, so they are as short as its target's.
+    return unmeasured == len(state)
+
+
 def _check_forbidden_rows(problem: Problem, goal: Goal) -> None:
-    """A row that must not fire has no term by which its photons would have been checked."""
+    """Check the photons of every row, since one that must not fire has no term to check."""
+    needs_qubits = problem.postselect or problem.correction is Correction.QUBITS
     for row in problem.rows:
-        name, left = digits(goal.signals[row][0][0]), problem.signal_photons(row)
+        name = _row_name(goal, row)
+        left = problem.signal_photons(row)
         if left < 0:
+            raise HeraldError(f"{name} has too few photons to give the herald; leave it out")
+        if needs_qubits and problem.qubits > 0 and left != problem.qubits:
             raise HeraldError(
-                f"{problem.kind} row {name} has too few photons to give the herald; leave it out"
-            )
-        if (
-            problem.postselect or problem.correction is Correction.QUBITS
-        ) and 0 < problem.qubits != left:
-            raise HeraldError(
-                f"{problem.kind} row {name} leaves {left} photons, but each row must leave one for "
+                f"{name} leaves {left} photons, but each row must leave one for "
                 f"each of the {problem.qubits} qubits; leave it out"
             )
+
+
+def _require_qubits(problem: Problem, key: str) -> None:
+    """Refuse a key that needs qubits, if the target has none."""
+    unmeasured = len(problem.signal_modes)
+    if unmeasured % problem.rails:
+        raise HeraldError(
+            f"{key} needs {problem.rails} modes for each qubit, but {unmeasured} are "
+            "unmeasured; set `rails`, or leave that line out"
+        )
+    if not problem.qubits:
+        raise HeraldError(
+            f"{key} needs a target with one photon in each group of {problem.rails} modes; "
+            "set `rails`, or leave that line out"
+        )
+
+
+def _photons_in(problem: Problem, row: int) -> int:
+    """Return the number of photons that go in with a row."""
+    return sum(first_state(problem.inputs[row]))
+
+
+def _row_name(goal: Goal, row: int) -> str:
+    """Return what a message calls a row, such as `gate row 1010`."""
+    return f"{goal.kind} row {digits(first_state(goal.signals[row]))}"

@@ -4,9 +4,7 @@ import cmath
 import difflib
 import math
 import re
-from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,198 +12,210 @@ from pipeline._base.errors import HeraldError, located
 from pipeline._base.wording import excerpt
 from pipeline._files.matrices.matrix import checked_unitary, load_unitary, matrix_from_text
 from pipeline._files.notation.expression import parse_number, parse_superposition, typed_rounding
-from pipeline._files.notation.kets import parse_ket
-from pipeline._files.specs.fields import KEYS
-from pipeline._files.specs.states import normalised, read_state
-from pipeline._model.problem import Superposition
-from pipeline._model.states import State, code_states, digits
+from pipeline._files.specs.fields import Fields
+from pipeline._files.specs.maps import (
+    Note,
+    Rows,
+    WrittenMap,
+    images_under,
+    logical_basis,
+    matrix_text,
+    named_file,
+    table_rows,
+)
+from pipeline._files.specs.states import MAX_ROUNDING_INFIDELITY, length_of, normalised, read_state
+from pipeline._model.states import State, digits
 from pipeline._model.unitaries import MAX_ROUNDING, nearest_unitary
 
-Rows = dict[State, Superposition]
+_EXACTLY_UNITARY = 1e-12  # a file's matrix that deviates by no more than this has no rounding
+_EXACTLY_ORTHOGONAL = 1e-11  # rows that overlap by no more than this are left as they are
+_ORTHOGONALISING_DUST = 1e-14  # an amplitude below this, once rows are made orthogonal, is zero
+_MAX_ANGLE = 2.001 * math.pi  # 2π and a margin for rounding; a larger angle suggests degrees
 
-_NAMED = {
+_CNOT = np.eye(4)[[0, 1, 3, 2]]
+_TOFFOLI = np.eye(8)[[0, 1, 2, 3, 4, 5, 7, 6]]
+_FREDKIN = np.eye(8)[[0, 1, 2, 3, 4, 6, 5, 7]]
+_FIXED_GATES = {
     "cz": np.diag([1, 1, 1, -1]),
-    "ccz": np.diag([1] * 7 + [-1]),
+    "ccz": np.diag([1, 1, 1, 1, 1, 1, 1, -1]),
     "swap": np.eye(4)[[0, 2, 1, 3]],
-    **dict.fromkeys(("cnot", "cx"), np.eye(4)[[0, 1, 3, 2]]),
-    **dict.fromkeys(("toffoli", "ccx"), np.eye(8)[[0, 1, 2, 3, 4, 5, 7, 6]]),
-    **dict.fromkeys(("fredkin", "cswap"), np.eye(8)[[0, 1, 2, 3, 4, 6, 5, 7]]),
+    "cnot": _CNOT,
+    "cx": _CNOT,
+    "toffoli": _TOFFOLI,
+    "ccx": _TOFFOLI,
+    "fredkin": _FREDKIN,
+    "cswap": _FREDKIN,
 }
-_OTHER_GATE = r"c*(?:r?[xyz]|[hst]|not|phase)|\w+swap"  # is no slip, however like one of those
+_GATE_NAMES = [*_FIXED_GATES, "cphase"]
+
+_NAME_AND_ANGLE = re.compile(
+    r"\s*(?P<name>[a-z][a-z_-]*)\s*"
+    r"(?:\((?P<angle>[^;\n\[{]*)\))?\s*"  # perhaps brackets, around anything but a matrix
+)
+# Gates that exist but have no name here. However like a known name, these are not misspelt.
+_OTHER_GATE = re.compile(
+    r"c*(?:r?[xyz]|[hst]|not|phase)"  # a gate on one qubit, with any number of controls
+    r"|\w+swap"  # iswap and its relatives
+)
 
 
-def alternatives(value: Any) -> list[Any]:
-    """A list is several gates, unless it is one matrix."""
-    several = isinstance(value, list) and value and not _is_array(value)
-    return value if several else [value]
-
-
-def gate_file(value: Any, folder: Path) -> Path | None:
-    """The file that a gate names, if it does."""
-    is_name = isinstance(value, str) and re.fullmatch(
-        r"[^\n\[\]{};]+\.[A-Za-z]{1,4}", value.strip()
-    )
-    return folder / value.strip() if is_name else None
-
-
-def read_gate(
-    value: Any, rails: int | None, folder: Path, note: Callable[[str], None]
-) -> tuple[Rows, float]:
-    """What each basis state becomes, and the 1 − F that rounding can cause."""
+def read_gate(value: object, rails: int | None, folder: Path, note: Note) -> WrittenMap:
+    """Read a gate from a table, a name, a matrix or a file in `folder`."""
     if isinstance(value, dict):
         return _from_table(value, rails, note)
-    matrix, rounding = _matrix(value, rails or 2, folder, note)
-    basis = logical_basis("gate", len(matrix), rails or 2)
-    columns = (dict(zip(basis, column, strict=True)) for column in (matrix.T + 0j).tolist())
-    return dict(zip(basis, map(normalised, columns), strict=True)), rounding
-
-
-def _is_array(value: list[Any]) -> bool:
-    return all(isinstance(row, list) and not any(isinstance(c, list) for c in row) for row in value)
-
-
-def _matrix(
-    value: Any, rails: int, folder: Path, note: Callable[[str], None]
-) -> tuple[np.ndarray, float]:
-    if path := gate_file(value, folder):
-        matrix, deviation = load_unitary(path, note, doubt=_doubt_a_file)
-        return matrix, min(len(matrix) * deviation**2, 1e-2) * (deviation > 1e-12)
-    value = matrix_text(value)
-    if not isinstance(value, str):
+    rails = rails or 2
+    path = named_file(value, folder)
+    if path is not None:
+        return _from_file(path, rails, note)
+    text = matrix_text(value)
+    if text is None:
         raise HeraldError('gate must be a name like "cz", a matrix, or a [gate] table')
-    if named := re.fullmatch(r"\s*([a-z][a-z_-]*)\s*(?:\(([^;\n\[{]*)\))?\s*", value.lower()):
-        return _named(named[1], named[2], rails), 0.0
+    named = _NAME_AND_ANGLE.fullmatch(text.lower())
+    if named:
+        matrix = _named_matrix(named["name"], named["angle"], rails)
+        return WrittenMap(_rows_of(matrix, rails), rounding=0.0)
+    return _from_matrix_text(text, rails, note)
+
+
+def _from_file(path: Path, rails: int, note: Note) -> WrittenMap:
+    """Read a gate from a matrix file, whose distance from a unitary shows its rounding."""
+    matrix, deviation = load_unitary(path, note, doubt=_refuse_likely_fusion)
+    rounding = 0.0
+    if deviation > _EXACTLY_UNITARY:
+        rounding = min(len(matrix) * deviation**2, MAX_ROUNDING_INFIDELITY)
+    return WrittenMap(_rows_of(matrix, rails), rounding)
+
+
+def _from_matrix_text(text: str, rails: int, note: Note) -> WrittenMap:
+    """Read a gate from a matrix in the spec, whose typed digits show its rounding."""
     with located("gate"):
-        matrix = checked_unitary(matrix_from_text(value, note, _refuse_wide), "the gate", note)[0]
-    return matrix, min(typed_rounding(value.replace(",", " ")) / len(matrix), 1e-2)
+        typed = matrix_from_text(text, note, _refuse_wide)
+        matrix, _ = checked_unitary(typed, "the gate", note)
+    entries = text.replace(",", " ")  # a comma between entries must not pass for a decimal comma
+    rounding = min(typed_rounding(entries) / len(matrix), MAX_ROUNDING_INFIDELITY)
+    return WrittenMap(_rows_of(matrix, rails), rounding)
 
 
-def _refuse_wide(table: np.ndarray, _: np.ndarray) -> None:
+def _rows_of(matrix: np.ndarray, rails: int) -> Rows:
+    """Return what each logical basis state becomes under a unitary matrix."""
+    basis = logical_basis("gate", len(matrix), rails)
+    images = images_under(matrix + 0j, basis, basis)
+    return {signal: normalised(terms) for signal, terms in images.items()}
+
+
+def _refuse_wide(table: np.ndarray, _paired: np.ndarray) -> None:
+    """Refuse a table that is square only if its columns pair up as real and imaginary parts."""
     raise HeraldError(
         f"has {len(table)} rows of {table.shape[1]} numbers, but a gate is square. For a map to "
         "fewer qubits, use the key `operation`; for real and imaginary parts, write complex entries"
     )
 
 
-def _doubt_a_file(table: np.ndarray, paired: np.ndarray) -> None:
-    """A saved table has its parts apart, as a rule. But a fusion would have just these zeros."""
-    if paired.imag.any() and not table.any(axis=0).all():
+def _refuse_likely_fusion(table: np.ndarray, paired: np.ndarray) -> None:
+    """Refuse a file's wide table if it has a column of zeros, as the matrix of a fusion would.
+
+    Any other wide table in a file is taken to hold real and imaginary parts, as in `paired`.
+    """
+    has_zero_column = not table.any(axis=0).all()
+    if paired.imag.any() and has_zero_column:
         _refuse_wide(table, paired)
 
 
-def _named(name: str, argument: str | None, rails: int) -> np.ndarray:
-    if name not in (names := [*_NAMED, "cphase"]):
-        close = (
-            [] if re.fullmatch(_OTHER_GATE, name) else difflib.get_close_matches(name, names, n=1)
-        )
-        mend = f"did you mean `{close[0]}`?" if close else f"the names are {', '.join(names)}."
+def _named_matrix(name: str, angle_text: str | None, rails: int) -> np.ndarray:
+    """Return the matrix of a gate such as `cz` or `cphase(pi/4)`."""
+    if name not in _GATE_NAMES:
+        close = difflib.get_close_matches(name, _GATE_NAMES, n=1)
+        if close and not _OTHER_GATE.fullmatch(name):
+            mend = f"did you mean `{close[0]}`?"
+        else:
+            mend = f"the names are {', '.join(_GATE_NAMES)}."
         raise HeraldError(f"unknown gate `{excerpt(name)}`; {mend} For any other, give its matrix")
     if rails != 2:
         raise HeraldError(f"the gate {name} acts on qubits; with rails = {rails}, give its matrix")
-    if (name == "cphase") != bool(argument):
+    if name == "cphase" and angle_text:
+        return _controlled_phase(angle_text)
+    if name == "cphase" or angle_text:
         raise HeraldError(
             "of the named gates only cphase takes an angle, and needs one: cphase(pi/4)"
         )
-    if not argument:
-        return _NAMED[name]
+    return _FIXED_GATES[name]
+
+
+def _controlled_phase(angle_text: str) -> np.ndarray:
+    """Return diag(1, 1, 1, e^{iφ}) for the formula of an angle φ."""
     with located("gate"):
-        angle = parse_number(argument)
-    if angle.imag or abs(angle) > 2.001 * math.pi:
+        angle = parse_number(angle_text)
+    if angle.imag or abs(angle) > _MAX_ANGLE:
         raise HeraldError(
             "cphase takes an angle from -2*pi to 2*pi; for degrees, write cphase(45°)"
         )
     return np.diag([1, 1, 1, cmath.exp(1j * angle.real)])
 
 
-def table_rows(
-    name: str, table: dict[str, Any], rails: int | None
-) -> Iterator[tuple[State, str, Any]]:
-    """Each row's basis state, its place for a message, and what it is to become."""
-    if not table:
-        raise HeraldError(f'[{name}] needs rows like "10" = "|01>"')
-    seen: list[State] = []
-    for key, value in table.items():
-        if key.lower().replace("-", "_") in KEYS:
-            raise HeraldError(f"`{key}` stands inside [{name}]; move it above that line")
-        with located(name):
-            signal, *others = parse_ket(key, rails)
-        if others:
-            raise HeraldError(f"{name} row {excerpt(key)!r} must be a basis state")
-        if signal in seen:
-            raise HeraldError(f"{name} row {digits(signal)} is given twice; keep one")
-        seen.append(signal)
-        if not signal or len(signal) != len(seen[0]):
-            raise HeraldError(f"{name} row {excerpt(key)!r} needs as many modes as the other rows")
-        yield signal, f"{name} row {excerpt(key)}", value
-
-
-def logical_basis(name: str, size: int, rails: int, side: str = "rows") -> list[State]:
-    """The states that a matrix has a row, or a column, for."""
-    qubits = round(math.log(size, rails))
-    if size != rails**qubits or not qubits:
-        raise HeraldError(
-            f"{name} has {size} {side}, but a matrix on the logical basis has a power of "
-            f"{rails}; set `rails`, or write a [{name}] table of photon counts"
-        )
-    return list(map(tuple, code_states(qubits, rails).tolist()))
-
-
-def matrix_text(value: Any) -> Any:
-    """A TOML array of rows as text; anything else as it is."""
-    if isinstance(value, list) and _is_array(value):
-        return "[" + ", ".join(f"[{'; '.join(map(str, row))}]" for row in value) + "]"
-    return value
-
-
-def _from_table(
-    table: dict[str, Any], rails: int | None, note: Callable[[str], None]
-) -> tuple[Rows, float]:
+def _from_table(table: Fields, rails: int | None, note: Note) -> WrittenMap:
+    """Read a gate from a [gate] table, whose rows must be orthogonal to within their rounding."""
     rows: Rows = {}
     rounding = 0.0
-    for signal, place, value in table_rows("gate", table, rails):
-        rows[signal], own = read_state(value, place, rails)
-        rounding = max(rounding, own)
-    lengths = [
-        math.hypot(*map(abs, parse_superposition(v, rails).values())) for v in table.values()
-    ]
+    for row in table_rows("gate", table, rails):
+        image = read_state(row.value, row.place, rails)
+        rows[row.signal] = image.terms
+        rounding = max(rounding, image.rounding)
+    _note_dropped_weights(table, rails, note)
+
+    overlap, first, second = _largest_overlap(rows)
+    if overlap > _EXACTLY_ORTHOGONAL + 2 * math.sqrt(rounding):  # each row may be off by √rounding
+        raise HeraldError(
+            f"gate rows {digits(first)} and {digits(second)} overlap by {overlap:.2g}; a gate "
+            "takes different inputs to orthogonal outputs"
+        )
+    if overlap > _EXACTLY_ORTHOGONAL:
+        note(
+            f"the gate's rounded rows overlap by {overlap:.1e}; taking the nearest orthogonal rows"
+        )
+        rows = _orthogonalised(rows)
+    return WrittenMap(rows, rounding)
+
+
+def _note_dropped_weights(table: Fields, rails: int | None, note: Note) -> None:
+    """Tell the user if the rows of a table differ in length by more than rounding explains."""
+    lengths = [length_of(parse_superposition(str(value), rails)) for value in table.values()]
     if max(lengths) > (1 + MAX_ROUNDING) * min(lengths):
         note(
             f"the gate's rows have lengths from {min(lengths):.3g} to {max(lengths):.3g}. Each was "
             "normalised, so their weights are dropped; to keep them, use the key `operation`"
         )
-    overlap, first, second = _largest_overlap(rows)
-    if overlap > 1e-11 + 2 * math.sqrt(rounding):
-        raise HeraldError(
-            f"gate rows {digits(first)} and {digits(second)} overlap by {overlap:.2g}; a gate "
-            "takes different inputs to orthogonal outputs"
-        )
-    if overlap > 1e-11:
-        note(
-            f"the gate's rounded rows overlap by {overlap:.1e}; taking the nearest orthogonal rows"
-        )
-        rows = _orthogonalised(rows)
-    return rows, rounding
 
 
 def _largest_overlap(rows: Rows) -> tuple[float, State, State]:
-    users: dict[State, list[tuple[State, complex]]] = {}
+    """Return the largest |⟨a|b⟩| of two rows, and the basis states of the earlier and the later."""
+    # For each output state, the rows so far that have it, with its amplitude there.
+    earlier_rows: dict[State, list[tuple[State, complex]]] = {}
     largest: tuple[float, State, State] = (0.0, (), ())
-    for signal, target in rows.items():
+    for signal, image in rows.items():
         overlaps: dict[State, complex] = {}
-        for state, c in target:
-            for other, d in users.setdefault(state, []):
-                overlaps[other] = overlaps.get(other, 0) + c * d.conjugate()
-            users[state].append((signal, c))
-        largest = max([largest, *((abs(c), other, signal) for other, c in overlaps.items())])
+        for state, amplitude in image:
+            sharing = earlier_rows.setdefault(state, [])
+            for earlier, earlier_amplitude in sharing:
+                term = amplitude * earlier_amplitude.conjugate()
+                overlaps[earlier] = overlaps.get(earlier, 0) + term
+            sharing.append((signal, amplitude))
+        for earlier, overlap in overlaps.items():
+            largest = max(largest, (abs(overlap), earlier, signal))
     return largest
 
 
 def _orthogonalised(rows: Rows) -> Rows:
-    states = list(dict.fromkeys(state for target in rows.values() for state, _ in target))
-    matrix = np.array(
-        [[row.get(state, 0j) for state in states] for row in map(dict, rows.values())]
-    )
+    """Return the orthonormal rows that are nearest to the given ones."""
+    column_of: dict[State, int] = {}
+    for image in rows.values():
+        for state, _ in image:
+            column_of.setdefault(state, len(column_of))
+    matrix = np.zeros((len(rows), len(column_of)), dtype=complex)
+    for row, image in enumerate(rows.values()):
+        for state, amplitude in image:
+            matrix[row, column_of[state]] = amplitude
+
     nearest = nearest_unitary(matrix)
-    nearest[np.abs(nearest) < 1e-14] = 0
-    exact = (normalised(dict(zip(states, row, strict=True))) for row in nearest.tolist())
-    return dict(zip(rows, exact, strict=True))
+    nearest[np.abs(nearest) < _ORTHOGONALISING_DUST] = 0
+    images = images_under(nearest.T, list(rows), list(column_of))
+    return {signal: normalised(terms) for signal, terms in images.items()}

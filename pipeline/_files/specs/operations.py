@@ -1,67 +1,75 @@
 """An operation as a spec writes it: like a gate, but with any weights, and of any shape."""
 
 import math
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from pipeline._base.errors import HeraldError, located
 from pipeline._files.matrices.matrix import load_rectangle
-from pipeline._files.notation.expression import parse_superposition, typed_rounding
 from pipeline._files.notation.kets import Terms
-from pipeline._files.specs.gates import Rows, gate_file, logical_basis, matrix_text, table_rows
+from pipeline._files.specs.fields import Fields
+from pipeline._files.specs.maps import (
+    Note,
+    Rows,
+    TableRow,
+    WrittenMap,
+    images_under,
+    logical_basis,
+    matrix_text,
+    named_file,
+    table_rows,
+)
+from pipeline._files.specs.states import DUST, length_of, read_terms, rounding_infidelity
 from pipeline._model.states import State
 
-_DUST = 1e-15  # of the largest amplitude, as exp(i*pi) leaves
-_MAX_ROUNDING = 1e-2  # in 1 − F
 
-
-def read_operation(
-    value: Any, rails: int | None, folder: Path, note: Callable[[str], None]
-) -> tuple[Rows, float]:
-    """What each basis state becomes, with the longest row of length 1; and the rounding's 1 − F."""
+def read_operation(value: object, rails: int | None, folder: Path, note: Note) -> WrittenMap:
+    """Read an operation from a table, a matrix or a file, scaled to a longest row of length 1."""
     if isinstance(value, dict):
-        entries = list(table_rows("operation", value, rails))
-        rows = {signal: _terms(text, place, rails) for signal, place, text in entries}
-        typed = " ".join(str(text) for *_, text in entries)
-    else:
-        rows, typed = _from_matrix(value, rails or 2, folder, note)
-    lengths = [math.hypot(*map(abs, terms.values())) for terms in rows.values()]
-    if not 0 < (longest := max(lengths)) < math.inf:
-        raise HeraldError("the operation has no nonzero row; at least one input must give a state")
-    weighted = {
-        signal: tuple(
-            (state, c / longest) for state, c in terms.items() if abs(c) > _DUST * longest
-        )
-        for signal, terms in rows.items()
-    }
-    return weighted, min(
-        typed_rounding(typed) / max(longest * longest, _MAX_ROUNDING), _MAX_ROUNDING
-    )
+        return _from_table(value, rails)
+    return _from_matrix(value, rails or 2, folder, note)
 
 
-def _terms(value: Any, place: str, rails: int | None) -> Terms:
-    if str(value).strip() in ("", "0", "0.0"):
+def _from_table(table: Fields, rails: int | None) -> WrittenMap:
+    """Read an operation from an [operation] table."""
+    rows = list(table_rows("operation", table, rails))
+    images = {row.signal: _image_of(row, rails) for row in rows}
+    typed = " ".join(str(row.value) for row in rows)
+    return _scaled(images, typed)
+
+
+def _image_of(row: TableRow, rails: int | None) -> Terms:
+    """Return what a row of the table is to become; a row that must not fire has no terms."""
+    if str(row.value).strip() in ("", "0", "0.0"):
         return {}
-    if not isinstance(value, str):
+    if not isinstance(row.value, str):
         raise HeraldError(
-            f'{place} must be text in quotes, like "3|1>", or "0" if it must not fire'
+            f'{row.place} must be text in quotes, like "3|1>", or "0" if it must not fire'
         )
-    try:
-        return parse_superposition(value, rails)
-    except HeraldError as error:
-        raise HeraldError(f"{place} {error}") from None
+    return read_terms(row.value, row.place, rails)
 
 
-def _from_matrix(
-    value: Any, rails: int, folder: Path, note: Callable[[str], None]
-) -> tuple[dict[State, Terms], str]:
-    path, text = gate_file(value, folder), matrix_text(value)
-    if not isinstance(text, str) or (not path and text.strip().isalpha()):
+def _from_matrix(value: object, rails: int, folder: Path, note: Note) -> WrittenMap:
+    """Read an operation from a matrix on the logical basis, in the spec or in a file."""
+    path = named_file(value, folder)
+    text = matrix_text(value)
+    if text is None or text.strip().isalpha():  # operations have no names, as gates do
         raise HeraldError('operation must be a matrix like "[1 0; 0 0.5]", or an [operation] table')
     with located(path or "operation"):
-        matrix, text = load_rectangle(path or text, lambda remark: note(f"the operation {remark}"))
-    outputs = logical_basis("operation", len(matrix), rails)
-    inputs = logical_basis("operation", matrix.shape[1], rails, "columns")
-    columns = (dict(zip(outputs, column, strict=True)) for column in matrix.T.tolist())
-    return dict(zip(inputs, columns, strict=True)), text.replace(",", " ")
+        matrix, typed = load_rectangle(path or text, lambda remark: note(f"the operation {remark}"))
+    height, width = matrix.shape
+    outputs = logical_basis("operation", height, rails)
+    inputs = logical_basis("operation", width, rails, "columns")
+    # A comma between entries must not pass for a decimal comma.
+    return _scaled(images_under(matrix, inputs, outputs), typed.replace(",", " "))
+
+
+def _scaled(images: dict[State, Terms], typed: str) -> WrittenMap:
+    """Divide all rows by the length of the longest. `typed` is the text that they come from."""
+    longest = max(length_of(terms) for terms in images.values())
+    if not 0 < longest < math.inf:
+        raise HeraldError("the operation has no nonzero row; at least one input must give a state")
+    dust = DUST * longest
+    rows: Rows = {}
+    for signal, terms in images.items():
+        rows[signal] = tuple((state, c / longest) for state, c in terms.items() if abs(c) > dust)
+    return WrittenMap(rows, rounding_infidelity(typed, longest))

@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from pipeline._base.errors import HeraldError, located
 from pipeline._base.limits import MAX_PHOTONS
@@ -12,16 +11,24 @@ from pipeline._files.notation.expression import parse_number
 from pipeline._files.notation.kets import STATE_NAME, parse_counts
 from pipeline._files.notation.spellings import plain
 from pipeline._files.specs.checks import checked
-from pipeline._files.specs.fields import line, mode_list, parse_fields
+from pipeline._files.specs.fields import Fields, as_word, parse_fields, read_line, read_modes
 from pipeline._files.specs.goal import Goal, read_goal
-from pipeline._files.specs.states import read_state
+from pipeline._files.specs.states import WrittenState, first_state, number_state, read_state
 from pipeline._model.problem import Kind, Spec, Superposition
 from pipeline._model.sizes import check_counts, check_patterns, check_problem
 from pipeline._model.states import State, count_patterns, digits, ket, list_patterns
 
+# What shows that an input is a formula, and more than one list of counts.
+_FORMULA = re.compile(
+    r"\S.*\|"  # something before a ket,
+    r"|>.*\S"  # something after a ket,
+    rf"|{STATE_NAME}",  # or a name such as ghz(3)
+    re.DOTALL,
+)
 
-def parse_goal(text: str, default_name: str, folder: Path = Path(), **changes: Any) -> Goal:
-    """What a spec asks for, with `changes` to its keys.
+
+def parse_goal(text: str, default_name: str, folder: Path = Path(), **changes: object) -> Goal:
+    """Read what a spec asks for, with `changes` to its keys.
 
     Its input and herald are not read, unless it has remote modes, which only its input explains.
     """
@@ -29,163 +36,218 @@ def parse_goal(text: str, default_name: str, folder: Path = Path(), **changes: A
     goal = read_goal(fields, default_name, folder)
     if not goal.remote:
         return goal
-    given = _source(fields, goal.source_key)[0]
-    modes = _count_modes(goal, given)
-    places = {
-        "herald_modes": mode_list(fields, "herald_modes"),
-        "ancilla_modes": _ancilla_modes(fields, goal, len(given[0][0]), modes),
+    given = _read_source(fields, goal.source_key).terms
+    _check_size(goal, given)
+    modes_by_key = {
+        "herald_modes": read_modes(fields, "herald_modes"),
+        "ancilla_modes": _read_ancilla_modes(fields, goal, given),
     }
-    return replace(goal, given=given, given_modes={k: v for k, v in places.items() if v})
+    given_modes = {key: modes for key, modes in modes_by_key.items() if modes}
+    return replace(goal, given=given, given_modes=given_modes)
 
 
 def parse_spec(text: str, default_name: str, folder: Path = Path()) -> Spec:
-    """A whole spec, checked. `folder` is where a file that it names is looked for."""
+    """Read and check a whole spec. A file that it names is looked for in `folder`."""
     fields = parse_fields(text)
     goal = read_goal(fields, default_name, folder)
+    _check_source_key(fields, goal)
+    source = _read_source(fields, goal.source_key)
+    _check_size(goal, source.terms)
+    ancilla_modes = _read_ancilla_modes(fields, goal, source.terms)
+    patterns = _read_patterns(fields, goal, first_state(source.terms))
+    herald_modes = read_modes(fields, "herald_modes")
+
+    written = goal.problem(source.terms, patterns, herald_modes, ancilla_modes)
+    problem = checked(written, goal)
+    check_problem(problem)
+    return Spec(
+        name=goal.name,
+        problem=problem,
+        text=text,
+        description=read_line(fields, "description"),
+        best_known=_read_best_known(fields),
+        origin=read_line(fields, "origin"),
+        rounding=goal.rounding + source.rounding,
+        notes=goal.notes,
+    )
+
+
+def lists_patterns(spec: Spec) -> bool:
+    """Return whether a spec names its patterns one by one, and does not accept any."""
+    return not _accepts_any(parse_fields(spec.text), spec.problem.kind)
+
+
+def _check_source_key(fields: Fields, goal: Goal) -> None:
+    """Refuse a spec unless its photons stand under the key that its kind takes."""
     if goal.kind is Kind.STATE and "input" not in fields:
         raise HeraldError(
             'has no `input`; add a line like input = "1100"; `herald scan` can look for one'
         )
-    if {"input", "ancilla"} & set(fields) - {goal.source_key}:
+    wrong_key = "ancilla" if goal.kind is Kind.STATE else "input"
+    if wrong_key in fields:
         raise HeraldError(
             "a state takes `input`; a gate, a measurement or a fusion takes `ancilla`"
         )
-    ancilla, rounding = _source(fields, goal.source_key)
-    modes = _count_modes(goal, ancilla)
-    entries = _ancilla_modes(fields, goal, len(ancilla[0][0]), modes)
-    patterns = _patterns(fields, goal, ancilla[0][0])
-    problem = checked(
-        goal.problem(ancilla, patterns, mode_list(fields, "herald_modes"), entries), goal
-    )
-    check_problem(problem)
-    said = line(fields, "description"), _best_known(fields), line(fields, "origin")
-    return Spec(goal.name, problem, text, *said, goal.rounding + rounding, goal.notes)
 
 
-def lists_patterns(spec: Spec) -> bool:
-    """Whether its patterns were named one by one, and not left to the search."""
-    fields, free = parse_fields(spec.text), spec.problem.kind.gives_answers
-    default = "any" if free and "herald" not in fields else ""
-    return str(fields.get("accept", default)).strip().lower() != "any"
-
-
-def _count_modes(goal: Goal, ancilla: Superposition) -> int:
-    modes = len(goal.signals[0][0][0]) + len(ancilla[0][0])
-    photons = max(sum(signal[0][0]) for signal in goal.signals) + sum(ancilla[0][0])
-    check_counts(modes, 0 if goal.remote else photons)  # far photons are free; the rest comes later
-    if max(goal.remote, default=-1) >= modes:
-        raise HeraldError(
-            f"remote mode {goal.remote[-1]} does not exist: the modes are 0 to {modes - 1}, and "
-            f"`{goal.source_key}` must include the remote ones"
-        )
-    return modes
-
-
-def _source(fields: dict[str, Any], key: str) -> tuple[Superposition, float]:
+def _read_source(fields: Fields, key: str) -> WrittenState:
+    """Read the input or the ancilla, which is a list of counts or a superposition."""
     value = fields.get(key, "")
-    formula = rf"\|.*\||\S.*\||>.*\S|{STATE_NAME}"
-    if not (isinstance(value, str) and re.search(formula, plain(value).lower(), re.S)):
-        return ((_counts(value, key), 1 + 0j),), 0.0
-    state, rounding = read_state(value, key, None)
-    for term, _ in state:
-        if (len(term), sum(term)) != (len(first := state[0][0]), sum(first)):
+    is_formula = isinstance(value, str) and _FORMULA.search(plain(value).lower())
+    if not is_formula:
+        return WrittenState(number_state(_read_counts(value, key)), rounding=0.0)
+    source = read_state(value, key, rails=None)
+    first = first_state(source.terms)
+    for state, _ in source.terms:
+        if len(state) != len(first) or sum(state) != sum(first):
             raise HeraldError(
-                f"{key} terms {excerpt(ket(first))} and {excerpt(ket(term))} differ in their "
+                f"{key} terms {excerpt(ket(first))} and {excerpt(ket(state))} differ in their "
                 "numbers of modes or photons; every term needs the same"
             )
-    return state, rounding
+    return source
 
 
-def _patterns(fields: dict[str, Any], goal: Goal, ancilla: State) -> tuple[State, ...]:
+def _check_size(goal: Goal, ancilla: Superposition) -> None:
+    """Refuse more modes or photons than the limits allow, and remote modes that do not exist."""
+    modes = goal.count_modes(ancilla)
+    if goal.remote:
+        photons = 0  # far photons do not count, and `check_problem` counts the others
+    else:
+        signal_photons = max(sum(first_state(signal)) for signal in goal.signals)
+        photons = signal_photons + sum(first_state(ancilla))
+    check_counts(modes, photons)
+    if goal.remote and max(goal.remote) >= modes:
+        raise HeraldError(
+            f"remote mode {max(goal.remote)} does not exist: the modes are 0 to {modes - 1}, and "
+            f"`{goal.source_key}` must include the remote ones"
+        )
+
+
+def _read_ancilla_modes(
+    fields: Fields, goal: Goal, ancilla: Superposition
+) -> tuple[int, ...] | None:
+    """Return the mode that each of the ancilla's counts enters, or None if the spec names none."""
+    listed = read_modes(fields, "ancilla_modes")
+    if listed is None:
+        return None
+    if goal.kind is Kind.STATE:
+        raise HeraldError("a state has no ancilla, so no `ancilla_modes`; `input` lists every mode")
+    needed = len(first_state(ancilla))
+    if len(listed) != needed:
+        raise HeraldError(
+            f"ancilla_modes names {len(listed)} modes, but the ancilla has {needed}; list each"
+        )
+    modes = goal.count_modes(ancilla)
+    if len(set(listed)) < needed or max(listed, default=0) >= modes:
+        raise HeraldError(f"ancilla_modes must be different modes from 0 to {modes - 1}")
+    return listed
+
+
+def _read_patterns(fields: Fields, goal: Goal, ancilla: State) -> tuple[State, ...]:
+    """Return the herald patterns that a spec allows, by its `herald` or its `accept`."""
     if "herald" in fields and "accept" in fields:
         raise HeraldError(
             "has both `herald` and `accept`; keep `herald` for one pattern, or `accept`"
         )
-    accept = fields.get(
-        "accept", "any" if goal.kind.gives_answers and "herald" not in fields else None
-    )
-    most = goal.max_per_detector
-    if isinstance(accept, str) and accept.strip().lower() == "any":
-        return _every_pattern(goal, ancilla, most or MAX_PHOTONS)
-    if most is not None:
+    if _accepts_any(fields, goal.kind):
+        return _every_pattern(goal, ancilla, goal.max_per_detector or MAX_PHOTONS)
+    if goal.max_per_detector is not None:
         raise HeraldError('`max_per_detector` goes with accept = "any"; leave it out, or add that')
-    if accept is None:
-        herald = fields.get("herald", "")
-        if _means_several(herald):
-            raise HeraldError(
-                "`herald` is one list of counts, and a count has no leading zero; for several "
-                'patterns, write accept = ["10", "01"] or accept = "any"'
-            )
-        return (_counts(herald, "herald"),)
-    one = not isinstance(accept, list) or all(type(n) is int and n < 10 for n in accept)
-    if accept == [] or (isinstance(accept, str) and re.search("[A-Za-z]", plain(accept))):
+    if "accept" in fields:
+        return _read_accepted(fields["accept"])
+    herald = fields.get("herald", "")
+    if _means_several_patterns(herald):
+        raise HeraldError(
+            "`herald` is one list of counts, and a count has no leading zero; for several "
+            'patterns, write accept = ["10", "01"] or accept = "any"'
+        )
+    return (_read_counts(herald, "herald"),)
+
+
+def _accepts_any(fields: Fields, kind: Kind) -> bool:
+    """Return whether a spec leaves its patterns to the search, in words or by default."""
+    if "accept" in fields:
+        return as_word(fields["accept"]) == "any"
+    return kind.gives_answers and "herald" not in fields
+
+
+def _read_accepted(accept: object) -> tuple[State, ...]:
+    """Return the different patterns that `accept` lists, which must all be of one size."""
+    is_a_word = isinstance(accept, str) and re.search("[A-Za-z]", plain(accept))
+    if accept == [] or is_a_word:
         raise HeraldError('`accept` must be "any", or a list of patterns like ["1100", "0011"]')
-    patterns = tuple(_counts(item, "accept") for item in ([accept] if one else accept))
+    # [1, 0] is one pattern, but [10, 11] is two.
+    if isinstance(accept, list) and not all(map(_is_one_digit, accept)):
+        patterns = [_read_counts(item, "accept") for item in accept]
+    else:
+        patterns = [_read_counts(accept, "accept")]
     check_patterns(len(patterns))
+
+    first = patterns[0]
     for other in patterns:
-        for what, measure in (("lengths", len), ("numbers of photons", sum)):
-            if measure(other) != measure(patterns[0]):  # type: ignore[operator]
-                raise HeraldError(
-                    f"the accepted patterns {digits(patterns[0])} and {digits(other)} have "
-                    f"different {what}; all need the same"
-                )
+        if len(other) != len(first):
+            raise _unlike_patterns(first, other, "lengths")
+        if sum(other) != sum(first):
+            raise _unlike_patterns(first, other, "numbers of photons")
     return tuple(dict.fromkeys(patterns))
 
 
-def _means_several(herald: Any) -> bool:
+def _is_one_digit(item: object) -> bool:
+    return type(item) is int and item < 10
+
+
+def _unlike_patterns(first: State, other: State, difference: str) -> HeraldError:
+    """Return the error for two accepted patterns of different sizes."""
+    return HeraldError(
+        f"the accepted patterns {digits(first)} and {digits(other)} have "
+        f"different {difference}; all need the same"
+    )
+
+
+def _means_several_patterns(herald: object) -> bool:
+    """Return whether a `herald` is written as an `accept` would be: "any", or ["10", "01"]."""
     if not isinstance(herald, list):
-        return str(herald).strip().lower() in ("any", "all")
-    long = (isinstance(item, list | str) and len(item) > 1 for item in herald)
-    return len(herald) > 1 and all(long)
+        return as_word(herald) in ("any", "all")
+    all_are_patterns = all(isinstance(item, list | str) and len(item) > 1 for item in herald)
+    return len(herald) > 1 and all_are_patterns
 
 
-def _every_pattern(goal: Goal, ancilla: State, most: int) -> tuple[State, ...]:
-    """On the modes that the target leaves over, with the photons that it leaves over."""
+def _every_pattern(goal: Goal, ancilla: State, max_per_detector: int) -> tuple[State, ...]:
+    """Return every pattern of the photons that the target leaves over, on the modes it leaves."""
     row, leaving = goal.first_term
-    entering = goal.signals[row][0][0] + ancilla
-    modes, photons = len(entering) - len(leaving), sum(entering) - sum(leaving)
+    entering = first_state(goal.signals[row]) + ancilla
+    modes = len(entering) - len(leaving)
+    photons = sum(entering) - sum(leaving)
     if modes < 0 or photons < 0:
         raise HeraldError(
             f"the target has {sum(leaving)} photons in {len(leaving)} modes, but only "
             f"{sum(entering)} go into {len(entering)}; add to `{goal.source_key}`"
         )
-    if not (count := count_patterns(modes, photons, most)):
+    count = count_patterns(modes, photons, max_per_detector)
+    if count == 0:
+        mend = f"add modes to `{goal.source_key}`"
+        if modes > 0:
+            mend += ", or raise `max_per_detector`"
         raise HeraldError(
             f"the target leaves {photons} photons to be heralded, which do not fit into the "
-            f"{modes} modes that it leaves; add modes to `{goal.source_key}`"
-            + ", or raise `max_per_detector`"
-            * bool(modes)
+            f"{modes} modes that it leaves; {mend}"
         )
     check_patterns(count)
-    return tuple(list_patterns(modes, photons, most))
+    return tuple(list_patterns(modes, photons, max_per_detector))
 
 
-def _counts(value: Any, key: str) -> State:
+def _read_counts(value: object, key: str) -> State:
+    """Read photon counts that are written as text, as one number or as an array."""
     if isinstance(value, list) and all(type(item) in (int, str) for item in value):
-        value = "".join(f"{item}," for item in value)
-    if type(value) not in (int, str):
+        value = "".join(f"{item}," for item in value)  # the last comma keeps [12] one count
+    if type(value) not in (int, str):  # `isinstance` would let a bool pass for an int
         raise HeraldError(f'`{key}` must be photon counts, like "1100" or [1, 1, 0, 0]')
     with located(key):
         return parse_counts(str(value))
 
 
-def _ancilla_modes(
-    fields: dict[str, Any], goal: Goal, count: int, modes: int
-) -> tuple[int, ...] | None:
-    if (listed := mode_list(fields, "ancilla_modes")) is None:
-        return None
-    if goal.kind is Kind.STATE:
-        raise HeraldError("a state has no ancilla, so no `ancilla_modes`; `input` lists every mode")
-    if len(listed) != count:
-        raise HeraldError(
-            f"ancilla_modes names {len(listed)} modes, but the ancilla has {count}; list each"
-        )
-    if len(set(listed)) < count or max(listed, default=0) >= modes:
-        raise HeraldError(f"ancilla_modes must be different modes from 0 to {modes - 1}")
-    return listed
-
-
-def _best_known(fields: dict[str, Any]) -> float | None:
+def _read_best_known(fields: Fields) -> float | None:
+    """Read the best known success probability, if the spec gives one."""
     if "best_known" not in fields:
         return None
     with located("best_known"):

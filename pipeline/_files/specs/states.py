@@ -1,35 +1,82 @@
 """A state as a spec writes it: normalised, and with what its typed digits leave open."""
 
 import math
-from typing import Any
+from dataclasses import dataclass
 
 from pipeline._base.errors import HeraldError
 from pipeline._files.notation.expression import parse_superposition, typed_rounding
 from pipeline._files.notation.kets import Terms
 from pipeline._model.problem import Superposition
+from pipeline._model.states import State
+
+DUST = 1e-15  # an amplitude below this share of the largest is zero; exp(i*pi) leaves such a one
+MAX_ROUNDING_INFIDELITY = 1e-2  # the most 1 − F that is put down to rounded digits
+_LEAST_SQUARED_LENGTH = 1e-2  # limits how far normalising a short state magnifies its rounding
 
 
-def read_state(value: Any, place: str, rails: int | None) -> tuple[Superposition, float]:
-    """The state, and the 1 − F that its rounding can cause."""
+@dataclass(frozen=True, slots=True)
+class WrittenState:
+    """A normalised state, with the error that its typed digits allow."""
+
+    terms: Superposition
+    rounding: float  # the 1 − F that rounding can cause
+
+
+def read_state(value: object, place: str, rails: int | None) -> WrittenState:
+    """Read a state from its formula. `place` says in messages where the formula stands."""
     if not isinstance(value, str):
         raise HeraldError(f'{place} must be text in quotes, like "|10> + |01>"')
-    try:
-        terms = parse_superposition(value, rails)
-    except HeraldError as error:
-        raise HeraldError(f"{place} {error}") from None
+    terms = read_terms(value, place, rails)
     if not any(terms.values()):
         raise HeraldError(f"{place} is zero: its terms cancel")
-    length = math.hypot(*(part for c in terms.values() for part in (c.real, c.imag)))
-    return normalised(terms), min(typed_rounding(value) / max(length * length, 1e-2), 1e-2)
+    parts: list[float] = []
+    for amplitude in terms.values():
+        parts += [amplitude.real, amplitude.imag]
+    length = math.hypot(*parts)
+    return WrittenState(normalised(terms), rounding_infidelity(value, length))
+
+
+def read_terms(formula: str, place: str, rails: int | None) -> Terms:
+    """Return the amplitudes of a formula, not normalised. Any message begins with `place`."""
+    try:
+        return parse_superposition(formula, rails)
+    except HeraldError as error:
+        raise HeraldError(f"{place} {error}") from None
+
+
+def rounding_infidelity(formula: str, length: float) -> float:
+    """Return the 1 − F that a formula's rounded decimals can cause, once divided by `length`."""
+    squared_length = max(length * length, _LEAST_SQUARED_LENGTH)
+    return min(typed_rounding(formula) / squared_length, MAX_ROUNDING_INFIDELITY)
 
 
 def normalised(terms: Terms) -> Superposition:
-    """Without the terms that cancel, and the rounding dust of exp(i*pi)."""
+    """Return the state of unit length, without the terms that cancel or are only dust."""
     largest = max(max(abs(c.real), abs(c.imag)) for c in terms.values())
 
     def scaled(part: float) -> float:
-        return part / largest if abs(part / largest) > 1e-15 else 0.0
+        share = part / largest
+        return share if abs(share) > DUST else 0.0
 
     terms = {state: complex(scaled(c.real), scaled(c.imag)) for state, c in terms.items()}
-    norm = math.hypot(*map(abs, terms.values()))
-    return tuple((state, c / norm) for state, c in terms.items() if c)
+    length = length_of(terms)
+    return tuple((state, c / length) for state, c in terms.items() if c)
+
+
+def length_of(terms: Terms) -> float:
+    """Return √Σ|c|² over the amplitudes c."""
+    return math.hypot(*map(abs, terms.values()))
+
+
+def number_state(state: State) -> Superposition:
+    """Return the superposition whose only term is this number state."""
+    return ((state, 1 + 0j),)
+
+
+def first_state(superposition: Superposition) -> State:
+    """Return the photon counts of a superposition's first term.
+
+    All terms of an input have the same numbers of modes and photons, so the first stands for all.
+    """
+    state, _ = superposition[0]
+    return state
