@@ -1,48 +1,96 @@
 """How much memory the solver in mode space needs, worked out without building it."""
 
-from functools import reduce
+from math import ceil
 
 import numpy as np
 
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.states import count_states
 
-_REFINING_BYTES = 2**28
+_COMPLEX_BYTES = 16
+
+# The patterns that Newton's method takes at once.
+_REFINING_BYTES = 2**28  # it takes as many as fit into this
+_LEAST_REFINED = 1 / 8  # it takes this share of all patterns, even if they do not fit
+_VECTORS_PER_PATTERN = 8  # each as long as the pattern's amplitudes
+
+# The allowances that the estimate makes.
+_BYTES_PER_VALUE = 256  # a value of a tape and its adjoint, each in eight complex lanes
+_BYTES_PER_PRODUCT = 16  # its indices; a value has at most one product for each column of V
+_RUNS_AT_ONCE = 8  # the runs whose aims are counted
+_BYTES_PER_ENTRY_PAIR = 256  # Newton's square matrices, for each pair of entries of V
+_OTHER_BYTES = 2**20  # all the small arrays
 
 
 def most_refined(problem: Problem) -> int:
-    """How many patterns Newton's method takes at once: as many as fit, or an eighth of all."""
+    """Return how many patterns Newton's method takes at once: all that fit, or an eighth of all."""
     patterns = len(problem.patterns)
-    return min(patterns, max(-(-patterns // 8), _REFINING_BYTES // _part_bytes(problem)))
-
-
-def _part_bytes(problem: Problem) -> int:
-    """Of one pattern in Newton's method, which has eight vectors of its amplitudes."""
-    return 8 * 16 * problem.count_outcomes()
+    fitting = _REFINING_BYTES // _pattern_bytes(problem)
+    least = ceil(_LEAST_REFINED * patterns)
+    return min(patterns, max(least, fitting))
 
 
 def mode_bytes(problem: Problem) -> int:
-    """The tapes, the aims of a few runs, and Newton's method."""
-    values, signals = _tape_values(problem, 0), len(problem.signal_modes)
-    values += _tape_values(problem, 1) if problem.herald_photons else 0
-    columns, patterns = len(problem.occupied_modes), len(problem.patterns)
-    directions, amplitudes = problem.modes * columns, problem.count_outcomes()
-    support = sum(len(row) for target in problem.targets for row in target)
+    """Return an estimate of the bytes for the tapes, the aims of a few runs and Newton's method."""
+    aims = _RUNS_AT_ONCE * _aim_bytes(problem)
+    return _tape_bytes(problem) + aims + _newton_bytes(problem) + _OTHER_BYTES
+
+
+def _pattern_bytes(problem: Problem) -> int:
+    """Return the bytes that one pattern takes in Newton's method."""
+    return _VECTORS_PER_PATTERN * _COMPLEX_BYTES * problem.count_outcomes()
+
+
+def _aim_bytes(problem: Problem) -> int:
+    """Return the bytes of one run's aims, which hold only the amplitudes that targets use."""
     if problem.correction is Correction.QUBITS:
         support = len(problem.inputs) * problem.rails**problem.qubits
-    aims = 16 * patterns * len(problem.targets) * min(support, amplitudes)
-    jacobian = 16 * (problem.herald_photons + signals) * columns * amplitudes
-    newton = jacobian + _part_bytes(problem) * most_refined(problem) + 256 * directions**2
-    return values * (256 + 16 * columns) + 8 * aims + newton + 2**20
+    else:
+        support = sum(len(row) for target in problem.targets for row in target)
+    support = min(support, problem.count_outcomes())
+    return _COMPLEX_BYTES * len(problem.patterns) * len(problem.targets) * support
 
 
-def _tape_values(problem: Problem, omitted: int) -> int:
-    """Of the tape that omits so many of the herald's photons."""
-    values, signals = 0, len(problem.signal_modes)
+def _newton_bytes(problem: Problem) -> int:
+    """Return the bytes of one pattern's Jacobian, all patterns' vectors and the square matrices."""
+    columns = len(problem.occupied_modes)
+    rows = problem.herald_photons + len(problem.signal_modes)  # those of V that one pattern uses
+    jacobian = _COMPLEX_BYTES * rows * columns * problem.count_outcomes()
+    vectors = _pattern_bytes(problem) * most_refined(problem)
+    entries = problem.modes * columns
+    return jacobian + vectors + _BYTES_PER_ENTRY_PAIR * entries**2
+
+
+def _tape_bytes(problem: Problem) -> int:
+    """Return the bytes of the whole tape, and of the one that omits a photon of the herald."""
+    values = _count_tape_values(problem, omitted=0)
+    if problem.herald_photons:
+        values += _count_tape_values(problem, omitted=1)
+    return values * (_BYTES_PER_VALUE + _BYTES_PER_PRODUCT * len(problem.occupied_modes))
+
+
+def _count_tape_values(problem: Problem, omitted: int) -> int:
+    """Return the number of values in the tape that omits so many of the herald's photons."""
+    values = 0
     for state in problem.input_terms.tolist():
-        left = reduce(np.convolve, (np.ones(count + 1) for count in state), np.ones(1))
-        for taken, terms in enumerate(left[: len(left) - omitted].tolist()):
-            deep = max(taken + omitted - problem.herald_photons, 0)
-            paths = problem.rails**deep if problem.postselect else count_states(signals, deep)
-            values += int(terms) * paths
+        remainders = _count_remainders(state)
+        for taken in range(len(remainders) - omitted):
+            # The herald's photons are taken first, along one path. The others branch.
+            signal_photons = max(taken + omitted - problem.herald_photons, 0)
+            if problem.postselect:
+                paths = problem.rails**signal_photons
+            else:
+                paths = count_states(len(problem.signal_modes), signal_photons)
+            values += remainders[taken] * paths
     return values
+
+
+def _count_remainders(state: list[int]) -> list[int]:
+    """Return for each d how many Fock states can remain of this one after d photons are taken.
+
+    These are the coefficients of Π (1 + x + … + x^n), over the photon numbers n of its modes.
+    """
+    coefficients = np.ones(1)
+    for photons in state:
+        coefficients = np.convolve(coefficients, np.ones(photons + 1))
+    return [int(coefficient) for coefficient in coefficients]

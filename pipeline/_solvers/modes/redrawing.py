@@ -13,77 +13,127 @@ from pipeline._model.problem import Correction, Problem
 from pipeline._solvers.modes.starts.grouped import Grouping
 
 # Each descent draws its first stage from these ranges, since the best values vary with the target.
-_TEMPERING = 0.1, 0.25  # β; higher, one pattern takes over, and lower, none becomes exact
-_POWER_A_PHOTON, _BALANCE = (0.6, 1.3), (2.0, 4.0)  # p, and κ
-_POWER_A_PHOTON_UNBALANCED = 1.4, 2.2  # without κ, only a higher p keeps a run out of traps
+_TEMPERING = (0.1, 0.25)  # β; higher, one pattern takes over, and lower, none becomes exact
+_BALANCE = (2.0, 4.0)  # κ
+_POWER_PER_PHOTON = (0.6, 1.3)  # p / n
+_POWER_PER_PHOTON_UNBALANCED = (1.4, 2.2)  # without κ, only a higher p keeps a run out of traps
 
+# The sample of patterns on which a descent begins.
 _LEAST_SAMPLE = 8  # patterns; with four, a descent finds what suits those alone
-_AMPLITUDES_AN_UNKNOWN = 8  # so does a sample with fewer than this
-# A run ends once so many descents in a row, for each photon, have brought no gain; or sooner, once
-# so many have come back to the same P, which shows a basin too wide to be left.
-_FAILURES, _RETURNS = 8, 1.5
+_AMPLITUDES_PER_UNKNOWN = 8  # with fewer for each entry of V, the result suits only the sample
+
+# A run ends once either count is reached since its last gain.
+_FAILURES_PER_PHOTON = 8  # descents that have brought no gain
+_RETURNS_PER_PHOTON = 1.5  # descents back to the best P, which shows a basin too wide to be left
+
 _GOOD_ENOUGH = 0.8  # of the latest P, to go on from; the way to a better scheme may lead downhill
 _SAME = 0.003  # a descent's P is good to this share
 _BACK_A_STAGE = 0.1  # of p, when more patterns join and may have to be drawn in
 
 
 @dataclass(frozen=True, slots=True)
-class Descended:
+class DescentSettings:
+    """How one descent begins, and when it is given up."""
+
+    power: float  # the first p
+    to_beat: float  # the descent is given up once it cannot reach this P
+    tempering: float = 1.0  # β of the first stage
+    balance: float = 0.0  # κ of the first stage
+
+
+@dataclass(frozen=True, slots=True)
+class DescentResult:
     """Where a descent has ended."""
 
     matrix: np.ndarray  # V
     probability: float  # 0 unless it has converged
-    power: float
+    power: float  # the p that it has reached
     iterations: int
 
 
-Descend = Callable[..., Descended]  # from V and patterns, with fields of RUN as keywords
+# One descent, from V and on the patterns with the given numbers.
+Descend = Callable[[np.ndarray, np.ndarray, DescentSettings], DescentResult]
 
 
 class Redrawer:
+    """The maker of a problem's grouped runs. A run ends early once `stopped` returns true."""
+
     def __init__(self, problem: Problem, descend: Descend, stopped: Callable[[], bool]) -> None:
-        self._descend, self._stopped, self._grouping = descend, stopped, Grouping(problem)
+        self._descend = descend
+        self._stopped = stopped
+        self._grouping = Grouping(problem)
         self._photons = problem.photons
         # A unitary on each qubit changes the sizes of the terms that κ compares.
         self._balanced = problem.correction is not Correction.QUBITS
         unknowns = problem.modes * len(problem.occupied_modes)
-        needed = _AMPLITUDES_AN_UNKNOWN * unknowns / problem.count_outcomes()
-        self._sample = _LEAST_SAMPLE * ceil(needed / _LEAST_SAMPLE)
+        needed_patterns = _AMPLITUDES_PER_UNKNOWN * unknowns / problem.count_outcomes()
+        self._sample_size = _LEAST_SAMPLE * ceil(needed_patterns / _LEAST_SAMPLE)
 
-    def run(self, start: np.ndarray, rng: np.random.Generator) -> Descended:
-        """The best descent. Until one has converged, each has a new start."""
-        best = latest = self._attempt(start, 0.0, rng)
-        failures, returns, iterations = 0, 0, best.iterations
-        while max(failures / _FAILURES, returns / _RETURNS) < self._photons and not self._stopped():
-            grouping, found = self._grouping, latest.probability
-            start = grouping.redraw(rng, latest.matrix) if found else grouping.draw(rng)
-            result = self._attempt(start, found, rng)
-            failures, iterations = failures + 1, iterations + result.iterations
-            latest = result if result.probability else latest
+    def run(self, start: np.ndarray, rng: np.random.Generator) -> DescentResult:
+        """Return the best descent of one grouped run, with the iterations of all its descents.
+
+        Its p is lowered by a stage, ready for a last descent on all the problem's patterns.
+        """
+        best = self._attempt(start, 0.0, rng)
+        latest = best  # the last descent that converged, if any has
+        iterations = best.iterations
+        failures = 0
+        returns = 0
+        while not self._is_finished(failures, returns):
+            if latest.probability:
+                start = self._grouping.redraw(rng, latest.matrix)
+            else:
+                start = self._grouping.draw(rng)
+            result = self._attempt(start, latest.probability, rng)
+            iterations += result.iterations
+            if result.probability:
+                latest = result
+
             if result.probability > (1 + _SAME) * best.probability:
-                best, failures, returns = result, 0, 0
-            elif result.probability > (1 - _SAME) * best.probability:
-                returns += 1
+                best = result
+                failures = 0
+                returns = 0
+            else:
+                failures += 1
+                if result.probability > (1 - _SAME) * best.probability:
+                    returns += 1
         return replace(best, power=_BACK_A_STAGE * best.power, iterations=iterations)
 
-    def _attempt(self, start: np.ndarray, found: float, rng: np.random.Generator) -> Descended:
-        """A sample of the group's patterns is enough to find the structure. Then all join."""
-        patterns, to_beat = self._grouping.patterns, _GOOD_ENOUGH * found
-        sample = rng.permutation(patterns)[: self._sample]
-        share = len(sample) / len(patterns)
-        powers = _POWER_A_PHOTON if self._balanced else _POWER_A_PHOTON_UNBALANCED
-        first = self._descend(
-            start,
-            sample,
-            power=self._photons * rng.uniform(*powers),
-            tempering=rng.uniform(*_TEMPERING),
-            balance=rng.uniform(*_BALANCE) * self._balanced,
-            to_beat=share * to_beat,
+    def _is_finished(self, failures: int, returns: int) -> bool:
+        """Return whether a run with these counts since its last gain is to end."""
+        return (
+            failures >= _FAILURES_PER_PHOTON * self._photons
+            or returns >= _RETURNS_PER_PHOTON * self._photons
+            or self._stopped()
         )
-        if not first.probability or share == 1:
-            return first
-        if abs(first.probability / share - found) < _SAME * found:  # back where it was, as a rule
-            return replace(first, probability=found)
-        power = _BACK_A_STAGE * first.power
-        last = self._descend(first.matrix, patterns, power=power, to_beat=to_beat)
-        return replace(last, iterations=first.iterations + last.iterations)
+
+    def _attempt(
+        self, start: np.ndarray, latest_probability: float, rng: np.random.Generator
+    ) -> DescentResult:
+        """Descend on a sample of the grouping's patterns, to find the structure, then on all."""
+        patterns = self._grouping.patterns
+        to_beat = _GOOD_ENOUGH * latest_probability
+        sample = rng.permutation(patterns)[: self._sample_size]
+        share = len(sample) / len(patterns)
+        on_sample = self._descend(start, sample, self._draw_settings(share * to_beat, rng))
+        if not on_sample.probability or share == 1:
+            return on_sample
+
+        # With the P that it came from, the descent is as a rule back at the same scheme.
+        expected_probability = on_sample.probability / share
+        if abs(expected_probability - latest_probability) < _SAME * latest_probability:
+            return replace(on_sample, probability=latest_probability)
+
+        settings = DescentSettings(power=_BACK_A_STAGE * on_sample.power, to_beat=to_beat)
+        on_all = self._descend(on_sample.matrix, patterns, settings)
+        return replace(on_all, iterations=on_sample.iterations + on_all.iterations)
+
+    def _draw_settings(self, to_beat: float, rng: np.random.Generator) -> DescentSettings:
+        """Return a random p, β and κ for a descent's first stage."""
+        power_range = _POWER_PER_PHOTON if self._balanced else _POWER_PER_PHOTON_UNBALANCED
+        power = self._photons * rng.uniform(*power_range)
+        tempering = rng.uniform(*_TEMPERING)
+        balance = rng.uniform(*_BALANCE)  # drawn even if unused: a seed's runs depend on that
+        if not self._balanced:
+            balance = 0.0
+        return DescentSettings(power=power, to_beat=to_beat, tempering=tempering, balance=balance)

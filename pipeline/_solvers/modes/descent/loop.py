@@ -13,69 +13,90 @@ from pipeline._base.kernels.linear import copy_columns, entry, orthonormalise, s
 from pipeline._model.status import Status
 from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.tape import Tape
-from pipeline._solvers.modes.batch import Batch, count_iteration, record
+from pipeline._solvers.modes.batch import NO_TARGET, Batch, count_iteration, record
 from pipeline._solvers.modes.descent.lbfgs import TRIAL, TRIAL_SLOPE, accept, is_acceptable, propose
-from pipeline._solvers.modes.descent.merit import FAR, NEGLIGIBLE, Merit, evaluate, log_term
+from pipeline._solvers.modes.descent.merit import evaluate
 from pipeline._solvers.modes.descent.schedule import (
     GO_ON,
     NEXT_STAGE,
     RESTART,
     Schedule,
-    flatness,
+    flat_slope,
     judge,
 )
+from pipeline._solvers.modes.descent.slots import FAR, FREE, MeritWorkspace, log_term
 from pipeline._solvers.modes.descent.stiefel import Chart, pull_back, to_isometry
-from pipeline._solvers.modes.descent.symmetry import Symmetries
+from pipeline._solvers.modes.descent.symmetry import NO_SYMMETRY, Symmetries
 
+_NEGLIGIBLE = 10.0  # a term rests once its log is this far below the largest term's
 _SURVEY_EVERY = 8  # iterations, between two looks at the resting patterns
 _KICK = 0.02  # takes a run off its symmetry, which may hold it on a saddle
 _ROUNDING = 2e-16  # of the merit, for each unit of it and of p
 _CONVERGED = Status.CONVERGED.value
 
 
-class Descent(NamedTuple):
-    """All the memory of the descent. The arrays have a row for each slot, but for the last."""
+class DescentWorkspace(NamedTuple):
+    """All the memory of the descent."""
 
-    merit: Merit
+    merit: MeritWorkspace
     chart: Chart
-    searches: np.ndarray  # of the type SEARCH
-    stages: np.ndarray  # of the type STAGE
-    vectors: np.ndarray  # [slot, VECTORS]: flat
-    points: np.ndarray  # the same memory, as lanes
-    triangle: np.ndarray  # [N, N]
+    searches: np.ndarray  # [slot], of the type SEARCH
+    stages: np.ndarray  # [slot], of the type STAGE
+    vectors: np.ndarray  # [slot, VECTORS]: the vectors of L-BFGS, flat
+    points: np.ndarray  # [slot, VECTORS]: the memory of `vectors`, as matrices of lanes
+    triangle: np.ndarray  # [N, N]: scratch for Gram-Schmidt
 
 
 @kernel
 def descend(
-    tape: Tape, cone: Cone, work: Descent, schedule: Schedule, symmetries: Symmetries, batch: Batch
+    tape: Tape,
+    cone: Cone,
+    work: DescentWorkspace,
+    schedule: Schedule,
+    symmetries: Symmetries,
+    batch: Batch,
 ) -> None:
-    """A run that is left `converged` has the patterns that refinement should try in `choices`."""
-    merit, waiting = work.merit, 0
+    """Take every run of the batch through its descent, in place.
+
+    A run that is left `converged` has the patterns that refinement should try in `choices`.
+    """
+    merit = work.merit
+    next_run = 0
     while True:
         busy = False
         for slot in range(len(merit.slots)):
             status = merit.slots[slot]
-            if status.run < 0 and waiting < len(batch.runs):
-                status.run, work.stages[slot].restarts, waiting = waiting, 0, waiting + 1
+            if status.run < 0 and next_run < len(batch.runs):
+                status.run = next_run
+                next_run += 1
+                work.stages[slot].restarts = 0
                 _start(work, symmetries, batch, slot)
             if status.run >= 0:
-                busy, point, matrix = True, work.points[slot, TRIAL], merit.matrices[slot]
+                busy = True
+                point = work.points[slot, TRIAL]
+                matrix = merit.matrices[slot]
                 to_isometry(work.chart, slot, symmetries, status.symmetry, point, matrix)
         if not busy:
             return
+
         evaluate(tape, cone, merit, batch)
         for slot in range(len(merit.slots)):
             if merit.slots[slot].run >= 0:
-                ended = _step(work, schedule, symmetries, batch, slot)
-                _steer(work, schedule, symmetries, batch, slot, ended)
+                stage_ended = _step(work, schedule, symmetries, batch, slot)
+                _follow_schedule(work, schedule, symmetries, batch, slot, stage_ended)
 
 
 @inlined
-def _start(work: Descent, symmetries: Symmetries, batch: Batch, slot: int) -> None:
+def _start(work: DescentWorkspace, symmetries: Symmetries, batch: Batch, slot: int) -> None:
+    """Put the slot's run at its start, with its constraints and the settings of its first stage."""
     status = work.merit.slots[slot]
-    run, symmetry = batch.runs[status.run], symmetries.numbers[status.run]
-    status.real, status.symmetry, status.tempering = run.real, symmetry, run.tempering
-    status.balance, work.stages[slot].number = run.balance, 0
+    run = batch.runs[status.run]
+    symmetry = symmetries.numbers[status.run]
+    status.real = run.real
+    status.symmetry = symmetry
+    status.tempering = run.tempering
+    status.balance = run.balance
+    work.stages[slot].number = 0
     for number, pattern in enumerate(batch.patterns[status.run]):
         term = work.merit.terms[slot, number]
         term.copies = symmetries.copies[symmetry, pattern] if symmetry >= 0 else 1.0
@@ -84,91 +105,129 @@ def _start(work: Descent, symmetries: Symmetries, batch: Batch, slot: int) -> No
 
 
 @inlined
-def _begin_stage(work: Descent, batch: Batch, slot: int, matrix: np.ndarray) -> None:
+def _begin_stage(work: DescentWorkspace, batch: Batch, slot: int, matrix: np.ndarray) -> None:
+    """Begin L-BFGS afresh from `matrix`, at the run's p and with a look at every pattern."""
     status = work.merit.slots[slot]
-    status.power, status.survey, status.floor = batch.runs[status.run].power, True, -FAR
-    work.searches[slot].fresh, work.stages[slot].began = True, batch.runs[status.run].iterations
+    run = batch.runs[status.run]
+    status.power = run.power
+    status.survey = True
+    status.floor = -FAR
+    work.searches[slot].fresh = True
+    work.stages[slot].began = run.iterations
     copy_columns(matrix, work.points[slot, TRIAL], work.points.shape[2])
 
 
 @inlined
 def _step(
-    work: Descent, schedule: Schedule, symmetries: Symmetries, batch: Batch, slot: int
+    work: DescentWorkspace, schedule: Schedule, symmetries: Symmetries, batch: Batch, slot: int
 ) -> bool:
-    """Take in the merit at the trial point, and name the next. True if this stage has ended."""
-    merit, search, vectors = work.merit, work.searches[slot], work.vectors[slot]
+    """Take in the merit at the trial point, and name the next. Return if the stage has ended."""
+    merit = work.merit
+    search = work.searches[slot]
+    vectors = work.vectors[slot]
     status = merit.slots[slot]
-    run, history = batch.runs[status.run], batch.history[status.run]
-    trial = -(status.top + np.log(status.sum)) / status.tempering if status.sum > 0 else FAR
-    if is_acceptable(search, trial):
-        slope, gradient = work.points[slot, TRIAL_SLOPE], merit.gradients[slot]
+    run = batch.runs[status.run]
+    history = batch.history[status.run]
+
+    trial_value = -(status.top + np.log(status.sum)) / status.tempering if status.sum > 0 else FAR
+    if is_acceptable(search, trial_value):
+        slope = work.points[slot, TRIAL_SLOPE]
+        gradient = merit.gradients[slot]
         pull_back(work.chart, slot, symmetries, status.symmetry, run.order, gradient, slope)
-        value, resting = _sum_up(merit, batch, slot)
+        value, any_resting = _sum_terms(merit, batch, slot)
         if not search.fresh:
             count_iteration(run, history)
         elif not run.entries:
             record(run, history)
-        if not accept(search, vectors, value) > flatness(schedule, work.stages[slot], run):
-            if status.survey or not resting:
+
+        slope_length = accept(search, vectors, value)
+        if not slope_length > flat_slope(schedule, work.stages[slot], run):
+            if status.survey or not any_resting:
                 return True
-            _begin_stage(work, batch, slot, merit.matrices[slot])  # for a last look at all
+            # A stage ends only after a last look at the resting patterns.
+            _begin_stage(work, batch, slot, merit.matrices[slot])
             return False
         status.survey = run.iterations % _SURVEY_EVERY == 0
-    status.survey |= not status.sum > 0
+
+    status.survey |= not status.sum > 0  # no term is active, so look at them all
     propose(search, vectors)
-    return not -search.stride * search.descent > _ROUNDING * (status.power + abs(search.value))
+    predicted_gain = -search.stride * search.descent
+    rounding = _ROUNDING * (status.power + abs(search.value))
+    return not predicted_gain > rounding
 
 
 @inlined
-def _sum_up(merit: Merit, batch: Batch, slot: int) -> tuple[float, bool]:
+def _sum_terms(merit: MeritWorkspace, batch: Batch, slot: int) -> tuple[float, bool]:
     """Let the negligible terms rest, and give the run its P and mean 1 − F.
 
-    Return the merit, and whether any term rests.
+    Return the merit of the terms that stay active, and whether any term rests. The means of log F
+    and of D are weighted with the untempered terms.
     """
     status = merit.slots[slot]
-    run, status.floor = batch.runs[status.run], status.top - NEGLIGIBLE
-    tempered = total = log_fidelity = divergence = 0.0
-    resting = False
+    run = batch.runs[status.run]
+    status.floor = status.top - _NEGLIGIBLE
+
+    tempered_sum = 0.0
+    total_weight = 0.0
+    log_fidelity_sum = 0.0
+    divergence_sum = 0.0
+    any_resting = False
     for number in range(batch.patterns.shape[1]):
         term = merit.terms[slot, number]
         term.active = term.active and log_term(merit, slot, number) > status.floor
-        resting |= term.copies > 0 and not term.active
+        any_resting |= term.copies > 0 and not term.active
         if term.active:
-            weight = np.exp(log_term(merit, slot, number) - status.top)
-            tempered += term.copies * weight
-            weight = term.copies * (
-                weight if status.tempering == 1 else weight ** (1 / status.tempering)
-            )
-            total, log_fidelity = total + weight, log_fidelity + weight * term.log_fidelity
-            divergence += weight * term.divergence
-    if not total > 0:
-        run.infidelity, run.probability = 1.0, 0.0
+            tempered = np.exp(log_term(merit, slot, number) - status.top)
+            tempered_sum += term.copies * tempered
+            untempered = tempered if status.tempering == 1 else tempered ** (1 / status.tempering)
+            weight = term.copies * untempered
+            total_weight += weight
+            log_fidelity_sum += weight * term.log_fidelity
+            divergence_sum += weight * term.divergence
+    if not total_weight > 0:
+        run.infidelity = 1.0
+        run.probability = 0.0
         return FAR, False
-    log_fidelity /= total
-    log_probability = status.top / status.tempering + np.log(total) - status.power * log_fidelity
-    log_probability += status.balance * divergence / total
+
+    # P is the sum of the untempered terms, with the means of F^p and e^{−κD} divided out.
+    log_fidelity = log_fidelity_sum / total_weight
+    log_untempered_sum = status.top / status.tempering + np.log(total_weight)
+    log_probability = log_untempered_sum - status.power * log_fidelity
+    log_probability += status.balance * divergence_sum / total_weight
     run.infidelity = max(-np.expm1(log_fidelity), 0.0)
     run.probability = min(np.exp(log_probability), 1.0)
-    return -(status.top + np.log(tempered)) / status.tempering, resting
+    value = -(status.top + np.log(tempered_sum)) / status.tempering
+    return value, any_resting
 
 
 @inlined
-def _steer(
-    work: Descent, schedule: Schedule, symmetries: Symmetries, batch: Batch, slot: int, ended: bool
+def _follow_schedule(
+    work: DescentWorkspace,
+    schedule: Schedule,
+    symmetries: Symmetries,
+    batch: Batch,
+    slot: int,
+    stage_ended: bool,
 ) -> None:
-    """Do what the schedule says."""
+    """Let the run go on, begin its next stage, restart it or end it, as the schedule says."""
     status = work.merit.slots[slot]
     run = batch.runs[status.run]
-    verdict = judge(schedule, work.stages[slot], run, ended)
-    if verdict < 0 and run.iterations >= batch.limit[0]:
+    verdict = judge(schedule, work.stages[slot], run, stage_ended)
+    unfinished = verdict < 0
+    if unfinished and run.iterations >= batch.limit[0]:
         verdict = Status.ITERATION_LIMIT.value
     if verdict == GO_ON:
         return
-    if verdict == _CONVERGED and not schedule.fixed and (status.real or status.symmetry >= 0):
-        _release(work, batch, slot)
+
+    constrained = status.real or status.symmetry >= 0
+    if verdict == _CONVERGED and not schedule.fixed and constrained:
+        _drop_constraints(work, batch, slot)
         verdict = NEXT_STAGE
+
     if verdict == NEXT_STAGE:
-        status.tempering, status.balance = 1.0, 0.0
+        # Only the first stage is tempered and balanced.
+        status.tempering = 1.0
+        status.balance = 0.0
         _begin_stage(work, batch, slot, work.merit.matrices[slot])
     elif verdict == RESTART:
         _start(work, symmetries, batch, slot)
@@ -179,11 +238,16 @@ def _steer(
 
 
 @inlined
-def _release(work: Descent, batch: Batch, slot: int) -> None:
-    status, matrix, modes = work.merit.slots[slot], work.merit.matrices[slot], len(work.triangle)
-    status.real, status.symmetry = False, -1
+def _drop_constraints(work: DescentWorkspace, batch: Batch, slot: int) -> None:
+    """Free a run from being real or symmetric, and kick its V away from such matrices."""
+    status = work.merit.slots[slot]
+    status.real = False
+    status.symmetry = NO_SYMMETRY
     for number in range(batch.patterns.shape[1]):
         work.merit.terms[slot, number].copies = 1.0
+
+    matrix = work.merit.matrices[slot]
+    modes = len(work.triangle)
     for a in range(len(matrix)):
         for i in range(modes):
             angle = float((1 + a * modes + i) ** 2)  # as good as random
@@ -192,15 +256,18 @@ def _release(work: Descent, batch: Batch, slot: int) -> None:
 
 
 @inlined
-def _finish(work: Descent, schedule: Schedule, batch: Batch, slot: int) -> None:
-    """Make V a whole unitary, choose its patterns, and free the slot."""
-    status, matrix = work.merit.slots[slot], work.merit.matrices[slot]
+def _finish(work: DescentWorkspace, schedule: Schedule, batch: Batch, slot: int) -> None:
+    """Make V a whole unitary, choose the patterns to refine, and free the slot."""
+    status = work.merit.slots[slot]
+    matrix = work.merit.matrices[slot]
     frame = batch.frames[status.run]
     copy_columns(matrix, frame, len(matrix))
     for _ in range(2):  # twice: the vacuum columns were left behind, and may be far from orthogonal
         orthonormalise(frame, len(frame), work.triangle)
+
     for number in range(batch.patterns.shape[1]):
         term = work.merit.terms[slot, number]
-        near = -term.log_fidelity < 1 / status.power + schedule.tolerance
-        batch.choices[status.run, number] = term.target if term.active and near else -1
-    status.run = -1
+        nearly_exact = -term.log_fidelity < 1 / status.power + schedule.tolerance
+        chosen = term.active and nearly_exact
+        batch.choices[status.run, number] = term.target if chosen else NO_TARGET
+    status.run = FREE

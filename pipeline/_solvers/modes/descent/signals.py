@@ -13,28 +13,37 @@ from pipeline._solvers.modes.amplitudes.tape import Tape
 
 
 class Signals(NamedTuple):
+    """Each slot's own copy of the tape's table, in which the detectors' rows stay unused."""
+
     places: np.ndarray  # those in the table that the tape reads, after the detectors' rows
     entries: np.ndarray  # [slot, place]
-    bars: np.ndarray  # the same shape: the derivatives in them
+    bars: np.ndarray  # [slot, place]: the derivatives in `entries`
     bases: np.ndarray  # [slot]: Q, as lanes
     tables: np.ndarray  # `entries` as [slot, row, column], whose last rows are R
-    table_bars: np.ndarray
+    table_bars: np.ndarray  # `bars` as [slot, row, column]
     blur: np.ndarray  # as lanes: added to the unmeasured rows, so that R has an inverse
-    product: np.ndarray  # as lanes: scratch of the same shape
+    product: np.ndarray  # as lanes: scratch in the shape of the unmeasured rows
 
 
 @inlined
 def take_signals(tape: Tape, work: Signals, slot: int, matrix: np.ndarray) -> None:
-    """Fill in a slot's entries, and clear their derivatives."""
-    first, table, basis = tape.detectors.shape[1], work.tables[slot], work.bases[slot]
-    for place in range(first * tape.columns, work.bars.shape[1]):
+    """Fill in a slot's entries from its V, and clear their derivatives."""
+    first_signal = tape.detectors.shape[1]  # the table begins with a row for each herald photon
+    table = work.tables[slot]
+    basis = work.bases[slot]
+    for place in range(first_signal * tape.columns, work.bars.shape[1]):
         work.bars[slot, place] = 0
     for a in range(tape.columns):
         for row in range(tape.signals):
-            table[first + row, a] = entry(matrix, a, row)
-        for row in range(tape.signals if tape.rank else 0):
+            table[first_signal + row, a] = entry(matrix, a, row)
+    if not tape.rank:
+        return
+
+    for a in range(tape.columns):
+        for row in range(tape.signals):
             set_entry(basis, a, row, entry(matrix, a, row) + entry(work.blur, a, row))
-    orthonormalise(basis, tape.rank, table[first + tape.signals :])
+    triangle = table[first_signal + tape.signals :]
+    orthonormalise(basis, tape.rank, triangle)
 
 
 @inlined
@@ -44,14 +53,16 @@ def add_signal_gradient(tape: Tape, work: Signals, slot: int, out: np.ndarray) -
     A derivative B in R is Q̄·B in V. The tape gives the upper triangle of B. The rest follows
     because B·Rᵀ is Hermitian.
     """
-    first = tape.detectors.shape[1]
+    first_signal = tape.detectors.shape[1]
     for a in range(tape.columns):
         for row in range(tape.signals):
-            set_entry(out, a, row, work.table_bars[slot, first + row, a])
+            set_entry(out, a, row, work.table_bars[slot, first_signal + row, a])
     if not tape.rank:
         return
-    triangle = work.tables[slot, first + tape.signals :]
-    bars = work.table_bars[slot, first + tape.signals :]
+
+    # Turn `bars` into the conjugate of B, and solve for its lower triangle column by column.
+    triangle = work.tables[slot, first_signal + tape.signals :]
+    bars = work.table_bars[slot, first_signal + tape.signals :]
     for i in range(tape.rank):
         for a in range(i, tape.columns):
             bars[i, a] = bars[i, a].conjugate()
@@ -63,6 +74,7 @@ def add_signal_gradient(tape: Tape, work: Signals, slot: int, out: np.ndarray) -
             for a in range(j + 1, tape.columns):
                 value -= bars[i, a] * triangle[j, a].conjugate()
             bars[i, j] = scaled(1.0 / triangle[j, j].real, value)
+
     multiply(work.bases[slot], bars, work.product)
     for a in range(tape.columns):
         for row in range(tape.signals):

@@ -19,31 +19,31 @@ from pipeline._base.kernels.linear import (
     scaled,
     set_entry,
 )
-from pipeline._solvers.modes.descent.symmetry import Symmetries
+from pipeline._solvers.modes.descent.symmetry import ADJOINT, BASIS, COLUMNS, ROWS, Symmetries
 
 
 class Chart(NamedTuple):
-    """One for each slot."""
+    """The factors of Z·F = Q·T for each slot, which `to_isometry` leaves for `pull_back`."""
 
-    frames: np.ndarray  # GS(Z·F), as lanes
-    triangles: np.ndarray  # its R
-    overlaps: np.ndarray  # shared: [k, k]
-    scratch: np.ndarray  # shared, as lanes
+    frames: np.ndarray  # [slot]: Q = GS(Z·F), as lanes
+    triangles: np.ndarray  # [slot]: the upper triangular T
+    overlaps: np.ndarray  # [k, k]: scratch that the slots share
+    scratch: np.ndarray  # an N × k matrix of lanes that the slots share
 
 
 @inlined
 def to_isometry(
     chart: Chart, slot: int, symmetries: Symmetries, number: int, point: np.ndarray, out: np.ndarray
 ) -> None:
-    """out = V of the point Z. `number` is that of the run's symmetry, or −1."""
+    """Set `out` to the V of the point Z. `number` is that of the run's symmetry, or −1."""
     frame = chart.frames[slot]
     if number >= 0:
-        multiply(point, symmetries.bases[number, 0], frame)
+        multiply(point, symmetries.bases[number, BASIS], frame)
     else:
         copy_columns(point, frame, len(frame))
     orthonormalise(frame, len(frame), chart.triangles[slot])
     if number >= 0:
-        multiply(frame, symmetries.bases[number, 1], out)
+        multiply(frame, symmetries.bases[number, ADJOINT], out)
     else:
         copy_columns(frame, out, len(frame))
 
@@ -58,42 +58,58 @@ def pull_back(
     gradient: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """out = the gradient in Z, (G − V·H)·R⁻†, where H is Hermitian with V†G on top."""
-    frame, triangle, overlaps = chart.frames[slot], chart.triangles[slot], chart.overlaps
+    """Set `out` to the gradient in Z, given the gradient G in V.
+
+    In the basis F it is (G − Q·H)·T⁻†, where H is Hermitian and has the upper triangle of Q†G.
+    `number` is that of the run's symmetry, or −1, and `order` is that symmetry's order.
+    """
+    frame = chart.frames[slot]
+    triangle = chart.triangles[slot]
+    overlaps = chart.overlaps
     if number >= 0:
-        multiply(gradient, symmetries.bases[number, 0], out)
+        multiply(gradient, symmetries.bases[number, BASIS], out)
     else:
         copy_columns(gradient, out, len(out))
+
+    # overlaps = −H, and scratch = −Q·H.
     for a in range(len(out)):
         for b in range(a + 1):
             value = -overlap(frame, b, out, a)
-            overlaps[b, a], overlaps[a, b] = value, value.conjugate()
+            overlaps[b, a] = value
+            overlaps[a, b] = value.conjugate()
         overlaps[a, a] = overlaps[a, a].real
     multiply(frame, overlaps, chart.scratch)
+
+    # Solve out·T† = G − Q·H by back substitution, from the last column to the first.
     one = spread(1 + 0j)
     for a in range(len(out) - 1, -1, -1):
-        factor = spread(complex(1.0 / triangle[a, a].real))
+        inverse_diagonal = spread(complex(1.0 / triangle[a, a].real))
         for n in range(0, out.shape[2], WIDTH):
-            value = add_product(load(out, (a, n), False), one, load(chart.scratch, (a, n), False))
+            column = add_product(load(out, (a, n), False), one, load(chart.scratch, (a, n), False))
             for b in range(len(out) - 1, a, -1):
-                part = spread(-triangle[a, b].conjugate())
-                value = add_product(value, part, load(out, (b, n), False))
-            store(out, (a, n), add_product(spread(0j), factor, value), False)
+                coefficient = spread(-triangle[a, b].conjugate())
+                column = add_product(column, coefficient, load(out, (b, n), False))
+            store(out, (a, n), add_product(spread(0j), inverse_diagonal, column), False)
+
     if number >= 0:
-        multiply(out, symmetries.bases[number, 1], chart.scratch)
-        _average(symmetries.images[number], symmetries.signs[number], order, chart.scratch, out)
+        multiply(out, symmetries.bases[number, ADJOINT], chart.scratch)
+        _symmetrise(symmetries.images[number], symmetries.signs[number], order, chart.scratch, out)
 
 
 @inlined
-def _average(
+def _symmetrise(
     images: np.ndarray, signs: np.ndarray, order: int, matrix: np.ndarray, out: np.ndarray
 ) -> None:
-    """out = the mean of the matrix over the powers of the symmetry."""
+    """Set `out` to the mean of the matrix over the powers of the symmetry."""
     for a in range(len(out)):
         for i in range(images.shape[1]):
-            value, sign, column, row = 0j, 1.0, a, i
+            value = 0j
+            sign = 1.0
+            column = a
+            row = i
             for _ in range(order):
                 value += scaled(sign, entry(matrix, column, row))
-                sign *= signs[0, row] * signs[1, column]
-                row, column = images[0, row], images[1, column]
+                sign *= signs[ROWS, row] * signs[COLUMNS, column]
+                row = images[ROWS, row]
+                column = images[COLUMNS, column]
             set_entry(out, a, i, scaled(1.0 / order, value))

@@ -1,4 +1,4 @@
-"""The symmetries of a batch of starts, as the kernels need them."""
+"""The symmetries L·V·Rᵀ = V of a batch of starts, as the kernels need them."""
 
 from typing import NamedTuple
 
@@ -9,69 +9,138 @@ from pipeline._model.problem import Problem
 from pipeline._physics.symmetries import signed_matrix
 from pipeline._solvers.modes.amplitudes.building import mode_order
 
+NO_SYMMETRY = -1  # in place of a symmetry's number
+
+# The second index of `images` and `signs`.
+ROWS = 0  # L, which permutes the outputs
+COLUMNS = 1  # R, which permutes the inputs
+
+# The second index of `bases`.
+BASIS = 0  # F
+ADJOINT = 1  # F†
+
+_HASH_RANGE = 2**56  # of the modes' random weights; a pattern's sum of them must fit in 64 bits
+
 
 class Symmetries(NamedTuple):
-    """For each run that has one. An entry of V equals the one that it goes to, up to a sign."""
+    """The symmetry of each run that has one. An entry of V equals its image, up to a sign."""
 
-    numbers: np.ndarray  # [run]: its place in the arrays below, or −1
-    images: np.ndarray  # [number, 0 for rows and 1 for columns, mode]
-    signs: np.ndarray  # the same shape
+    numbers: np.ndarray  # [run]: its place in the arrays below, or NO_SYMMETRY
+    images: np.ndarray  # [number, ROWS or COLUMNS, mode]: the mode that it goes to
+    signs: np.ndarray  # [number, ROWS or COLUMNS, mode]: the sign that it takes on the way
     bases: np.ndarray  # [number] = (F, F†), the basis in which R is block diagonal
-    copies: np.ndarray  # [number, pattern]: the size of its orbit, for one pattern of each
+    copies: np.ndarray  # [number, pattern]: the size of its orbit for one pattern of each, else 0
 
 
 def no_symmetries(runs: int) -> Symmetries:
-    images, bases = np.zeros((0, 2, 1), dtype=np.int64), np.zeros((0, 2, 1, 1), dtype=complex)
-    return Symmetries(np.full(runs, -1), images, images * 1.0, bases, np.zeros((0, 1)))
+    """Return the tables for runs of which none has a symmetry."""
+    return Symmetries(
+        numbers=np.full(runs, NO_SYMMETRY),
+        images=np.zeros((0, 2, 1), dtype=np.int64),
+        signs=np.zeros((0, 2, 1)),
+        bases=np.zeros((0, 2, 1, 1), dtype=complex),
+        copies=np.zeros((0, 1)),
+    )
 
 
 def symmetry_tables(
     problem: Problem, signed: np.ndarray, real: np.ndarray
 ) -> tuple[Symmetries, np.ndarray]:
-    """The tables, and the order of each run's symmetry. `signed` is [run, L or R, mode]."""
-    modes, columns = problem.modes, len(problem.occupied_modes)
-    (held,) = np.nonzero((signed != np.arange(1, modes + 1)).any(axis=(1, 2)))
-    numbers, orders = np.full(len(signed), -1), np.ones(len(signed), dtype=np.int64)
-    if not len(held):
-        return no_symmetries(len(signed)), orders
-    numbers[held] = np.arange(len(held))
+    """Return the kernels' tables, and the order of each run's symmetry (1 if it has none).
 
-    order = np.array(mode_order(problem))
-    signed = np.take_along_axis(signed[held].astype(np.int64), order[None], axis=2)
-    images = np.take_along_axis(np.argsort(order)[None], np.abs(signed) - 1, axis=2)
-    signs = np.sign(signed)
-    bases = np.zeros((len(held), 2, columns, columns), dtype=complex)
-    known: dict[tuple[bytes, bool], np.ndarray] = {}
-    for number, inputs in enumerate((signs * (images + 1))[:, 1, :columns]):
-        if (key := (inputs.tobytes(), bool(real[held[number]]))) not in known:
-            basis = schur(signed_matrix(inputs), "real" if key[1] else "complex")[1]
+    `signed` holds signed permutations as [run, L or R, mode]. `real` says which runs are real.
+    """
+    runs = len(signed)
+    orders = np.ones(runs, dtype=np.int64)
+    identity = np.arange(1, problem.modes + 1)
+    symmetric_runs = np.flatnonzero((signed != identity).any(axis=(1, 2)))
+    if not len(symmetric_runs):
+        return no_symmetries(runs), orders
+
+    numbers = np.full(runs, NO_SYMMETRY)
+    numbers[symmetric_runs] = np.arange(len(symmetric_runs))
+    images, signs = _in_kernel_order(problem, signed[symmetric_runs])
+    orders[symmetric_runs] = _orders(images, signs)
+    signed_inputs = signs[:, COLUMNS] * (images[:, COLUMNS] + 1)
+    columns = len(problem.occupied_modes)
+    tables = Symmetries(
+        numbers=numbers,
+        # In C order, since any other would be another type to Numba.
+        images=images.copy(),
+        signs=signs.astype(float, order="C"),
+        bases=_schur_bases(signed_inputs[:, :columns], real[symmetric_runs]),
+        copies=_orbit_sizes(problem, images[:, ROWS], int(orders.max())),
+    )
+    return tables, orders
+
+
+def _in_kernel_order(problem: Problem, signed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the images and the signs of signed permutations, with the kernels' mode numbers."""
+    order = np.array(mode_order(problem))  # [ROWS or COLUMNS, place]: the mode that is there
+    places = np.argsort(order)
+    reordered = np.take_along_axis(signed.astype(np.int64), order[None], axis=2)
+    images = np.take_along_axis(places[None], np.abs(reordered) - 1, axis=2)
+    return images, np.sign(reordered)
+
+
+def _schur_bases(signed_inputs: np.ndarray, real: np.ndarray) -> np.ndarray:
+    """Return (F, F†) for each R: its Schur basis, which is the real one for a real run."""
+    count, columns = signed_inputs.shape
+    bases = np.zeros((count, 2, columns, columns), dtype=complex)
+    known: dict[tuple[bytes, str], np.ndarray] = {}
+    for number, inputs in enumerate(signed_inputs):
+        form = "real" if real[number] else "complex"
+        key = (inputs.tobytes(), form)
+        if key not in known:
+            _, basis = schur(signed_matrix(inputs), form)
             known[key] = np.array([basis, basis.conj().T])
         bases[number] = known[key]
-    orders[held] = _orders(images, signs)
-    copies = _orbits(problem, images[:, 0], int(orders.max(initial=1)))
-    return Symmetries(numbers, images.copy(), signs.astype(float, order="C"), bases, copies), orders
+    return bases
 
 
 def _orders(images: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    orders, here, sign, power = np.zeros(len(images), dtype=np.int64), images, signs, 1
+    """Return for each symmetry the least power at which both L and R are the identity."""
+    orders = np.zeros(len(images), dtype=np.int64)  # 0 until it is known
+    modes = np.arange(images.shape[2])
+    power = 1
+    power_images = images
+    power_signs = signs
     while not orders.all():
-        home = ((here == np.arange(images.shape[2])) & (sign > 0)).all(axis=(1, 2))
-        orders[home & (orders == 0)], power = power, power + 1
-        sign = sign * np.take_along_axis(signs, here, axis=2)
-        here = np.take_along_axis(images, here, axis=2)
+        is_identity = ((power_images == modes) & (power_signs > 0)).all(axis=(1, 2))
+        orders[is_identity & (orders == 0)] = power
+        power += 1
+        power_signs = power_signs * np.take_along_axis(signs, power_images, axis=2)
+        power_images = np.take_along_axis(images, power_images, axis=2)
     return orders
 
 
-def _orbits(problem: Problem, rows: np.ndarray, longest: int) -> np.ndarray:
-    """[symmetry, pattern]: how many patterns it is the first of, among those that share figures."""
-    patterns, first = np.array(problem.patterns, dtype=np.int64), len(problem.signal_modes)
-    weights = np.random.default_rng(0).integers(2**56, size=problem.modes)  # they tell them apart
-    keys = patterns @ weights[first:]
-    ranks = np.argsort(keys)
-    images = ranks[np.searchsorted(keys[ranks], weights[rows[:, first:]] @ patterns.T)]
-    least = here = images
-    for _ in range(longest):
-        least = np.minimum(least, here := np.take_along_axis(images, here, axis=1))
-    copies = np.zeros(least.shape)
-    np.add.at(copies, (np.arange(len(least))[:, None], least), 1)
-    return copies
+def _orbit_sizes(problem: Problem, row_images: np.ndarray, highest_order: int) -> np.ndarray:
+    """Return [symmetry, pattern]: the size of the orbit that the pattern is the first of, or 0.
+
+    The patterns of an orbit have the same P and F, so the first can stand for all.
+    """
+    images = _pattern_images(problem, row_images)
+    first_of_orbit = images
+    power_images = images
+    for _ in range(highest_order):
+        power_images = np.take_along_axis(images, power_images, axis=1)
+        first_of_orbit = np.minimum(first_of_orbit, power_images)
+
+    sizes = np.zeros(images.shape)
+    symmetry_numbers = np.arange(len(images))[:, None]
+    np.add.at(sizes, (symmetry_numbers, first_of_orbit), 1)
+    return sizes
+
+
+def _pattern_images(problem: Problem, row_images: np.ndarray) -> np.ndarray:
+    """Return [symmetry, pattern]: the number of the pattern that the symmetry turns it into.
+
+    A pattern is recognised by a hash: the sum of its counts, with a random weight for each mode.
+    """
+    patterns = np.array(problem.patterns, dtype=np.int64)
+    first_detector = len(problem.signal_modes)
+    weights = np.random.default_rng(0).integers(_HASH_RANGE, size=problem.modes)
+    hashes = patterns @ weights[first_detector:]
+    image_hashes = weights[row_images[:, first_detector:]] @ patterns.T
+    by_hash = np.argsort(hashes)
+    return by_hash[np.searchsorted(hashes[by_hash], image_hashes)]

@@ -1,5 +1,6 @@
 """Seeded random starts. Start number k depends on the recipe and on k alone."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,60 +16,62 @@ from pipeline._solvers.modes.starts.recipe import Recipe
 from pipeline._solvers.modes.starts.symmetric import SymmetricStarts
 
 STARTS_A_BLOCK = 256  # the random numbers of this many starts are drawn at a time
-_SYMMETRIC, _GROUPED = Starts.SYMMETRIC.number, Starts.GROUPED.number
 _FIRST_NEARBY = 0.5  # the variation of the run that begins at the earlier scheme itself
 
 # The mixture. With K patterns, 0.97·K^−0.4 of the runs have no symmetry: the more there are, the
 # more a symmetry saves, and the rarer it is that a run without one makes many of them exact.
-_FREE, _FREE_EXPONENT = 0.97, -0.4
-_REAL = 0.06  # of those
+_FREE = 0.97  # the share of runs without a symmetry, if there is one pattern
+_FREE_EXPONENT = -0.4  # the power of K by which that share falls
+_REAL = 0.06  # the share of the runs without a symmetry that are real
 _REAL_SYMMETRIC = 0.8  # the share of symmetric starts that are real too
+
 # A grouped run is a hundred descents or so, and 4 % of them take most of a search's time. With only
 # a few patterns in the groups it has no advantage, so the share grows with them.
-_MOST_GROUPED, _FEW_PATTERNS, _MANY_PATTERNS = 0.04, 2, 16
+_MOST_GROUPED = 0.04  # the full share of grouped runs
+_FEW_PATTERNS = 2  # with no more patterns in the groups than this, no run is grouped
+_MANY_PATTERNS = 16  # with this many patterns in the groups, the share is full
 _MANY_PHOTONS = 6  # with fewer, other runs soon find the best, so the share falls with their square
+
+
+@dataclass(frozen=True, slots=True)
+class _Draws:
+    """The random numbers of consecutive starts."""
+
+    noise: np.ndarray  # [start, N, N]: complex normal
+    variations: np.ndarray  # [start]: uniform from 0 to 1; it sets the run's first p, and more
+    kinds: np.ndarray  # [start]: the number of its kind
+
+    def __getitem__(self, starts: slice) -> "_Draws":
+        return _Draws(self.noise[starts], self.variations[starts], self.kinds[starts])
 
 
 class ModeStarts:
     """Scattering matrices of any kind of start, for any runs."""
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
-        self._problem, self._recipe, gauge = problem, recipe, real_gauge(problem)
+        self._problem = problem
+        self._recipe = recipe
+
+        # Real and symmetric starts are drawn in the gauge that makes the targets real, if any does.
+        gauge = real_gauge(problem)
         self._can_be_real = gauge is not None
-        self._phases = np.exp(1j * (np.zeros(problem.modes) if gauge is None else gauge))[:, None]
-        self._latest: tuple[int, tuple[np.ndarray, ...]] = (-1, ())
+        angles = np.zeros(problem.modes) if gauge is None else gauge
+        self._gauge_factors = np.exp(1j * angles)[:, None]
+
+        self._latest_block: dict[int, _Draws] = {}  # by its first run; only one is kept
 
     def rows(self, runs: range) -> Columns:
-        """Those of the table `starts`."""
-        parts = [
-            [each[max(runs.start - first, 0) : runs.stop - first] for each in self._block(first)]
-            for first in range(runs.start - runs.start % STARTS_A_BLOCK, runs.stop, STARTS_A_BLOCK)
-        ]
-        matrices, variation, kinds = map(np.concatenate, zip(*parts, strict=True))
-        signed = no_symmetry(len(runs), self._problem.modes)
-        if (origin := self._recipe.matrix) is not None:
-            if not runs.start:
-                matrices[0], variation[0] = 0, _FIRST_NEARBY
-            matrices = nearby_starts(origin, matrices, variation)
-        else:
-            plain = kinds == Starts.REAL.number
-            matrices[plain] = matrices[plain].real * self._phases
-            matrices = orthonormalised(matrices)
-        shaped = {}
-        for row in np.flatnonzero(np.isin(kinds, (_SYMMETRIC, _GROUPED))).tolist():
-            rng = np.random.default_rng([self._recipe.seed, *divmod(runs[row], STARTS_A_BLOCK), 1])
-            if kinds[row] == _GROUPED:
-                shaped[row] = self._grouping.draw(rng)
-                continue
-            real = self._can_be_real and rng.random() < _REAL_SYMMETRIC
-            if drawn := self._symmetric.draw(rng, real):
-                shaped[row], signed[row] = drawn[0] * self._phases, drawn[1]
-            else:
-                kinds[row] = Starts.GENERIC.number
-        if rows := list(shaped):
-            columns = np.array(list(shaped.values()))
-            matrices[rows] = completed(columns, self._problem.occupied_modes, matrices[rows])
-        return {"scattering": matrices, "variation": variation, "kind": kinds, "symmetry": signed}
+        """Return the rows of the table `starts` for these runs."""
+        draws = self._draws(runs)
+        matrices = self._unitaries(runs, draws)
+        starts = {
+            "scattering": matrices,
+            "variation": draws.variations,
+            "kind": draws.kinds,
+            "symmetry": no_symmetry(len(runs), self._problem.modes),
+        }
+        self._draw_structured(runs, starts)
+        return starts
 
     @cached_property
     def _symmetric(self) -> SymmetricStarts:
@@ -78,28 +81,98 @@ class ModeStarts:
     def _grouping(self) -> Grouping:
         return Grouping(self._problem)
 
-    def _kinds(self, rng: np.random.Generator, first: int) -> np.ndarray:
-        """Of a block. Grouped runs are so few that they come at even intervals, not by chance."""
-        if self._recipe.kind is not Starts.MIXED:
-            return np.full(STARTS_A_BLOCK, self._recipe.kind.number)
-        free = _FREE * len(self._problem.patterns) ** _FREE_EXPONENT
-        real = _REAL * free * self._can_be_real
-        kinds = rng.choice(_SYMMETRIC + 1, STARTS_A_BLOCK, p=[free - real, real, 1 - free])
-        span = _FEW_PATTERNS, _MANY_PATTERNS
-        share = np.interp(len(self._grouping.patterns), span, [0, _MOST_GROUPED])
-        share *= min((self._problem.photons - 1) / (_MANY_PHOTONS - 1), 1) ** 2
-        kinds[np.arange(first, first + STARTS_A_BLOCK) * share % 1 < share] = _GROUPED
-        return kinds
+    def _unitaries(self, runs: range, draws: _Draws) -> np.ndarray:
+        """Return a unitary for each run: nearby, real or Haar-random. This changes `draws`."""
+        noise = draws.noise
+        origin = self._recipe.matrix
+        if origin is not None:
+            if runs.start == 0:  # the first run begins at the earlier scheme itself
+                noise[0] = 0
+                draws.variations[0] = _FIRST_NEARBY
+            return nearby_starts(origin, noise, draws.variations)
 
-    def _block(self, first: int) -> tuple[np.ndarray, ...]:
-        """Normal matrices, variations and kinds."""
-        if self._latest[0] != first:
+        real = draws.kinds == Starts.REAL.number
+        noise[real] = noise[real].real * self._gauge_factors
+        return orthonormalised(noise)
+
+    def _draw_structured(self, runs: range, starts: Columns) -> None:
+        """Give each symmetric or grouped start its own V, in place.
+
+        A start for which no symmetry is found becomes a generic one.
+        """
+        kinds = starts["kind"]
+        is_structured = np.isin(kinds, (Starts.SYMMETRIC.number, Starts.GROUPED.number))
+        isometries = {}  # V, by row
+        for row in np.flatnonzero(is_structured).tolist():
+            block, place = divmod(runs[row], STARTS_A_BLOCK)
+            # Without the last 1, place 0 would repeat the random numbers of its block.
+            rng = np.random.default_rng([self._recipe.seed, block, place, 1])
+            if kinds[row] == Starts.GROUPED.number:
+                isometries[row] = self._grouping.draw(rng)
+                continue
+            real = self._can_be_real and rng.random() < _REAL_SYMMETRIC
+            start = self._symmetric.draw(rng, real)
+            if start is None:
+                kinds[row] = Starts.GENERIC.number
+            else:
+                isometries[row] = start.matrix * self._gauge_factors
+                starts["symmetry"][row] = start.signed
+
+        if isometries:
+            rows = list(isometries)
+            columns = np.array(list(isometries.values()))
+            matrices = starts["scattering"]
+            matrices[rows] = completed(columns, self._problem.occupied_modes, matrices[rows])
+
+    def _draws(self, runs: range) -> _Draws:
+        """Return a copy of these runs' random numbers, from all the blocks that they lie in."""
+        first_block_start = runs.start - runs.start % STARTS_A_BLOCK
+        parts = []
+        for first in range(first_block_start, runs.stop, STARTS_A_BLOCK):
+            wanted = slice(max(runs.start - first, 0), runs.stop - first)
+            parts.append(self._block(first)[wanted])
+        return _Draws(
+            noise=np.concatenate([part.noise for part in parts]),
+            variations=np.concatenate([part.variations for part in parts]),
+            kinds=np.concatenate([part.kinds for part in parts]),
+        )
+
+    def _block(self, first: int) -> _Draws:
+        """Return the random numbers of the block that begins with the run `first`."""
+        block = self._latest_block.get(first)
+        if block is None:
             rng = np.random.default_rng([self._recipe.seed, first // STARTS_A_BLOCK])
             modes = self._problem.modes
-            matrices, variation = (
-                gaussian(rng, STARTS_A_BLOCK, modes, modes),
-                rng.random(STARTS_A_BLOCK),
-            )
-            kinds = self._kinds(rng, first).astype(np.uint8)
-            self._latest = first, (matrices, variation, kinds)
-        return self._latest[1]
+            noise = gaussian(rng, STARTS_A_BLOCK, modes, modes)
+            variations = rng.random(STARTS_A_BLOCK)
+            kinds = self._draw_kinds(rng, first).astype(np.uint8)
+            block = _Draws(noise, variations, kinds)
+            self._latest_block = {first: block}
+        return block
+
+    def _draw_kinds(self, rng: np.random.Generator, first: int) -> np.ndarray:
+        """Return the kind of each start in the block that begins with the run `first`."""
+        if self._recipe.kind is not Starts.MIXED:
+            return np.full(STARTS_A_BLOCK, self._recipe.kind.number)
+
+        free_share = _FREE * len(self._problem.patterns) ** _FREE_EXPONENT
+        real_share = _REAL * free_share if self._can_be_real else 0.0
+        kinds = rng.choice(
+            [Starts.GENERIC.number, Starts.REAL.number, Starts.SYMMETRIC.number],
+            STARTS_A_BLOCK,
+            p=[free_share - real_share, real_share, 1 - free_share],
+        )
+
+        # Grouped runs are so few that they come at even intervals, not by chance.
+        grouped_share = self._grouped_share()
+        runs = np.arange(first, first + STARTS_A_BLOCK)
+        is_grouped = (runs * grouped_share) % 1 < grouped_share
+        kinds[is_grouped] = Starts.GROUPED.number
+        return kinds
+
+    def _grouped_share(self) -> float:
+        """Return the share of a mixed search's runs that are grouped."""
+        patterns = len(self._grouping.patterns)
+        share = np.interp(patterns, [_FEW_PATTERNS, _MANY_PATTERNS], [0, _MOST_GROUPED])
+        photon_factor = min((self._problem.photons - 1) / (_MANY_PHOTONS - 1), 1)
+        return float(share * photon_factor**2)

@@ -9,73 +9,109 @@ import numpy as np
 from pipeline._model.problem import Problem
 from pipeline._model.unitaries import gaussian, nearest_unitary, orthonormalised
 
-_PHOTONS_A_ROW = 2  # one, or three, reach the best scheme less often
-_NOISE, _REDRAW_NOISE = 0.1, 0.02  # on the real and the imaginary part of each entry
+_ENTRIES_PER_ROW = 2  # of a sparse start; one, or three, reach the best scheme less often
+_NOISE = 0.1  # on the real and the imaginary part of each entry of a sparse start
 _DENSE = 0.1  # the share of starts that are not sparse, for schemes that are not either
+_HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+
 _MOST_REDRAWN = 3  # columns, or sets of rows; with more, a redraw is little better than a new start
+_COLUMN_REDRAWS = 0.5  # the share of redraws that replace columns; the others replace rows
+_REDRAW_NOISE = 0.02  # on the real and the imaginary part of each entry after a redraw
 
 
 class Grouping:
-    """As many groups as there are herald photons, as even as may be."""
+    """A division of the detectors into groups: one for each herald photon, as even as may be.
+
+    `patterns` holds the numbers of the patterns that give each group its share of the photons.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._occupied = problem, problem.occupied_modes
-        candidates, photons = np.array(problem.patterns), problem.herald_photons
-        unknowns, amplitudes = problem.modes * len(self._occupied), problem.count_outcomes()
-        groups, self.patterns = [np.arange(len(problem.herald_modes))], np.arange(len(candidates))
-        # Fewer and larger groups, where their patterns would leave V undetermined.
-        for count in range(min(photons, len(problem.herald_modes)), 1, -1):
-            finer = np.array_split(groups[0], count)
-            shares = [len(share) for share in np.array_split(range(photons), count)]
-            totals = np.column_stack([candidates[:, group].sum(axis=1) for group in finer])
-            (fitting,) = np.nonzero((totals == shares).all(axis=1))
-            if len(fitting) * amplitudes >= unknowns:
-                groups, self.patterns = finer, fitting
-                break
-        self._groups = [np.array(problem.herald_modes, dtype=int)[group] for group in groups]
+        self._problem = problem
+        self._columns = len(problem.occupied_modes)
+        groups, self.patterns = _group_detectors(problem)
+        herald_modes = np.array(problem.herald_modes, dtype=int)
+        self._groups = [herald_modes[group] for group in groups]
         self._row_sets = [*self._groups, *_exclusive_modes(problem)]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """V with a few entries ±1 in each row, and the rows of each group mixed evenly."""
-        problem, columns = self._problem, len(self._occupied)
-        noise, matrix = gaussian(rng, problem.modes, columns), np.zeros((problem.modes, columns))
+        """Return a V with a few entries ±1 in each row, and the rows of each group mixed evenly."""
+        noise = gaussian(rng, self._problem.modes, self._columns)
         if rng.random() < _DENSE:
             return nearest_unitary(noise)
-        for rows in (problem.signal_modes, problem.herald_modes):
-            places = np.repeat(rng.permutation(np.array(rows, dtype=int)), _PHOTONS_A_ROW)
-            decks = [rng.permutation(columns) for _ in range(len(places) // columns + 1)]
-            matrix[places, np.concatenate(decks)[: len(places)]] = rng.choice([-1, 1], len(places))
+
+        matrix = self._sparse_signs(rng)
         for group in self._groups:
-            hadamard = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
-            mixing = hadamard if len(group) == 2 else rng.standard_normal((len(group),) * 2)
+            size = len(group)
+            mixing = _HADAMARD if size == 2 else rng.standard_normal((size, size))
             matrix[group] = orthonormalised(mixing) @ matrix[group]
         return nearest_unitary(matrix + _NOISE * noise)
 
     def redraw(self, rng: np.random.Generator, matrix: np.ndarray) -> np.ndarray:
-        """V with a few of its columns, or of its groups and qubits, replaced by random ones."""
-        (modes, columns), matrix = matrix.shape, matrix.copy()
-        fresh = gaussian(rng, modes, columns) / np.sqrt(2 * modes)
+        """Return V with a few of its columns, or of its groups and qubits, drawn anew."""
+        modes, columns = matrix.shape
+        redrawn = matrix.copy()
+        fresh = gaussian(rng, modes, columns) / np.sqrt(2 * modes)  # columns of about unit length
         count = rng.integers(1, _MOST_REDRAWN, endpoint=True)
-        if rng.random() < 0.5:
+        if rng.random() < _COLUMN_REDRAWS:
             chosen = rng.permutation(columns)[:count]
-            matrix[:, chosen] = fresh[:, chosen]
+            redrawn[:, chosen] = fresh[:, chosen]
         else:
             for number in rng.permutation(len(self._row_sets))[:count]:
-                matrix[self._row_sets[number]] = fresh[self._row_sets[number]]
-        return nearest_unitary(matrix + _REDRAW_NOISE * gaussian(rng, modes, columns))
+                rows = self._row_sets[number]
+                redrawn[rows] = fresh[rows]
+        return nearest_unitary(redrawn + _REDRAW_NOISE * gaussian(rng, modes, columns))
+
+    def _sparse_signs(self, rng: np.random.Generator) -> np.ndarray:
+        """Return a matrix with a few entries ±1 in each row, spread evenly over the columns."""
+        problem = self._problem
+        matrix = np.zeros((problem.modes, self._columns))
+        for modes in (problem.signal_modes, problem.herald_modes):
+            shuffled_modes = rng.permutation(np.array(modes, dtype=int))
+            rows = np.repeat(shuffled_modes, _ENTRIES_PER_ROW)
+            # Columns are dealt like cards, from as many shuffled decks as it takes.
+            deck_count = len(rows) // self._columns + 1
+            decks = [rng.permutation(self._columns) for _ in range(deck_count)]
+            columns = np.concatenate(decks)[: len(rows)]
+            matrix[rows, columns] = rng.choice([-1, 1], len(rows))
+        return matrix
+
+
+def _group_detectors(problem: Problem) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return the groups, as places in a pattern, and the numbers of the patterns that fit them.
+
+    There are fewer and larger groups than photons if so few patterns would leave V undetermined.
+    """
+    candidates = np.array(problem.patterns)
+    detectors = np.arange(len(problem.herald_modes))
+    photons = problem.herald_photons
+    unknowns = problem.modes * len(problem.occupied_modes)
+    amplitudes = problem.count_outcomes()
+    for count in range(min(photons, len(detectors)), 1, -1):
+        groups = np.array_split(detectors, count)
+        shares = [len(share) for share in np.array_split(range(photons), count)]
+        photons_in_groups = np.column_stack([candidates[:, group].sum(axis=1) for group in groups])
+        fitting = np.flatnonzero((photons_in_groups == shares).all(axis=1))
+        if len(fitting) * amplitudes >= unknowns:
+            return groups, fitting
+    return [detectors], np.arange(len(candidates))
 
 
 def _exclusive_modes(problem: Problem) -> list[np.ndarray]:
-    """The unmeasured modes, in sets of which no term of the target lights two: its qubits.
+    """Return the target's qubits: sets of unmeasured modes of which no term occupies two.
 
     They are read off the target, so that the names of the modes do not matter.
     """
-    lit = np.array([state for row in problem.targets[0] for state, _ in row]) > 0
-    together, left, sets = lit.T @ lit, np.argsort(-lit.sum(axis=0), kind="stable").tolist(), []
-    while left:
-        chosen = [left.pop(0)]
-        for mode in list(left):
-            if not together[mode, chosen].any():
-                chosen.append(left.pop(left.index(mode)))
-        sets.append(np.array(problem.signal_modes)[chosen])
-    return sets
+    states = [state for row in problem.targets[0] for state, _ in row]
+    occupied = np.array(states) > 0  # [term, unmeasured mode]
+    ever_together = occupied.T @ occupied  # [mode, mode]
+    remaining = np.argsort(-occupied.sum(axis=0), kind="stable").tolist()  # most occupied first
+    signal_modes = np.array(problem.signal_modes)
+    qubits = []
+    while remaining:
+        qubit = [remaining.pop(0)]
+        for mode in list(remaining):
+            if not ever_together[mode, qubit].any():
+                remaining.remove(mode)
+                qubit.append(mode)
+        qubits.append(signal_modes[qubit])
+    return qubits

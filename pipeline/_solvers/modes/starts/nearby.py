@@ -1,28 +1,49 @@
 """Starts at and around an earlier scheme, which may be one of another problem."""
 
+from dataclasses import dataclass
+from enum import IntEnum
+
 import numpy as np
 
 from pipeline._base.errors import HeraldError
 from pipeline._model.problem import Problem
 from pipeline._model.unitaries import nearest_unitary
 
-# The nearest is held with p = 5e6, as a phase gate of 0.01 rad needs. The furthest nearly forgets.
-_NEAREST, _FURTHEST = 3e-4, 0.3
+# The range of the distances from the earlier scheme.
+_NEAREST = 3e-4  # such a start is held with p = 5e6, as a phase gate of 0.01 rad needs
+_FURTHEST = 0.3  # such a start nearly forgets the scheme
+
+
+@dataclass(frozen=True, slots=True)
+class _Role:
+    """What a problem uses an input or an output mode for."""
+
+    kind: str  # "measured" or "unmeasured" for an output; "occupied" or "empty" for an input
+    photons: tuple[int, ...] = ()  # an input's photons in each term of the input state
+
+
+class _Likeness(IntEnum):
+    """How alike the roles of two modes are."""
+
+    UNLIKE = 0
+    SAME_KIND = 1
+    SAME_ROLE = 2
 
 
 def distances(variations: np.ndarray) -> np.ndarray:
-    """How far each column of a start lies from the scheme's."""
+    """Return for each start how far its columns lie from the scheme's, on a logarithmic scale."""
     return _NEAREST * (_FURTHEST / _NEAREST) ** variations
 
 
 def nearby_starts(origin: np.ndarray, noise: np.ndarray, variations: np.ndarray) -> np.ndarray:
-    """`noise` is a stack of complex normal matrices."""
-    sizes = distances(variations) / np.sqrt(2 * len(origin))
-    return nearest_unitary(origin + sizes[:, None, None] * noise)
+    """Return a unitary near `origin` for each of the complex normal matrices in `noise`."""
+    noise_column_length = np.sqrt(2 * len(origin))
+    scales = distances(variations) / noise_column_length
+    return nearest_unitary(origin + scales[:, None, None] * noise)
 
 
 def embedded(matrix: np.ndarray, made_for: Problem | None, problem: Problem) -> np.ndarray:
-    """The same interferometer among the modes of `problem`; the new ones pass straight through.
+    """Return the interferometer among the modes of `problem`; new modes pass straight through.
 
     Where its own problem is known, unmeasured, measured, occupied and empty modes keep their roles.
     """
@@ -35,31 +56,48 @@ def embedded(matrix: np.ndarray, made_for: Problem | None, problem: Problem) -> 
     whole[: len(matrix), : len(matrix)] = matrix
     if made_for is None:
         return whole
-    rows = _places(*map(_output_roles, (made_for, problem)))
-    columns = _places(*map(_input_roles, (made_for, problem)))
+    rows = _match_modes(_output_roles(made_for), _output_roles(problem))
+    columns = _match_modes(_input_roles(made_for), _input_roles(problem))
     return whole[np.ix_(np.argsort(rows), np.argsort(columns))]
 
 
-def _output_roles(problem: Problem) -> dict[int, tuple[object, ...]]:
-    """By mode, in the order in which they are to be matched."""
-    roles: dict[int, tuple[object, ...]] = dict.fromkeys(problem.signal_modes, ("unmeasured",))
-    return roles | dict.fromkeys(problem.herald_modes, ("measured",))
+def _output_roles(problem: Problem) -> dict[int, _Role]:
+    """Return the role of each output mode, in the order in which the modes are to be matched."""
+    unmeasured = dict.fromkeys(problem.signal_modes, _Role("unmeasured"))
+    measured = dict.fromkeys(problem.herald_modes, _Role("measured"))
+    return unmeasured | measured
 
 
-def _input_roles(problem: Problem) -> dict[int, tuple[object, ...]]:
-    """Whether it is ever occupied, and then its photons in each term."""
-    return {
-        mode: (any(counts), counts) for mode, counts in enumerate(problem.input_terms.T.tolist())
-    }
+def _input_roles(problem: Problem) -> dict[int, _Role]:
+    """Return the role of each input mode."""
+    roles = {}
+    for mode, photons in enumerate(problem.input_terms.T.tolist()):
+        kind = "occupied" if any(photons) else "empty"
+        roles[mode] = _Role(kind, tuple(photons))
+    return roles
 
 
-def _places(old: dict[int, tuple[object, ...]], new: dict[int, tuple[object, ...]]) -> list[int]:
-    """The new name of each mode: the next free one of its role, or of the most similar role."""
-    places: dict[int, int] = {}
+def _likeness(one: _Role, other: _Role) -> _Likeness:
+    if one == other:
+        return _Likeness.SAME_ROLE
+    if one.kind == other.kind:
+        return _Likeness.SAME_KIND
+    return _Likeness.UNLIKE
+
+
+def _match_modes(old: dict[int, _Role], new: dict[int, _Role]) -> list[int]:
+    """Return the new mode for each old one, followed by the new modes that are left over.
+
+    An old mode takes the next free one of its role or, failing that, of the most similar role.
+    """
+    matches: dict[int, int] = {}
     free = list(new)
-    for depth in (2, 1, 0):
-        for mode in (mode for mode in old if mode not in places):
-            alike = (other for other in free if new[other][:depth] == old[mode][:depth])
-            if (place := next(alike, None)) is not None:
-                places[mode] = free.pop(free.index(place))
-    return [places[mode] for mode in sorted(places)] + free
+    for required in (_Likeness.SAME_ROLE, _Likeness.SAME_KIND, _Likeness.UNLIKE):
+        for mode, role in old.items():
+            if mode in matches:
+                continue
+            alike = [other for other in free if _likeness(role, new[other]) >= required]
+            if alike:
+                matches[mode] = alike[0]
+                free.remove(alike[0])
+    return [matches[mode] for mode in sorted(matches)] + free

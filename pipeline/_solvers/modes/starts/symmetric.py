@@ -5,6 +5,7 @@ places, and inputs with equal photons, go round in random cycles of the same ord
 """
 
 from bisect import bisect
+from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
@@ -21,101 +22,182 @@ from pipeline._physics.symmetries import (
     varying_inputs,
 )
 
-_TRIES = 30
+_TRIES = 30  # symmetries that are drawn for one start, before it is left without any
 _FULL_RANK = 1e-3  # a singular value below this is one that the symmetry forces to zero
 _LONGEST = 0.85  # the chance that a cycle is as long as it can be
+_SIGN_FLIP = 0.5  # the chance that a cycle gets a minus sign, where both signs will do
+
+# How runs are spread over the shapes of symmetry.
+_LEAST_WEIGHT = 0.05  # keeps some runs for the shapes that have no cycle of the full order
+_WEIGHT_EXPONENT = 4  # how strongly the shapes with most modes in such cycles are preferred
+
+# The two rows of (L, R).
+_OUTPUTS = 0
+_INPUTS = 1
+
+
+@dataclass(frozen=True, slots=True)
+class SymmetricStart:
+    """A matrix with L·V·Rᵀ = V, and that symmetry."""
+
+    matrix: np.ndarray  # V
+    signed: np.ndarray  # [L or R, mode]: the two signed permutations
 
 
 class SymmetricStarts:
-    """Spreads runs over the shapes of symmetry, with more for those that leave least freedom."""
+    """A source of symmetric starts, which prefers the shapes of symmetry with least freedom."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._modes, self._occupied = problem, problem.modes, problem.occupied_modes
-        self._varying, self._patterns = varying_inputs(problem), np.array(problem.patterns)
-        shape = (
-            len(problem.herald_modes),
-            problem.herald_photons,
-            int(self._patterns.max(initial=0)),
-        )
-        # Where every pattern is a candidate, every permutation of the detectors keeps them.
-        self._known = (
-            set(problem.patterns) if len(self._patterns) < count_patterns(*shape) else set()
-        )
-        shapes: dict[object, list[Symmetry]] = {}
-        for symmetry in symmetries(problem):
-            shapes.setdefault(symmetry.shape, []).append(symmetry)
-        self._shapes = list(shapes.values())
-        self._weights = list(accumulate(_weight(shape[0]) for shape in self._shapes))
+        self._problem = problem
+        self._occupied = problem.occupied_modes
+        self._patterns = np.array(problem.patterns)
+        self._patterns_to_keep = _patterns_to_keep(problem)
 
-        steady = [mode for mode in self._occupied if mode not in self._varying]
-        self._names = np.array(problem.signal_modes + self._varying, dtype=int)
-        self._sides = (np.arange(len(self._names)) >= len(problem.signal_modes)).astype(int)
-        self._inputs = _groups(steady, problem.input_terms[:1, steady])
-        self._detectors = _groups(list(problem.herald_modes), self._patterns)
+        self._shapes = _symmetries_by_shape(problem)
+        self._cumulative_weights = list(accumulate(_weight(shape[0]) for shape in self._shapes))
 
-    def draw(self, rng: np.random.Generator, real: bool) -> tuple[np.ndarray, np.ndarray] | None:
-        """V, and (L, R). None if the problem has no symmetry that any V can share."""
-        size = self._modes, len(self._occupied)
-        for _ in range(_TRIES if self._shapes else 0):
-            shape = self._shapes[bisect(self._weights, rng.random() * self._weights[-1])]
-            symmetry = shape[rng.integers(len(shape))]
-            if (signed := self._completed(symmetry, rng)) is None:
+        # The modes that a symmetry of the target permutes, and the side that each of them is on.
+        varying = varying_inputs(problem)
+        self._target_modes = np.array(problem.signal_modes + varying, dtype=int)
+        self._target_sides = np.full(len(self._target_modes), _INPUTS)
+        self._target_sides[: len(problem.signal_modes)] = _OUTPUTS
+
+        # The other modes, in groups whose members can trade places.
+        steady = [mode for mode in self._occupied if mode not in varying]
+        self._input_groups = _interchangeable(steady, problem.input_terms[:1, steady])
+        self._detector_groups = _interchangeable(list(problem.herald_modes), self._patterns)
+
+    def draw(self, rng: np.random.Generator, real: bool) -> SymmetricStart | None:
+        """Return a random symmetric start, or None if no symmetry is found that a V can have."""
+        if not self._shapes:
+            return None
+        for _ in range(_TRIES):
+            symmetry = self._draw_symmetry(rng)
+            signed = self._extend_to_all_modes(symmetry, rng)
+            if signed is None:
                 continue
-            left, right = map(signed_matrix, signed)
-            right = right[self._occupied][:, self._occupied]
-            power = total = rng.standard_normal(size) if real else gaussian(rng, *size)
-            for _ in range(symmetry.order - 1):
-                total = total + (power := left @ power @ right.T)
-            outputs, sizes, inputs = np.linalg.svd(total, full_matrices=False)
-            if sizes[-1] > _FULL_RANK:
-                return outputs @ inputs, signed
+            matrix = self._draw_invariant(signed, symmetry.order, real, rng)
+            if matrix is not None:
+                return SymmetricStart(matrix, signed)
         return None
 
-    def _completed(self, symmetry: Symmetry, rng: np.random.Generator) -> np.ndarray | None:
-        problem, signs = self._problem, symmetry.signs[rng.integers(len(symmetry.signs))]
-        signed = no_symmetry(1, self._modes)[0]
-        signed[self._sides, self._names] = signs * (self._names[symmetry.image] + 1)
-        loop = next(cycles(symmetry.image))
-        negative = signs[loop].prod() ** (symmetry.order // len(loop)) < 0  # its order-th power
-        for side, groups in enumerate((self._detectors, self._inputs)):
+    def _draw_symmetry(self, rng: np.random.Generator) -> Symmetry:
+        """Return a symmetry of the target: a shape by its weight, and then any of that shape."""
+        total_weight = self._cumulative_weights[-1]
+        shape = self._shapes[bisect(self._cumulative_weights, rng.random() * total_weight)]
+        return shape[rng.integers(len(shape))]
+
+    def _extend_to_all_modes(
+        self, symmetry: Symmetry, rng: np.random.Generator
+    ) -> np.ndarray | None:
+        """Return (L, R) with random cycles on the other modes, or None if those do not fit."""
+        signs = symmetry.signs[rng.integers(len(symmetry.signs))]
+        signed = no_symmetry(1, self._problem.modes)[0]
+        images = self._target_modes[symmetry.image]
+        signed[self._target_sides, self._target_modes] = signs * (images + 1)
+
+        # The order-th power of the symmetry is 1 or −1, and any one of its cycles tells which.
+        cycle = next(cycles(symmetry.image))
+        turns = symmetry.order // len(cycle)
+        negative = signs[cycle].prod() ** turns < 0
+
+        for side, groups in ((_OUTPUTS, self._detector_groups), (_INPUTS, self._input_groups)):
             for group in groups:
-                if not _cycle(signed[side], group, symmetry.order, negative, rng):
+                if not _fill_cycles(signed[side], group, symmetry.order, negative, rng):
                     return None
-        if len(self._known) > 1:
-            image = np.abs(signed[0, list(problem.herald_modes)]) - 1
-            moved = self._patterns[:, [problem.herald_modes.index(mode) for mode in image]]
-            if not self._known.issuperset(map(tuple, moved.tolist())):
-                return None
+        if not self._keeps_patterns(signed[_OUTPUTS]):
+            return None
         return signed
+
+    def _keeps_patterns(self, outputs: np.ndarray) -> bool:
+        """Return whether the signed permutation L turns every candidate pattern into another."""
+        if not self._patterns_to_keep:
+            return True
+        herald_modes = self._problem.herald_modes
+        images = np.abs(outputs[list(herald_modes)]) - 1
+        places = [herald_modes.index(mode) for mode in images]
+        moved = self._patterns[:, places].tolist()
+        return all(tuple(pattern) in self._patterns_to_keep for pattern in moved)
+
+    def _draw_invariant(
+        self, signed: np.ndarray, order: int, real: bool, rng: np.random.Generator
+    ) -> np.ndarray | None:
+        """Return a random V with L·V·Rᵀ = V, or None if the symmetry allows none of full rank.
+
+        V is the polar factor of Σ_j Lʲ·X·(Rᵀ)ʲ for a normal matrix X, with j below `order`.
+        """
+        left = signed_matrix(signed[_OUTPUTS])
+        right = signed_matrix(signed[_INPUTS])[self._occupied][:, self._occupied]
+        shape = (self._problem.modes, len(self._occupied))
+        term = rng.standard_normal(shape) if real else gaussian(rng, *shape)
+        total = term
+        for _ in range(order - 1):
+            term = left @ term @ right.T
+            total = total + term
+        left_vectors, singular_values, right_vectors = np.linalg.svd(total, full_matrices=False)
+        if singular_values[-1] > _FULL_RANK:
+            return left_vectors @ right_vectors
+        return None
+
+
+def _patterns_to_keep(problem: Problem) -> set[tuple[int, ...]]:
+    """Return the candidate patterns, or none if a permutation need not be checked against them.
+
+    Every permutation of interchangeable detectors keeps a single pattern, or all possible ones.
+    """
+    most_photons = int(np.max(problem.patterns, initial=0))
+    possible = count_patterns(len(problem.herald_modes), problem.herald_photons, most_photons)
+    if 1 < len(problem.patterns) < possible:
+        return set(problem.patterns)
+    return set()
+
+
+def _symmetries_by_shape(problem: Problem) -> list[list[Symmetry]]:
+    """Return the target's symmetries, in a list for each shape."""
+    by_shape: dict[object, list[Symmetry]] = {}
+    for symmetry in symmetries(problem):
+        by_shape.setdefault(symmetry.shape, []).append(symmetry)
+    return list(by_shape.values())
 
 
 def _weight(symmetry: Symmetry) -> float:
-    lengths = [len(loop) for loop in cycles(symmetry.image)]
-    longest = lengths.count(symmetry.order) * symmetry.order / sum(lengths)
-    return symmetry.order * (0.05 + longest**4)
+    """Return the relative share of runs for this symmetry's shape."""
+    lengths = [len(cycle) for cycle in cycles(symmetry.image)]
+    share_in_full_cycles = lengths.count(symmetry.order) * symmetry.order / sum(lengths)
+    return symmetry.order * (_LEAST_WEIGHT + share_in_full_cycles**_WEIGHT_EXPONENT)
 
 
-def _groups(modes: list[int], counts: np.ndarray) -> list[list[int]]:
-    """The modes that have the same counts, taken over all rows."""
+def _interchangeable(modes: list[int], counts: np.ndarray) -> list[list[int]]:
+    """Group the modes whose columns of `counts` hold the same photon numbers, in any order."""
     groups: dict[bytes, list[int]] = {}
     for mode, column in zip(modes, np.sort(counts, axis=0).T, strict=True):
         groups.setdefault(column.tobytes(), []).append(mode)
     return list(groups.values())
 
 
-def _cycle(
+def _fill_cycles(
     signed: np.ndarray, group: list[int], order: int, negative: bool, rng: np.random.Generator
 ) -> bool:
-    """Fill in cycles whose order-th power is 1, or −1 if `negative`. False if none fit."""
-    left = rng.permutation(group).tolist()
-    while left:
-        lengths = [n for n in range(1, len(left) + 1) if order % n == 0]
-        if not (lengths := [n for n in lengths if not negative or order // n % 2]):
+    """Put a group's modes into random cycles of `signed`, in place. Return False if none fit.
+
+    The order-th power of each cycle is 1, or −1 if `negative`. That power goes round the cycle
+    order / length times, so a minus sign in the cycle survives only an odd number of turns.
+    """
+    remaining = rng.permutation(group).tolist()
+    while remaining:
+        lengths = [n for n in range(1, len(remaining) + 1) if order % n == 0]
+        if negative:
+            lengths = [n for n in lengths if (order // n) % 2 == 1]
+        if not lengths:
             return False
-        length = lengths[-1] if rng.random() < _LONGEST else lengths[rng.integers(len(lengths))]
-        loop, left = left[:length], left[length:]
-        for place, mode in enumerate(loop):
-            signed[mode] = loop[place - 1] + 1
-        if negative or (order // length % 2 == 0 and rng.random() < 0.5):
-            signed[loop[0]] *= -1
+        take_longest = rng.random() < _LONGEST
+        length = lengths[-1] if take_longest else lengths[rng.integers(len(lengths))]
+
+        cycle = remaining[:length]
+        remaining = remaining[length:]
+        for place, mode in enumerate(cycle):
+            signed[mode] = cycle[place - 1] + 1
+        sign_is_free = (order // length) % 2 == 0
+        if negative or (sign_is_free and rng.random() < _SIGN_FLIP):
+            signed[cycle[0]] *= -1
     return True

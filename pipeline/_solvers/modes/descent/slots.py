@@ -1,0 +1,74 @@
+"""What the descent keeps for each run under way: its slot, and the terms of its merit.
+
+A term is one pattern's (P·F^p·e^{−κD})^β. A job is one term of one slot, and takes one lane of a
+pass over the tape.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline._base.kernels.jit import inlined
+from pipeline._solvers.modes.descent.signals import Signals
+
+FAR = 1e300  # stands for infinity, which the vector code must never meet
+FREE = -1  # the `run` of a slot that holds none
+
+SLOT = np.dtype(
+    [
+        ("run", np.int64),  # its number in the batch, or FREE
+        ("symmetry", np.int64),  # the number of the one that holds the run, or NO_SYMMETRY
+        ("real", bool),  # the run is held to real matrices
+        ("survey", bool),  # the next evaluation looks at the resting patterns too
+        ("power", float),  # the exponent p
+        ("tempering", float),  # the exponent β
+        ("balance", float),  # the weight κ of the divergence
+        ("floor", float),  # the log of the least term that a resting pattern must bring
+        ("top", float),  # the log of the largest term
+        ("sum", float),  # the sum of the terms, divided by the largest
+    ],
+    align=True,
+)
+TERM = np.dtype(
+    [
+        ("copies", float),  # the patterns that it stands for; 0 if another stands for it
+        ("active", bool),  # false while the pattern rests
+        ("target", np.int64),  # the one that the pattern's state is nearest to
+        ("log_probability", float),
+        ("log_fidelity", float),
+        ("divergence", float),  # D
+    ],
+    align=True,
+)
+
+
+class MeritWorkspace(NamedTuple):
+    """The memory in which the merit is evaluated, with a slot for each run under way.
+
+    The caller sets `matrices`, and reads `slots`, `terms` and `gradients`.
+    """
+
+    slots: np.ndarray  # of the type SLOT
+    terms: np.ndarray  # [slot, term], of the type TERM
+    matrices: np.ndarray  # [slot]: V, as lanes
+    gradients: np.ndarray  # [slot]: the merit's gradient in V, as lanes
+    signals: Signals
+    jobs: np.ndarray  # [job] = (slot, term)
+    leftovers: np.ndarray  # [job] = (slot, term), for jobs that share a pass with other runs
+    first_jobs: np.ndarray  # [pass]: where its jobs begin
+    state: np.ndarray  # one job's amplitudes, as far as targets use them
+    per_job: np.ndarray  # rows of lanes, named below, with a number for each job of a pass
+
+
+# The rows of `per_job`.
+NORMS = 0  # the sum of the squared amplitudes, which is P without the pattern's own scale
+WEIGHTS = 1  # the factor with which the job enters the gradient that is being summed
+
+
+@inlined
+def log_term(work: MeritWorkspace, slot: int, number: int) -> float:
+    """Return β·(log P + p·log F − κ·D), the logarithm of one term of a slot's merit."""
+    status = work.slots[slot]
+    term = work.terms[slot, number]
+    penalty = status.balance * term.divergence - status.power * term.log_fidelity
+    return status.tempering * (term.log_probability - penalty)

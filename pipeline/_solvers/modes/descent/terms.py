@@ -1,0 +1,117 @@
+"""From the amplitudes of one pass to its jobs' terms, and to the seeds of their gradients.
+
+With the amplitudes a, the aim u and z = ⟨u, a⟩, the fidelity is |z|² / P. So before tempering,
+
+    log(P·F^p·e^{−κD}) = p·log|z|² + κ·Σ |u_s|²·log|a_s|² + (1 − p − κ)·log P + a constant.
+"""
+
+import numpy as np
+
+from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.lanes import add_product, conjugated, load, spread, store
+from pipeline._base.kernels.linear import abs2, scaled
+from pipeline._solvers.modes.amplitudes.cone import Cone, turn_aim
+from pipeline._solvers.modes.amplitudes.tape import Tape, amplitude, clear_seeds, seed
+from pipeline._solvers.modes.batch import Batch
+from pipeline._solvers.modes.descent.slots import FAR, NORMS, WEIGHTS, MeritWorkspace, log_term
+
+_ZERO_PROBABILITY = 1e-16  # a P below this is rounding, as where a symmetry forbids the pattern
+_ZERO_FIDELITY = 1e-18  # an F below this is rounding, as where a symmetry forbids the target
+_TINY = 1 / FAR  # keeps an amplitude of zero from dividing by zero
+_SWEEPS = 2  # over the corrections, at each evaluation of an active term
+_WAKING_SWEEPS = 5  # for a resting term, whose aim lags further behind
+_LEVEL_AIM = 1e-7  # F is stationary in the aim, so its error is the square of this
+
+
+@inlined
+def evaluate_terms(
+    tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch, jobs: np.ndarray, real: bool
+) -> bool:
+    """Fill in the jobs' terms, and seed the gradients of their logs. Return if any is active."""
+    norms = spread(0j)
+    for n in range(tape.first_norm, len(tape.leaves)):
+        unscaled = load(tape.values, tape.leaves[n], real)
+        value = add_product(spread(0j), spread(complex(tape.scales[n])), unscaled)
+        norms = add_product(norms, conjugated(value), value)
+    store(work.per_job, NORMS, norms, False)
+    store(work.per_job, WEIGHTS, spread(0j), False)
+
+    any_active = False
+    clear_seeds(tape, real)
+    for lane in range(len(jobs)):
+        any_active |= _evaluate_term(tape, cone, work, batch, lane, jobs[lane, 0], jobs[lane, 1])
+    if not any_active:
+        return False
+
+    # The part with log P involves every amplitude, so it is seeded for all lanes at once.
+    for n in range(tape.first_norm, len(tape.leaves)):
+        leaf = tape.leaves[n]
+        scale_squared = spread(complex(tape.scales[n] ** 2))
+        weight = add_product(spread(0j), scale_squared, load(work.per_job, WEIGHTS, True))
+        value = conjugated(load(tape.values, leaf, real))
+        bar = add_product(load(tape.value_bars, leaf, real), weight, value)
+        store(tape.value_bars, leaf, bar, real)
+    return True
+
+
+@inlined
+def _evaluate_term(
+    tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch, lane: int, slot: int, number: int
+) -> bool:
+    """Fill in one job's term, and return whether it is active.
+
+    For an active term, seed the parts with z and with D, and leave the weight of the part with P.
+    """
+    status = work.slots[slot]
+    term = work.terms[slot, number]
+    norm = work.per_job[NORMS, 0, lane]
+    for s in range(len(work.state)):
+        value = amplitude(tape, lane, s)
+        work.state[s] = value.real if status.real else value
+
+    # Find the nearest target, each with its best correction.
+    z = 0j
+    aims = batch.aims[status.run, number]
+    sweeps = _SWEEPS if term.active else _WAKING_SWEEPS
+    if norm > _ZERO_PROBABILITY:
+        for target in range(len(aims)):
+            overlap = turn_aim(cone, aims[target], work.state, sweeps, _LEVEL_AIM)
+            if abs2(overlap) >= abs2(z):
+                z = overlap
+                term.target = target
+    if not (norm > _ZERO_PROBABILITY and abs2(z) > _ZERO_FIDELITY * norm):
+        term.active = False
+        term.log_probability = -FAR
+        term.log_fidelity = 0.0
+        return False
+
+    scale = tape.pattern_scales[batch.patterns[status.run, number]]
+    term.log_probability = np.log(norm * scale**2)
+    term.log_fidelity = np.log(abs2(z) / norm)
+    aim = aims[term.target]
+    term.divergence = _divergence(aim, work.state, norm) if status.balance else 0.0
+    term.active |= log_term(work, slot, number) > status.floor
+    if not term.active:
+        return False
+
+    work.per_job[WEIGHTS, 0, lane] = 2 * (1 - status.power - status.balance) / norm
+    along_aim = scaled(2 * status.power / abs2(z), z)
+    for s, value in enumerate(work.state):
+        gradient = along_aim * aim[s]
+        if status.balance:
+            along_state = 2 * status.balance * abs2(aim[s]) / (abs2(value) + _TINY)
+            gradient += scaled(along_state, value)
+        weight = complex(gradient.real) if status.real else gradient.conjugate()
+        seed(tape, lane, s, weight)
+    return True
+
+
+@inlined
+def _divergence(aim: np.ndarray, state: np.ndarray, norm: float) -> float:
+    """Return the Kullback-Leibler divergence D = Σ |u_s|²·log(|u_s|²·P / |a_s|²)."""
+    divergence = 0.0
+    for s in range(len(aim)):
+        share = abs2(aim[s])
+        if share > 0:
+            divergence += share * np.log(share * norm / (abs2(state[s]) + _TINY))
+    return divergence
