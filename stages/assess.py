@@ -1,24 +1,29 @@
 """What a scheme delivers with real photons and real detectors."""
 
-import json as json_module
-from collections.abc import Iterator, Sequence
-from itertools import count
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from pipeline._base.errors import HeraldError
-from pipeline._base.wording import flag
-from pipeline._files.disk.writing import picture_kind, refuse_overwrite, write_bytes
-from pipeline._files.lab import Each, read_lab, visibility_caution
-from pipeline._model.imperfections import OF_THE_LAYOUT, parse_sweep
-from pipeline._physics.noise.assessment import SAMPLES, Request, assessment, check_size, ranked
-from pipeline._physics.noise.candidate import Candidate, load_candidates
+from pipeline._files.lab import LabSettings, OneOrEach
+from pipeline._physics.noise.assessment import SAMPLES, Assessment, check_request
+from pipeline._present.as_json.assessment import assessments_json
+from pipeline._present.as_json.scheme import JsonObject
 from pipeline._present.cli import options as cli
-from pipeline._present.cli.shell import input_path
+from pipeline._present.cli.shell import input_path, print_json
+from pipeline._present.pictures.plotting import check_plot, plot_assessments
 from pipeline._present.terminal.assessment import assessment_parts
-from pipeline._present.terminal.console import TerminalProgress, print_parts
+from pipeline._present.terminal.console import print_parts
+from pipeline._present.terminal.progress import TerminalProgress
+from pipeline._workflows.assessing import (
+    Selection,
+    Study,
+    assess_all,
+    cautions,
+    is_one_scheme,
+    load_candidates,
+)
 
 __all__ = ["assess"]
 
@@ -29,14 +34,14 @@ def assess(
     spec: str | Path | None = None,
     design: str | Path | None = None,
     lab: str | Path | None = None,
-    visibility: Each = None,
-    raw_visibility: Each = None,
-    transmission: Each = None,
-    g2: Each = None,
+    visibility: OneOrEach = None,
+    raw_visibility: OneOrEach = None,
+    transmission: OneOrEach = None,
+    g2: OneOrEach = None,
     splitter_loss: float | None = None,
     detectors: str | None = None,
-    efficiency: Each = None,
-    dark: Each = None,
+    efficiency: OneOrEach = None,
+    dark: OneOrEach = None,
     output_detectors: str | None = None,
     splitter_error: float | None = None,
     phase_error: float | None = None,
@@ -47,51 +52,48 @@ def assess(
     plot: str | Path | None = None,
     optima: bool = False,
     verbose: bool = False,
-) -> dict[str, Any]:
-    """What `herald assess --json` prints: one file's figures, or else ranked `results`."""
-    setting = read_lab(lab, locals())
-    imperfections, progress = setting.imperfections, TerminalProgress("assess", verbose=verbose)
-    sources = [Path(source)] if isinstance(source, str | Path) else list(map(Path, source))
-    if not sources:
-        raise HeraldError("no file to assess; name at least one")
-    swept, points = parse_sweep(sweep, imperfections) if sweep else (None, [])
-    single = len(sources) == 1 and not (optima or sources[0].is_dir())
-    request = Request(imperfections, setting.rate, swept, points, single, samples, seed)
-    kind = picture_kind(Path(plot)) if plot else ""
-    remarks: list[str] = []  # held back, so that a refusal stays one line
-    candidates = load_candidates(
-        sources, spec, Path(design) if design else None, optima, remarks.append
+) -> JsonObject:
+    """Return what `herald assess --json` prints: one file's figures, or else ranked `results`."""
+    settings = LabSettings(
+        visibility=visibility,
+        raw_visibility=raw_visibility,
+        transmission=transmission,
+        g2=g2,
+        splitter_loss=splitter_loss,
+        detectors=detectors,
+        efficiency=efficiency,
+        dark=dark,
+        output_detectors=output_detectors,
+        splitter_error=splitter_error,
+        phase_error=phase_error,
+        rate=rate,
     )
+    sources = [source] if isinstance(source, str | Path) else source
+    selection = Selection(spec=spec, design=Path(design) if design else None, optima=optima)
+    study = Study(lab=lab, settings=settings, sweep=sweep, samples=samples, seed=seed)
+    return assessments_json(_assessed(list(map(Path, sources)), selection, study, plot, verbose))
+
+
+def _assessed(
+    sources: list[Path], selection: Selection, study: Study, plot: str | Path | None, verbose: bool
+) -> list[Assessment]:
+    progress = TerminalProgress("assess", verbose=verbose)
+    remarks: list[str] = []  # held back, so that a refusal stays one line
+    request = study.request(with_budget=is_one_scheme(sources, selection), note=remarks.append)
+    check_plot(plot, study.lab)
+    candidates = load_candidates(sources, selection, remarks.append)
     for candidate in candidates:
-        check_size(candidate, request)
-        for own in (candidate.source, lab):
-            refuse_overwrite(own, Path(plot or ""))
-    for remark in (*remarks, *_cautions(candidates, request, measured=setting.measured)):
+        check_request(candidate, request)
+        check_plot(plot, candidate.source)
+    for remark in (*remarks, *cautions(candidates, request)):
         progress.say(remark)
 
-    done = count(1)
-    with progress.following(len(candidates) * request.steps, "settings") as update:
-        results = ranked(
-            [assessment(c, request, lambda: update(next(done), "")) for c in candidates]
-        )
+    assessments = assess_all(candidates, request, progress)
+
     if plot:
-        from pipeline._present.pictures.canvas import rendered
-        from pipeline._present.pictures.tradeoffs import assessment_figure
-
-        write_bytes(Path(plot), rendered(lambda: assessment_figure(results), kind))
+        plot_assessments(assessments, Path(plot))
         progress.say(f"plotted in {plot}")
-    return results[0] if single else {"results": results}
-
-
-def _cautions(candidates: list[Candidate], request: Request, *, measured: bool) -> Iterator[str]:
-    """Where the options may not mean what the user thinks."""
-    yield from visibility_caution(request.imperfections) * (not measured)
-    used = sorted({name for each in request.settings for name in each.changed()} & {*OF_THE_LAYOUT})
-    if used and not all(candidate.simplified for candidate in candidates):
-        yield (
-            f"--{flag(used[-1])} is applied to a Clements mesh; `herald decompose --simplify` "
-            "often finds a circuit with far fewer splitters"
-        )
+    return assessments
 
 
 @cli.imperfection_options
@@ -117,15 +119,15 @@ def _command(
         bool, typer.Option("--optima", help="Rank a search's distinct optima.")
     ] = False,
     json: cli.Json = False,
-    **options: Any,
+    **shared: Any,
 ) -> None:
     """Rate and fidelity with real photons and detectors."""
-    options |= {"spec": spec, "design": design, "samples": samples, "seed": seed}
-    options |= {"sweep": sweep, "plot": plot, "optima": optima}
-    found = assess(
-        list(map(input_path, files)) if files else input_path(None), verbose=True, **options
-    )
+    sources = list(map(input_path, files)) if files else [input_path(None)]
+    selection = Selection(spec=spec, design=design, optima=optima)
+    lab = shared.pop("lab")
+    study = Study(lab=lab, settings=LabSettings(**shared), sweep=sweep, samples=samples, seed=seed)
+    assessments = _assessed(sources, selection, study, plot, verbose=True)
     if json:
-        print(json_module.dumps(found))
+        print_json(assessments_json(assessments))
     else:
-        print_parts(assessment_parts(found.get("results", [found])))
+        print_parts(assessment_parts(assessments))

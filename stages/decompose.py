@@ -1,37 +1,21 @@
 """Stage 5: from the best scattering matrix to beam splitters."""
 
 from pathlib import Path
-from typing import Any
 
-from pipeline._base.errors import located
-from pipeline._files.artifacts.reading import within
 from pipeline._files.artifacts.writing import writing
 from pipeline._files.disk.writing import named_output, refuse_overwrite
-from pipeline._model.header import Header
-from pipeline._model.options import Method
-from pipeline._model.scheme import Scheme
+from pipeline._files.places.folders import within
+from pipeline._files.places.naming import place_for
+from pipeline._files.places.stamps import Effort
+from pipeline._model.header import Stage
 from pipeline._present.cli import options as cli
 from pipeline._present.cli.shell import input_path, print_path
-from pipeline._present.terminal.closed import closed_form_line
-from pipeline._present.terminal.console import TerminalProgress
-from pipeline._present.terminal.front import figures_text
-from pipeline._present.words.phrases import parts_line
-from pipeline._workflows.decomposing import (
-    check_simplify,
-    circuit_error,
-    in_closed_form,
-    meshed,
-    simplified,
-)
-from pipeline._workflows.results.schemes import (
-    open_scheme,
-    own_destination,
-)
-from pipeline._workflows.running.pools import count_workers
+from pipeline._present.terminal.progress import TerminalProgress
+from pipeline._present.words.findings import circuit_line, closed_form_line
+from pipeline._workflows.decomposing import circuit_stamp, effort_for, in_closed_form, with_circuit
+from pipeline._workflows.results.opening import open_scheme
 
 __all__ = ["decompose"]
-
-_MOST_WORKERS = 16  # a search for a simpler circuit has too few attempts for more
 
 
 def decompose(
@@ -49,61 +33,45 @@ def decompose(
 
     `closed_form` implies `simplify`.
     """
-    simplify |= closed_form
+    progress = TerminalProgress("decompose", verbose=verbose)
     destination = named_output(destination, output)
-    source, progress = (
-        within(Path(source), "extract"),
-        TerminalProgress("decompose", verbose=verbose),
-    )
-    with open_scheme(source, spec, progress.say) as (header, scheme, artifact):
-        path = own_destination(source, destination, "decompose.h5", header)
+    effort = effort_for(simplify=simplify, closed_form=closed_form)
+    source = within(Path(source), Stage.EXTRACT, progress.say)
+    with open_scheme(source, spec, progress.say) as opened:
+        stamp = circuit_stamp(opened, effort)
+        path = place_for(source, destination, stamp, progress.say)
         refuse_overwrite(spec, path)
-        if simplify:
-            check_simplify(
-                header.spec, closed_form=closed_form, tuned=bool(scheme and scheme.tuning)
-            )
-            threads = count_workers(header.local, Method.DIRECT, workers, _MOST_WORKERS)
-        search = artifact if header.method else None
 
-        with writing(path, header.followed_by("decompose", {"simplify": simplify})) as writer:
-            if search:
-                writer.copy(search, "runs", "extracted", "refined", "miss")
-            if scheme and simplify:
-                scheme = simplified(header, scheme, search, threads, progress)
-            elif scheme:
-                with located(source):
-                    scheme = meshed(header, scheme)
-            progress.say(_remark(header, scheme, simplify))
-            if scheme and closed_form:
-                scheme = in_closed_form(header, scheme, progress)
-                progress.say(closed_form_line(scheme))
+        with writing(path, stamp.header) as writer:
+            scheme = with_circuit(opened, effort, workers, progress)
+            progress.say(circuit_line(stamp.header, scheme))
+            if scheme and effort is Effort.CLOSED_FORM:
+                scheme = in_closed_form(opened.header, scheme, progress)
+            if scheme and scheme.closed_form:
+                progress.say(closed_form_line(scheme.closed_form))
+
             writer.scheme = scheme
+            if opened.search:
+                writer.copy_search(opened.search)
     return path
-
-
-def _remark(header: Header, scheme: Scheme | None, simplify: bool) -> str:
-    """The circuit, and how it was checked."""
-    if scheme is None or scheme.circuit is None:
-        return "there is no solution to decompose"
-    parts = parts_line(scheme.circuit)
-    if not simplify:
-        return f"{parts}; multiplied out, they give S within {circuit_error(scheme):.0e}"
-    if scheme.tuning:
-        return (
-            f"{parts}; under noise, they give {figures_text(header.problem, scheme.tuning.figures)}"
-        )
-    figures = f"P = {scheme.probability:.12g}, 1 − F = {scheme.infidelity:.1e}"
-    return f"{parts}; by permanents, they give {figures}"
 
 
 def _command(
     file: cli.File = None,
     output: cli.Output = None,
     simplify: cli.Simplify = False,
-    closed_form: cli.ClosedForm = False,
+    closed_form: cli.ClosedFormFlag = False,
     spec: cli.Against = None,
     workers: cli.Workers = None,
 ) -> None:
     """Turn the best scheme, or your own matrix, into beam splitters."""
-    options: dict[str, Any] = {"simplify": simplify, "closed_form": closed_form, "workers": workers}
-    print_path(decompose(input_path(file), output, spec=spec, verbose=True, **options))
+    path = decompose(
+        input_path(file),
+        output,
+        simplify=simplify,
+        closed_form=closed_form,
+        spec=spec,
+        workers=workers,
+        verbose=True,
+    )
+    print_path(path)

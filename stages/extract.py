@@ -1,24 +1,28 @@
 """Stage 4: from the end of each run to an exact scattering matrix."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pipeline._base.errors import HeraldError
-from pipeline._base.wording import one_line
-from pipeline._files.artifacts.reading import has_scheme, is_artifact, note_later_search, reading
+from pipeline._base.progress import Progress
+from pipeline._files.artifacts.marks import is_artifact
+from pipeline._files.artifacts.reading import has_scheme, reading
 from pipeline._files.artifacts.writing import writing
-from pipeline._files.disk.writing import destination_for, named_output
-from pipeline._files.matrices.matrix import load_fock_unitary
-from pipeline._model.header import Header
-from pipeline._model.scheme import Scheme
+from pipeline._files.disk.writing import named_output
+from pipeline._files.matrices.unitary import load_fock_unitary
+from pipeline._files.places.folders import note_if_outdated
+from pipeline._files.places.naming import Destination, from_source, place_for
+from pipeline._files.places.stamps import Stamp
+from pipeline._model.header import Stage
 from pipeline._present.cli import options as cli
 from pipeline._present.cli.shell import NO_SOLUTION, input_path, print_path
-from pipeline._present.terminal.console import TerminalProgress
-from pipeline._present.words.phrases import extraction_lines, realisability_line
-from pipeline._workflows.results.extraction import extract_runs
-from pipeline._workflows.results.schemes import own_destination
+from pipeline._present.terminal.progress import TerminalProgress
+from pipeline._present.words.findings import extraction_lines, realisability_line
+from pipeline._workflows.extracting import extract_runs, realised
+from pipeline._workflows.results.opening import header_of_matrix
 
 __all__ = ["extract"]
 
@@ -36,51 +40,46 @@ def extract(
 
     With `modes` and `photons`, `source` is the user's own Fock-space unitary.
     """
+    progress = TerminalProgress("extract", verbose=verbose)
+    source = Path(source)
     destination = named_output(destination, output)
-    source, progress = Path(source), TerminalProgress("extract", verbose=verbose)
     if source.is_file() and not is_artifact(source):
-        return _own_unitary(source, destination, modes, photons, progress)
-    with reading(source, "optimize") as artifact:
-        if (modes, photons) != (None, None):
+        return _from_own_unitary(source, destination, modes, photons, progress)
+
+    with reading(source, Stage.OPTIMIZE) as search:
+        if modes is not None or photons is not None:
             raise HeraldError("--modes and --photons describe your own unitary, not an artifact")
-        path = destination_for(source, destination, "extract.h5")
-        note_later_search(source, progress.say)
-        found = extract_runs(artifact, path, progress)
+        note_if_outdated(source, progress.say)
+        header = from_source(search.header.followed_by(Stage.EXTRACT, extracted=True), source)
+        path = place_for(source, destination, Stamp(header), progress.say)
+        with writing(path, header) as writer:
+            found = extract_runs(search, writer, progress)
     for line in extraction_lines(found):
         progress.say(line)
     return path
 
 
-def _own_unitary(
+def _from_own_unitary(
     source: Path,
-    destination: str | Path | None,
+    destination: Destination,
     modes: int | None,
     photons: int | None,
-    progress: TerminalProgress,
+    progress: Progress,
 ) -> Path:
     if modes is None or photons is None:
         raise HeraldError(
             f"{source}: is not an artifact; for your own Fock unitary, give --modes and --photons"
         )
-    unitary, deviation = load_fock_unitary(source, modes, photons, progress.say)
-    origin = {"matrix": {"file": source.name}}
-    header = Header("extract", one_line(source.stem), modes, photons, options=origin)
-    path = own_destination(source, destination, "extract.h5", header)
+    unitary = load_fock_unitary(source, modes, photons, progress.say)
 
-    from pipeline._solvers.fock.extraction import scattering_of
-    from pipeline._solvers.fock.space import FockSpace
+    realisability, scheme = realised(unitary, modes, photons, progress)
 
-    with progress.compiling():
-        space, allowed = FockSpace(modes, photons), max(1e-8, 3 * deviation)  # its own digits
-        scattering, error = scattering_of(space, unitary)
-    optical = error <= allowed
-    backwards = not optical and scattering_of(space, unitary[::-1, ::-1])[1] <= allowed
+    header = replace(header_of_matrix(source, modes), photons=photons)
+    path = place_for(source, destination, Stamp(header), progress.say)
     with writing(path, header) as writer:
-        writer.put(
-            "extracted", {"optical": [optical], "lift_error": [error], "reversed": [backwards]}
-        )
-        writer.scheme = Scheme(scattering) if optical else None
-    progress.say(realisability_line(error, optical, backwards))
+        writer.put_record("extracted", realisability)
+        writer.scheme = scheme
+    progress.say(realisability_line(realisability))
     return path
 
 

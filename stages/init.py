@@ -1,18 +1,21 @@
 """Stage 2: seeded random starts."""
 
 from pathlib import Path
-from typing import Any
 
-from pipeline._files.artifacts.reading import reading, within
+from pipeline._files.artifacts.reading import reading
 from pipeline._files.artifacts.writing import writing
-from pipeline._files.disk.writing import destination_for, named_output, refuse_overwrite
+from pipeline._files.disk.writing import named_output, refuse_overwrite
+from pipeline._files.places.folders import within
+from pipeline._files.places.naming import from_source, place_for
+from pipeline._files.places.stamps import Stamp
+from pipeline._model.header import Stage
 from pipeline._model.options import Method
 from pipeline._present.cli import options as cli
 from pipeline._present.cli.shell import input_path, print_path
-from pipeline._present.terminal.console import TerminalProgress
-from pipeline._present.words.phrases import starts_line
+from pipeline._present.terminal.progress import TerminalProgress
+from pipeline._present.words.findings import starts_line
 from pipeline._workflows.planning import plan_starts, write_starts
-from pipeline._workflows.results.schemes import load_origin
+from pipeline._workflows.results.opening import load_origin
 from pipeline._workflows.running.guard import check_runs
 
 __all__ = ["init"]
@@ -35,19 +38,22 @@ def init(
     For a large search it writes only the recipe, and the workers draw the starts.
     """
     progress = TerminalProgress("init", verbose=verbose)
-    with reading(Path(source), "basis") as artifact:
-        whole, problem = artifact.header.problem, artifact.header.local
-    from_ = from_ and within(Path(from_))
-    plan = plan_starts(problem, method, runs, seed, starts, load_origin(from_, whole, progress.say))
-    path = destination_for(Path(source), named_output(destination, output), "init.h5")
-    refuse_overwrite(from_, path)
-    check_runs(problem, plan.method, plan.runs, path.parent, copies=int(plan.stored))
+    source = Path(source)
+    with reading(source, Stage.BASIS) as artifact:
+        basis = artifact.header
+    earlier = within(Path(from_), note=progress.say) if from_ else None
+    origin = load_origin(earlier, basis.problem, progress.say)
+
+    plan = plan_starts(basis.local, method, runs, seed, starts, origin)
+    header = from_source(plan.header(basis), source)
+
+    path = place_for(source, named_output(destination, output), Stamp(header), progress.say)
+    refuse_overwrite(earlier, path)
+    check_runs(plan.job, plan.runs, path.parent, copies=1 if plan.is_stored else 0)
     if plan.reason:
         progress.say(f"taking {plan.method}, because {plan.reason}")
-
-    with writing(path, plan.header(artifact.header)) as writer:
-        writer.put("recipe", plan.recipe.datasets())
-        drawn = write_starts(writer, problem, plan, progress) if plan.stored else None
+    with writing(path, header) as writer:
+        drawn = write_starts(writer, plan, progress)
     progress.say(starts_line(plan, drawn))
     return path
 
@@ -56,11 +62,21 @@ def _command(
     file: cli.File = None,
     output: cli.Output = None,
     runs: cli.Runs = None,
-    seed: cli.Seed = 0,
+    seed: cli.SeedOption = 0,
     method: cli.StartMethod = Method.AUTO,
     starts: cli.StartKind = None,
     from_: cli.From = None,
 ) -> None:
     """Draw the random starts of a search."""
-    chosen: dict[str, Any] = {"runs": runs, "seed": seed, "method": method, "starts": starts}
-    print_path(init(input_path(file), output, from_=from_, verbose=True, **chosen))
+    source = input_path(file)
+    path = init(
+        source,
+        output,
+        runs=runs,
+        seed=seed,
+        method=method,
+        starts=starts,
+        from_=from_,
+        verbose=True,
+    )
+    print_path(path)

@@ -5,13 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline._files.artifacts.reading import checkpoint_path, reading
-from pipeline._files.disk.writing import destination_for, named_output, refuse_overwrite
+from pipeline._files.artifacts.marks import checkpoint_path
+from pipeline._files.artifacts.reading import reading
+from pipeline._files.disk.writing import named_output, refuse_overwrite
+from pipeline._files.places.naming import from_source, place_for
+from pipeline._files.places.stamps import Stamp
+from pipeline._model.header import Stage
 from pipeline._model.options import Method, SolverOptions
 from pipeline._present.cli import options as cli
 from pipeline._present.cli.shell import input_path, print_path
-from pipeline._present.terminal.console import TerminalProgress
-from pipeline._workflows.running.search import search
+from pipeline._present.terminal.progress import TerminalProgress
+from pipeline._workflows.optimizing import optimize_header, optimize_starts
 from pipeline._workflows.running.settings import Running
 
 __all__ = ["optimize"]
@@ -31,13 +35,15 @@ def optimize(
     verbose: bool = False,
 ) -> Path:
     """Run the search. Finished runs go to a checkpoint, which becomes the artifact at the end."""
+    progress = TerminalProgress("optimize", verbose=verbose)
     running = Running(workers, resume, time_limit, scheduler)
-    with reading(Path(source), "init") as starts:
-        path = destination_for(Path(source), named_output(destination, output), "optimize.h5")
+    source = Path(source)
+    destination = named_output(destination, output)
+    with reading(source, Stage.INIT) as starts:
+        header = from_source(optimize_header(starts, method, options), source)
+        path = place_for(source, destination, Stamp(header), progress.say, resume=resume)
         refuse_overwrite(source, checkpoint_path(path))
-        search(
-            starts, path, method, options, running, TerminalProgress("optimize", verbose=verbose)
-        )
+        optimize_starts(starts, header, path, running, progress)
     return path
 
 
@@ -52,4 +58,6 @@ def _command(
     **shared: Any,
 ) -> None:
     """Follow every start to its end, in parallel."""
-    print_path(optimize(input_path(file), output, method=method, verbose=True, **shared))
+    options = cli.take_solver_options(shared)
+    source = input_path(file)
+    print_path(optimize(source, output, method=method, options=options, verbose=True, **shared))

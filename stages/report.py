@@ -1,65 +1,53 @@
 """Tables, JSON and plots of any artifact."""
 
 import sys
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from pipeline._base.errors import HeraldError
-from pipeline._files.artifacts.reading import note_later_search, within
-from pipeline._files.disk.writing import picture_kind, refuse_overwrite, write_bytes
+from pipeline._base.progress import Note, ignore
+from pipeline._files.places.folders import note_if_outdated, within
+from pipeline._present.as_json.report import report_json, report_json_text
+from pipeline._present.as_json.scheme import JsonObject
 from pipeline._present.cli import options as cli
 from pipeline._present.cli.shell import input_path
-from pipeline._present.terminal.console import TerminalProgress, print_parts
+from pipeline._present.pictures.plotting import check_plot, plot_summary
+from pipeline._present.terminal.console import print_parts
+from pipeline._present.terminal.progress import TerminalProgress
 from pipeline._present.terminal.report import report_parts
-from pipeline._workflows.results.summary import Summary, as_json, json_text, summarise
+from pipeline._workflows.results.summary import Summary, summarise
 
 __all__ = ["report"]
 
 
-def report(source: str | Path, *, plot: str | Path | None = None) -> dict[str, Any]:
-    """What `herald report --json` prints. `plot` names a PNG, SVG or PDF file to draw."""
-    return as_json(_summary(within(Path(source)), plot))
+def report(source: str | Path, *, plot: str | Path | None = None) -> JsonObject:
+    """Return what `herald report --json` prints. `plot` names a PNG, SVG or PDF file to draw."""
+    return report_json(_summary(Path(source), plot, ignore))
 
 
-def _summary(source: Path, plot: str | Path | None) -> Summary:
+def _summary(source: Path, plot: str | Path | None, note: Note) -> Summary:
+    source = within(source, note=note)
     summary = summarise(source)
-    if plot is None:
-        return summary
-
-    from pipeline._present.pictures.canvas import rendered
-    from pipeline._present.pictures.search import search_figure
-    from pipeline._present.pictures.tradeoffs import front_figure
-
-    kind = picture_kind(picture := Path(plot))
-    if summary.header.stage == "tune" and not summary.front:
-        raise HeraldError(f"{source}: has no front to plot; `herald tune --resume` goes on")
-    if not len(summary.runs.get("run", ())):
-        raise HeraldError(
-            f"{source}: has no finished runs to plot; they come from `herald optimize`"
-        )
-    refuse_overwrite(source, picture)
-    draw = partial(front_figure, [summary]) if summary.front else partial(search_figure, summary)
-    write_bytes(picture, rendered(draw, kind))
+    note_if_outdated(source, note)
+    if plot:
+        check_plot(plot, source)
+        plot_summary(summary, source, Path(plot))
+        note(f"plotted the {'front' if summary.front else 'runs'} in {plot}")
     return summary
 
 
 def _command(
     file: cli.File = None,
     json: cli.Json = False,
+    full: cli.Full = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="PICTURE", help="Also plot the runs: .png, .svg or .pdf.")
     ] = None,
 ) -> None:
     """Show what an artifact, or an unfinished search, holds."""
-    source, progress = within(input_path(file)), TerminalProgress("report", verbose=True)
-    summary = _summary(source, plot)
-    note_later_search(source, progress.say)
-    if plot:
-        progress.say(f"plotted the {'front' if summary.front else 'runs'} in {plot}")
+    summary = _summary(input_path(file), plot, TerminalProgress("report", verbose=True).say)
     if json:
-        sys.stdout.writelines(json_text(summary))
+        sys.stdout.writelines(report_json_text(summary))
     else:
-        print_parts(report_parts(summary))
+        print_parts(report_parts(summary, cli.detail_for(full)))

@@ -1,33 +1,29 @@
 """The five stages, one after the other."""
 
 from dataclasses import asdict
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import typer
 
-from pipeline._base.progress import SILENT
-from pipeline._files.artifacts.reading import within
-from pipeline._files.disk.writing import (
-    default_folder,
-    locked_folder,
-    named_output,
-    refuse_overwrite,
-)
+from pipeline._base.progress import ignore
+from pipeline._files.disk.writing import default_folder, locked_folder, named_output
+from pipeline._files.places.folders import within
 from pipeline._files.specs.catalogue import load_spec
-from pipeline._model.header import STAGES, Header
-from pipeline._model.options import Method, SolverOptions, Starts
+from pipeline._model.header import CHAIN, Header, Stage
+from pipeline._model.options import Method, SolverOptions
 from pipeline._present.cli import options as cli
 from pipeline._present.cli.shell import NO_SOLUTION, print_path
 from pipeline._present.terminal.console import print_parts
+from pipeline._present.terminal.progress import TerminalProgress
 from pipeline._present.terminal.report import report_parts
-from pipeline._workflows.decomposing import check_simplify
-from pipeline._workflows.planning import plan_starts, search_header
-from pipeline._workflows.results.schemes import load_origin
+from pipeline._workflows.chaining import check_chain, take_over
+from pipeline._workflows.decomposing import effort_for
+from pipeline._workflows.optimizing import search_header
+from pipeline._workflows.planning import plan_starts
+from pipeline._workflows.results.opening import load_origin
 from pipeline._workflows.results.summary import summarise
-from pipeline._workflows.running.guard import check_runs
-from pipeline._workflows.running.resuming import earlier_search, predates_mixed_starts
+from pipeline._workflows.running.resuming import starts_to_resume
 from pipeline._workflows.running.settings import Running
 from stages.basis import basis
 from stages.decompose import decompose
@@ -58,33 +54,50 @@ def run(
     verbose: bool = False,
 ) -> Path:
     """Write the five artifacts into `folder`, and return the last."""
-    header, running = Header.of(load_spec(spec)), Running(workers, resume, time_limit, scheduler)
+    progress = TerminalProgress("run", verbose=verbose)
+    header = Header.of(load_spec(spec))
+    running = Running(workers, resume, time_limit, scheduler)
     folder = Path(named_output(folder, output) or default_folder(header.name))
-    if resume and not (starts or from_) and predates_mixed_starts(folder / "optimize.h5"):
-        starts = Starts.GENERIC
+    files = {stage: folder / stage.file_name for stage in CHAIN}
+    earlier = within(Path(from_), note=progress.say) if from_ else None
+    if resume and not (starts or from_):
+        starts = starts_to_resume(files[Stage.OPTIMIZE])
 
-    # Whatever a later stage would refuse is refused here, before any file changes.
-    from_ = from_ and within(Path(from_))
-    origin = load_origin(from_, header.problem, SILENT.say)
+    origin = load_origin(earlier, header.problem, ignore)
     plan = plan_starts(header.local, method, runs, seed, starts, origin)
-    check_runs(header.local, plan.method, plan.runs, folder, max(running.copies(4), plan.stored))
-    if simplify or closed_form:
-        check_simplify(header.spec, closed_form=closed_form)
-    for source, stage in product((spec, from_), STAGES):
-        refuse_overwrite(source, folder / f"{stage}.h5")
-    running.check(header.local, plan.method, plan.runs)
+    effort = effort_for(simplify=simplify, closed_form=closed_form)
+    check_chain(header, plan, effort, running, folder, inputs=(spec, earlier))
 
     with locked_folder(folder):
-        if resume:
-            wanted = search_header(plan.header(header), plan.method, options)
-            earlier_search(folder / "optimize.h5", wanted)  # refuses another search
-        path = basis(spec, folder / "basis.h5", verbose=verbose)
-        path = init(
-            path, runs=runs, seed=seed, method=method, starts=starts, from_=from_, verbose=verbose
+        take_over(
+            folder,
+            search_header(plan.header(header), plan.method, options),
+            effort,
+            running,
+            progress.say,
         )
-        path = optimize(path, options=options, verbose=verbose, **asdict(running))
+        basis(spec, files[Stage.BASIS], verbose=verbose)
+        init(
+            files[Stage.BASIS],
+            files[Stage.INIT],
+            runs=runs,
+            seed=seed,
+            method=method,
+            starts=starts,
+            from_=earlier,
+            verbose=verbose,
+        )
+        optimize(
+            files[Stage.INIT],
+            files[Stage.OPTIMIZE],
+            options=options,
+            verbose=verbose,
+            **asdict(running),
+        )
+        extract(files[Stage.OPTIMIZE], files[Stage.EXTRACT], verbose=verbose)
         return decompose(
-            extract(path, verbose=verbose),
+            files[Stage.EXTRACT],
+            files[Stage.DECOMPOSE],
             simplify=simplify,
             closed_form=closed_form,
             workers=workers,
@@ -98,19 +111,33 @@ def _command(
     spec: cli.SpecName,
     output: cli.Folder = None,
     runs: cli.Runs = None,
-    seed: cli.Seed = 0,
+    seed: cli.SeedOption = 0,
     method: cli.StartMethod = Method.AUTO,
     starts: cli.StartKind = None,
     from_: cli.From = None,
     simplify: cli.Simplify = False,
-    closed_form: cli.ClosedForm = False,
+    closed_form: cli.ClosedFormFlag = False,
+    full: cli.Full = False,
     **shared: Any,
 ) -> None:
     """From a spec to beam splitters: all five stages, then the report."""
-    shared |= {"runs": runs, "seed": seed, "method": method, "starts": starts, "from_": from_}
-    path = run(spec, output, simplify=simplify, closed_form=closed_form, verbose=True, **shared)
+    options = cli.take_solver_options(shared)
+    path = run(
+        spec,
+        output,
+        runs=runs,
+        seed=seed,
+        method=method,
+        starts=starts,
+        from_=from_,
+        options=options,
+        simplify=simplify,
+        closed_form=closed_form,
+        verbose=True,
+        **shared,
+    )
     summary = summarise(path)
-    print_parts(report_parts(summary, advised=True))
+    print_parts(report_parts(summary, cli.detail_for(full), advised=True))
     print_path(path)
     if summary.best is None:
         raise typer.Exit(NO_SOLUTION)

@@ -10,8 +10,8 @@ from scipy.stats import unitary_group
 from pipeline._files.specs.catalogue import load_spec
 from pipeline._files.specs.spec import parse_spec
 from pipeline._model.options import Starts
+from pipeline._model.recipe import Recipe
 from pipeline._solvers.modes.starts.drawing import ModeStarts
-from pipeline._solvers.modes.starts.recipe import Recipe
 
 BELL6 = 0.077841900625
 

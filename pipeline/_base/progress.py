@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+Note = Callable[[str], None]  # takes one line for the user
 Update = Callable[[float, str], None]  # how much is done, and a remark such as the best P
 
 
@@ -31,3 +32,7 @@ SILENT = Progress()
 
 def best_remark(probability: float) -> str:
     return f"best P {probability:.9g}" if probability else "none found yet"
+
+
+def ignore(text: str) -> None:
+    """Take a remark that nobody is to see."""

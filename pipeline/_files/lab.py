@@ -2,107 +2,171 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pipeline._base.errors import HeraldError, located
 from pipeline._base.limits import MAX_SPEC_BYTES
-from pipeline._base.wording import excerpt
+from pipeline._base.wording import excerpt, flag
 from pipeline._files.disk.text import decode, read_bytes
-from pipeline._files.notation.expression import parse_number
+from pipeline._files.notation.uncertainties import quoted
+from pipeline._files.quantities import (
+    ANGLE,
+    DECIBELS,
+    FREQUENCY,
+    PER_CENT,
+    Quantity,
+    Units,
+    read_quantity,
+)
 from pipeline._files.specs.fields import parse_fields
-from pipeline._model.imperfections import Imperfections, overlap_from
+from pipeline._model.imperfections import UPPER_LIMITS, Imperfections, Laboratory, overlap_from
+from pipeline._physics.noise.assessment import Sweep
 
-Each = float | Sequence[float] | None  # an option that may have a value for each source or detector
-KEYS = (*(field.name for field in fields(Imperfections)), "raw_visibility", "rate")
-_WORDS = ("detectors", "output_detectors")
-_VISIBILITIES = {"visibility", "raw_visibility"}
-_UNITS = {
-    "rate": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
-    "splitter_loss": {"dB": 1.0},
-    "phase_error": {"rad": 1.0, "mrad": 1e-3},
-}
+OneOrEach = float | Sequence[float] | None  # may have a value for each source or detector
 
-
-@dataclass(frozen=True, slots=True)
-class Lab:
-    imperfections: Imperfections
-    rate: float | None  # trials a second
-    measured: bool  # whether the visibility was given as measured
+_WORD_KEYS = ("detectors", "output_detectors")
+_UNITS = {"rate": FREQUENCY, "splitter_loss": DECIBELS, "phase_error": ANGLE}  # or else per cent
+_LIST_IN_QUOTES = re.compile(r"[,;]\s|;|,.*[,.]|\..*,")
+_SWEEP = re.compile(
+    r"\s*-*(?P<name>[\w-]+)\s*=(?P<first>[^:]+):(?P<last>[^:]+)(?::\s*(?P<points>\d{1,9})\s*)?"
+)
+_SWEEP_POINTS = 21
+_MAX_SWEEP_POINTS = 1000
 
 
-def read_lab(path: str | Path | None, options: dict[str, Any]) -> Lab:
-    """Of `options`, those count that are among the KEYS and are not None."""
-    given = {key: options[key] for key in KEYS if options.get(key) is not None}
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LabSettings:
+    """The keys of a lab file, which are options too. One that is not given is None."""
+
+    visibility: OneOrEach = None
+    transmission: OneOrEach = None
+    g2: OneOrEach = None
+    splitter_loss: float | None = None
+    detectors: str | None = None
+    efficiency: OneOrEach = None
+    dark: OneOrEach = None
+    output_detectors: str | None = None
+    splitter_error: float | None = None
+    phase_error: float | None = None
+    raw_visibility: OneOrEach = None
+    rate: float | None = None
+
+    def given(self) -> dict[str, Any]:
+        """Return the settings that are given, by their keys."""
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+    def overridden_by(self, options: Self) -> Self:
+        """Return these settings with the options in their place. A visibility replaces both."""
+        settings = self
+        if options.visibility is not None or options.raw_visibility is not None:
+            settings = replace(settings, visibility=None, raw_visibility=None)
+        return replace(settings, **options.given())
+
+
+def read_lab(path: str | Path | None, options: LabSettings) -> Laboratory:
+    """Return the laboratory that a file, if there is one, and the options describe."""
     if path is None:
-        return _lab(given)
+        return _laboratory(options)
     with located(path):
-        written = parse_fields(decode(read_bytes(Path(path), MAX_SPEC_BYTES)), KEYS, "g2 = 0.01")
-        if not written:
-            raise HeraldError("sets nothing; write a line such as visibility = 0.95")
-        values = {key: _value(key, value) for key, value in written.items()}
+        written, uncertain_keys = _read_settings(Path(path))
         try:
-            _lab(values)
+            _laboratory(written)
         except HeraldError as error:  # a file has keys, and no flags
             raise HeraldError(re.sub(r"--([\w-]+)", _as_key, str(error))) from None
-    if _VISIBILITIES & given.keys():
-        values = {key: value for key, value in values.items() if key not in _VISIBILITIES}
-    return _lab(values | given)
+    laboratory = _laboratory(written.overridden_by(options))
+    if not uncertain_keys:
+        return laboratory
+    remark = (
+        f"{path}: the uncertainties of {', '.join(uncertain_keys)} are left out; "
+        "`herald assess --sweep` shows how much a value matters"
+    )
+    return replace(laboratory, remarks=(remark, *laboratory.remarks))
 
 
-def visibility_caution(imperfections: Imperfections) -> list[str]:
-    """With second photons, a visibility that was measured is not the one that the model takes."""
-    visibility, g2 = np.mean(imperfections.visibility), np.mean(imperfections.g2)
-    return [
-        f"--visibility is the overlap of single photons; with this g2, a Hong-Ou-Mandel dip would "
-        f"show {visibility * (1 - g2) - g2:.4g}. For a measured value, use --raw-visibility"
-    ] * bool(g2 and visibility < 1)
+def parse_sweep(text: str, base: Imperfections) -> Sweep:
+    """Read the option --sweep: NAME=FROM:TO, or NAME=FROM:TO:POINTS."""
+    parts = _SWEEP.fullmatch(text)
+    malformed = HeraldError(f"--sweep is {excerpt(text)!r}; write it like transmission=1:0.5")
+    if parts is None:
+        raise malformed
+    try:
+        ends = float(parts["first"]), float(parts["last"])
+    except ValueError:
+        raise malformed from None
+    name = parts["name"].lower().replace("-", "_")
+    if name not in UPPER_LIMITS:
+        names = ", ".join(map(flag, UPPER_LIMITS))
+        raise HeraldError(f"--sweep takes one of {names}, not {parts['name']}")
+    points = int(parts["points"] or _SWEEP_POINTS)
+    if not 2 <= points <= _MAX_SWEEP_POINTS:
+        raise HeraldError(f"--sweep has {points:,} points; give 2 to {_MAX_SWEEP_POINTS:,}")
+    for end in ends:
+        base.with_value(name, end)  # refuses one that is out of range
+    values = np.linspace(*ends, points).tolist()
+    return Sweep(name, tuple(float(f"{value:.15g}") for value in values))
 
 
-def _as_key(flag: re.Match[str]) -> str:
-    return flag[1].replace("-", "_")
+def _read_settings(path: Path) -> tuple[LabSettings, list[str]]:
+    """Return a file's settings, and the keys whose values came with an uncertainty."""
+    keys = tuple(each.name for each in fields(LabSettings))
+    written = parse_fields(decode(read_bytes(path, MAX_SPEC_BYTES)), keys, "g2 = 0.01")
+    if not written:
+        raise HeraldError("sets nothing; write a line such as visibility = 0.95")
+    values: Any = {}
+    uncertain_keys = []
+    for key, value in written.items():
+        if key in _WORD_KEYS:
+            values[key] = str(value).strip().lower()
+            continue
+        with located(key):
+            quantities = _quantities(value, _UNITS.get(key, PER_CENT))
+        numbers = [quantity.value for quantity in quantities]
+        values[key] = numbers if isinstance(value, list) else numbers[0]
+        if any(quantity.had_uncertainty for quantity in quantities):
+            uncertain_keys.append(key)
+    return LabSettings(**values), uncertain_keys
 
 
-def _lab(values: dict[str, Any]) -> Lab:
-    values = dict(values)
-    rate, raw = values.pop("rate", None), values.pop("raw_visibility", None)
+def _quantities(value: object, units: Units) -> list[Quantity]:
+    """Read one value, or each of a list."""
+    if isinstance(value, list):
+        return [read_quantity(item, units) for item in value]
+    if isinstance(value, str) and _LIST_IN_QUOTES.search(quoted(value).value):
+        raise HeraldError(f"is {excerpt(value, 30)!r}; write a list like [0.9, 0.95]")
+    return [read_quantity(value, units)]
+
+
+def _as_key(option: re.Match[str]) -> str:
+    return option[1].replace("-", "_")
+
+
+def _laboratory(settings: LabSettings) -> Laboratory:
+    """Check the settings, and turn a visibility as it was measured into the photons' own."""
+    rate = settings.rate
     if rate is not None and (np.ndim(rate) or not 0 < rate < np.inf):
         shown = excerpt(rate) if np.ndim(rate) else f"{rate:g}"
         raise HeraldError(f"--rate is {shown}; give the trials a second, above 0")
-    imperfections = Imperfections(**values)
-    if raw is not None:
-        if imperfections.visibility != 1:
-            raise HeraldError("--raw-visibility sets --visibility; give only one of them")
-        imperfections = imperfections.with_value("visibility", overlap_from(raw, imperfections.g2))
-    return Lab(imperfections, rate, raw is not None)
+    imperfections = Imperfections(**replace(settings, rate=None, raw_visibility=None).given())
+    raw_visibility: Any = settings.raw_visibility
+    if raw_visibility is None:
+        return Laboratory(imperfections, rate, _visibility_remarks(imperfections))
+    if imperfections.visibility != 1:
+        raise HeraldError("--raw-visibility sets --visibility; give only one of them")
+    visibility = overlap_from(raw_visibility, imperfections.g2)
+    return Laboratory(imperfections.with_value("visibility", visibility), rate)
 
 
-def _value(key: str, value: Any) -> Any:
-    if key in _WORDS:
-        return str(value).strip().lower()
-    with located(key):
-        if isinstance(value, str) and re.search(r"[,;]\s|;|,.*[,.]|\..*,", value.strip()):
-            raise HeraldError(f"is {excerpt(value, 30)!r}; write a list like [0.9, 0.95]")
-        return [_number(key, v) for v in value] if isinstance(value, list) else _number(key, value)
-
-
-def _number(key: str, value: Any) -> float:
-    """`0.95`, `"95 %"`, `"80 MHz"`."""
-    if re.search(r"[1-9]\d*,\d{3}(?!\d)", str(value)):
-        raise HeraldError(f"is {excerpt(value, 30)!r}; use a point for decimals, and no separators")
-    units = _UNITS.get(key, {"%": 0.01})
-    parts = re.fullmatch(rf"(.*?)\s*({'|'.join(units)})?", str(value).strip(), re.I | re.S)
-    if parts is None or not isinstance(value, str | int | float) or isinstance(value, bool):
-        raise HeraldError(f"is {excerpt(value, 30)}; give a number")
-    try:
-        number = parse_number(parts[1])
-    except HeraldError:
-        also = f", which may end in {' or '.join(units)}"
-        raise HeraldError(f"is {excerpt(value, 30)!r}; give a number{also}") from None
-    if number.imag:
-        raise HeraldError(f"is {excerpt(value, 30)}; give a real number")
-    factors = {unit.lower(): factor for unit, factor in units.items()}
-    return float(f"{number.real * factors.get((parts[2] or '').lower(), 1.0):.15g}")
+def _visibility_remarks(imperfections: Imperfections) -> tuple[str, ...]:
+    """Warn that, with second photons, a measured visibility is not the one that the model takes."""
+    visibility = np.mean(imperfections.visibility)
+    g2 = np.mean(imperfections.g2)
+    if g2 == 0 or visibility == 1:
+        return ()
+    return (
+        "--visibility is the overlap of single photons; with this g2, a Hong-Ou-Mandel dip would "
+        f"show {visibility * (1 - g2) - g2:.4g}. For a measured value, use --raw-visibility",
+    )

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -98,9 +98,6 @@ class Circuit:
         """How many such parts it has."""
         return sum(isinstance(part, kind) for part in self.parts())
 
-    def to_json(self) -> dict[str, Any]:
-        return {"modes": self.modes, "elements": list(map(_element_json, self.elements))}
-
 
 def wrapped(angle: float) -> float:
     """The same phase in (−π, π], with rounding dust around 0 and π removed."""
@@ -108,9 +105,3 @@ def wrapped(angle: float) -> float:
     if abs(angle) < 1e-14:
         return 0.0
     return math.pi if math.pi - abs(angle) < 1e-14 else angle
-
-
-def _element_json(element: Element) -> dict[str, Any]:
-    place = {"mode": element.mode} if isinstance(element, Phase) else {"modes": element.modes}
-    angles = {name: getattr(element, name) for name in ("theta", "phi") if hasattr(element, name)}
-    return {"type": element.kind, **place, **angles}

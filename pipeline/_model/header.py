@@ -1,48 +1,172 @@
 """What an artifact says of itself: its problem, and how it was made."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from enum import StrEnum
+from typing import Annotated, Any, Self
 
-from pipeline._model.options import Method
+from msgspec import Meta
+
+from pipeline._model.bounds import Count, Digest, NonNegative, Probability, Seed, ShortText
+from pipeline._model.imperfections import Imperfections
+from pipeline._model.options import Method, SolverOptions, Starts
 from pipeline._model.problem import Problem, Spec
 from pipeline._model.remote import as_written, local
 
-STAGES = ("basis", "init", "optimize", "extract", "decompose")
-SEARCHES = ("optimize", "tune")  # the stages that have a checkpoint
+# Counts the changes to which starts a seed gives. An older search is resumed with its own runs.
+DRAWING = 3
 
 
-@dataclass(frozen=True, slots=True)
+class Stage(StrEnum):
+    """A command that writes an artifact."""
+
+    BASIS = "basis"
+    INIT = "init"
+    OPTIMIZE = "optimize"
+    EXTRACT = "extract"
+    DECOMPOSE = "decompose"
+    TUNE = "tune"
+
+    @property
+    def file_name(self) -> str:
+        """The usual name of the stage's artifact."""
+        return f"{self}.h5"
+
+    @property
+    def has_checkpoint(self) -> bool:
+        """Whether the stage is a search that can be resumed."""
+        return self in (Stage.OPTIMIZE, Stage.TUNE)
+
+    @property
+    def has_scheme(self) -> bool:
+        """Whether the stage's artifact holds a scheme, if one was found."""
+        return self in (Stage.EXTRACT, Stage.DECOMPOSE, Stage.TUNE)
+
+    @property
+    def next_command(self) -> str:
+        """The command that goes on from the stage's artifact."""
+        if self is Stage.DECOMPOSE:
+            return "herald report"
+        if self is Stage.TUNE:
+            return "herald decompose"
+        return f"herald {CHAIN[CHAIN.index(self) + 1]}"
+
+
+CHAIN = (Stage.BASIS, Stage.INIT, Stage.OPTIMIZE, Stage.EXTRACT, Stage.DECOMPOSE)  # of `run`
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class InitOptions:
+    """All that decides the starts of a search."""
+
+    method: Method
+    runs: Count
+    seed: Seed
+    origin: Digest | None = None  # of the matrix that --from names
+    starts: Starts
+    drawing: Annotated[int, Meta(ge=1, le=DRAWING)] = DRAWING
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class OptimizeOptions:
+    """All that decides the runs of a search, beside its starts."""
+
+    method: Method
+    solver: SolverOptions
+    # Of the table of starts, if that is stored. It is known only once they are drawn.
+    starts: Digest | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TuneOptions:
+    """All that decides the runs of `tune`, and then its choice among them."""
+
+    imperfections: Imperfections
+    runs: Count
+    seed: Seed
+    optima: Digest  # of the exact schemes that runs begin at
+    fidelity: Probability | None = None
+    heralds: Probability | None = None
+    rate: NonNegative | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DecomposeOptions:
+    """How a circuit was made."""
+
+    simplify: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class OwnMatrix:
+    """The user's file that a scheme was read from."""
+
+    file: ShortText
+    unitarity_error: Probability = 0.0  # as it was read, before it was made unitary
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class History:
+    """The options of each stage that has had a part in an artifact."""
+
+    matrix: OwnMatrix | None = None
+    init: InitOptions | None = None
+    optimize: OptimizeOptions | None = None
+    extracted: bool = False  # `extract` has no options
+    tune: TuneOptions | None = None
+    decompose: DecomposeOptions | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Header:
-    """An artifact's attributes. One made from the user's own matrix has no method and no runs."""
+    """An artifact's attributes. One made from the user's own matrix has no runs."""
 
-    stage: str
+    stage: Stage
     name: str
     modes: int
-    photons: int | None
+    photons: int | None = None
     spec: Spec | None = None
-    method: Method | None = None
+    method: Method | None = None  # of the search for exact schemes, if the artifact has one
     seed: int | None = None
     planned_runs: int = 0
     seconds: float | None = None
-    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # by stage
+    history: History = History()
+    source: str | None = None  # the input's file name, unless that was a usual one
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
-        return cls("basis", spec.name, spec.problem.modes, as_written(spec.problem).photons, spec)
+        """Return the header of a spec that no search has begun on."""
+        problem = spec.problem
+        photons = as_written(problem).photons
+        return cls(
+            stage=Stage.BASIS, name=spec.name, modes=problem.modes, photons=photons, spec=spec
+        )
 
     @property
     def problem(self) -> Problem:
+        """The problem of an artifact that is known to have a spec."""
         assert self.spec is not None
         return self.spec.problem
 
     @property
     def problem_if_any(self) -> Problem | None:
+        """The problem, or None for a bare matrix."""
         return self.spec.problem if self.spec else None
 
     @property
     def local(self) -> Problem:
-        """What is searched. The matrices in the tables have its modes."""
+        """The problem without its remote modes. The matrices of the runs have its modes."""
         return local(self.problem)
 
-    def followed_by(self, stage: str, options: dict[str, Any], **changes: Any) -> Self:
-        return replace(self, stage=stage, options={**self.options, stage: options}, **changes)
+    @property
+    def is_simplified(self) -> bool:
+        """Whether the artifact's circuit comes from --simplify."""
+        return self.history.decompose is not None and self.history.decompose.simplify
+
+    @property
+    def unitarity_error_as_read(self) -> float:
+        """How far from unitary the user's own matrix was; 0 for the result of a search."""
+        return self.history.matrix.unitarity_error if self.history.matrix else 0.0
+
+    def followed_by(self, stage: Stage, **options: Any) -> Self:
+        """Return the header of the next stage's artifact, with `options` added to its history."""
+        return replace(self, stage=stage, history=replace(self.history, **options), source=None)

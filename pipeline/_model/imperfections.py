@@ -1,19 +1,19 @@
-"""The imperfections of sources, circuit and detectors, and a sweep over one of them."""
+"""The imperfections of sources, circuit and detectors."""
 
 import math
-import re
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from typing import Any, Self
 
 import numpy as np
 
 from pipeline._base.errors import HeraldError, located
-from pipeline._base.wording import counted, excerpt, flag
+from pipeline._base.wording import counted, flag
 from pipeline._model.options import choice
 from pipeline._model.states import State, clicks
 
-_LIMITS = {
+# The largest value of each imperfection that is a number. The least is 0.
+UPPER_LIMITS = {
     "visibility": 1.0,
     "transmission": 1.0,
     "g2": 0.5,  # there every pulse has two photons
@@ -23,23 +23,31 @@ _LIMITS = {
     "splitter_error": 0.5,
     "phase_error": math.pi,
 }
-_ONE_EACH = dict.fromkeys(("visibility", "transmission", "g2"), "source")
-_ONE_EACH |= dict.fromkeys(("efficiency", "dark"), "herald detector")
+# Those that may be a list, and what the list has an entry for.
+_ONE_FOR_EACH = {
+    "visibility": "source",
+    "transmission": "source",
+    "g2": "source",
+    "efficiency": "herald detector",
+    "dark": "herald detector",
+}
+_DETECTOR_KINDS = ("detectors", "output_detectors")
 OF_THE_LAYOUT = ("splitter_loss", "splitter_error", "phase_error")  # the others need only S
-_POINTS, _MAX_POINTS = 21, 1000
-
-
-class Detectors(StrEnum):
-    RESOLVING = "resolving"
-    THRESHOLD = "threshold"
-
+_ROUNDING = 1e-12
 
 Values = float | tuple[float, ...]  # the same for all, or one for each source or detector
 
 
+class Detectors(StrEnum):
+    """Whether a detector counts its photons, or only clicks."""
+
+    RESOLVING = "resolving"
+    THRESHOLD = "threshold"
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Imperfections:
-    """The defaults are ideal."""
+    """All that is not ideal in a laboratory. The defaults are ideal."""
 
     visibility: Values = 1.0
     transmission: Values = 1.0
@@ -53,25 +61,12 @@ class Imperfections:
     phase_error: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("detectors", "output_detectors"):
+        for name in _DETECTOR_KINDS:
             with located(f"--{flag(name)}"):
-                object.__setattr__(self, name, choice(Detectors, getattr(self, name)).value)
-        for name, most in _LIMITS.items():
-            if np.ndim(values := getattr(self, name)):
-                if name not in _ONE_EACH or not len(values):
-                    raise HeraldError(f"--{flag(name)} is a list; give one value")
-                object.__setattr__(self, name, tuple(map(float, values)))
-            for value in np.ravel(values).tolist():
-                if not 0 <= value <= most:
-                    raise HeraldError(
-                        f"--{flag(name)} is {value:g}; give a value from 0 to {most:g}"
-                    )
-
-    @classmethod
-    def among(cls, values: dict[str, Any]) -> Self:
-        return cls(
-            **{field.name: values[field.name] for field in fields(cls) if field.name in values}
-        )
+                kind = choice(Detectors, getattr(self, name))
+            object.__setattr__(self, name, kind.value)
+        for name in UPPER_LIMITS:
+            object.__setattr__(self, name, _checked(name, getattr(self, name)))
 
     @property
     def is_random(self) -> bool:
@@ -79,72 +74,92 @@ class Imperfections:
         return bool(self.splitter_error or self.phase_error)
 
     def each(self, name: str, count: int) -> np.ndarray:
-        """The value of each of so many sources or detectors."""
-        if isinstance(values := getattr(self, name), tuple) and len(values) != count:
+        """Return one imperfection's value for each of `count` sources or detectors."""
+        values = getattr(self, name)
+        if isinstance(values, tuple) and len(values) != count:
             raise HeraldError(
                 f"{name} lists {counted(len(values), 'value')}, but the scheme has "
-                f"{counted(count, _ONE_EACH[name])}; give one for each, or one number for all"
+                f"{counted(count, _ONE_FOR_EACH[name])}; give one for each, or one number for all"
             )
         return np.zeros(count) + values
 
-    def to_json(self) -> dict[str, Any]:
-        return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
+    def by_name(self) -> dict[str, float | str | list[float]]:
+        """Return every imperfection by its name, as a plain number, word or list."""
+        return {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in asdict(self).items()
+        }
 
-    def changed(self) -> dict[str, Any]:
-        """Those that are not ideal."""
-        values = ((field, getattr(self, field.name)) for field in fields(self))
-        return {field.name: value for field, value in values if value != field.default}
+    def changed(self) -> dict[str, Values | str]:
+        """Return the imperfections that are not ideal, by their names."""
+        ideal = asdict(Imperfections())
+        return {name: value for name, value in asdict(self).items() if value != ideal[name]}
 
-    def without_layout(self) -> Self:
-        return replace(self, **dict.fromkeys(OF_THE_LAYOUT, 0.0))  # type: ignore[arg-type]
+    def changed_in_layout(self) -> list[str]:
+        """Return the names of the imperfections that need a circuit, and are not ideal."""
+        return [name for name in self.changed() if name in OF_THE_LAYOUT]
 
     def with_value(self, name: str, value: Any) -> Self:
+        """Return a copy with one imperfection changed."""
         return replace(self, **{name: value})
+
+    def without(self, *names: str) -> Self:
+        """Return a copy in which these imperfections are ideal."""
+        ideal = asdict(Imperfections())
+        return replace(self, **{name: ideal[name] for name in names})
+
+
+@dataclass(frozen=True, slots=True)
+class Laboratory:
+    """A laboratory as its file and the options describe it."""
+
+    imperfections: Imperfections
+    rate: float | None = None  # trials a second
+    remarks: tuple[str, ...] = ()  # where what was written may not mean what the user thinks
 
 
 def shown_by(detectors: str, pattern: State) -> State:
-    return tuple(map(int, clicks(pattern))) if detectors == Detectors.THRESHOLD else pattern
+    """Return what detectors of this kind show when these photon counts reach them."""
+    if detectors == Detectors.THRESHOLD:
+        return tuple(map(int, clicks(pattern)))
+    return pattern
 
 
 def extra_photon(g2: np.ndarray) -> np.ndarray:
-    """The chance p that a source gives two photons, so that g²(0) = 2p / (1 + p)²."""
+    """Return the chance p that a source gives two photons, so that g²(0) = 2p / (1 + p)²."""
     return g2 / (1 - g2 + np.sqrt(1 - 2 * g2))
 
 
 def overlap_from(raw_visibility: Values, g2: Values) -> Values:
-    """The photons' own visibility, from a Hong-Ou-Mandel dip that second photons have filled in.
+    """Return the photons' own visibility, from a Hong-Ou-Mandel dip that second photons fill in.
 
     Ollivier et al., Phys. Rev. Lett. 126, 063602 (2021), for distinguishable second photons.
     """
-    if np.ndim(raw_visibility) and np.ndim(g2) and np.shape(raw_visibility) != np.shape(g2):
+    both_are_lists = np.ndim(raw_visibility) and np.ndim(g2)
+    if both_are_lists and np.shape(raw_visibility) != np.shape(g2):
         raise HeraldError("--raw-visibility and --g2 list different numbers of sources")
-    raws, extras = np.broadcast_arrays(raw_visibility, g2)
-    for raw, extra in zip(raws.flat, extras.flat, strict=True):
-        if not -extra <= raw <= 1 - 2 * extra + 1e-12:
+    raw_values, g2_values = np.broadcast_arrays(raw_visibility, g2)
+    for raw, own_g2 in zip(raw_values.flat, g2_values.flat, strict=True):
+        least = 0 - own_g2
+        most = 1 - 2 * own_g2
+        if not least <= raw <= most + _ROUNDING:
             raise HeraldError(
-                f"--raw-visibility is {raw:g}, but with --g2 {extra:g} a measured visibility "
-                f"lies between {0 - extra:g} and {1 - 2 * extra:g}; for one that is already "
+                f"--raw-visibility is {raw:g}, but with --g2 {own_g2:g} a measured visibility "
+                f"lies between {least:g} and {most:g}; for one that is already "
                 "corrected, use --visibility"
             )
-    return np.minimum((raws + extras) / (1 - extras), 1.0).tolist()
+    return np.minimum((raw_values + g2_values) / (1 - g2_values), 1.0).tolist()
 
 
-def parse_sweep(text: str, base: Imperfections) -> tuple[str, list[Imperfections]]:
-    """From NAME=FROM:TO, or NAME=FROM:TO:POINTS."""
-    parts = re.fullmatch(r"\s*-*([\w-]+)\s*=([^:]+):([^:]+)(?::\s*(\d{1,9})\s*)?", text)
-    try:
-        first, last = map(float, parts.group(2, 3) if parts else ())
-    except ValueError:
-        raise HeraldError(
-            f"--sweep is {excerpt(text)!r}; write it like transmission=1:0.5"
-        ) from None
-    assert parts is not None
-    name, points = parts[1].lower().replace("-", "_"), int(parts[4] or _POINTS)
-    if name not in _LIMITS:
-        raise HeraldError(f"--sweep takes one of {', '.join(map(flag, _LIMITS))}, not {parts[1]}")
-    if not 2 <= points <= _MAX_POINTS:
-        raise HeraldError(f"--sweep has {points:,} points; give 2 to {_MAX_POINTS:,}")
-    for end in (first, last):
-        base.with_value(name, end)  # refuses one that is out of range
-    values = np.linspace(first, last, points).tolist()
-    return name, [base.with_value(name, float(f"{value:.15g}")) for value in values]
+def _checked(name: str, values: Any) -> Values:
+    """Return a number or a list as plain floats, or refuse it."""
+    is_list = np.ndim(values) > 0
+    if is_list and (name not in _ONE_FOR_EACH or len(values) == 0):
+        raise HeraldError(f"--{flag(name)} is a list; give one value")
+    most = UPPER_LIMITS[name]
+    for value in np.ravel(values).tolist():
+        if not 0 <= value <= most:
+            raise HeraldError(f"--{flag(name)} is {value:g}; give a value from 0 to {most:g}")
+    if is_list:
+        return tuple(map(float, values))
+    return float(values)

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import TypeVar
 
 from pipeline._base.errors import HeraldError
+from pipeline._model.bounds import MAX_SEED
 
 _Choice = TypeVar("_Choice", bound=StrEnum)
 
@@ -101,5 +102,6 @@ def idle_options(options: SolverOptions, method: Method) -> list[str]:
 
 
 def check_seed(seed: int) -> None:
-    if not 0 <= seed < 2**63:
+    """Refuse a seed that an artifact could not store."""
+    if not 0 <= seed <= MAX_SEED:
         raise HeraldError(f"--seed is {seed}; give a whole number from 0 to 2^63 − 1")

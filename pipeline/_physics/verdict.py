@@ -1,122 +1,149 @@
 """One scheme held against its spec by plain permanents: what `verify` finds."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pipeline._model.header import Header
-from pipeline._model.problem import Kind, Problem
-from pipeline._model.remote import as_written, touches_remote, written_amplitudes
+from pipeline._model.misses import accepting_tolerance
+from pipeline._model.problem import Kind, Problem, Spec
+from pipeline._model.remote import touches_remote
 from pipeline._model.states import clicks
 from pipeline._model.status import MAX_UNITARITY_ERROR
 from pipeline._model.unitaries import unitarity_error
 from pipeline._physics.heralding import Heralded, click_probability, heralded
-from pipeline._workflows.results.misses import accepting
-from pipeline._workflows.results.schemes import deviation_as_read, explained_infidelity
-from pipeline._workflows.results.summary import parts_of_p, pattern_json
+from pipeline._physics.rounding import explained_infidelity
+
+# The 1 − F up to which a pattern misses narrowly. A splitter that is off by a few per cent costs
+# less; a true failure has far more, as a rule.
+_NARROW = 0.01
+# Misses whose 1 − F differ by this factor have different causes, such as digits and a wrong angle.
+_OTHER_CAUSE = 1e6
+_WORTH_TELLING = 1e-4  # the least share by which narrow misses must raise P
+_NO_CLICKS = 1e-12  # a probability of false clicks that is rounding
+_SAME_STATE = 1e-9  # by which the overlap of two aims may fall short of 1
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
-    """If only rounding keeps a matrix from being a solution, `result` has what would count."""
+class NearMisses:
+    """What a larger tolerance would make of a matrix."""
 
-    header: Header
+    tolerance: float
+    result: Heralded  # with every pattern that then counts, the exact ones too
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Verdict:
+    """The findings about one matrix. If it only nearly passes, `result` has what would count."""
+
+    spec: Spec
     scattering: np.ndarray
     result: Heralded
     solution: bool
-    within_rounding: bool
+    within_rounding: bool  # only the digits of the matrix or the spec keep it from passing
+    near_misses: NearMisses | None  # of patterns beyond those in `result`
     transpose_passes: bool
     ancilla_elsewhere: bool  # it would pass if the ancilla entered at the measured modes
     unitarity_error: float
-    false_clicks: float
+    false_clicks: float  # the chance that other photon counts give the same clicks
+
+    @property
+    def nearly_passes(self) -> bool:
+        """Whether it is no solution, but a small tolerance would make it one."""
+        return self.result.solution and not self.solution
 
     @property
     def tolerance(self) -> float | None:
-        """One that accepts a matrix within rounding."""
-        return accepting(self.result.infidelity) if self.within_rounding else None
+        """The tolerance that makes it a solution or, if it is one, that takes its near misses."""
+        if self.nearly_passes:
+            return accepting_tolerance(self.result.infidelity)
+        return self.near_misses.tolerance if self.near_misses else None
 
     @property
     def touches_remote(self) -> bool:
-        return touches_remote(self.header.problem, self.scattering)
+        """Whether the matrix acts on modes that are far away."""
+        return touches_remote(self.spec.problem, self.scattering)
+
+    @property
+    def has_false_clicks(self) -> bool:
+        """Whether other photon counts can make the same detectors click."""
+        return self.false_clicks > _NO_CLICKS
 
     @property
     def confusable(self) -> bool:
         """Whether two patterns give the same clicks, but not the same state."""
-        first: dict[tuple[bool, ...], np.ndarray] = {}
-        pairs = zip(self.result.patterns, self.result.aims, strict=True)
-        overlaps = (np.vdot(first.setdefault(clicks(each.herald), aim), aim) for each, aim in pairs)
-        return any(abs(overlap) < 1 - 1e-9 - 4 * self.result.infidelity for overlap in overlaps)
-
-    def to_json(self) -> dict[str, Any]:
-        counting = self.solution or self.within_rounding
-        return {
-            "name": self.header.name,
-            "solution": self.solution,
-            "probability": self.result.probability,
-            **parts_of_p(self.header.problem, self.scattering, self.result.patterns),
-            "infidelity": self.result.infidelity,
-            "patterns": list(map(pattern_json, self.result.patterns * counting)),
-            "within_rounding": self.within_rounding,
-            "accepting_tolerance": self.tolerance,
-            "unitarity_error": self.unitarity_error,
-            "needs_number_resolving": self.false_clicks > 1e-12 or self.confusable,
-            "false_click_probability": self.false_clicks,
-            "touches_remote": self.touches_remote,
-            "transpose_passes": self.transpose_passes,
-            "ancilla_modes_that_pass": list(self.header.problem.herald_modes)
-            if self.ancilla_elsewhere
-            else None,
-            "heralded": _states(self.header.problem, self.result),
-        }
+        least_overlap = 1 - _SAME_STATE - 4 * self.result.infidelity
+        first_aims: dict[tuple[bool, ...], np.ndarray] = {}
+        for pattern, aim in zip(self.result.patterns, self.result.aims, strict=True):
+            first_aim = first_aims.setdefault(clicks(pattern.herald), aim)
+            if abs(np.vdot(first_aim, aim)) < least_overlap:
+                return True
+        return False
 
 
 def verdict_on(header: Header, matrix: np.ndarray) -> Verdict:
-    problem, slack = header.problem, explained_infidelity(header)
-    result, as_read = heralded(problem, matrix), deviation_as_read(header)
-    if slack and (as_read > MAX_UNITARITY_ERROR or not result.solution):
-        result = heralded(problem, matrix, slack)
-    solution = result.solution and result.infidelity <= problem.tolerance
-    rounded = result.solution and not solution
-    shown = [pattern.herald for pattern in result.patterns]
+    """Hold a matrix against the header's spec, and look for the cause if it fails."""
+    assert header.spec is not None
+    problem = header.problem
+    rounding = explained_infidelity(header)
+    was_rounded = header.unitarity_error_as_read > MAX_UNITARITY_ERROR
+
+    result = heralded(problem, matrix)
+    if rounding and (was_rounded or not result.solution):
+        result = heralded(problem, matrix, rounding)
+    passes = result.solution
+    solution = passes and result.infidelity <= problem.tolerance
+
+    near_misses = _near_misses(problem, matrix, result)
+    if near_misses and not passes:
+        result = near_misses.result
+        near_misses = _near_misses(problem, matrix, result)
+
+    heralds = [pattern.herald for pattern in result.patterns]
+    same_clicks = click_probability(problem, matrix, heralds)
     return Verdict(
-        header=header,
+        spec=header.spec,
         scattering=matrix,
         result=result,
         solution=solution,
-        within_rounding=rounded,
-        transpose_passes=not result.solution and heralded(problem, matrix.T, slack).solution,
-        ancilla_elsewhere=not result.solution
-        and _passes_from_the_detectors(problem, matrix, slack),
-        unitarity_error=max(float(unitarity_error(matrix)), as_read),
-        false_clicks=max(click_probability(problem, matrix, shown) - result.probability, 0.0),
+        within_rounding=passes and not solution,
+        near_misses=near_misses,
+        transpose_passes=not passes and heralded(problem, matrix.T, rounding).solution,
+        ancilla_elsewhere=not passes and _passes_from_the_detectors(problem, matrix, rounding),
+        unitarity_error=max(float(unitarity_error(matrix)), header.unitarity_error_as_read),
+        false_clicks=max(same_clicks - result.probability, 0.0),
     )
+
+
+def _near_misses(problem: Problem, matrix: np.ndarray, result: Heralded) -> NearMisses | None:
+    """Find the nearest patterns that do not count in `result`, and miss for one common cause."""
+    if result.solution and len(result.patterns) == len(problem.patterns):
+        return None
+    narrow = heralded(problem, matrix, _NARROW)
+    if not narrow.solution:
+        return None
+    counting = result.patterns if result.solution else []
+    taken = {pattern.herald for pattern in counting}
+    others = [pattern for pattern in narrow.patterns if pattern.herald not in taken]
+    least_gain = _WORTH_TELLING * sum(pattern.probability for pattern in counting)
+
+    gain = 0.0
+    worst = 0.0
+    for pattern in sorted(others, key=lambda each: each.infidelity):
+        if gain > least_gain and pattern.infidelity > _OTHER_CAUSE * worst:
+            break
+        gain += pattern.probability
+        worst = pattern.infidelity
+    if gain <= least_gain:
+        return None
+    tolerance = accepting_tolerance(worst)
+    return NearMisses(tolerance, heralded(problem, matrix, tolerance))
 
 
 def _passes_from_the_detectors(problem: Problem, matrix: np.ndarray, slack: float) -> bool:
-    """Other tools let an ancilla enter at the modes where it is detected."""
-    order = [*problem.signal_modes, *problem.herald_modes]
+    """Tell whether it passes with the ancilla entering where it is detected, as in other tools."""
     has_ancilla = problem.kind in (Kind.GATE, Kind.OPERATION) and not problem.remote
-    return (
-        has_ancilla
-        and order != sorted(order)
-        and heralded(problem, matrix[:, order], slack).solution
-    )
-
-
-def _states(problem: Problem, result: Heralded) -> list[dict[str, Any]]:
-    """The amplitudes of each pattern and input: not normalised, not corrected, without rounding."""
-    (states, rows, values), entries = written_amplitudes(problem, result.amplitudes), []
-    for pattern, amplitudes in zip(result.patterns, values, strict=True):
-        for row, source in enumerate(as_written(problem).inputs):
-            kept = (rows == row) & (np.abs(amplitudes) > 1e-14)
-            terms = [
-                {"state": state, "real": value.real, "imag": value.imag}
-                for state, value in zip(
-                    states[kept].tolist(), amplitudes[kept].tolist(), strict=True
-                )
-            ]
-            entering = list(source[0][0]) if len(source) == 1 else None
-            place = {"herald": list(pattern.herald), "row": row, "input": entering}
-            entries.append(place | {"amplitudes": terms})
-    return entries
+    order = [*problem.signal_modes, *problem.herald_modes]
+    if not has_ancilla or order == sorted(order):
+        return False
+    return heralded(problem, matrix[:, order], slack).solution

@@ -1,79 +1,90 @@
-"""From a scheme to its circuit: the Clements mesh, or the simplest that is found."""
+"""The work of `decompose`: the Clements mesh of a scheme, or the simplest circuit that is found."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pipeline._base.errors import HeraldError
+from pipeline._base.errors import HeraldError, located
 from pipeline._base.limits import CLOSED_FORM_SECONDS, MAX_SIMPLIFY_MODES
 from pipeline._base.progress import Progress
 from pipeline._base.wording import counted
 from pipeline._files.artifacts.reading import Artifact
-from pipeline._model.circuit import Circuit, Splitter
-from pipeline._model.header import Header
+from pipeline._files.places.naming import from_source
+from pipeline._files.places.stamps import Effort, Stamp
+from pipeline._model.circuit import Splitter
+from pipeline._model.header import DecomposeOptions, Header, Stage
 from pipeline._model.optima import same_level
+from pipeline._model.options import Method, SolverOptions
 from pipeline._model.problem import Spec
 from pipeline._model.remote import local_matrix, whole_matrix
 from pipeline._model.scheme import Scheme
 from pipeline._physics.clements import mesh
 from pipeline._physics.heralding import heralded
-from pipeline._workflows.results.schemes import explained_infidelity, measured, settled
+from pipeline._physics.rounding import explained_infidelity
+from pipeline._workflows.planning import exact_job
+from pipeline._workflows.results.judging import measured, settled
+from pipeline._workflows.results.opening import Opened
+from pipeline._workflows.running.guard import count_workers
 
 _OPTIMAL_RUNS = 100  # simplification starts from at most this many
+_MOST_WORKERS = 16  # a search for a simpler circuit has too few attempts for more
 _ROUNDED_INFIDELITY = 1e-3  # a matrix copied from a paper is at least this near to a solution
-_MESH_ERROR = 1e-11
+_MESH_ERROR = 1e-11  # a mesh of a unitary multiplies out to within this
 
 
-def meshed(header: Header, scheme: Scheme) -> Scheme:
-    circuit = mesh(scheme.scattering, header.problem_if_any)
-    scheme = replace(scheme, circuit=circuit, closed_form=None)
-    if not (error := circuit_error(scheme)) <= _MESH_ERROR:
-        raise HeraldError(f"S is not unitary; its circuit misses it by {error:.1e}")
-    return scheme
+def effort_for(*, simplify: bool, closed_form: bool) -> Effort:
+    """Return what the two flags ask for. --closed-form implies --simplify."""
+    if closed_form:
+        return Effort.CLOSED_FORM
+    return Effort.SIMPLIFIED if simplify else Effort.MESH
 
 
-def circuit_error(scheme: Scheme) -> float:
-    assert scheme.circuit is not None
-    return float(np.abs(scheme.circuit.matrix() - scheme.scattering).max())
-
-
-def simplified(
-    header: Header, scheme: Scheme, search: Artifact | None, workers: int, progress: Progress
-) -> Scheme:
-    """With the simplest circuit found, whose matrix becomes its S."""
-    from pipeline._circuits.simplifying.fitter import ExactFitter
-    from pipeline._circuits.simplifying.noisy_fitter import NoisyFitter
-    from pipeline._circuits.simplifying.simplify import simplify
-
-    problem = header.problem
-    with progress.compiling(), threadpool_limits(1), progress.following(100, "%") as update:
-        if not scheme.tuning:
-            scheme = settled(header, local_matrix(problem, _solution(header, scheme, progress)))
-        new_fitter = (
-            partial(NoisyFitter, problem, scheme)
-            if scheme.tuning
-            else partial(ExactFitter, header.local, scheme.probability or 0.0)
+def check_effort(spec: Spec | None, effort: Effort, *, tuned: bool = False) -> None:
+    """Refuse to simplify, or to look for closed forms, where that cannot be done."""
+    if effort is Effort.MESH:
+        return
+    if spec is None:
+        option = "--closed-form" if effort is Effort.CLOSED_FORM else "--simplify"
+        raise HeraldError(f"{option} needs to know what the matrix is for; name a spec with --spec")
+    if effort is Effort.CLOSED_FORM and (tuned or not spec.problem.is_exact):
+        cause = "a tuned one" if tuned else "one within a tolerance"
+        raise HeraldError(f"--closed-form needs an exact scheme, not {cause}; use --simplify alone")
+    modes = len(spec.problem.circuit_modes)
+    if modes > MAX_SIMPLIFY_MODES:
+        raise HeraldError(
+            f"--simplify takes at most {MAX_SIMPLIFY_MODES} modes, not {modes}; "
+            "leave it out to get the Clements mesh"
         )
-        circuit = simplify(
-            header.local,
-            new_fitter,
-            [local_matrix(problem, scheme.scattering), *_optimal_runs(search)],
-            workers,
-            lambda share, fewest: update(100 * share, counted(fewest, "splitter")),
-        )
-    if circuit is None or _splitters(circuit) > _splitters(mesh(scheme.scattering, problem)):
-        progress.say("found nothing simpler than the Clements mesh")
-        return meshed(header, scheme)
-    if scheme.tuning:
-        scheme = NoisyFitter(problem, scheme).scheme_of(circuit.matrix())
-    else:
-        scheme = measured(header, whole_matrix(problem, circuit.matrix()))
-    return replace(scheme, circuit=circuit.placed(problem.circuit_modes, problem.modes))
+
+
+def circuit_stamp(opened: Opened, effort: Effort) -> Stamp:
+    """Return the stamp of the artifact to come. Refuse an effort that does not suit the scheme."""
+    check_effort(opened.header.spec, effort, tuned=bool(opened.scheme and opened.scheme.tuning))
+    options = DecomposeOptions(simplify=effort is not Effort.MESH)
+    header = opened.header.followed_by(Stage.DECOMPOSE, decompose=options)
+    finished_runs = opened.search.finished_runs if opened.search else None
+    return Stamp(from_source(header, opened.source), finished_runs, effort)
+
+
+def with_circuit(
+    opened: Opened, effort: Effort, workers: int | None, progress: Progress
+) -> Scheme | None:
+    """Return the scheme with its mesh or, for any more effort, with the simplest circuit found."""
+    scheme = opened.scheme
+    if scheme is None:
+        return None
+    if effort is Effort.MESH:
+        with located(opened.source):
+            return _meshed(opened.header, scheme)
+    job = exact_job(opened.header.local, Method.DIRECT, SolverOptions())
+    return _simplified(opened, count_workers(job, workers, _MOST_WORKERS), progress)
 
 
 def in_closed_form(header: Header, scheme: Scheme, progress: Progress) -> Scheme:
+    """Return a simplified scheme with as much of its closed form as is found in time."""
     from pipeline._circuits.closed.finding import closed_form
 
     progress.say(f"looking for closed forms, for {CLOSED_FORM_SECONDS} s at most")
@@ -82,30 +93,68 @@ def in_closed_form(header: Header, scheme: Scheme, progress: Progress) -> Scheme
     return replace(measured(header, circuit.matrix()), circuit=circuit, closed_form=form)
 
 
-def _splitters(circuit: Circuit) -> int:
-    return circuit.count(Splitter)
+def circuit_error(scheme: Scheme) -> float:
+    """Return the largest difference between S and the product of its circuit's elements."""
+    assert scheme.circuit is not None
+    return float(np.abs(scheme.circuit.matrix() - scheme.scattering).max())
+
+
+def _meshed(header: Header, scheme: Scheme) -> Scheme:
+    circuit = mesh(scheme.scattering, header.problem_if_any)
+    scheme = replace(scheme, circuit=circuit, closed_form=None)
+    error = circuit_error(scheme)
+    if not error <= _MESH_ERROR:
+        raise HeraldError(f"S is not unitary; its circuit misses it by {error:.1e}")
+    return scheme
+
+
+def _simplified(opened: Opened, workers: int, progress: Progress) -> Scheme:
+    """Return the scheme of the simplest circuit found, whose matrix becomes its S."""
+    from pipeline._circuits.simplifying.fitter import ExactFitter, Fitter
+    from pipeline._circuits.simplifying.noisy_fitter import NoisyFitter
+    from pipeline._circuits.simplifying.simplify import simplify
+
+    header = opened.header
+    problem = header.problem
+    scheme = opened.required_scheme()
+    new_fitter: Callable[[], Fitter]
+    with progress.compiling(), threadpool_limits(1), progress.following(100, "%") as update:
+        if scheme.tuning:
+            new_fitter = partial(NoisyFitter, problem, scheme)
+        else:
+            scheme = settled(header, local_matrix(problem, _solution(header, scheme, progress)))
+            new_fitter = partial(ExactFitter, header.local, scheme.probability or 0.0)
+
+        def tell(share: float, fewest: int) -> None:
+            update(100 * share, counted(fewest, "splitter"))
+
+        matrices = [local_matrix(problem, scheme.scattering), *_optimal_runs(opened.search)]
+        circuit = simplify(header.local, new_fitter, matrices, workers, tell)
+
+    in_the_mesh = mesh(scheme.scattering, problem).count(Splitter)
+    if circuit is None or circuit.count(Splitter) > in_the_mesh:
+        progress.say("found nothing simpler than the Clements mesh")
+        return _meshed(header, scheme)
+    if scheme.tuning:
+        scheme = NoisyFitter(problem, scheme).scheme_of(circuit.matrix())
+    else:
+        scheme = measured(header, whole_matrix(problem, circuit.matrix()))
+    return replace(scheme, circuit=circuit.placed(problem.circuit_modes, problem.modes))
 
 
 def _optimal_runs(search: Artifact | None) -> list[np.ndarray]:
+    """Return the matrices of the first runs that have reached the best P."""
     if search is None:
         return []
     solved = search.solved()
     runs = np.flatnonzero((solved > 0) & same_level(solved, solved.max(initial=0)))
-    return list(search.file["refined/scattering"][runs[:_OPTIMAL_RUNS]]) if len(runs) else []
+    return search.refined_matrices(runs[:_OPTIMAL_RUNS])
 
 
 def _solution(header: Header, scheme: Scheme, progress: Progress) -> np.ndarray:
-    """The scheme's S or, for a rounded matrix, the solution next to it."""
-    from pipeline._solvers.modes.solver import ModeSolver
-
-    problem, slack = header.problem, max(_ROUNDED_INFIDELITY, explained_infidelity(header))
-    near = None if header.method else heralded(problem, scheme.scattering, slack)
-    if near and near.solution and near.infidelity > problem.tolerance:
-        progress.say(f"1 − F is {near.infidelity:.1e}; refining to the solution next to it first")
-        exact = ModeSolver(header.local).refine(
-            local_matrix(problem, scheme.scattering)[None], near
-        )
-        scheme = measured(header, whole_matrix(problem, exact["scattering"][0]))
+    """Return the scheme's S or, for the user's rounded matrix, the solution next to it."""
+    if header.method is None:
+        scheme = _made_exact(header, scheme, progress)
     if not scheme.is_solution:
         raise HeraldError(
             f"--simplify needs a solution of {header.name}, and this matrix has "
@@ -114,15 +163,15 @@ def _solution(header: Header, scheme: Scheme, progress: Progress) -> np.ndarray:
     return scheme.scattering
 
 
-def check_simplify(spec: Spec | None, *, closed_form: bool = False, tuned: bool = False) -> None:
-    if spec is None:
-        flag = "--closed-form" if closed_form else "--simplify"
-        raise HeraldError(f"{flag} needs to know what the matrix is for; name a spec with --spec")
-    if closed_form and (tuned or not spec.problem.is_exact):
-        cause = "a tuned one" if tuned else "one within a tolerance"
-        raise HeraldError(f"--closed-form needs an exact scheme, not {cause}; use --simplify alone")
-    if (modes := len(spec.problem.circuit_modes)) > MAX_SIMPLIFY_MODES:
-        raise HeraldError(
-            f"--simplify takes at most {MAX_SIMPLIFY_MODES} modes, not {modes}; "
-            "leave it out to get the Clements mesh"
-        )
+def _made_exact(header: Header, scheme: Scheme, progress: Progress) -> Scheme:
+    """Refine a scheme whose patterns miss by no more than rounding. Return any other as it is."""
+    from pipeline._solvers.modes.solver import ModeSolver
+
+    problem = header.problem
+    slack = max(_ROUNDED_INFIDELITY, explained_infidelity(header))
+    near = heralded(problem, scheme.scattering, slack)
+    if not near.solution or near.infidelity <= problem.tolerance:
+        return scheme
+    progress.say(f"1 − F is {near.infidelity:.1e}; refining to the solution next to it first")
+    exact = ModeSolver(header.local).refine(local_matrix(problem, scheme.scattering)[None], near)
+    return measured(header, whole_matrix(problem, exact["scattering"][0]))

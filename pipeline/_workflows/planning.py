@@ -1,9 +1,9 @@
-"""Which method a search takes, which starts, and how many."""
+"""The work of `init`: which method a search takes, which starts, and how many."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,38 +12,65 @@ from pipeline._base.errors import HeraldError
 from pipeline._base.limits import AUTO_FOCK_STATES
 from pipeline._base.progress import Progress
 from pipeline._files.artifacts.writing import Writer
-from pipeline._model.header import Header
-from pipeline._model.options import Method, SolverOptions, Starts, check_seed, choice, with_defaults
+from pipeline._model.header import Header, InitOptions, Stage
+from pipeline._model.options import Method, SolverOptions, Starts, check_seed, choice
 from pipeline._model.problem import Problem
+from pipeline._model.recipe import Recipe
 from pipeline._model.runs import Columns
+from pipeline._solvers.fock.job import FockJob
 from pipeline._solvers.fock.starts import fock_starts
+from pipeline._solvers.job import Job
+from pipeline._solvers.modes.job import ModeJob
 from pipeline._solvers.modes.starts.drawing import STARTS_A_BLOCK, ModeStarts
-from pipeline._solvers.modes.starts.recipe import Recipe
 from pipeline._workflows.running.guard import workers_that_fit
 
 _MAX_STORED_ENTRIES = 2**20  # of all starts, 17 MB; more would keep the workers waiting
+_FOCK_RUNS = 100  # by default; each takes a fraction of a second
+_MODE_RUNS = 400  # by default; enough for a few hits on the catalogue's hardest problems
 
 
 @dataclass(frozen=True, slots=True)
 class StartPlan:
-    """The choices of `init`. `reason` says why `auto` took the method."""
+    """The choices of `init`."""
 
+    problem: Problem  # without its remote modes
     method: Method
     runs: int
     recipe: Recipe
-    stored: bool  # or else the workers draw the starts
-    reason: str
+    reason: str  # why `auto` took the method; empty if the user chose it
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether the starts go into the artifact. Otherwise the workers draw them."""
+        are_few = self.runs * self.problem.modes**2 <= _MAX_STORED_ENTRIES
+        return are_few or self.method.in_fock_space
+
+    @property
+    def job(self) -> Job:
+        """The job that these starts are for, with the default options."""
+        return exact_job(self.problem, self.method, SolverOptions(), self.recipe)
 
     def header(self, basis: Header) -> Header:
-        seed, origin = self.recipe.seed, self.recipe.origin
-        options: dict[str, Any] = {"method": self.method, "runs": self.runs, "seed": seed}
-        options |= {
-            "from": origin and hashlib.sha256(origin).hexdigest(),
-            "starts": self.recipe.kind,
-        }
-        return basis.followed_by(
-            "init", options, method=self.method, seed=seed, planned_runs=self.runs
+        """Return the header of the `init` artifact."""
+        origin = self.recipe.origin
+        options = InitOptions(
+            method=self.method,
+            runs=self.runs,
+            seed=self.recipe.seed,
+            origin=hashlib.sha256(origin).hexdigest() if origin else None,
+            starts=self.recipe.kind,
         )
+        header = basis.followed_by(Stage.INIT, init=options)
+        return replace(header, method=self.method, seed=options.seed, planned_runs=self.runs)
+
+
+def exact_job(
+    problem: Problem, method: Method, options: SolverOptions, recipe: Recipe | None = None
+) -> Job:
+    """Return the job of one of the four methods, for a problem without remote modes."""
+    if method.in_fock_space:
+        return FockJob(problem, method, options)
+    return ModeJob(problem, method, options, recipe or Recipe())
 
 
 def plan_starts(
@@ -55,33 +82,46 @@ def plan_starts(
     origin: np.ndarray | None = None,
 ) -> StartPlan:
     """Settle `auto` and the defaults, and refuse what cannot work."""
-    chosen, reason, beyond = choice(Method, method), "", problem.beyond_the_paper
-    kind = _kind(starts, origin is not None)
-    if kind not in (None, Starts.GENERIC):
-        beyond = beyond or ("--from" if kind is Starts.NEARBY else f"{kind} starts")
+    chosen = choice(Method, method)
+    kind = _kind_of_start(starts, has_origin=origin is not None)
+    obstacle = _beyond_fock_space(problem, kind)
+    reason = ""
     if chosen is Method.AUTO:
-        small = problem.fock_states <= AUTO_FOCK_STATES
-        chosen = Method.FOCK if small and not beyond else Method.DIRECT
-        reason = (
-            f"the Fock-space methods do not take {beyond}"
-            if beyond
-            else f"the Fock space has {problem.fock_states:,} states, "
-            f"{'at most' if small else 'more than'} {AUTO_FOCK_STATES}"
-        )
-    if chosen.in_fock_space and beyond:
+        chosen, reason = _automatic_method(problem, obstacle)
+    if chosen.in_fock_space and obstacle:
         raise HeraldError(
-            f"--method {chosen} takes the paper's problem, not {beyond}; use --method direct"
+            f"--method {chosen} takes the paper's problem, not {obstacle}; use --method direct"
         )
     check_seed(seed)
-    workers_that_fit(problem, chosen)
-    runs = (100 if chosen.in_fock_space else 400) if runs is None else runs
-    kind = kind or (Starts.MIXED if chosen is Method.DIRECT else Starts.GENERIC)
-    few = runs * problem.modes**2 <= _MAX_STORED_ENTRIES
+    if runs is None:
+        runs = _FOCK_RUNS if chosen.in_fock_space else _MODE_RUNS
+    if kind is None:
+        kind = Starts.MIXED if chosen is Method.DIRECT else Starts.GENERIC
     recipe = Recipe(seed, kind, None if origin is None else origin.tobytes())
-    return StartPlan(chosen, runs, recipe, few or chosen.in_fock_space, reason)
+    plan = StartPlan(problem, chosen, runs, recipe, reason)
+    workers_that_fit(plan.job)
+    return plan
 
 
-def _kind(starts: str | None, has_origin: bool) -> Starts | None:
+def write_starts(writer: Writer, plan: StartPlan, progress: Progress) -> Counter[Starts] | None:
+    """Write the recipe and, if they are stored, the starts. Return how many are of each kind."""
+    origin = plan.recipe.matrix
+    writer.put("recipe", {} if origin is None else {"origin": origin})
+    if not plan.is_stored:
+        return None
+    drawn: Counter[Starts] = Counter()
+    writer.begin("starts")
+    with progress.following(plan.runs) as update, threadpool_limits(1):
+        for batch in _batches(plan):
+            writer.append("starts", batch)
+            numbers = batch.get("kind", [Starts.GENERIC.number])  # in Fock space: one, generic
+            drawn.update(dict(zip(Starts, np.bincount(numbers).tolist(), strict=False)))
+            update(drawn.total(), "")
+    return drawn
+
+
+def _kind_of_start(starts: str | None, *, has_origin: bool) -> Starts | None:
+    """Return the kind that --starts and --from ask for; None leaves it to the method."""
     kind = None if starts is None else choice(Starts, starts)
     if has_origin and kind not in (None, Starts.MIXED, Starts.NEARBY):
         raise HeraldError(f"--from gives the starts itself; leave out --starts {kind}")
@@ -90,47 +130,27 @@ def _kind(starts: str | None, has_origin: bool) -> Starts | None:
     return Starts.NEARBY if has_origin else kind
 
 
-def choose_solver(starts: Header, method: str | None) -> Method:
-    """`init`'s method, or the other one that takes the same kind of start."""
-    started_with, chosen = starts.method, choice(Method, method or Method.AUTO)
-    assert started_with is not None
-    if chosen is Method.AUTO:
-        return started_with
-    if chosen.in_fock_space != started_with.in_fock_space:
-        kind = "Fock-space unitaries" if started_with.in_fock_space else "scattering matrices"
-        raise HeraldError(
-            f"the starts are {kind}, which --method {chosen} cannot take; run "
-            f"`herald init --method {chosen}` first"
-        )
-    return chosen
+def _beyond_fock_space(problem: Problem, kind: Starts | None) -> str:
+    """Name the first thing that the Fock-space methods cannot take; nothing if there is none."""
+    if problem.beyond_the_paper or kind in (None, Starts.GENERIC):
+        return problem.beyond_the_paper
+    return "--from" if kind is Starts.NEARBY else f"{kind} starts"
 
 
-def search_header(
-    starts: Header, method: Method, options: SolverOptions | None, digest: str | None = None
-) -> Header:
-    """The header of the `optimize` artifact, with all that decides its runs."""
-    settings = {"method": method, **asdict(with_defaults(options, method))}
-    return starts.followed_by(
-        "optimize", settings | ({"starts": digest} if digest else {}), method=method
-    )
+def _automatic_method(problem: Problem, obstacle: str) -> tuple[Method, str]:
+    """Return the method that `auto` takes, and the reason."""
+    if obstacle:
+        return Method.DIRECT, f"the Fock-space methods do not take {obstacle}"
+    states = f"the Fock space has {problem.fock_states:,} states"
+    if problem.fock_states <= AUTO_FOCK_STATES:
+        return Method.FOCK, f"{states}, at most {AUTO_FOCK_STATES}"
+    return Method.DIRECT, f"{states}, more than {AUTO_FOCK_STATES}"
 
 
-def write_starts(
-    writer: Writer, problem: Problem, plan: StartPlan, progress: Progress
-) -> list[int]:
-    """The table `starts`. Return how many it has of each kind."""
-    drawn = np.zeros(len(Starts), dtype=int)
-    writer.begin("starts")
-    with progress.following(plan.runs) as update, threadpool_limits(1):
-        for batch in _batches(problem, plan):
-            writer.append("starts", batch)
-            drawn += np.bincount(batch.get("kind", [Starts.GENERIC.number]), minlength=len(Starts))
-            update(drawn.sum(), "")
-    return drawn.tolist()
-
-
-def _batches(problem: Problem, plan: StartPlan) -> Iterator[Columns]:
+def _batches(plan: StartPlan) -> Iterator[Columns]:
     if plan.method.in_fock_space:
-        return fock_starts(problem, plan.runs, plan.recipe.seed)
-    starts, firsts = ModeStarts(problem, plan.recipe), range(0, plan.runs, STARTS_A_BLOCK)
-    return (starts.rows(range(first, min(first + STARTS_A_BLOCK, plan.runs))) for first in firsts)
+        yield from fock_starts(plan.problem, plan.runs, plan.recipe.seed)
+        return
+    starts = ModeStarts(plan.problem, plan.recipe)
+    for first in range(0, plan.runs, STARTS_A_BLOCK):
+        yield starts.rows(range(first, min(first + STARTS_A_BLOCK, plan.runs)))

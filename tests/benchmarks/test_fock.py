@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 from pipeline import Method
 from pipeline._files.specs.catalogue import catalogue, load_spec
 from pipeline._model.options import with_defaults
+from pipeline._solvers.fock.runner import FockRunner
 from pipeline._solvers.fock.starts import fock_starts
-from pipeline._workflows.running.runner import FockRunner, Job, timed
+from pipeline._workflows.running.tasks import RunBatch, perform
 from stages.report import report
 from stages.run import run
 
@@ -33,11 +34,11 @@ def test_hit_rate_and_memory(name, share):
 
 def test_cost_in_matrix_products():
     problem = load_spec("bell6").problem
-    runner = FockRunner(Job(problem, Method.FOCK, with_defaults(None, Method.FOCK)))
+    runner = FockRunner(problem, Method.FOCK, with_defaults(None, Method.FOCK))
     runs, products = [], []
     with threadpool_limits(1):
         for start in fock_starts(problem, 40, seed=0):
-            runs.append(timed(runner, start)[1])
+            runs.append(perform(runner, RunBatch(start)).seconds)
             matrix, began = start["unitary"][0], time.perf_counter()
             for _ in range(50):
                 matrix @ matrix

@@ -4,7 +4,7 @@ import pytest
 from measuring import herald
 
 from pipeline._present.pictures.canvas import rendered
-from pipeline._present.pictures.tradeoffs import front_figure
+from pipeline._present.pictures.front import front_figure
 from pipeline._workflows.results.summary import summarise
 from stages.report import report
 from stages.tune import tune

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from reference import haar
 
-from pipeline._present.exports.typesetting import text
+from pipeline._present.exports.latex.typesetting import text
 from stages.export import export
 from stages.run import run
 from stages.tune import tune

@@ -6,7 +6,8 @@ from shell import herald
 from pipeline import HeraldError
 from pipeline._files.specs.catalogue import load_spec
 from pipeline._model.circuit import Circuit, Phase, Splitter, Swap
-from pipeline._present.terminal.schematic import port_labels, text_drawing
+from pipeline._present.terminal.drawing import text_drawing
+from pipeline._present.words.schematic import port_labels
 from stages.report import report
 from stages.run import run
 

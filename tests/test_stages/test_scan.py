@@ -7,6 +7,7 @@ from reference import BELL6
 from shell import herald
 
 from pipeline import HeraldError
+from pipeline._files.ledger import Findings
 from pipeline._files.specs.spec import parse_goal
 from pipeline._solvers.modes.solver import ModeSolver
 from pipeline._workflows.running.settings import Running
@@ -64,10 +65,10 @@ def test_rows_differ_by_more_than_the_order_of_modes():
 
 
 def test_which_rows_deserve_more_runs():
-    sure = Row((1, 1, 1), (1,), 3, 3, runs=100, hits=90, probability=0.3)
-    rare = Row((2, 1, 0), (1,), 3, 3, runs=100, hits=2, probability=0.1)
-    trailing = Row((1, 1, 1, 0), (1, 0), 3, 4, runs=100, hits=90, probability=0.2)
-    hopeless = Row((1, 1), (), 2, 2, runs=100)
+    sure = Row((1, 1, 1), (1,), 3, 3, found=Findings(runs=100, hits=90, probability=0.3))
+    rare = Row((2, 1, 0), (1,), 3, 3, found=Findings(runs=100, hits=2, probability=0.1))
+    trailing = Row((1, 1, 1, 0), (1, 0), 3, 4, found=Findings(runs=100, hits=90, probability=0.2))
+    hopeless = Row((1, 1), (), 2, 2, found=Findings(runs=100))
     rows = [sure, rare, trailing, hopeless]
     assert [deserves_more(row, rows) for row in rows] == [False, True, True, False]
 
@@ -139,7 +140,9 @@ def test_a_rounded_target_does_not_silently_rank_a_worse_row_first(spec_file):
 
 def test_a_scan_of_format_1_is_resumed():
     Path("scan").mkdir()
-    shutil.copy(Path(__file__).parents[1] / "test_pipeline/storage/format-1/scan.json", "scan")
+    shutil.copy(
+        Path(__file__).parents[1] / "test_pipeline/files/artifacts/format-1/scan.json", "scan"
+    )
     first = scan("noon3", "scan", max_photons=3, max_modes=3, runs=3, resume=True)["results"][0]
     assert first["probability"] == pytest.approx(4 / 9)
     assert not Path(first["folder"]).exists()  # nothing was searched again
@@ -156,7 +159,7 @@ def test_a_summed_scan_follows_the_rows_that_promise_most():
     for row in rows:
         row.vanishing = row.photons >= 6
         if row.photons == 7:
-            row.probability, row.hits = min(row.modes, 15) / 1000, 2
+            row.found = Findings(probability=min(row.modes, 15) / 1000, hits=2)
     assert sizes(last=False) == [(7, 15), (7, 16), (7, 14), (6, 14)]
     assert sizes(last=True) == [(7, 15), (7, 16)]
     rows[-1].hits = 10

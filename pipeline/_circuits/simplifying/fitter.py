@@ -24,12 +24,13 @@ _FIRST_SAMPLE = 4  # amplitudes for each entry of V, and two patterns at least
 _SAME_P = 1e-9
 
 
-class Task(NamedTuple):
+class FitTask(NamedTuple):
     """For one attempt."""
 
     columns: np.ndarray  # V, to begin from
     aims: np.ndarray
     details: Any = None  # whatever else its fitter needs
+    pooled: bool = False  # the patterns may trade their P, as long as its sum stays
 
 
 class Fitter(Protocol):
@@ -38,9 +39,12 @@ class Fitter(Protocol):
     sources_differ: bool  # then two inputs with the same photons may not trade places
     zero: float  # the error that an entry of its matrices may have
 
-    def task(self, matrix: np.ndarray) -> Task: ...
+    def task(self, matrix: np.ndarray) -> FitTask: ...
 
-    def fitting(self, task: Task) -> Any:
+    def pooled(self, task: FitTask) -> FitTask | None:
+        """Return the task with only the sum of its patterns' P held, if that is more freedom."""
+
+    def fitting(self, task: FitTask) -> Any:
         """What the kernels take, with no effort spent yet."""
 
     def delivers(self, matrix: np.ndarray) -> bool:
@@ -96,12 +100,12 @@ class ExactFitter:
             "changes": np.zeros((size, length), dtype=complex),
             "jacobian": jacobian,
             "real_jacobian": jacobian.reshape(size, -1).view(float),
-            "vectors": np.zeros((4, size)),
+            "vectors": np.zeros((5, size)),
             "matrix": np.zeros((size, size)),
             "factor": np.zeros((size, size)),
         }
 
-    def task(self, matrix: np.ndarray) -> Task:
+    def task(self, matrix: np.ndarray) -> FitTask:
         """The likeliest pattern comes first, and is to need no correction."""
         problem, matrix = self._problem, with_correction_built_in(self._problem, matrix)
         solution = heralded(problem, matrix)
@@ -110,16 +114,24 @@ class ExactFitter:
         order = np.roll(np.arange(len(norms)), -likeliest(solution.patterns))
         details = np.array(solution.numbers)[order], norms[order] / len(problem.inputs) ** 0.5
         columns, aims = matrix[:, problem.occupied_modes], aims[order][:, self._support]
-        return Task(np.ascontiguousarray(columns), np.ascontiguousarray(aims), details)
+        return FitTask(np.ascontiguousarray(columns), np.ascontiguousarray(aims), details)
 
-    def fitting(self, task: Task) -> Fitting:
+    def pooled(self, task: FitTask) -> FitTask | None:
+        """Return the task with only the sum of its patterns' P held, if it has several."""
+        if len(task.aims) == 1 or not self._problem.is_exact:
+            return None
+        return task._replace(pooled=True)
+
+    def fitting(self, task: FitTask) -> Fitting:
         (patterns, lengths), count = task.details, len(task.aims)
+        sample = count if task.pooled else min(self._sample, count)  # a sum needs all its terms
         residual = np.zeros((count, len(self._shared["derivatives"].covector)), dtype=complex)
         return Fitting(
             patterns=patterns,
             lengths=lengths,
             order=np.array([0, *1 + np.random.default_rng(0).permutation(count - 1)]),
-            tally=np.array([min(self._sample, count), 0.0]),
+            pooled=task.pooled,
+            tally=np.array([sample, 0.0]),
             chosen=patterns.copy(),
             residual=residual,
             real_residual=residual.ravel().view(float),

@@ -2,6 +2,9 @@
 
 A few patterns fix the others, as a rule. So the fit works on a sample of them, and a pattern joins
 that sample when a fit has left it wrong.
+
+A pooled fit lets the patterns trade their P, down to nothing, and holds only the sum. That frees
+the splitters which merely share the successes out among the patterns.
 """
 
 from typing import NamedTuple
@@ -10,7 +13,7 @@ import numpy as np
 
 from pipeline._base.kernels.blas import add_gram, cholesky, complex_product, solve
 from pipeline._base.kernels.jit import called, inlined
-from pipeline._base.kernels.linear import abs2, dot, entry, scaled, set_entry
+from pipeline._base.kernels.linear import abs2, dot, entry, inner, scaled, set_entry
 from pipeline._circuits.simplifying.network import (
     Network,
     count_angles,
@@ -51,6 +54,7 @@ class Fitting(NamedTuple):
     far_generators: int  # of the cone; only these may turn the first aim
     patterns: np.ndarray  # their numbers in the problem
     lengths: np.ndarray  # [pattern]: √P
+    pooled: bool  # only the sum of the P is held
     order: np.ndarray  # the sample comes first
     tally: np.ndarray  # the size of the sample, and the effort so far
     costs: tuple[float, float, float]  # the effort of a pattern's residual, and Jacobian by angle
@@ -69,7 +73,7 @@ class Fitting(NamedTuple):
     changes: np.ndarray  # complex [angle, amplitude]: the derivatives of one pattern
     jacobian: np.ndarray  # complex [free angle, pattern of a batch, amplitude]
     real_jacobian: np.ndarray  # the same memory, real: [free angle, ·]
-    vectors: np.ndarray  # [4, angle]: gradient, step, trial angles, first angles
+    vectors: np.ndarray  # [5, angle]: gradient, step, trial angles, first angles, slope of P/2
     matrix: np.ndarray
     factor: np.ndarray
 
@@ -174,9 +178,14 @@ def _residual(work: Fitting, network: Network, angles: np.ndarray, count: int) -
     compute(work.derivatives.whole.tape, work.frame, work.chosen[:count], 1.0, work.residual)
     cost, work.tally[1] = 0.0, work.tally[1] + count * work.costs[0]
     for place in range(count):
+        n = work.order[place]
+        z = turn_aim(_cone_of(work, n), network.aims[n], work.residual[place], _SWEEPS, _LEVEL_AIM)
+        work.overlaps[place] = z
+    stretch = _stretch(work) if work.pooled else 0.0
+    for place in range(count):
         n, state, error = work.order[place], work.residual[place], 0.0
-        aim, length = network.aims[n], work.lengths[n]
-        work.overlaps[place] = z = turn_aim(_cone_of(work, n), aim, state, _SWEEPS, _LEVEL_AIM)
+        aim, z = network.aims[n], work.overlaps[place]
+        length = stretch * abs(z) if stretch else work.lengths[n]
         wanted = scaled(length / abs(z), z) if z != 0 else complex(length)
         for s in range(len(aim)):
             state[s] -= wanted * aim[s]
@@ -187,11 +196,37 @@ def _residual(work: Fitting, network: Network, angles: np.ndarray, count: int) -
 
 
 @inlined
+def _stretch(work: Fitting) -> float:
+    """Return the common factor that would bring the patterns' overlaps to the wanted sum of P."""
+    count = len(work.lengths)
+    found = inner(work.overlaps, work.overlaps, count).real
+    if found == 0:
+        return 0.0
+    return np.sqrt(dot(work.lengths, work.lengths, count) / found)
+
+
+@inlined
+def _add_pooled_equation(work: Fitting, size: int) -> None:
+    """Add the one equation of a pooled fit, ‖z‖ = √P, to the gradient and to JᵀJ."""
+    gradient = work.vectors[0]
+    slope = work.vectors[4]  # of ‖z‖²/2
+    found = inner(work.overlaps, work.overlaps, len(work.lengths)).real
+    if found == 0:
+        return
+    excess = 1 - _stretch(work)
+    for p in range(size):
+        gradient[p] += excess * slope[p]
+        for q in range(p + 1):
+            work.matrix[p, q] += slope[p] * slope[q] / found
+
+
+@inlined
 def _linearise(work: Fitting, network: Network, free: np.ndarray, sample: int) -> None:
     """The gradient and JᵀJ, from one batch of patterns after the other."""
     size, batch, length = len(free), work.jacobian.shape[1], 2 * work.jacobian.shape[2]
     for p in range(size):
         work.vectors[0, p] = 0.0
+        work.vectors[4, p] = 0.0
         for q in range(p + 1):
             work.matrix[p, q] = 0.0
     for first in range(0, sample, batch):
@@ -202,6 +237,8 @@ def _linearise(work: Fitting, network: Network, free: np.ndarray, sample: int) -
         for p in range(size):
             work.vectors[0, p] += dot(work.real_jacobian[p], residual, count * length)
         add_gram(work.real_jacobian, size, count * length, 1.0, work.matrix)
+    if work.pooled:
+        _add_pooled_equation(work, size)
     work.tally[1] += sample * (work.costs[1] + size * work.costs[2])
 
 
@@ -254,5 +291,10 @@ def _take_free_rows(
         row, change = work.jacobian[p, slot], work.changes[free[p]]
         for s in range(len(row)):
             row[s] = change[s]
-        for b in range(1, tangents):  # all but the radius, which P fixes
+        first = 1  # the radius is the tangent 0, and a pattern's own P fixes it
+        if work.pooled:
+            radius = work.cone.tangents[0]
+            work.vectors[4, p] += abs(work.overlaps[place]) * inner(radius, row, len(radius)).real
+            first = 0
+        for b in range(first, tangents):
             remove_along(work.cone.tangents[b], row)

@@ -59,9 +59,14 @@ def work_on(fitter: Any, work: Pruning, matrix: np.ndarray, draws: int, finishin
 
 @inlined
 def _attempt(fitter: Any, work: Pruning, matrix: np.ndarray, draws: int) -> bool:
-    """From V, by the shortest of so many greedy eliminations or, with 0, by a random one."""
+    """From V, by the shortest of so many greedy eliminations or, with 0, by a random one.
+
+    If `best` already has splitters, the attempt goes on from that network instead.
+    """
     latest, grown, trial = work.networks
-    for draw in range(max(draws, 1)):
+    goes_on = work.best.size[0] > 0
+    copy_network(work.best, latest)
+    for draw in range(0 if goes_on else max(draws, 1)):
         eliminate(work.elimination, matrix, draws > 0, work.random, trial)
         if not draw or trial.size[0] < latest.size[0]:
             copy_network(trial, latest)

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing
+from copy import deepcopy
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ import numpy as np
 from pipeline._base import interrupts
 from pipeline._circuits.simplifying.elimination import elimination_for
 from pipeline._circuits.simplifying.finishing import awkwardness, circuits_of
-from pipeline._circuits.simplifying.fitter import Fitter, Task, room_for
+from pipeline._circuits.simplifying.fitter import FitTask, Fitter, room_for
 from pipeline._circuits.simplifying.network import Network, empty_network
 from pipeline._circuits.simplifying.pruning import Pruning, work_on
 from pipeline._model.circuit import Circuit
@@ -30,13 +31,15 @@ _MIN_ATTEMPTS, _MAX_ATTEMPTS = 64, 400
 _AGREEMENT = 16  # attempts that must end at the fewest splitters for the search to end early
 _EFFORT = 1.5e9  # of all attempts: about so many nanoseconds of one core
 _FINALISTS = 32  # get plain angles, as far as half that effort goes
+_POOLED_ATTEMPTS = 8  # from the best networks, with only the sum of the P held
+_POOLED_EFFORT = 0.05  # the share of the effort that each of those may take
 _AHEAD = 4  # tasks for each worker, so that none waits for a long one to end
 _ONE_FINALIST = 10  # times that effort, which the first may take to get its plain angles
 
 
 class _Found(NamedTuple):
     network: Network | None
-    task: Task
+    task: FitTask
     effort: float
 
 
@@ -63,7 +66,8 @@ def simplify(
             progress(min(share := max(number / _MAX_ATTEMPTS, spent, agreed), 1.0), min(sizes))
             if share >= 1:
                 break
-        for size in sorted(set(sizes)):
+        found += _pruned_with_pooled_patterns(workshop, found)
+        for size in sorted(set(map(_size, found))):
             if circuit := _plainest(workshop, [each for each in found if _size(each) == size]):
                 return circuit
     return None
@@ -72,6 +76,20 @@ def simplify(
 def _size(found: _Found) -> int:
     assert found.network is not None
     return int(found.network.size[0])
+
+
+def _pruned_with_pooled_patterns(workshop: "_Workshop", found: list[_Found]) -> list[_Found]:
+    """Return the networks that get shorter than any so far when the patterns may trade their P."""
+    best = sorted(found, key=_size)[:_POOLED_ATTEMPTS]
+    shorter = []
+    effort = 0.0
+    for result in workshop.each(workshop.attempt_pooled, best):
+        if result.network and _size(result) < _size(best[0]):
+            shorter.append(result)
+        effort += result.effort
+        if effort > _POOLED_ATTEMPTS * _POOLED_EFFORT * _EFFORT / 2:
+            break
+    return shorter
 
 
 def _plainest(workshop: "_Workshop", finalists: list[_Found]) -> Circuit | None:
@@ -127,6 +145,18 @@ class _Workshop:
         succeeded = work_on(fitting, work, task.columns, draws, False)
         return _Found(work.best if succeeded else None, task, fitting.tally[1])
 
+    def attempt_pooled(self, found: _Found, limit: np.ndarray) -> _Found:
+        """Go on from a network, with only the sum of the patterns' P held."""
+        task = self._fitter().pooled(found.task)
+        if task is None or found.network is None:
+            return _Found(None, found.task, 0.0)
+        limit *= _POOLED_EFFORT
+        fitting = self._fitter().fitting(task)
+        work = self._workspace(task, np.random.default_rng(0), limit)
+        work = work._replace(best=deepcopy(found.network))
+        succeeded = work_on(fitting, work, task.columns, 0, False)
+        return _Found(work.best if succeeded else None, task, fitting.tally[1])
+
     def finish(self, found: _Found, limit: np.ndarray) -> tuple[list[Circuit], float]:
         fitter, work = self._fitter(), self._workspace(found.task, np.random.default_rng(0), limit)
         limit *= _ONE_FINALIST
@@ -141,7 +171,7 @@ class _Workshop:
     def close(self) -> None:
         self._executor.shutdown()
 
-    def _workspace(self, task: Task, rng: np.random.Generator, limit: np.ndarray) -> Pruning:
+    def _workspace(self, task: FitTask, rng: np.random.Generator, limit: np.ndarray) -> Pruning:
         modes, room = self._problem.modes, room_for(self._problem)
         best, latest, grown, trial = (empty_network(modes, room, task.aims) for _ in range(4))
         return Pruning(

@@ -1,1 +1,1 @@
-"""Artifacts on disk, written whole or not at all."""
+"""Artifacts and checkpoints. docs/artifacts.md describes their format for users."""

@@ -7,11 +7,11 @@ damaged costs only its own runs.
 """
 
 import io
+import math
 import os
-import sqlite3
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,20 +20,24 @@ import h5py
 import numpy as np
 
 from pipeline._base import interrupts
-from pipeline._base.errors import HeraldError
-from pipeline._base.wording import counted
-from pipeline._files.artifacts import layout
-from pipeline._files.artifacts.layout import FORMAT_VERSION
-from pipeline._files.artifacts.reading import CHECKPOINT_MARK, SQLITE_MARK
-from pipeline._files.artifacts.records import Record, packed, scan
-from pipeline._files.artifacts.writing import Writer, writing
+from pipeline._base.errors import HeraldError, located
+from pipeline._base.wording import counted, excerpt
+from pipeline._files.artifacts.checks import SIGNS_OF_DAMAGE, require
+from pipeline._files.artifacts.headers import read_header, write_header
+from pipeline._files.artifacts.migrations import (
+    CHECKPOINT_ENDINGS,
+    is_sqlite_checkpoint,
+    log_from_sqlite,
+    upgraded_columns,
+)
+from pipeline._files.artifacts.records import CHECKPOINT_MARK, Record, packed, scan
+from pipeline._files.artifacts.tables import check_values, checked_columns
 from pipeline._files.disk.locks import check_locks
 from pipeline._files.disk.writing import keep_copy, replacing
 from pipeline._model.header import Header
-from pipeline._model.runs import Columns
+from pipeline._model.runs import Columns, count_runs, select_runs
 
-_SYNC_SECONDS = 1.0
-_MERGED_BYTES = 2**22
+_SYNC_SECONDS = 1.0  # the most work that a crash of the machine may cost
 _HEADER_AGAIN_AFTER = (1, 16, 256)  # batches; no run is of any use without the header
 
 
@@ -41,16 +45,21 @@ class Checkpoint:
     """The header of the artifact to come, then batches of consecutive runs, in any order."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
-        self.path, self._file = path, file
-        self.seconds, self._synced = 0.0, time.monotonic()
+        self.path = path
+        self.seconds = 0.0  # that the search has taken so far
+        self._file = file
+        self._synced = time.monotonic()
         self._header: Header | None = None
+        self._end = 0  # of the last sound record
+
         is_marked = CHECKPOINT_MARK.startswith(file.read(len(CHECKPOINT_MARK)))
-        records, self.damaged = scan(file, len(CHECKPOINT_MARK))
-        self.damaged += not is_marked
-        self._records, self._end = [record for record in records if record.runs], 0
-        if headers := [record for record in records if not record.runs]:
-            self._header = self._parsed_header(headers[0].body(file))
-            self.seconds, self._end = records[-1].seconds, records[-1].end
+        records, self.damaged = scan(file, len(CHECKPOINT_MARK))  # counts the damaged places
+        if not is_marked:
+            self.damaged += 1
+        self._batches = [record for record in records if record.runs]
+        headers = [record for record in records if not record.runs]
+        if headers:
+            self._take_up(headers[0], records[-1])
         elif records or self.damaged:
             raise HeraldError(
                 f"{path}: is too new, or damaged where it says which search it is; start again "
@@ -59,83 +68,113 @@ class Checkpoint:
 
     @property
     def header(self) -> Header | None:
-        """None before `begin`."""
-        return self._header and replace(self._header, seconds=self.seconds)
+        """The header of the artifact to come; None before `begin`."""
+        if self._header is None:
+            return None
+        return replace(self._header, seconds=self.seconds)
+
+    @property
+    def finished_runs(self) -> int:
+        """The number of runs in the log."""
+        return sum(record.runs for record in self._batches)
 
     def begin(self, header: Header) -> None:
+        """Start an empty log."""
         self._write(CHECKPOINT_MARK + _header_record(header))
         self._header = header
 
     def add(self, columns: Columns) -> None:
-        gaps = np.flatnonzero(np.diff(columns["run"]) != 1) + 1
-        if len(gaps):
-            for part in _split(columns, gaps):
-                self.add(part)
+        """Append finished runs, with a record for each stretch of consecutive ones."""
+        runs = columns["run"]
+        stretches = np.cumsum(np.diff(runs, prepend=runs[0] - 1) != 1)
+        if not stretches[-1]:
+            self._add_consecutive(columns)
             return
-        image = io.BytesIO()
-        plain: Any = {name: values.view(values.dtype.str) for name, values in columns.items()}
-        np.savez(image, **plain)
-        about, start = (int(columns["run"][0]), len(columns["run"]), self.seconds), self._end
-        self._write(packed(*about, image.getvalue()))
-        self._records.append(Record(*about, start, self._end))
-        if len(self._records) in _HEADER_AGAIN_AFTER and self.header:
-            self._write(_header_record(self.header))
+        for stretch in range(stretches[-1] + 1):
+            self._add_consecutive(select_runs(columns, stretches == stretch))
 
     def commit(self, *, only_if_due: bool = False) -> None:
-        """Have the runs on disk, where they outlast a crash of the machine too."""
-        if not only_if_due or time.monotonic() - self._synced > _SYNC_SECONDS:
-            with _failures_named(self.path):
-                os.fsync(self._file.fileno())
-            self._synced = time.monotonic()
+        """Have the runs on the disk, where they outlast a crash of the machine too."""
+        if only_if_due and time.monotonic() - self._synced <= _SYNC_SECONDS:
+            return
+        with _failures_named(self.path):
+            os.fsync(self._file.fileno())
+        self._synced = time.monotonic()
 
     def missing(self, runs: int) -> list[range]:
-        """The runs still to do."""
-        gaps, reached = [], 0
-        for first, count in sorted(
-            [*((each.first, each.runs) for each in self._records), (runs, 0)]
-        ):
-            if first > reached:
-                gaps.append(range(reached, first))
-            reached = first + count
+        """Return the stretches of runs, out of the first `runs`, that are still to do."""
+        gaps = []
+        reached = 0
+        for record in sorted(self._batches):
+            if record.first > reached:
+                gaps.append(range(reached, record.first))
+            reached = record.first + record.runs
+        if runs > reached:
+            gaps.append(range(reached, runs))
         return gaps
 
     def batches(self) -> Iterator[Columns]:
-        """In the order of the runs."""
-        for record in sorted(self._records):
+        """Yield the finished runs, in their order."""
+        for record in sorted(self._batches):
             try:
-                with np.load(io.BytesIO(record.body(self._file))) as arrays:
-                    columns = dict(arrays)
-            except Exception:  # whatever NumPy makes of bad bytes, which format 1 did not check
-                raise HeraldError(
-                    f"{self.path}: is damaged; start again without --resume"
-                ) from None
-            assert self._header is not None
-            yield layout.completed(self._header, "runs", columns)
-
-    def write_artifact(self, destination: Path) -> None:
-        assert self.header is not None
-        with writing(destination, self.header) as writer:
-            self.copy_runs(writer)
-
-    def copy_runs(self, writer: Writer) -> None:
-        writer.begin("runs")
-        for columns in _merged(self.batches()):
-            writer.append("runs", columns)
+                columns = self._read_batch(record)
+            except Exception as error:  # whatever NumPy and zipfile make of bad bytes
+                raise self._refusal(error) from None
+            yield columns
 
     def mended(self) -> Iterator[bytes]:
-        """The same log without its damaged places."""
+        """Yield the pieces of the same log without its damaged places."""
         assert self.header is not None
         yield CHECKPOINT_MARK + _header_record(self.header)
-        for record in self._records:
+        for record in self._batches:
             yield packed(record.first, record.runs, record.seconds, record.body(self._file))
         yield _header_record(self.header)
 
     def damage_line(self) -> str:
-        runs = counted(sum(record.runs for record in self._records), "run")
+        """Say what is damaged, and what that costs."""
         return (
-            f"{self.path} is damaged in {counted(self.damaged, 'place')}; {runs} are sound, and "
-            "--resume does any that were lost again"
+            f"{self.path} is damaged in {counted(self.damaged, 'place')}; "
+            f"{counted(self.finished_runs, 'run')} are sound, and --resume does any that were "
+            "lost again"
         )
+
+    def _take_up(self, header_record: Record, last: Record) -> None:
+        """Read the header of an existing log, and go on after its last sound record."""
+        try:
+            with located(self.path), h5py.File(io.BytesIO(header_record.body(self._file))) as file:
+                header = read_header(file)
+            require(header.stage.has_checkpoint, "it is of no search")
+            require(0 <= last.seconds < math.inf, "its time is out of range")
+            for record in self._batches:
+                is_planned = 0 <= record.first < record.first + record.runs <= header.planned_runs
+                require(is_planned, "it has a run that was not planned")
+        except SIGNS_OF_DAMAGE as error:
+            raise self._refusal(error) from None
+        self._header = header
+        self.seconds = last.seconds
+        self._end = last.end
+
+    def _read_batch(self, record: Record) -> Columns:
+        assert self._header is not None
+        with np.load(io.BytesIO(record.body(self._file))) as arrays:
+            stored = dict(arrays)
+        names = checked_columns(self._header, "runs", stored, record.runs)
+        columns = {name: stored[name] for name in names}
+        check_values(self._header, "runs", columns)
+        return upgraded_columns(self._header, "runs", columns)
+
+    def _add_consecutive(self, columns: Columns) -> None:
+        image = io.BytesIO()
+        # NumPy's own format has no place for the names of an HDF5 enum.
+        plain: Any = {name: values.view(values.dtype.str) for name, values in columns.items()}
+        np.savez(image, **plain)
+        first = int(columns["run"][0])
+        count = count_runs(columns)
+        start = self._end
+        self._write(packed(first, count, self.seconds, image.getvalue()))
+        self._batches.append(Record(first, count, self.seconds, start, self._end))
+        if len(self._batches) in _HEADER_AGAIN_AFTER and self.header:
+            self._write(_header_record(self.header))
 
     def _write(self, data: bytes) -> None:
         with interrupts.deferred(), _failures_named(self.path):
@@ -146,25 +185,21 @@ class Checkpoint:
                 rest = rest[self._file.write(rest) :]
             self._end += len(data)
 
-    def _parsed_header(self, image: bytes) -> Header:
-        with h5py.File(io.BytesIO(image), "r") as file:
-            if file.attrs["format_version"] > FORMAT_VERSION:
-                raise HeraldError(f"{self.path}: has a newer format version; upgrade herald")
-            return layout.read_header(file)
+    def _refusal(self, error: Exception) -> HeraldError:
+        return HeraldError(
+            f"{self.path}: is damaged ({excerpt(error, 90)}); start again without --resume"
+        )
 
 
 @contextmanager
 def opened(path: Path, *, to_write: bool = False) -> Iterator[Checkpoint]:
     """Open a checkpoint. Only the holder of the destination's lock may create or extend one."""
-    if path.exists():
-        with path.open("rb") as file:
-            is_old = file.read(len(SQLITE_MARK)) == SQLITE_MARK
-        if is_old and not to_write:
-            yield Checkpoint(path, io.BytesIO(b"".join(_from_format_1(path))))
+    if is_sqlite_checkpoint(path):
+        if not to_write:
+            yield Checkpoint(path, io.BytesIO(b"".join(log_from_sqlite(path))))
             return
-        if is_old:
-            with replacing(path) as log:
-                log.writelines(_from_format_1(path))
+        with replacing(path) as log:
+            log.writelines(log_from_sqlite(path))
     with _failures_named(path):
         raw = path.open("a+b" if to_write else "rb", buffering=0)
     with raw:
@@ -181,33 +216,21 @@ def mend(path: Path, note: Callable[[str], None]) -> None:
                 log.writelines(checkpoint.mended())
 
 
-def _from_format_1(path: Path) -> Iterator[bytes]:
-    """The log that holds what an SQLite checkpoint holds."""
-
-    def connected(query: str) -> sqlite3.Connection:
-        database = sqlite3.connect(path.absolute().as_uri() + query, uri=True, timeout=60)
-        database.execute("SELECT 1 FROM sqlite_master")
-        return database
-
-    try:
-        try:
-            database = connected("")
-        except sqlite3.OperationalError:  # a file system without locks
-            database = connected("?vfs=unix-none")
-        with closing(database):
-            if database.execute("SELECT 1 FROM sqlite_master").fetchone():
-                _, header, seconds = database.execute("SELECT * FROM search").fetchone()
-                yield CHECKPOINT_MARK + packed(0, 0, seconds, header)
-                for first, runs, body in database.execute("SELECT * FROM batches"):
-                    yield packed(first, runs, seconds, body)
-    except sqlite3.Error as error:
-        raise HeraldError(f"{path}: is damaged ({error}); start again without --resume") from None
+def put_aside(path: Path) -> None:
+    """Rename a checkpoint to NAME.old, in place of any that was put aside before."""
+    for ending in CHECKPOINT_ENDINGS:
+        part = Path(f"{path}{ending}")
+        aside = Path(f"{path}.old{ending}")
+        if part.exists():
+            part.replace(aside)
+        else:
+            aside.unlink(missing_ok=True)
 
 
 def _header_record(header: Header) -> bytes:
     image = io.BytesIO()
     with interrupts.deferred(), h5py.File(image, "w") as file:
-        layout.write_header(file, header)
+        write_header(file, header)
     return packed(0, 0, header.seconds or 0.0, image.getvalue())
 
 
@@ -220,19 +243,3 @@ def _failures_named(path: Path) -> Iterator[None]:
             f"{path}: cannot be used: {(error.strerror or str(error)).lower()}; with that mended, "
             "--resume goes on from the runs saved so far"
         ) from None
-
-
-def _merged(batches: Iterator[Columns]) -> Iterator[Columns]:
-    """Each append to an artifact costs milliseconds, however few runs it brings."""
-    for first in batches:
-        parts, size = [first], sum(values.nbytes for values in first.values())
-        while size < _MERGED_BYTES and (part := next(batches, None)) is not None:
-            parts.append(part)
-            size += sum(values.nbytes for values in part.values())
-        yield {name: np.concatenate([part[name] for part in parts]) for name in first}
-
-
-def _split(columns: Columns, places: np.ndarray) -> list[Columns]:
-    in_history = np.cumsum(columns.get("history_length", columns["run"]))[places - 1]
-    parts = [np.split(v, in_history if k == "history" else places) for k, v in columns.items()]
-    return [dict(zip(columns, part, strict=True)) for part in zip(*parts, strict=True)]

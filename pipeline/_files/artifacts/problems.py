@@ -1,15 +1,46 @@
-"""The group `problem`. What an earlier format did not store has the value that it implied."""
+"""The group `problem`."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Annotated
 
 import h5py
 import numpy as np
+from msgspec import Meta
 
-from pipeline._model.problem import Correction, Kind, Problem
+from pipeline._base.limits import MAX_MODES, MAX_PATTERNS, MAX_PHOTONS
+from pipeline._files.artifacts.checks import (
+    COMPLEX,
+    WHOLE,
+    Stored,
+    as_record,
+    require,
+    require_within,
+)
+from pipeline._files.artifacts.consistency import check_consistent
+from pipeline._files.artifacts.migrations import upgraded_problem
+from pipeline._model.problem import Correction, Kind, Problem, Superposition, Target
+from pipeline._model.states import State
 from pipeline._model.status import MAX_INFIDELITY
+
+_NORMALISED = 1e-6  # by which the squares of an input may miss their sum
+_MAX_ROWS = 2**24  # of all targets together; far more than any spec within the limits gives
+
+_Term = tuple[State, complex]
+
+
+@dataclass(frozen=True, slots=True)
+class _ProblemAttributes:
+    """Those of the group."""
+
+    kind: Kind
+    correction: Correction
+    postselect: bool
+    rails: Annotated[int, Meta(ge=2, le=MAX_MODES)]
+    tolerance: Annotated[float, Meta(ge=MAX_INFIDELITY, lt=0.5)]
 
 
 def write_problem(group: h5py.Group, problem: Problem) -> None:
+    """Write a problem, with a row in its tables for each term of the input and of the targets."""
     group.attrs.update(
         kind=problem.kind.value,
         is_gate=problem.kind is Kind.GATE,
@@ -18,59 +49,99 @@ def write_problem(group: h5py.Group, problem: Problem) -> None:
         rails=problem.rails,
         tolerance=problem.tolerance,
     )
-    inputs = [(row, *term) for row, source in enumerate(problem.inputs) for term in source]
-    targets = [
-        (number, row, *term)
-        for number, target in enumerate(problem.targets)
-        for row, wanted in enumerate(target)
-        for term in wanted
-    ]
-    names = ["input_rows", "inputs", "input_amplitudes"]
-    names += ["target_numbers", "target_rows", "target_states", "target_amplitudes"]
-    columns = (*zip(*inputs, strict=True), *zip(*targets, strict=True))
-    values = dict(zip(names, columns, strict=True))
-    values |= {"patterns": problem.patterns, "herald_modes": problem.herald_modes}
+    inputs = []
+    for row, source in enumerate(problem.inputs):
+        inputs += [(row, state, amplitude) for state, amplitude in source]
+    targets = []
+    for number, target in enumerate(problem.targets):
+        for row, wanted in enumerate(target):
+            targets += [(number, row, state, amplitude) for state, amplitude in wanted]
+    input_rows, input_states, input_amplitudes = zip(*inputs, strict=True)
+    target_numbers, target_rows, target_states, target_amplitudes = zip(*targets, strict=True)
+
+    whole_numbers: dict[str, object] = {
+        "input_rows": input_rows,
+        "inputs": input_states,
+        "target_numbers": target_numbers,
+        "target_rows": target_rows,
+        "target_states": target_states,
+        "patterns": problem.patterns,
+        "herald_modes": problem.herald_modes,
+    }
     if len(problem.patterns) == 1:
-        values["herald"] = problem.patterns[0]
+        whole_numbers["herald"] = problem.patterns[0]
     if problem.far:
-        values |= {"far": problem.far, "cases": problem.cases, "remote": problem.remote}
-    for name, value in values.items():
-        group[name] = np.array(value, dtype=complex if "amplitudes" in name else np.int64)
+        whole_numbers |= {"far": problem.far, "cases": problem.cases, "remote": problem.remote}
+    for name, values in whole_numbers.items():
+        group[name] = np.array(values, dtype=np.int64)
+    group["input_amplitudes"] = np.array(input_amplitudes, dtype=complex)
+    group["target_amplitudes"] = np.array(target_amplitudes, dtype=complex)
 
 
 def read_problem(group: h5py.Group) -> Problem:
-    values, attrs = {name: dataset[()].tolist() for name, dataset in group.items()}, group.attrs
-    if "patterns" not in values:
-        values["patterns"], values["target_numbers"] = (
-            [values["herald"]],
-            [0] * len(values["target_rows"]),
-        )
-        values["input_rows"] = range(len(values["inputs"]))
-        values["input_amplitudes"] = [1 + 0j] * len(values["inputs"])
-
-    rows = range(values["input_rows"][-1] + 1)
-    inputs: list[list[Any]] = [[] for _ in rows]
-    for row, state, c in _zipped(values, "input_rows", "inputs", "input_amplitudes"):
-        inputs[row].append((tuple(state), c))
-    targets: list[list[Any]] = [[[] for _ in rows] for _ in range(values["target_numbers"][-1] + 1)]
-    names = (f"target_{name}" for name in ("numbers", "rows", "states", "amplitudes"))
-    for number, row, state, c in _zipped(values, *names):
-        targets[number][row].append((tuple(state), c))
-    return Problem(
-        inputs=tuple(map(tuple, inputs)),
-        targets=tuple(tuple(map(tuple, target)) for target in targets),
-        patterns=tuple(map(tuple, values["patterns"])),
-        herald_modes=tuple(values["herald_modes"]),
-        kind=Kind(attrs.get("kind", "gate" if attrs["is_gate"] else "state")),
-        correction=Correction(attrs.get("correction", "none")),
-        postselect=bool(attrs.get("postselect", False)),
-        rails=int(attrs.get("rails", 2)),
-        tolerance=float(attrs.get("tolerance", MAX_INFIDELITY)),
-        far=tuple(map(tuple, values.get("far", ()))),
-        cases=tuple(values.get("cases", ())),
-        remote=tuple(values.get("remote", ())),
+    """Read a problem, and refuse one that no spec could have given."""
+    stored = upgraded_problem(Stored.of(group))
+    attributes = as_record(stored.attributes, _ProblemAttributes, "problem")
+    inputs = _read_inputs(stored)
+    modes = len(inputs[0][0][0])
+    herald_modes = stored.within("herald_modes", WHOLE, (None,), 0, modes - 1)
+    patterns = stored.within("patterns", WHOLE, (None, len(herald_modes)), 0, MAX_PHOTONS)
+    require(0 < len(patterns) <= MAX_PATTERNS, "problem/patterns has the wrong shape")
+    problem = Problem(
+        inputs=inputs,
+        targets=_read_targets(stored, len(inputs)),
+        patterns=_states(patterns),
+        herald_modes=tuple(herald_modes.tolist()),
+        kind=attributes.kind,
+        correction=attributes.correction,
+        postselect=attributes.postselect,
+        rails=attributes.rails,
+        tolerance=attributes.tolerance,
     )
+    if "far" in stored.datasets:
+        rows = len(inputs)
+        problem = replace(
+            problem,
+            far=_states(stored.within("far", WHOLE, (rows, None), 0, MAX_MODES * MAX_PHOTONS)),
+            cases=tuple(stored.within("cases", WHOLE, (rows,), 0, rows - 1).tolist()),
+            remote=tuple(stored.within("remote", WHOLE, (None,), 0, modes - 1).tolist()),
+        )
+    check_consistent(problem)
+    return problem
 
 
-def _zipped(values: dict[str, Any], *names: str) -> Any:
-    return zip(*(values[name] for name in names), strict=True)
+def _states(counts: np.ndarray) -> tuple[State, ...]:
+    return tuple(map(tuple, counts.tolist()))
+
+
+def _read_terms(stored: Stored, states_name: str, amplitudes_name: str) -> list[_Term]:
+    states = stored.within(states_name, WHOLE, (None, None), 0, MAX_PHOTONS)
+    require(len(states) and states.shape[1] <= MAX_MODES, f"problem/{states_name}: wrong shape")
+    amplitudes = stored.array(amplitudes_name, COMPLEX, (len(states),))
+    require_within(np.abs(amplitudes), 0, _MAX_ROWS, f"problem/{amplitudes_name}")
+    return list(zip(_states(states), amplitudes.tolist(), strict=True))
+
+
+def _read_inputs(stored: Stored) -> tuple[Superposition, ...]:
+    terms = _read_terms(stored, "inputs", "input_amplitudes")
+    rows = stored.within("input_rows", WHOLE, (len(terms),), 0, len(terms) - 1)
+    inputs: list[list[_Term]] = [[] for _ in range(rows.max() + 1)]
+    for row, term in zip(rows.tolist(), terms, strict=True):
+        inputs[row].append(term)
+    require(all(inputs), "problem/input_rows leaves a row out")
+    mean_norm = sum(abs(amplitude) ** 2 for _, amplitude in terms) / len(inputs)
+    require(abs(mean_norm - 1) < _NORMALISED, "problem/input_amplitudes is not normalised")
+    return tuple(map(tuple, inputs))
+
+
+def _read_targets(stored: Stored, row_count: int) -> tuple[Target, ...]:
+    terms = _read_terms(stored, "target_states", "target_amplitudes")
+    most = min(len(terms), _MAX_ROWS // row_count + 1) - 1
+    numbers = stored.within("target_numbers", WHOLE, (len(terms),), 0, most)
+    rows = stored.within("target_rows", WHOLE, (len(terms),), 0, row_count - 1)
+    targets: list[list[list[_Term]]] = []
+    for _ in range(numbers.max() + 1):
+        targets.append([[] for _ in range(row_count)])
+    for number, row, term in zip(numbers.tolist(), rows.tolist(), terms, strict=True):
+        targets[number][row].append(term)
+    return tuple(tuple(map(tuple, target)) for target in targets)

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
+CHECKPOINT_MARK = b"herald checkpt 2"  # how a log begins
 _HEAD = struct.Struct("<qqdQ")  # the first run, the number of runs, the seconds so far, the bytes
 _CHECKSUM = struct.Struct("<I")
 _BODY = re.compile(rb"PK\x03\x04|\x89HDF")  # how one begins: as a zip archive, or as HDF5

@@ -50,3 +50,11 @@ def decode(data: bytes) -> str:
     text = _ODD_SPACES.sub(" ", _INVISIBLE.sub("", text))
     text = re.sub("\r+\n|[\r\u2028\u2029\x85]", "\n", text)
     return re.sub(r"(?m)^```\w*$", "", text)  # the fence around text that is pasted from Markdown
+
+
+def begins_with(path: Path, mark: bytes) -> bool:
+    """Tell whether a path is a file that begins with these bytes."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(mark)) == mark

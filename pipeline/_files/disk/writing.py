@@ -40,12 +40,6 @@ def refuse_overwrite(source: str | Path | None, destination: Path) -> None:
         raise HeraldError(f"{destination}: is this command's own input; choose another with -o")
 
 
-def picture_kind(path: Path) -> str:
-    if (kind := path.suffix.lower().lstrip(".")) not in ("png", "svg", "pdf"):
-        raise HeraldError(f"{path}: a plot is a .png, .svg or .pdf file")
-    return kind
-
-
 def default_folder(name: str) -> Path:
     """outputs/<name>, with whatever could lead out of that folder replaced."""
     safe = "".join(c if c.isalnum() or c in "-_.+ " else "_" for c in name[:60])

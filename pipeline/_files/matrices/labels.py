@@ -32,7 +32,10 @@ def in_order(grid: Grid, note: Callable[[str], None]) -> np.ndarray:
     values = grid.values
     for axis, (noun, cells) in enumerate((("rows", grid.row_labels), ("columns", grid.header))):
         size = values.shape[axis]
-        numbers = _numbering(cells[-size:], size) or _numbering(_rejoined(cells)[-size:], size)
+        with_gaps = size < len(values)  # the columns of the used inputs alone
+        numbers = _numbering(cells[-size:], size, with_gaps) or _numbering(
+            _rejoined(cells)[-size:], size, with_gaps
+        )
         if numbers != sorted(numbers):
             note(f"has the labels of its {noun} out of order; taking the {noun} by their labels")
             values = values.take(np.argsort(numbers), axis)
@@ -95,10 +98,12 @@ def _rejoined(cells: list[str]) -> list[str]:
     return re.findall(r"[^\d ]+ \d+", " ".join(cells))
 
 
-def _numbering(cells: list[str], size: int) -> list[int]:
+def _numbering(cells: list[str], size: int, with_gaps: bool) -> list[int]:
     """The numbers of labels that are alike but for one number each, and leave none out."""
     parts = [re.split(r"(\d{1,6})", cell) for cell in cells]
     if len(parts) != size or len({(len(p), p[0], p[-1]) for p in parts}) > 1 or len(parts[0]) != 3:
         return []
     numbers = [int(part[1]) for part in parts]
+    if with_gaps and len(set(numbers)) == size:
+        return numbers
     return numbers if sorted(numbers) == list(range(min(numbers), min(numbers) + size)) else []

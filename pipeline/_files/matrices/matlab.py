@@ -16,21 +16,52 @@ MAX_CELLS = 1000
 _NUMERIC = ("double", "single", "int", "uint")
 
 
-def classic_variables(path: Path) -> dict[str, Any]:
-    """Up to version 7."""
+def matlab_variables(path: Path) -> dict[str, object]:
+    """Read a .mat file. Version 7.3 is HDF5, whichever version the text at its top names."""
+    if h5py.is_hdf5(path):
+        return _hdf5_variables(path)
+    return _classic_variables(path)
+
+
+def _classic_variables(path: Path) -> dict[str, object]:
+    """Read a file of a version up to 7."""
     from scipy.io import loadmat, whosmat
 
     try:
         names = [name for name, shape, _ in whosmat(path) if prod(shape) <= MAX_ENTRIES]
     except TypeError:  # it cannot list an object, such as a string or a table, though it loads one
         names = None
-    with warnings.catch_warnings(action="ignore"):  # objects all go by the name None
+    # Objects all go by the name None, and MATLAB's own types have no imaginary parts. Both warn.
+    with warnings.catch_warnings(action="ignore"):
         content = loadmat(path, variable_names=names, simplify_cells=True)
-    return {name: value for name, value in content.items() if not name.startswith("__")}
+        typed = loadmat(path, variable_names=names, simplify_cells=True, mat_dtype=True)
+    variables = {name: value for name, value in content.items() if not name.startswith("__")}
+    return _with_logicals(variables, typed)
 
 
-def hdf5_variables(path: Path) -> dict[str, Any]:
-    """Version 7.3."""
+def _with_logicals(value: Any, typed: Any) -> Any:
+    """Return a value with its logical arrays as booleans. SciPy reads them as small integers.
+
+    `typed` is the same value as read with MATLAB's own types, which shows where they are.
+    """
+    if hasattr(value, "_fieldnames"):  # a struct that SciPy has left as it is, in a mixed cell
+        value = {name: getattr(value, name) for name in value._fieldnames}
+        typed = vars(typed)
+    if isinstance(value, dict):
+        return {name: _with_logicals(field, typed[name]) for name, field in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_logicals, value, typed))
+    if hasattr(value, "toarray") and value.dtype in (bool, np.uint8):  # MATLAB has no such numbers
+        return value.astype(bool)
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.dtype == object and value.size <= MAX_CELLS:
+        return list(map(_with_logicals, value.flat, typed.flat))
+    return typed if typed.dtype == bool else value
+
+
+def _hdf5_variables(path: Path) -> dict[str, object]:
+    """Read a file of version 7.3."""
     with path.open("rb") as raw, h5py.File(raw, "r") as file:
         return {k: _value(item, MAX_DEPTH) for k, item in file.items() if not k.startswith("#")}
 

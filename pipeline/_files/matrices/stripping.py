@@ -39,13 +39,19 @@ _NOISE = (
     r"(?<!\\)\\[\[\](),;:!]|\$|~",
 )
 _PATTERN = re.compile("|".join(f"(?:{part})" for part in _NOISE), re.M)
+# Dots that end a line and do not begin it. MATLAB takes whatever follows them for a comment.
+_CONTINUATION = re.compile(
+    r"(?P<before>\S,?|\S ,)[ \t]*\.\.\.[ \t]*(?:%.*|[A-Za-z][^\d\n]*)?\n(?:[ \t]*\.\.\.[ \t]*\n)*"
+)
+_NESTED_BRACKETS = re.compile(r"\[\s*\[")
+_NO_ENTRY = re.compile(r"[;=*/(\[]$|\],?$")  # in nested brackets, no entry is left out after these
 _GAP = r"(?:(?<=[\s,\[])|^)(?:\.\.\.|…|⋯|⋮|⋱|\\[cldv]?dots\b|<<\d+>>)(?=[\s,\]}&\\]|$)"
 
 
 def bare(text: str) -> str:
     """The matrix, with its name and its factor if it has them. Lines keep their numbers."""
     text = _PATTERN.sub(lambda match: " " + "\n" * match[0].count("\n"), text)
-    text = re.sub(r"(?<=[\d,;ij]) *\.\.\.[ \t]*\n(?= *[-+\d.])", " ", text)  # MATLAB's continuation
+    text = _joined_continuations(text)
     if re.search(_GAP, text, re.M):
         printer = "NumPy" if "[[" in text else "the program that printed it"
         raise HeraldError(
@@ -58,6 +64,15 @@ def bare(text: str) -> str:
     text = re.sub(r"(?<=\d)//(?=\d)", "/", text)  # Julia's fractions, and below its blank zeros
     text = re.sub(r"(?m)(?:(?<=  )|^ ?)⋅(?=  | ?$)", "0", text)
     return re.sub(r"\\(?:cr|tabularnewline)\b", r"\\\\", text)
+
+
+def _joined_continuations(text: str) -> str:
+    """Join the lines that MATLAB's `...` continues. Where NumPy leaves entries out, it stays."""
+    if not _NESTED_BRACKETS.search(text):
+        return _CONTINUATION.sub(r"\g<before> ", text)
+    return _CONTINUATION.sub(
+        lambda match: f"{match['before']} " if _NO_ENTRY.search(match["before"]) else match[0], text
+    )
 
 
 def comment_above(text: str) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from pipeline._base.errors import HeraldError
 from pipeline._base.limits import MAX_MATRIX_MODES
+from pipeline._base.progress import Note, ignore
 from pipeline._base.wording import excerpt
 from pipeline._files.matrices.brackets import bracketed_rows
 from pipeline._files.matrices.labels import (
@@ -24,9 +25,11 @@ from pipeline._files.matrices.labels import (
     is_label,
 )
 from pipeline._files.matrices.printouts import printed_rows
+from pipeline._files.matrices.shapes import UsedInputs, is_square, shape_advice
 from pipeline._files.matrices.stripping import bare, comment_above
 from pipeline._files.notation.expression import parse_number
 from pipeline._files.notation.spellings import plain
+from pipeline._files.notation.uncertainties import without_uncertainties
 
 _Row = tuple[str, list[str]]  # where it stands, and its cells
 # In a unitary, such a cell spoils the shape or the norms. Any other matrix has no such guard.
@@ -34,20 +37,40 @@ _SPREADSHEET = r'(?m)(?:^|[,;\t])[ "]*(#[A-Z/0]+[!?A]|\(\d[\d.]*\))[ "]*(?=[,;\t
 
 
 def parse_table(
-    text: str, note: Callable[[str], None] = lambda _: None, doubt: Doubt | None = None
+    text: str, note: Note = ignore, doubt: Doubt | None = None, used: UsedInputs | None = None
 ) -> list[list[complex]]:
-    """The rows of the matrix. `note` hears how labels and paired columns were read."""
-    grids, failures, factor, whole = _readings(text)
-    wide = []
+    """Return the rows of a square matrix, or of one with only the `used` columns.
+
+    `note` hears how labels, paired columns and uncertainties were read.
+    """
+    grids, failures, factor, whole = _readings(_values_alone(text, note), used)
+    others = []
     for numbers, grid in grids:
-        if len(grid.values) == grid.values.shape[1]:
+        if is_square(grid.values.shape):
             return (factor * in_order(grid, note)).tolist()
-        wide.append((numbers, grid))
-    for numbers, grid in wide:
-        if paired := from_pairs(grid, factor, note, doubt):
-            return (factor * in_order(paired, note)).tolist()
-        failures.append((numbers, _not_square(grid, whole)))
+        others.append((numbers, grid))
+    for numbers, grid in others:
+        found = from_pairs(grid, factor, note, doubt) or _of_used_inputs(grid, used)
+        if found:
+            return (factor * in_order(found, note)).tolist()
+        failures.append((numbers, _not_square(grid, whole, used)))
     raise max(failures, key=lambda failure: failure[0])[1]
+
+
+def _values_alone(text: str, note: Note) -> str:
+    """Take the uncertainties off the entries, and say so if there are any."""
+    values = without_uncertainties(text)
+    if values != text:
+        note("has uncertainties, which are left out")
+    return values
+
+
+def _of_used_inputs(grid: Grid, used: UsedInputs | None) -> Grid | None:
+    """Return the table if it has just the used columns, whole or as labelled pairs of parts."""
+    if used is None:
+        return None
+    grid = from_labelled_pairs(grid) or grid
+    return grid if grid.values.shape == used.shape else None
 
 
 def parse_rectangle(text: str, note: Callable[[str], None]) -> np.ndarray:
@@ -57,7 +80,7 @@ def parse_rectangle(text: str, note: Callable[[str], None]) -> np.ndarray:
             f"has the entry {excerpt(doubtful[1], 20)}, which a spreadsheet writes for an error or "
             "for a negative number; write the number plainly"
         )
-    grids, failures, factor, _ = _readings(text)
+    grids, failures, factor, _ = _readings(_values_alone(text, note), None)
     found = [from_labelled_pairs(grid) or grid for _, grid in grids if grid.values.shape[1] > 1]
     if not found:
         nothing = 0, HeraldError("has no rows of several numbers")
@@ -68,7 +91,7 @@ def parse_rectangle(text: str, note: Callable[[str], None]) -> np.ndarray:
 
 
 def _readings(
-    text: str,
+    text: str, used: UsedInputs | None
 ) -> tuple[Iterator[tuple[int, Grid]], list[tuple[int, HeraldError]], complex, str]:
     """The grids and, as those are taken, the failures, each with its count of numbers."""
     lines, factor = _lines(text)
@@ -92,7 +115,7 @@ def _readings(
                 raise HeraldError(f"has too many columns; the limit is {MAX_MATRIX_MODES} modes")
             numbers = sum(_is_number(cell) for _, cells in rows for cell in cells)
             try:
-                yield numbers, _grid(rows, cutter(comment_above(text)))
+                yield numbers, _grid(rows, cutter(comment_above(text)), used)
             except HeraldError as error:
                 failures.append((numbers, error))
 
@@ -125,7 +148,7 @@ def _cut_at_spaces(line: str, *, join_signed: bool) -> list[str]:
     return [cell.strip('"') for cell in re.sub(r" (?=[ij](?: |$))" * join_signed, "", line).split()]
 
 
-def _grid(rows: list[_Row], comment: list[str]) -> Grid:
+def _grid(rows: list[_Row], comment: list[str], used: UsedInputs | None) -> Grid:
     """The numbers and their labels, without titles, notes and empty columns."""
     kept = [n for n, (_, cells) in enumerate(rows) if not _is_text(cells)]
     if not kept:
@@ -135,7 +158,10 @@ def _grid(rows: list[_Row], comment: list[str]) -> Grid:
     header = list(filter(None, rows[kept[0] - 1][1] if kept[0] else comment))
     rows = rows[kept[0] : kept[-1] + 1]
     top = list(filter(_is_number, rows[0][1]))
-    if numbered := _are_labels(top) and len(top) in (len(rows) - 1, max(2 * len(rows) - 2, 4)):
+    numbered = _are_labels(top) and len(top) in (len(rows) - 1, max(2 * len(rows) - 2, 4))
+    if used and (len(rows) - 1, len(top)) == used.shape:
+        numbered |= all(map(str.isdigit, top)) and len(set(top)) == len(top)
+    if numbered:
         header, rows = top, rows[1:]
     width = max(len(cells) for _, cells in rows)
     padded = (cells + [""] * (width - len(cells)) for _, cells in rows)
@@ -146,8 +172,11 @@ def _grid(rows: list[_Row], comment: list[str]) -> Grid:
         columns.pop()  # remarks, which may have a heading
         header = header[:-1] if header and not is_label(header[-1]) else header
     first = columns[0]
+    widths = [len(places), 2 * len(places)]  # of the numbers alone, whole or in two parts
+    if used and len(places) == used.modes:
+        widths += [len(used.columns), 2 * len(used.columns)]
     counting = (
-        len(columns) in (len(places) + 1, 2 * len(places) + 1)
+        len(columns) - 1 in widths
         and _are_labels(first)
         and (numbered or header or first == sorted(first, key=int))
     )
@@ -164,12 +193,13 @@ def _grid(rows: list[_Row], comment: list[str]) -> Grid:
     return Grid(values, labels, header, skipped)
 
 
-def _not_square(grid: Grid, text: str) -> HeraldError:
+def _not_square(grid: Grid, text: str, used: UsedInputs | None) -> HeraldError:
     rows, columns = grid.values.shape
     skipped = f" ({grid.skipped[0]} was read as text)" if grid.skipped else ""
     commas = columns > rows and "." not in text and "," in text
     return HeraldError(
         f"has {rows} rows of {columns} numbers{skipped}, but the matrix must be square"
+        + shape_advice((rows, columns), used)
         + "; with decimal commas, separate the entries by semicolons" * commas
         + "; as real and imaginary parts they are not unitary" * (columns == 2 * rows)
     )

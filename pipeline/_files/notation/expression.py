@@ -10,6 +10,7 @@ from pipeline._base.wording import excerpt
 from pipeline._files.notation.kets import STATE_NAME, Terms, named_state, parse_ket, tensor_product
 from pipeline._files.notation.pairs import in_formula
 from pipeline._files.notation.spellings import plain
+from pipeline._files.notation.uncertainties import first_uncertainty
 
 # A number is held as a multiple of the ket without modes, so one product serves for both.
 _Value = Terms
@@ -61,6 +62,12 @@ class _Parser:
     """Recursive descent: sum → product → signed power → atom."""
 
     def __init__(self, text: str, rails: int | None = None) -> None:
+        uncertainty = first_uncertainty(text)
+        if uncertainty:
+            raise HeraldError(
+                f"has {excerpt(uncertainty, 20)!r}, which may be an uncertainty; give the value "
+                "alone, or write a product with * and a difference with -"
+            )
         tokens = _TOKEN.findall(in_formula(plain(text).lower()))
         self._tokens = ["", *("√" if token == "sqrt" else token for token in reversed(tokens))]
         self._depth, self._rails = 0, rails

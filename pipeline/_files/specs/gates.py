@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._base.errors import HeraldError, located
+from pipeline._base.progress import Note
 from pipeline._base.wording import excerpt
-from pipeline._files.matrices.matrix import checked_unitary, load_unitary, matrix_from_text
+from pipeline._files.matrices.matrix import matrix_from_text
+from pipeline._files.matrices.unitary import checked_unitary, load_unitary
 from pipeline._files.notation.expression import parse_number, parse_superposition, typed_rounding
 from pipeline._files.specs.fields import Fields
 from pipeline._files.specs.maps import (
-    Note,
     Rows,
     WrittenMap,
     images_under,

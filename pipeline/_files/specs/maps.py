@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +16,6 @@ from pipeline._model.problem import Superposition
 from pipeline._model.states import State, code_states, digits
 
 Rows = dict[State, Superposition]  # what each basis state is to become
-Note = Callable[[str], None]  # takes a remark for the user on how the spec was read
 
 _FILE_NAME = re.compile(
     r"[^\n\[\]{};]+"  # one line without the brackets and semicolons of a matrix,

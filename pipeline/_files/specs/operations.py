@@ -4,11 +4,11 @@ import math
 from pathlib import Path
 
 from pipeline._base.errors import HeraldError, located
+from pipeline._base.progress import Note
 from pipeline._files.matrices.matrix import load_rectangle
 from pipeline._files.notation.kets import Terms
 from pipeline._files.specs.fields import Fields
 from pipeline._files.specs.maps import (
-    Note,
     Rows,
     TableRow,
     WrittenMap,

@@ -1,9 +1,8 @@
-"""The figures of `assess`, as its JSON has them."""
+"""All that `assess` finds out about one scheme: its figures, their budget, and a sweep."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -12,28 +11,41 @@ from pipeline._base.limits import MAX_NOISE_WORK
 from pipeline._base.memory import available_memory
 from pipeline._base.wording import flag, size
 from pipeline._model.circuit import Splitter
-from pipeline._model.imperfections import OF_THE_LAYOUT, Detectors, Imperfections
+from pipeline._model.figures import Figures, Performance
+from pipeline._model.imperfections import Detectors, Imperfections
 from pipeline._model.options import check_seed
 from pipeline._model.problem import Kind, Problem
+from pipeline._model.scheme import Pattern
 from pipeline._model.states import count_states
 from pipeline._physics.heralding import applied
 from pipeline._physics.noise.candidate import Candidate
-from pipeline._physics.noise.delivery import delivery, detected_loss
+from pipeline._physics.noise.delivery import figures_of
 from pipeline._physics.noise.photons import level_sizes
 from pipeline._physics.noise.sources import Light, cases_of
 from pipeline._physics.noise.spread import as_built, spread_of
-from pipeline._workflows.results.summary import pattern_json
 
-_ROUNDING = 1e-13
-SAMPLES, _MAX_SAMPLES = 200, 100_000  # with 200, ten circuits lie beyond each of the two points
+SAMPLES = 200  # then ten circuits lie beyond each of the 5 % and 95 % points
+_MAX_SAMPLES = 100_000
+NO_IMPERFECTION = "none"  # its name in a budget
+_UNUSED = 1e-14  # an amplitude of an aim that is rounding
+_RANKED_DIGITS = 9  # fidelities that agree to so many count as equal
 
 
 @dataclass(frozen=True, slots=True)
+class Sweep:
+    """One imperfection over a range of values."""
+
+    name: str
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Request:
+    """What is to be computed for each scheme."""
+
     imperfections: Imperfections
     rate: float | None  # trials a second
-    swept: str | None
-    points: list[Imperfections]
+    sweep: Sweep | None
     with_budget: bool
     samples: int = SAMPLES  # circuits, where the errors are random
     seed: int = 0
@@ -44,162 +56,171 @@ class Request:
             raise HeraldError(f"--samples is {self.samples}; give 2 to {_MAX_SAMPLES:,}")
 
     @property
-    def steps(self) -> int:
-        """The circuits to compute, for one scheme."""
-        return sum(1 + self.samples * setting.is_random for setting in self.settings)
+    def budget(self) -> dict[str, Imperfections]:
+        """No imperfection, and then each on its own, by its name."""
+        if not self.with_budget:
+            return {}
+        ideal = Imperfections()
+        budget = {NO_IMPERFECTION: ideal}
+        for name, value in self.imperfections.changed().items():
+            budget[name] = ideal.with_value(name, value)
+        return budget
 
     @property
-    def budget(self) -> dict[str, Imperfections]:
-        """No imperfection, and each on its own."""
-        alone = {k: Imperfections(**{k: v}) for k, v in self.imperfections.changed().items()}
-        return {"none": Imperfections(), **alone} if self.with_budget else {}
+    def swept(self) -> list[Imperfections]:
+        """The imperfections at each point of the sweep."""
+        if self.sweep is None:
+            return []
+        return [self.imperfections.with_value(self.sweep.name, v) for v in self.sweep.values]
 
     @property
     def settings(self) -> list[Imperfections]:
-        """All that are to be computed."""
-        return list(dict.fromkeys([self.imperfections, *self.budget.values(), *self.points]))
+        """Every distinct set of imperfections that is to be computed."""
+        return list(dict.fromkeys([self.imperfections, *self.budget.values(), *self.swept]))
+
+    @property
+    def steps(self) -> int:
+        """The number of circuits to compute for one scheme."""
+        random_settings = sum(setting.is_random for setting in self.settings)
+        return len(self.settings) + self.samples * random_settings
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Assessment:
+    """The answer to a request, for one scheme."""
+
+    candidate: Candidate
+    request: Request
+    patterns: list[Pattern]  # the accepted ones, with their figures for perfect photons
+    splitters: int | None  # a measured matrix has no circuit
+    look_alike: list[list[Pattern]]  # sets that the detectors confuse, but should not
+    performance: Performance
+    budget: dict[str, Performance]
+    swept: list[Performance]  # at each value of the sweep
+
+    @property
+    def name(self) -> str:
+        """What the scheme is called in tables and plots."""
+        return self.candidate.name
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that the scheme is for."""
+        return self.candidate.problem
+
+    @property
+    def ideal_probability(self) -> float:
+        """The chance of an accepted pattern with perfect photons."""
+        return sum(pattern.probability for pattern in self.patterns)
+
+    @property
+    def has_no_herald(self) -> bool:
+        """Whether it post-selects, and its detectors only have to stay dark, which loss helps."""
+        return self.problem.counts_coincidences and not any(self.patterns[0].herald)
+
+
+def assessment(candidate: Candidate, request: Request, tick: Callable[[], None]) -> Assessment:
+    """Compute all that a request asks for. `tick` is called after each circuit."""
+    performances = {
+        setting: _performance(candidate, setting, request, tick) for setting in request.settings
+    }
+    scheme = candidate.scheme
+    return Assessment(
+        candidate=candidate,
+        request=request,
+        patterns=applied(candidate.problem, scheme.scattering, scheme.patterns),
+        splitters=None if candidate.is_lossy else candidate.circuit.count(Splitter),
+        look_alike=candidate.readings(request.imperfections.detectors).confused,
+        performance=performances[request.imperfections],
+        budget={name: performances[setting] for name, setting in request.budget.items()},
+        swept=[performances[setting] for setting in request.swept],
+    )
+
+
+def merit_order(problem: Problem, figures: Figures) -> tuple[float, float]:
+    """Return a key that rises with the fidelity and, among equals, with the rate of good states."""
+    return round(figures.leading_fidelity(problem), _RANKED_DIGITS), figures.good_probability
+
+
+def best_first(assessments: Iterable[Assessment]) -> list[Assessment]:
+    """Rank schemes by their mean fidelity, and among equals by their rate of good states."""
+    return sorted(
+        assessments,
+        key=lambda each: merit_order(each.problem, each.performance.on_average),
+        reverse=True,
+    )
+
+
+def check_request(candidate: Candidate, request: Request) -> None:
+    """Refuse what has no meaning or would not fit, before any work."""
+    ends_of_sweep = request.swept[:1] + request.swept[-1:]
+    for setting in dict.fromkeys([request.imperfections, *ends_of_sweep]):
+        with located(candidate.source):
+            cases = checked_cases(candidate.problem, setting)
+            needing_a_circuit = setting.changed_in_layout()
+            if candidate.is_lossy and needing_a_circuit:
+                raise HeraldError(
+                    f"a lossy matrix has no circuit to which --{flag(min(needing_a_circuit))} "
+                    "could apply, and has its own losses and errors already; leave that out"
+                )
+            _check_size(candidate, setting, cases)
 
 
 def checked_cases(problem: Problem, imperfections: Imperfections) -> list[Light]:
-    """Refuses imperfections that do not suit the problem."""
+    """Return the cases of the input light. Refuse imperfections that do not suit the problem."""
     for name in ("efficiency", "dark"):
         imperfections.each(name, len(problem.herald_modes))
     return list(cases_of(problem, imperfections))
 
 
-def check_size(candidate: Candidate, request: Request) -> None:
-    """Refuse what has no meaning or would not fit, before any work."""
-    problem = candidate.problem
-    for setting in dict.fromkeys(
-        [request.imperfections, *request.points[:: max(len(request.points) - 1, 1)]]
-    ):
-        with located(candidate.source):
-            cases = checked_cases(problem, setting)
-            if candidate.is_lossy and (of_parts := setting.changed().keys() & set(OF_THE_LAYOUT)):
-                raise HeraldError(
-                    f"a lossy matrix has no circuit to which --{flag(min(of_parts))} could apply, "
-                    "and has its own losses and errors already; leave that out"
-                )
-        readings = candidate.readings(setting.detectors)[0]
-        threshold, lone = setting.detectors == Detectors.THRESHOLD, len(cases[-1].lone)
-        sizes, columns = level_sizes(cases[0]), len(problem.occupied_modes)
-        paths = sum(prod(n + 1 for n in reading.pattern) if lone else 1 for reading in readings)
-        if problem.kind is Kind.FUSION:  # the readings that show a loss
-            paths += count_states(len(problem.herald_modes) + 1, problem.photons - 1)
-        if setting.output_detectors == Detectors.THRESHOLD and lone:
-            paths *= (2 * problem.rails) ** problem.qubits
-        entries = float(sizes @ sizes) * (1 + threshold * len(sizes) / 3) + 2.0**lone
-        terms = np.count_nonzero(np.abs(sum(np.abs(r.aim) for r in readings)) > 1e-14)
-        pairs = terms**2 / 2 * problem.qubits * (2**problem.qubits if lone else 1)
-        needed = int(16 * (paths * entries + 3 * columns * sizes.max() ** 2))
-        work = len(cases) * (paths * entries + pairs * sizes.max() ** 2) * columns**2
-        if needed > available_memory() or work > MAX_NOISE_WORK:
-            raise HeraldError(
-                f"{candidate.source}: assessing {problem.photons} photons in {problem.modes} modes "
-                f"needs about {size(needed)} and {work:.0e} operations (the limits: the "
-                f"{size(available_memory())} free, and {MAX_NOISE_WORK:.0e}); leave out --g2 or "
-                "threshold detectors, or take a smaller scheme"
-            )
-
-
-def assessment(candidate: Candidate, request: Request, tick: Callable[[], None]) -> dict[str, Any]:
-    figures = {}
-    for setting in request.settings:
-        figures[setting] = figures_of(candidate, setting, request.rate)
+def _performance(
+    candidate: Candidate, setting: Imperfections, request: Request, tick: Callable[[], None]
+) -> Performance:
+    figures = figures_of(candidate, setting, request.rate)
+    tick()
+    if not setting.is_random:
+        return Performance(figures)
+    sample = []
+    for built in as_built(candidate, setting, request.samples, request.seed):
+        sample.append(figures_of(built, setting, request.rate))
         tick()
-        if setting.is_random:
-            sample = []
-            for built in as_built(candidate, setting, request.samples, request.seed):
-                sample.append(figures_of(built, setting, request.rate))
-                tick()
-            figures[setting]["spread"] = spread_of(sample)
-    confused = candidate.readings(request.imperfections.detectors)[1]
-    patterns = applied(candidate.problem, candidate.scheme.scattering, candidate.scheme.patterns)
-    result = {
-        "name": candidate.name,
-        "file": str(candidate.source),
-        "kind": candidate.problem.kind.value,
-        "postselect": candidate.problem.counts_coincidences,
-        "ideal_probability": sum(each.probability for each in patterns),
-        "patterns": list(map(pattern_json, patterns)),
-        "qubits": candidate.problem.qubits,
-        "remote": list(candidate.problem.remote),
-        "tuned_for": candidate.scheme.tuning and candidate.scheme.tuning.imperfections,
-        "splitters": None if candidate.is_lossy else candidate.circuit.count(Splitter),
-        "imperfections": request.imperfections.to_json(),
-        **figures[request.imperfections],
-        "look_alike": [[list(each.herald) for each in group] for group in confused],
-    }
-    if request.with_budget:
-        result["budget"] = {
-            name: on_average(figures[setting]) for name, setting in request.budget.items()
-        }
-    if request.swept:
-        points = [
-            {"value": getattr(p, request.swept), **on_average(figures[p])} for p in request.points
-        ]
-        result["sweep"] = {"name": request.swept, "points": points}
-    return result
+    return Performance(figures, spread_of(sample))
 
 
-def on_average(figures: dict[str, Any]) -> dict[str, Any]:
-    """With the means over the circuits, where those differ."""
-    return figures | {key: own["mean"] for key, own in figures.get("spread", {}).items()}
+def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]) -> None:
+    """Estimate the memory and the work for one setting, and refuse too much of either."""
+    problem = candidate.problem
+    readings = candidate.readings(setting.detectors).accepted
+    lone_photons = len(cases[-1].lone)
+    sizes = level_sizes(cases[0])
+    columns = len(problem.occupied_modes)
 
+    # A path is one way to share a reading between the interfering and the lone photons.
+    paths = len(readings)
+    if lone_photons:
+        paths = sum(prod(count + 1 for count in reading.pattern) for reading in readings)
+    if problem.kind is Kind.FUSION:  # the readings that show a loss
+        paths += count_states(len(problem.herald_modes) + 1, problem.photons - 1)
+    if setting.output_detectors == Detectors.THRESHOLD and lone_photons:
+        paths *= (2 * problem.rails) ** problem.qubits
 
-def leading_keys(problem: Problem) -> tuple[str, str]:
-    """Of the rate and the fidelity that a scheme is made for."""
-    if problem.counts_coincidences:
-        return "coincidence_probability", "postselected_fidelity"
-    return "herald_probability", "fidelity"
+    entries_a_path = float(sizes @ sizes)
+    if setting.detectors == Detectors.THRESHOLD:  # a click is a series over the levels
+        entries_a_path *= 1 + len(sizes) / 3
+    entries_a_path += 2.0**lone_photons
 
+    used_amplitudes = np.count_nonzero(sum(np.abs(reading.aim) for reading in readings) > _UNUSED)
+    density_elements = used_amplitudes**2 / 2 * problem.qubits
+    if lone_photons:
+        density_elements *= 2**problem.qubits
 
-def leading_fidelity(result: dict[str, Any], figures: dict[str, Any]) -> float | None:
-    """The one that the scheme is made for."""
-    return figures["postselected_fidelity" if result["postselect"] else "fidelity"]
-
-
-def ranked(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """By fidelity, and among equals by the rate of good states."""
-
-    def rank(result: dict[str, Any]) -> tuple[float, float]:
-        figures = on_average(result)
-        return -round(leading_fidelity(result, figures) or 0, 9), -figures["good_probability"]
-
-    return sorted(results, key=rank)
-
-
-def figures_of(candidate: Candidate, setting: Imperfections, rate: float | None) -> dict[str, Any]:
-    found = delivery(candidate, setting)
-    figures: dict[str, Any] = {
-        "herald_probability": found.herald,
-        "code_probability": _share(found.code, found.herald),
-        "fidelity": _share(found.good, found.herald),
-        "postselected_fidelity": _share(found.good, found.code),
-        "good_probability": found.good,
-        "heralds_per_second": rate and rate * found.herald,
-        "coincidence_probability": found.code,
-        "coincidences_per_second": None if found.code is None else rate and rate * found.code,
-    }
-    if candidate.problem.kind.gives_answers:
-        answered = figures[leading_keys(candidate.problem)[0]]
-        wrong, silent = _less(answered, found.good), _less(1.0, answered)
-        answers = {"right": found.good, "wrong": wrong, "no_answer": silent}
-        if candidate.problem.kind is Kind.FUSION:
-            lost = min(detected_loss(candidate, setting), silent)
-            answers |= {
-                "success": found.good,
-                "failure": _less(silent, lost),
-                "detected_loss": lost,
-            }
-        figures |= {f"{name}_probability": chance for name, chance in answers.items()}
-    return figures
-
-
-def _less(whole: float, part: float) -> float:
-    """Their difference, unless it is rounding."""
-    return whole - part if whole - part > _ROUNDING * whole else 0.0
-
-
-def _share(part: float | None, whole: float | None) -> float | None:
-    return min(part / whole, 1.0) if whole and part is not None else None
+    largest_matrix = sizes.max() ** 2
+    needed = int(16 * (paths * entries_a_path + 3 * columns * largest_matrix))
+    work = len(cases) * (paths * entries_a_path + density_elements * largest_matrix) * columns**2
+    if needed > available_memory() or work > MAX_NOISE_WORK:
+        raise HeraldError(
+            f"assessing {problem.photons} photons in {problem.modes} modes "
+            f"needs about {size(needed)} and {work:.0e} operations (the limits: the "
+            f"{size(available_memory())} free, and {MAX_NOISE_WORK:.0e}); leave out --g2 or "
+            "threshold detectors, or take a smaller scheme"
+        )

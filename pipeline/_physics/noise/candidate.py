@@ -1,17 +1,12 @@
 """A scheme to assess: its circuit, and what the laboratory does on each reading."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from pipeline._base.errors import HeraldError, located
-from pipeline._files.artifacts.reading import Artifact, within
 from pipeline._model.circuit import Circuit, Splitter
-from pipeline._model.header import Header
 from pipeline._model.imperfections import Detectors, shown_by
-from pipeline._model.optima import group_optima
 from pipeline._model.problem import Problem
 from pipeline._model.scheme import Pattern, Scheme
 from pipeline._model.states import State, list_patterns
@@ -20,17 +15,6 @@ from pipeline._model.unitaries import unitarity_error
 from pipeline._physics.clements import mesh
 from pipeline._physics.corrections import Corrector
 from pipeline._physics.fusion import every_pattern
-from pipeline._workflows.results.schemes import (
-    accepted,
-    among_remote_modes,
-    check_untouched,
-    load_scheme,
-    open_scheme,
-    require_spec,
-    settled,
-)
-
-MAX_OPTIMA = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +26,17 @@ class Reading:
 
 
 @dataclass(frozen=True, slots=True)
+class Readings:
+    """A scheme's patterns, as one kind of detector tells them apart."""
+
+    accepted: list[Reading]
+    confused: list[list[Pattern]]  # sets that look alike, but leave different states
+
+
+@dataclass(frozen=True, slots=True)
 class Candidate:
+    """A scheme to assess, with its problem and with the name that it goes by."""
+
     name: str
     source: Path
     problem: Problem
@@ -69,7 +63,7 @@ class Candidate:
             matrix[element.modes] = passing * element.block() @ matrix[element.modes]
         return matrix
 
-    def readings(self, detectors: str) -> tuple[list[Reading], list[list[Pattern]]]:
+    def readings(self, detectors: str) -> Readings:
         """Those that are accepted; then each set of patterns that look alike, but should not.
 
         Such a set is taken for its first, the likeliest. A measurement or a fusion gives no answer
@@ -87,7 +81,7 @@ class Candidate:
                 confused.append(group)
             if not (differ and self.problem.kind.gives_answers):
                 readings.append(Reading(shown, aims[0]))
-        return readings, confused
+        return Readings(readings, confused)
 
     def short_readings(self, detectors: str) -> list[State]:
         """Those of a fusion that only a lost photon explains, however distinguishable they are."""
@@ -107,84 +101,3 @@ class Candidate:
             for shown in list_patterns(len(problem.herald_modes), count, 1 if threshold else count)
             if shown not in possible
         ]
-
-
-def load_candidates(
-    sources: list[Path],
-    spec: str | Path | None,
-    design: Path | None,
-    optima: bool,
-    note: Callable[[str], None],
-) -> list[Candidate]:
-    """From artifacts, matrices, and the folders of runs and scans."""
-    found: list[Candidate] = []
-    plan = design and _design(within(design), spec, note)
-    for source in sources:
-        before = len(found)
-        for path in _files_in(source) if source.is_dir() else [source]:
-            with open_scheme(path, None if plan else spec, note, lossy=True) as opened:
-                header, scheme, artifact = opened
-                if scheme is None:
-                    continue
-                name = header.name if artifact and not spec else path.stem
-                simplified = header.options.get("decompose", {}).get("simplify", False)
-                if plan:
-                    header, scheme = plan[0], _built_from(*plan, path, scheme)
-                elif not (header.method or scheme.tuning):
-                    require_spec(path, header)
-                    chosen = accepted(header, scheme.scattering).patterns
-                    scheme = replace(scheme, patterns=tuple(chosen))
-                with located(path):
-                    check_untouched(header.problem, scheme.scattering)
-                    schemes = _optima(header, scheme, artifact, note) if optima else [scheme]
-            for number, each in enumerate(schemes, 1):
-                label = name + f" #{number}" * optima
-                found.append(Candidate(label, path, header.problem, each, simplified))
-                simplified = False  # only the best has a stored circuit
-        if len(found) == before:
-            raise HeraldError(f"{source}: holds no solution; `herald report` says what was found")
-    names = [each.name for each in found]
-    return [
-        replace(each, name=f"{each.name} ({each.source})") if names.count(each.name) > 1 else each
-        for each in found
-    ]
-
-
-def _design(
-    path: Path, spec: str | Path | None, note: Callable[[str], None]
-) -> tuple[Header, Scheme]:
-    header, scheme = load_scheme(path, spec, note)
-    if scheme is None:
-        raise HeraldError(f"{path}: holds no design; `herald report` says what was found")
-    require_spec(path, header)
-    return replace(header, method=None), scheme
-
-
-def _built_from(header: Header, design: Scheme, path: Path, chip: Scheme) -> Scheme:
-    if len(chip.scattering) == len(header.problem.circuit_modes) < header.modes:
-        chip = among_remote_modes(header.problem, chip)
-    if len(chip.scattering) != header.modes:
-        raise HeraldError(
-            f"{path}: the matrix has {len(chip.scattering)} modes, and the design {header.modes}"
-        )
-    return replace(chip, patterns=design.patterns, tuning=design.tuning)
-
-
-def _files_in(folder: Path) -> list[Path]:
-    for pattern in ("decompose.h5", "extract.h5", "tune.h5", "*/decompose.h5"):
-        if files := sorted(folder.glob(pattern)):
-            return files
-    raise HeraldError(f"{folder}: is not the folder of a run or a scan; name a file")
-
-
-def _optima(
-    header: Header, best: Scheme, artifact: Artifact | None, note: Callable[[str], None]
-) -> list[Scheme]:
-    if artifact is None or header.method is None:
-        raise HeraldError("--optima needs the artifact of a search, without --spec or --design")
-    solved = artifact.solved()
-    levels = group_optima(solved[solved > 0])
-    if len(levels) > MAX_OPTIMA:
-        note(f"taking the best {MAX_OPTIMA} of {len(levels):,} optima")
-    runs = [np.flatnonzero(solved == level.probability)[0] for level in levels[1:MAX_OPTIMA]]
-    return [best, *(settled(header, artifact.file["refined/scattering"][run]) for run in runs)]

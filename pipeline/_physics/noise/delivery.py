@@ -1,16 +1,19 @@
 """What one scheme delivers under one set of imperfections."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipeline._model.figures import Figures
 from pipeline._model.imperfections import Imperfections
+from pipeline._model.problem import Kind
 from pipeline._model.states import State
 from pipeline._physics.noise.candidate import Candidate
 from pipeline._physics.noise.trial import Trial, trials
 
 _ROUNDING = 1e-14  # in the product of two amplitudes of an aim
+_CANCELLED = 1e-13  # a difference of probabilities that is this share of them is rounding
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,8 +25,45 @@ class Delivery:
     good: float  # a herald, weighted by the overlap with the target
 
 
+def figures_of(candidate: Candidate, imperfections: Imperfections, rate: float | None) -> Figures:
+    """Compute a scheme's figures. `rate` is the number of trials a second, if that is known."""
+    found = delivery(candidate, imperfections)
+    figures = Figures(
+        herald_probability=found.herald,
+        code_probability=_share(found.code, found.herald),
+        fidelity=_share(found.good, found.herald),
+        postselected_fidelity=_share(found.good, found.code),
+        good_probability=found.good,
+        heralds_per_second=_per_second(found.herald, rate),
+        coincidence_probability=found.code,
+        coincidences_per_second=_per_second(found.code, rate),
+    )
+    problem = candidate.problem
+    if not problem.kind.gives_answers:
+        return figures
+
+    answered = figures.leading_rate(problem)
+    unanswered = _difference(1.0, answered)
+    figures = replace(
+        figures,
+        right_probability=found.good,
+        wrong_probability=_difference(answered, found.good),
+        no_answer_probability=unanswered,
+    )
+    if problem.kind is not Kind.FUSION:
+        return figures
+
+    lost = min(detected_loss(candidate, imperfections), unanswered)
+    return replace(
+        figures,
+        success_probability=found.good,
+        failure_probability=_difference(unanswered, lost),
+        detected_loss_probability=lost,
+    )
+
+
 def delivery(candidate: Candidate, imperfections: Imperfections) -> Delivery:
-    readings, totals = candidate.readings(imperfections.detectors)[0], np.zeros(3)
+    readings, totals = candidate.readings(imperfections.detectors).accepted, np.zeros(3)
     aims, qubits = np.array([each.aim for each in readings]), candidate.problem.qubits
     for chance, trial in _trials(candidate, imperfections, [each.pattern for each in readings]):
         code = trial.coincidences().sum() if qubits else 0
@@ -54,3 +94,22 @@ def _overlap(trial: Trial, aims: np.ndarray) -> float:
             if np.abs(weights := aims[:, s].conj() * aims[:, t]).max() > _ROUNDING:
                 total += (weights @ trial.element(s, t)).real * (1 if s == t else 2)
     return total
+
+
+def _difference(whole: float, part: float) -> float:
+    """Return whole − part, or 0 if that is rounding."""
+    rest = whole - part
+    return rest if rest > _CANCELLED * whole else 0.0
+
+
+def _share(part: float | None, whole: float | None) -> float | None:
+    """Return part / whole, or None if either is unknown or the whole never occurs."""
+    if part is None or not whole:
+        return None
+    return min(part / whole, 1.0)
+
+
+def _per_second(probability: float | None, rate: float | None) -> float | None:
+    if probability is None or rate is None:
+        return None
+    return rate * probability

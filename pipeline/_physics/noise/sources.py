@@ -15,6 +15,7 @@ import numpy as np
 from pipeline._base.errors import HeraldError
 from pipeline._model.imperfections import Imperfections, extra_photon
 from pipeline._model.problem import Problem
+from pipeline._physics.noise.preparation import from_single_photons
 from pipeline._physics.symmetries import varying_inputs
 
 _Apart = tuple[
@@ -36,6 +37,7 @@ class Light:
 
 def cases_of(problem: Problem, imperfections: Imperfections) -> Iterator[Light]:
     """There is more than one only where several photons enter one mode."""
+    problem = from_single_photons(problem).problem
     terms = problem.input_terms[:, problem.occupied_modes]
     modes, changed = terms.shape[1], imperfections.changed()
     needs_sources: list[str] = [name for name in ("visibility", "g2") if name in changed]
@@ -95,6 +97,8 @@ def _homes(problem: Problem, option: str) -> np.ndarray:
         what = "a transmission for each source" if option == "transmission" else f"--{option}"
         raise HeraldError(
             f"{what} has no meaning for this input: the photons of mode {group[0]} are neither "
-            "fixed in number nor one to a qubit; leave it out"
+            "fixed in number, nor one to a qubit, nor a NOON state of two. Write the single "
+            "photons that this input is made from in the spec, and put the optics that make it "
+            "in front of the matrix"
         )
     return np.array([np.isin(problem.occupied_modes, own) for own in sorted(groups)], dtype=float)

@@ -1,17 +1,17 @@
 """Circuits as they come out of fabrication, and how their figures spread."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
+from pipeline._model.figures import Figures, Spread
 from pipeline._model.imperfections import Imperfections
 from pipeline._physics.noise.candidate import Candidate
-
-_POINTS = {"p05": 5, "p95": 95}  # per cent
 
 
 def as_built(
@@ -27,14 +27,23 @@ def as_built(
         yield replace(candidate, scheme=scheme)
 
 
-def spread_of(sample: list[dict[str, Any]]) -> dict[str, dict[str, float]]:
-    """The mean and two points of each figure that every circuit has."""
-    spread = {}
-    for key in sample[0]:
-        if None not in (values := [figures[key] for figures in sample]):
-            points = {name: float(np.percentile(values, share)) for name, share in _POINTS.items()}
-            spread[key] = {"mean": float(np.mean(values)), **points}
-    return spread
+def spread_of(sample: list[Figures]) -> Spread:
+    """Return the mean, and the 5 % and 95 % points, of each figure that every circuit has."""
+    return Spread(
+        mean=_statistic(sample, np.mean),
+        p05=_statistic(sample, partial(np.percentile, q=5)),
+        p95=_statistic(sample, partial(np.percentile, q=95)),
+    )
+
+
+def _statistic(sample: list[Figures], summarise: Callable[..., Any]) -> Figures:
+    """Summarise each figure over the sample. One that some circuit lacks is None."""
+    summaries = {}
+    for name in sample[0].by_name():
+        values = [getattr(figures, name) for figures in sample]
+        if None not in values:
+            summaries[name] = float(summarise(values))
+    return Figures(**summaries)
 
 
 def _with_errors(element: Element, errors: list[float]) -> Element:

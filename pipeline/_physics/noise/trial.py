@@ -15,6 +15,7 @@ from pipeline._model.problem import Problem
 from pipeline._model.states import State, factorials
 from pipeline._physics.noise.detection import Detector, Observables
 from pipeline._physics.noise.photons import Interfering, Lone
+from pipeline._physics.noise.preparation import from_single_photons
 from pipeline._physics.noise.sources import Light, cases_of
 from pipeline._physics.noise.tracing import Array
 
@@ -28,8 +29,11 @@ def trials(
     lossy: bool = False,
 ) -> Iterator[tuple[float, "Trial"]]:
     """Each with its weight in a mean over the rows. `transfer` has the occupied columns of S."""
+    preparation = from_single_photons(problem)
+    if preparation.splitters is not None:
+        transfer = transfer @ preparation.splitters
     for light in cases_of(problem, imperfections) if patterns else ():
-        trial = Trial(problem, transfer, patterns, imperfections, light, lossy)
+        trial = Trial(preparation.problem, transfer, patterns, imperfections, light, lossy)
         yield light.chance / len(problem.inputs), trial
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from pipeline._model.imperfections import Detectors
 from pipeline._model.options import Cayley, Method, SolverOptions, Starts
+from pipeline._present.words.kinds import Detail
 
 _DEFAULTS = SolverOptions()
 _SOLVER, _RUNNING = "Solver", "Running"
@@ -25,13 +26,16 @@ Output = Annotated[str | None, Option("--output", "-o", metavar="PATH", help="Th
 Folder = Annotated[Path | None, Option("--output", "-o", help="The folder to write into.")]
 Against = Annotated[str | None, Option(help="The spec to hold the matrix against.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Full = Annotated[
+    bool, Option("--full", help="Show all tables: the runs, S, the elements, more patterns.")
+]
 Plot = Annotated[Path | None, Option(metavar="PICTURE", help="Also plot: .png, .svg or .pdf.")]
 
 Runs = Annotated[
     int | None,
     Option(help="Random starts.", show_default="100 for fock and sqp, 400 for direct and merit"),
 ]
-Seed = Annotated[int, Option(help="The same seed gives the same runs.")]
+SeedOption = Annotated[int, Option(help="The same seed gives the same runs.")]
 StartMethod = Annotated[
     Method, Option(help="auto: fock for a small state with one pattern, otherwise direct.")
 ]
@@ -48,7 +52,7 @@ From = Annotated[
 Simplify = Annotated[
     bool, Option("--simplify", help="Look for the fewest splitters that give the same P.")
 ]
-ClosedForm = Annotated[
+ClosedFormFlag = Annotated[
     bool,
     Option("--closed-form", help="Simplify, and look for exact expressions of P and the circuit."),
 ]
@@ -68,7 +72,7 @@ MaxIterations = Annotated[
 CayleyKind = Annotated[
     Cayley, Option(help="sqp: how to evaluate the Cayley transform.", rich_help_panel=_SOLVER)
 ]
-Power = Annotated[float, Option(help="merit: the p in P·F^p.", rich_help_panel=_SOLVER)]
+PowerOption = Annotated[float, Option(help="merit: the p in P·F^p.", rich_help_panel=_SOLVER)]
 
 Workers = Annotated[
     int | None,
@@ -89,46 +93,44 @@ Scheduler = Annotated[
 _Command = Callable[..., None]
 
 
-def _group(declared: Callable[..., dict[str, Any]]) -> Callable[[_Command], _Command]:
-    """A decorator that gives a command the options of `declared`.
+def _with_options(declaration: Callable[..., None]) -> Callable[[_Command], _Command]:
+    """Return a decorator that gives a command the parameters of `declaration` as options.
 
-    The command gets what `declared` makes of them as further keywords, to pass on to its function.
+    Typer reads options from a signature, so this is how several commands share some. They arrive
+    in the command's `**` parameter.
     """
-    added = inspect.signature(declared).parameters
+    added = inspect.signature(declaration).parameters.values()
 
     def decorate(command: _Command) -> _Command:
-        @wraps(command)
-        def extended(**given: Any) -> None:
-            command(**declared(**{name: given.pop(name) for name in added}), **given)
-
         own = inspect.signature(command).parameters.values()
-        parameters = [*(p for p in own if p.kind is not p.VAR_KEYWORD), *added.values()]
-        extended.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        extended.__annotations__ = {p.name: p.annotation for p in parameters}
-        return extended
+        named = [parameter for parameter in own if parameter.kind is not parameter.VAR_KEYWORD]
+        parameters = [*named, *added]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        return command
 
     return decorate
 
 
-@_group
+@_with_options
 def solver_options(
     eps_r: EpsR = _DEFAULTS.eps_r,
     eps_t: EpsT = _DEFAULTS.eps_t,
     max_iterations: MaxIterations = None,
     cayley: CayleyKind = _DEFAULTS.cayley,
-    power: Power = _DEFAULTS.power,
-) -> dict[str, Any]:
-    return {"options": SolverOptions(**locals())}
+    power: PowerOption = _DEFAULTS.power,
+) -> None:
+    """The fields of `SolverOptions`."""
 
 
-@_group
+@_with_options
 def running_options(
     workers: Workers = None,
     resume: Resume = False,
     time_limit: TimeLimit = None,
     scheduler: Scheduler = None,
-) -> dict[str, Any]:
-    return dict(locals())
+) -> None:
+    """The fields of `Running`."""
 
 
 def _imperfection(text: str, metavar: str, ideal: str, *names: str) -> Any:
@@ -142,7 +144,7 @@ _KINDS = "resolving|threshold", "resolving"
 _Number = float | None
 
 
-@_group
+@_with_options
 def imperfection_options(
     lab: Annotated[Path | None, _imperfection("A TOML file of these options.", "FILE", "")] = None,
     visibility: Annotated[
@@ -171,5 +173,15 @@ def imperfection_options(
     ] = None,
     phase_error: Annotated[_Number, _imperfection("That of each phase.", "RAD", "0")] = None,
     rate: Annotated[_Number, _imperfection("Trials a second.", "HZ", "")] = None,
-) -> dict[str, Any]:
-    return dict(locals())
+) -> None:
+    """The lab file, and the fields of `LabSettings`."""
+
+
+def detail_for(full: bool) -> Detail:
+    """Return how much the tables show, with --full or without."""
+    return Detail.FULL if full else Detail.BRIEF
+
+
+def take_solver_options(given: dict[str, Any]) -> SolverOptions:
+    """Remove the solver's options from a command's `**` parameter, and return them as one."""
+    return SolverOptions(**{each.name: given.pop(each.name) for each in fields(SolverOptions)})

@@ -1,5 +1,6 @@
 """How commands behave in a shell: paths through pipes, exit statuses, and errors in one line."""
 
+import json
 import os
 import sys
 from collections.abc import Callable
@@ -63,3 +64,8 @@ def guarded(app: Callable[[], object]) -> None:
 def _leave(status: int, message: str) -> None:
     print(f"herald: {one_line(message)}", file=sys.stderr)
     sys.exit(status)
+
+
+def print_json(content: object) -> None:
+    """Print JSON on standard output, in one line."""
+    print(json.dumps(content))

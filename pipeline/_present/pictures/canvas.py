@@ -39,3 +39,14 @@ def rendered(draw: Callable[[], Figure], kind: str) -> bytes:
         undated = {"Date": None} if kind == "svg" else None
         figure.savefig(image, format=kind, dpi=dpi, metadata=undated, facecolor="white")
     return image.getvalue()
+
+
+def lighten(axes: Axes) -> None:
+    """Give a panel a faint grid, and take away two sides of its frame."""
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def plain_label(text: str) -> str:
+    """Return anyone's text as a label in which Matplotlib finds no formula."""
+    return text.replace("$", r"\$")

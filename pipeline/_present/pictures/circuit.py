@@ -5,7 +5,8 @@ from typing import Any
 
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._present.pictures.canvas import BLUE, INK, ORANGE, Axes, Figure, Wedge
-from pipeline._present.terminal.schematic import Ports, columns_of, degrees
+from pipeline._present.words.phrases import degrees
+from pipeline._present.words.schematic import Ports, columns_of
 
 _INCHES = 0.62  # between two modes, and between two columns
 _LETTER, _LINE = 0.116, 0.3  # of the captions, in those units
@@ -15,7 +16,8 @@ def circuit_figure(circuit: Circuit, ports: Ports, title: str, captions: list[st
     """Modes from top to bottom, light from left to right, and the captions below."""
     columns, modes = columns_of(circuit), circuit.modes
     end = max(1.15 * len(columns) + 0.6, 6.5)
-    inputs, detectors = ports
+    inputs = ports.inputs
+    detectors = ports.detectors
     margin = 1 + 0.165 * max(map(len, detectors.values()), default=1)
     legend = "●—● splitter, θ      box: phase shifter      ×—× swap      D: detector, photons"
     legend += " (a column for each pattern)" * any(
@@ -34,7 +36,7 @@ def circuit_figure(circuit: Circuit, ports: Ports, title: str, captions: list[st
     axes.text(-1.5, -0.85, title, fontsize=11, color=INK, va="center", parse_math=False)
     axes.text(-1.5, modes - 0.1, legend, fontsize=8, color="grey", va="center")
     for number, line in enumerate(lines, 1):
-        style: dict[str, Any] = {
+        style: Any = {
             "fontsize": 8.5,
             "color": INK,
             "family": "monospace",

@@ -1,221 +1,168 @@
-"""The findings of `assess`, for people."""
+"""The findings of `assess`."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
 from rich.console import RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from pipeline._base.wording import counted, flag
-from pipeline._model.imperfections import Imperfections
-from pipeline._model.problem import Kind
+from pipeline._model.figures import Figures
 from pipeline._model.states import digits
 from pipeline._model.status import MIN_PROBABILITY
-from pipeline._physics.noise.assessment import leading_fidelity, on_average
-from pipeline._present.terminal.console import table
-from pipeline._present.words.phrases import probability_text
+from pipeline._physics.noise.assessment import NO_IMPERFECTION, Assessment, merit_order
+from pipeline._present.terminal.tables import table
+from pipeline._present.words.kinds import words_for
+from pipeline._present.words.laboratory import (
+    FIGURE_HEADINGS,
+    figure_text,
+    imperfection_text,
+    setting_text,
+)
+from pipeline._present.words.phrases import pattern_text, probability_text
 
-_Result = dict[str, Any]
-_MAX_GROUPS, _MAX_PATTERNS = 3, 16
+_MAX_LOOK_ALIKES = 3  # sets of patterns that are named
+_MAX_PATTERNS = 16  # accepted ones that are named
 _UNSEEN = 1e-12  # an infidelity of the circuit that none of these figures could show
-_HEADINGS = {
-    "herald_probability": "heralds a trial",
-    "heralds_per_second": "heralds a second",
-    "coincidence_probability": "coincidences a trial",
-    "coincidences_per_second": "coincidences a second",
-    "code_probability": "in the code",
-    "fidelity": "fidelity",
-    "postselected_fidelity": "post-selected fidelity",
-    "success_probability": "success",
-    "right_probability": "right",
-    "wrong_probability": "wrong",
-    "no_answer_probability": "no answer",
-    "failure_probability": "failure",
-    "detected_loss_probability": "loss detected",
-}
+_LEAST_COST = 5e-5  # in fidelity; less does not show in four decimals
+_OF_COINCIDENCES = {"coincidence_probability", "coincidences_per_second"}
+_OF_THE_HERALD = {"herald_probability", "heralds_per_second"}
 
 
-def assessment_parts(results: list[_Result]) -> Iterator[RenderableType]:
-    """One scheme with its error budget, or several in their order."""
-    first = results[0]
-    setting = setting_text(first["imperfections"])
-    if "budget" in first:
-        yield Text(_heading(first))
-        if "spread" in first:
-            yield Text(f"With {setting}:")
-            yield _figures("of the circuits built", _spread(first), first)
-        else:
-            yield _figures("with", {setting: first}, first)
-        if len(first["budget"]) > 2:
-            yield from _budget(first)
-        if first["remote"] or first["kind"] == Kind.FUSION:
-            yield Text("The far photons are taken to be perfect.")
-        elif first["kind"] != Kind.MEASUREMENT and not first["qubits"]:
-            yield Text("The target is not made of qubits, so it has no post-selected fidelity.")
+def assessment_parts(assessments: Sequence[Assessment]) -> Iterator[RenderableType]:
+    """Yield one scheme with its error budget, or several in their order."""
+    request = assessments[0].request
+    if request.with_budget:
+        yield from _one_scheme(assessments[0])
     else:
-        yield Text(f"With {setting}, by fidelity:")
-        yield _ranking(results)
-    for result in results:
-        if "budget" in first or _has_inexact_patterns(result):
-            yield from _patterns(result)
-        if result["tuned_for"] and not Imperfections.among(result["imperfections"]).changed():
-            made_for = setting_text(result["tuned_for"])
-            yield Text(f"{result['name']} was tuned for {made_for}; give those to assess it there.")
-        if result["look_alike"]:
-            yield Text(_look_alike(result), style="yellow")
-        if sweep := result.get("sweep"):
-            rows = {f"{point['value']:.6g}": point for point in sweep["points"]}
-            yield _figures(f"{result['name']}: {flag(sweep['name'])}", rows, result)
+        yield Text(f"With {setting_text(request.imperfections)}, by fidelity:")
+        yield _ranking(assessments)
+    for each in assessments:
+        yield from _remarks(each)
+        if request.sweep:
+            values = [f"{value:.6g}" for value in request.sweep.values]
+            figures = [performance.on_average for performance in each.swept]
+            corner = f"{each.name}: {flag(request.sweep.name)}"
+            yield _figures_table(each, corner, zip(values, figures, strict=True))
 
 
-def _heading(result: _Result) -> str:
-    start = f"{result['name']}: P = {probability_text(result['ideal_probability'])}"
-    if result["splitters"] is None:
-        return f"{start} with perfect photons, in this lossy matrix"
-    return f"{start} on paper, {counted(result['splitters'], 'splitter')}"
+def _one_scheme(found: Assessment) -> Iterator[RenderableType]:
+    heading = f"{found.name}: P = {probability_text(found.ideal_probability)}"
+    if found.splitters is None:
+        yield Text(f"{heading} with perfect photons, in this matrix as it was measured")
+    else:
+        yield Text(f"{heading} on paper, {counted(found.splitters, 'splitter')}")
+
+    setting = setting_text(found.request.imperfections)
+    figures = found.performance.figures
+    spread = found.performance.spread
+    if spread:
+        rows = [
+            ("the mean", spread.mean),
+            ("5 % are below", spread.p05),
+            ("5 % are above", spread.p95),
+            ("one without errors", figures),
+        ]
+        yield Text(f"With {setting}:")
+        yield _figures_table(found, "of the circuits built", rows)
+    else:
+        yield _figures_table(found, "with", [(setting, figures)])
+
+    if len(found.request.imperfections.changed()) > 1:
+        yield from _budget(found)
+    remark = words_for(found.problem).assessment_remark()
+    if remark:
+        yield Text(remark)
 
 
-def _spread(result: _Result) -> dict[str, _Result]:
-    rows = {"mean": "the mean", "p05": "5 % are below", "p95": "5 % are above"}
-    spread = {
-        text: {k: own[point] for k, own in result["spread"].items()} for point, text in rows.items()
-    }
-    return spread | {"one without errors": result}
-
-
-def setting_text(values: dict[str, Any]) -> str:
-    """`visibility 0.95, threshold detectors`."""
-    changed = Imperfections.among(values).changed()
-    return ", ".join(_named(*item) for item in changed.items()) or "no imperfection"
-
-
-def _named(name: str, value: Any) -> str:
-    if name.endswith("detectors"):
-        return f"{value} {name.replace('_', ' ')}"
-    least, most = min(np.ravel(value)), max(np.ravel(value))
-    unit = {"splitter_loss": " dB", "phase_error": " rad"}.get(name, "")
-    return f"{name.replace('_', ' ')} {least:g}" + f" to {most:g}" * bool(most > least) + unit
-
-
-def _keys(results: list[_Result]) -> list[str]:
-    """The figures that any of them has. Measurements and fusions go by their answers."""
-    keys = [key for key in _HEADINGS if any(each.get(key) is not None for each in results)]
-    hidden: tuple[str, ...] = ()
-    if all(Kind(each["kind"]).gives_answers for each in results):
-        hidden += ("herald_probability", "fidelity", "code_probability", "postselected_fidelity")
-    if all(each["kind"] == Kind.FUSION for each in results):
-        hidden += ("right_probability", "no_answer_probability")
-    if not any(each["postselect"] for each in results):
-        hidden += ("coincidence_probability", "coincidences_per_second")
-    elif all(map(has_no_herald, results)):
-        hidden += ("herald_probability", "heralds_per_second", "code_probability", "fidelity")
-    return [key for key in keys if key not in hidden]
-
-
-def has_no_herald(result: _Result) -> bool:
-    """Of a post-selected scheme whose detectors, if any, only stay dark: loss raises that rate."""
-    return result["postselect"] and not any(result["patterns"][0]["herald"])
-
-
-def _cells(figures: _Result, keys: list[str], result: _Result) -> list[str]:
-    hidden = has_no_herald(result)
-    return ["" if hidden and key.startswith("herald") else _cell(key, figures) for key in keys]
-
-
-def _cell(key: str, figures: _Result, places: int = 4) -> str:
-    if (value := figures.get(key)) is None:
-        return ""
-    if key.endswith("per_second"):
-        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-    if key in ("herald_probability", "coincidence_probability"):
-        return f"{value:.4g}"
-    return f"{value:.{places}f}" if value >= 0.01 else f"{value:.3g}"
-
-
-def figures_table(corner: str, headings: dict[str, str], rows: list[tuple[str, _Result]]) -> Table:
-    """`headings` go by the keys of the figures. The first is a fidelity, and sets the digits."""
-    near_one = any(0.999 < (figures[next(iter(headings))] or 0) < 1 for _, figures in rows)
-    cells = (
-        [label, *(_cell(key, figures, 7 if near_one else 4) for key in headings)]
-        for label, figures in rows
-    )
-    return table(corner, *(f">{heading}" for heading in headings.values()), rows=cells)
-
-
-def _has_inexact_patterns(result: _Result) -> bool:
-    return _worst_infidelity(result) > _UNSEEN
-
-
-def _worst_infidelity(result: _Result) -> float:
-    """Among the patterns that occur with perfect photons."""
-    occurring = (each for each in result["patterns"] if each["probability"] >= MIN_PROBABILITY)
-    return max((each["infidelity"] for each in occurring), default=1.0)
-
-
-def _patterns(result: _Result) -> Iterator[Text]:
-    """Which were taken, and how good they are with perfect photons."""
-    patterns, inexact = result["patterns"], _has_inexact_patterns(result)
-    if len(patterns) == 1 and not inexact:
-        return
-    names = [digits(each["herald"]) or "none" for each in patterns[:_MAX_PATTERNS]]
-    line = f"{result['name']} accepts {counted(len(patterns), 'pattern')}: {', '.join(names)}"
-    line += " and more, which --json lists." if len(patterns) > _MAX_PATTERNS else "."
-    if inexact:
-        worst = _worst_infidelity(result)
-        line += (
-            f" The circuit itself is not exact: 1 − F is up to {worst:.2g} with perfect photons."
-        )
-    yield Text(line, style="yellow" if inexact else "")
-
-
-def _figures(corner: str, rows: dict[str, _Result], result: _Result) -> Table:
-    keys = _keys([result])
-    cells = ([label, *_cells(figures, keys, result)] for label, figures in rows.items())
-    return table(corner, *(f">{_HEADINGS[key]}" for key in keys), rows=cells)
-
-
-def _budget(result: _Result) -> Iterator[RenderableType]:
-    """The costliest first."""
-    (_, ideal), *alone = result["budget"].items()
-    alone.sort(
-        key=lambda item: (
-            round(leading_fidelity(result, item[1]) or 0, 9),
-            item[1]["good_probability"],
-        )
-    )
-    rows = {_named(name, result["imperfections"][name]): figures for name, figures in alone}
-    yield _figures("each on its own", rows | {"no imperfection": ideal}, result)
-    label, worst = next(iter(rows.items()))
-    if (
-        cost := (leading_fidelity(result, ideal) or 0) - (leading_fidelity(result, worst) or 0)
-    ) > 5e-5:
+def _budget(found: Assessment) -> Iterator[RenderableType]:
+    """Yield each imperfection on its own, the costliest first."""
+    problem = found.problem
+    ideal = found.budget[NO_IMPERFECTION].on_average
+    rows = [
+        (imperfection_text(name, value), found.budget[name].on_average)
+        for name, value in found.request.imperfections.changed().items()
+    ]
+    rows.sort(key=lambda row: merit_order(problem, row[1]))
+    yield _figures_table(found, "each on its own", [*rows, ("no imperfection", ideal)])
+    label, worst = rows[0]
+    cost = ideal.leading_fidelity(problem) - worst.leading_fidelity(problem)
+    if cost > _LEAST_COST:
         yield Text(f"Improve first: with {label} alone, the fidelity falls by {cost:.4f}.")
 
 
-def _ranking(results: list[_Result]) -> Table:
-    keys = _keys(results)
-    rows = (
-        [
-            r["name"],
-            f"{r['ideal_probability']:.4g}",
-            *_cells(on_average(r), keys, r),
-            "" if r["splitters"] is None else r["splitters"],
-        ]
-        for r in results
-    )
-    return table("scheme", ">P", *(f">{_HEADINGS[key]}" for key in keys), ">splitters", rows=rows)
+def _ranking(assessments: Sequence[Assessment]) -> RenderableType:
+    names = _shown_figures(assessments)
+    rows = []
+    for each in assessments:
+        cells = _cells(each, each.performance.on_average, names)
+        rows.append((each.name, f"{each.ideal_probability:.4g}", *cells, each.splitters))
+    return table("scheme", ">P", *_headings(names), ">splitters", rows=rows)
 
 
-def _look_alike(result: _Result) -> str:
-    groups = [" and ".join(map(digits, group)) for group in result["look_alike"]]
-    listed = "; ".join(groups[:_MAX_GROUPS])
-    listed += f"; and {counted(len(groups) - _MAX_GROUPS, 'more set')}" * (
-        len(groups) > _MAX_GROUPS
-    )
-    if Kind(result["kind"]).gives_answers:
-        outcome = "show different states, so they give no answer"
-    else:
-        outcome = "need different corrections, so each set gets that of its first"
-    return f"{result['name']}: to threshold detectors {listed} look alike, but {outcome}."
+def _figures_table(
+    found: Assessment, corner: str, rows: Iterable[tuple[str, Figures]]
+) -> RenderableType:
+    names = _shown_figures([found])
+    cells = [(label, *_cells(found, figures, names)) for label, figures in rows]
+    return table(corner, *_headings(names), rows=cells)
+
+
+def _headings(names: list[str]) -> list[str]:
+    return [f">{FIGURE_HEADINGS[name]}" for name in names]
+
+
+def _shown_figures(assessments: Sequence[Assessment]) -> list[str]:
+    """Return the names of the figures that any of the schemes has, and is judged by."""
+    shown: set[str] = set()
+    for each in assessments:
+        figures = each.performance.figures.by_name()
+        own = {name for name, value in figures.items() if value is not None}
+        own -= words_for(each.problem).hidden_figures
+        if not each.problem.counts_coincidences:
+            own -= _OF_COINCIDENCES
+        if each.has_no_herald:
+            own -= _OF_THE_HERALD | {"code_probability", "fidelity"}
+        shown |= own
+    return [name for name in FIGURE_HEADINGS if name in shown]
+
+
+def _cells(found: Assessment, figures: Figures, names: list[str]) -> list[str]:
+    """Write a row's figures. A herald rate that loss would only raise stays blank."""
+    blank = _OF_THE_HERALD if found.has_no_herald else set()
+    return ["" if name in blank else figure_text(figures, name) for name in names]
+
+
+def _remarks(found: Assessment) -> Iterator[Text]:
+    """Yield which patterns were taken, and what a reader of the figures should know of them."""
+    occurring = [each for each in found.patterns if each.probability >= MIN_PROBABILITY]
+    worst = max((each.infidelity for each in occurring), default=1.0)
+    if worst > _UNSEEN:
+        inexact = (
+            f"The circuit itself is not exact: 1 − F is up to {worst:.2g} with perfect photons."
+        )
+        yield Text(f"{_accepted_line(found)} {inexact}", style="yellow")
+    elif found.request.with_budget and len(found.patterns) > 1:
+        yield Text(_accepted_line(found))
+
+    tuning = found.candidate.scheme.tuning
+    if tuning and not found.request.imperfections.changed():
+        made_for = setting_text(tuning.imperfections)
+        yield Text(f"{found.name} was tuned for {made_for}; give those to assess it there.")
+    if found.look_alike:
+        yield Text(_look_alike_line(found), style="yellow")
+
+
+def _accepted_line(found: Assessment) -> str:
+    patterns = found.patterns
+    names = ", ".join(pattern_text(each.herald) for each in patterns[:_MAX_PATTERNS])
+    ending = " and more, which --json lists." if len(patterns) > _MAX_PATTERNS else "."
+    return f"{found.name} accepts {counted(len(patterns), 'pattern')}: {names}{ending}"
+
+
+def _look_alike_line(found: Assessment) -> str:
+    sets = [" and ".join(digits(each.herald) for each in group) for group in found.look_alike]
+    listed = "; ".join(sets[:_MAX_LOOK_ALIKES])
+    if len(sets) > _MAX_LOOK_ALIKES:
+        listed += f"; and {counted(len(sets) - _MAX_LOOK_ALIKES, 'more set')}"
+    consequence = words_for(found.problem).on_look_alikes
+    return f"{found.name}: to threshold detectors {listed} look alike, but {consequence}."

@@ -1,106 +1,103 @@
-"""The front of `tune`, and a tuned scheme's figures, for people."""
+"""The front of `tune`, and a tuned scheme's figures."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from rich.console import RenderableType
+from rich.console import Group, RenderableType
 from rich.text import Text
 
-from pipeline._base.wording import counted
-from pipeline._model.problem import Kind, Problem
+from pipeline._model.figures import Figures
+from pipeline._model.problem import Problem
 from pipeline._model.scheme import Scheme
-from pipeline._physics.noise.assessment import leading_keys
-from pipeline._present.terminal.assessment import figures_table, setting_text
+from pipeline._present.terminal.tables import table
+from pipeline._present.words.kinds import words_for
+from pipeline._present.words.laboratory import (
+    FIGURE_HEADINGS,
+    figure_text,
+    figures_text,
+    setting_text,
+)
 from pipeline._present.words.phrases import probability_text
 from pipeline._workflows.results.summary import Summary
 
-_Figures = dict[str, Any]
-_ROWS = 12  # of the front, in a table
-_SEPARABLE = 0.501  # the overlap of a product state with a Bell, GHZ or graph state, and a little
+_ROWS = 12  # of the front, in its table
+_UNENTANGLED = 0.501  # the overlap of a product state with a Bell, GHZ or graph state, and a little
+_NEARLY_ONE = 0.999  # a fidelity above this needs more digits
+_PLACES = 4
+_MORE_PLACES = 7
+
+
+def tune_parts(summary: Summary) -> Iterator[RenderableType]:
+    """Yield what `tune` prints: the front, and last of all the chosen scheme."""
+    yield from front_parts(summary)
+    if summary.best:
+        yield Group(*tuned_parts(summary.header.problem, summary.best))
 
 
 def front_parts(summary: Summary) -> Iterator[RenderableType]:
-    problem, tuning = summary.header.problem, summary.best and summary.best.tuning
+    """Yield some points of the front, with the chosen one and the exact scheme."""
     if not summary.front:
         return
-    yield Text(
-        f"{summary.header.name}: the best found with {setting_text(summary.header.options['tune'])}"
-    )
+    header = summary.header
+    assert header.history.tune is not None
+    tuning = summary.best.tuning if summary.best else None
     shown = np.linspace(0, len(summary.front) - 1, _ROWS).round()
-    rows = [
-        ("chosen" if chosen else "", point)
-        for number, point in enumerate(summary.front)
-        if (chosen := tuning and tuning.figures == point) or number in shown
-    ]
-    rows += [("the exact scheme", summary.exact)] if summary.exact else []
-    yield _table(problem, rows)
+    rows = []
+    for number, point in enumerate(summary.front):
+        if tuning and point == tuning.figures:
+            rows.append(("chosen", point))
+        elif number in shown:
+            rows.append(("", point))
+    if summary.exact:
+        rows.append(("the exact scheme", summary.exact))
+
+    setting = setting_text(header.history.tune.imperfections)
+    yield Text(f"{header.name}: the best found with {setting}")
+    yield _figures_table(header.problem, rows)
     if len(summary.front) > _ROWS:
         yield Text(f"--json and --plot have all {len(summary.front)} points.", style="dim")
-    if tuning and (caution := _separable_line(problem, tuning.figures)):
-        yield Text(caution, style="yellow")
 
 
-def tuned_parts(problem: Problem, scheme: Scheme) -> Iterator[RenderableType]:
-    """In place of the line that gives the P of an exact scheme."""
-    assert scheme.tuning is not None
-    on_paper = (
-        f"P = {probability_text(scheme.probability or 0, 6)} and 1 − F = {scheme.infidelity:.2g}"
+def tuned_parts(problem: Problem, scheme: Scheme) -> Iterator[Text]:
+    """Yield the answer for a tuned scheme: what it gives in its laboratory, and on paper."""
+    tuning = scheme.tuning
+    assert tuning is not None
+    yield Text(f"Tuned, and not exact: {figures_text(problem, tuning.figures)}", style="bold")
+    probability = probability_text(scheme.probability or 0, 6)
+    yield Text(
+        f"That is with {setting_text(tuning.imperfections)}; with perfect photons it has "
+        f"P = {probability} and 1 − F = {scheme.infidelity:.2g}."
     )
-    yield Text(f"Tuned, and not exact: with perfect photons it has {on_paper}.", style="bold")
-    yield _table(problem, [(setting_text(scheme.tuning.imperfections), scheme.tuning.figures)])
-    if caution := _separable_line(problem, scheme.tuning.figures):
-        yield Text(caution, style="yellow")
+    overlap = tuning.figures.postselected_fidelity or 0
+    if words_for(problem).may_be_unentangled and overlap < _UNENTANGLED:
+        yield Text(
+            "Even among the trials with a photon in each qubit, this scheme has a fidelity of 1/2 "
+            "at most, so its state need not be entangled. Ask for a higher --fidelity.",
+            style="yellow",
+        )
 
 
-def choice_line(summary: Summary) -> str:
-    """What was chosen or, if the wish is out of reach, what can be had."""
-    problem, asked, best = summary.header.problem, summary.header.options["tune"], summary.best
-    if best and best.tuning:
-        line = f"chose {figures_text(problem, best.tuning.figures)}"
-        line += f", from {counted(len(best.patterns), 'pattern')}"
-        wished = asked["fidelity"] or asked["heralds"]
-        return line + "; --fidelity or --heralds chooses another point" * (not wished)
-    if not summary.front:
-        cause = "no run heralds anything" if summary.complete else "no run has finished"
-        return f"there is no front, because {cause}"
-    name = "fidelity" if asked["fidelity"] else "heralds"
-    nearest = figures_text(problem, summary.front[-1 if asked["fidelity"] else 0])
-    wish = f"--{name} {asked[name]:g}" if asked[name] else "a tenth of the exact scheme's rate"
-    return f"{wish} is out of reach; the most that was found is {nearest}"
+def _figures_table(problem: Problem, rows: list[tuple[str, Figures]]) -> RenderableType:
+    headings = _headings(problem)
+    names = [name for name in headings if getattr(rows[0][1], name) is not None]
+    nearly_one = any(_NEARLY_ONE < figures.leading_fidelity(problem) < 1 for _, figures in rows)
+    places = _MORE_PLACES if nearly_one else _PLACES
+    cells = [
+        (label, *(figure_text(figures, name, places) for name in names)) for label, figures in rows
+    ]
+    return table("", *(f">{headings[name]}" for name in names), rows=cells)
 
 
-def figures_text(problem: Problem, figures: _Figures) -> str:
-    """`fidelity 0.6304 at 0.02607 heralds a trial`."""
-    (rate, fidelity), (events, quality) = leading_keys(problem), nouns(problem)
-    return f"{quality} {figures[fidelity]:.6g} at {figures[rate]:.4g} {events} a trial"
-
-
-def nouns(problem: Problem) -> tuple[str, str]:
-    """For the rate and for the fidelity."""
+def _headings(problem: Problem) -> dict[str, str]:
+    """Return the figures that a front shows, by their names: first the two that it trades."""
+    words = words_for(problem)
+    names = ["fidelity", "herald_probability", "heralds_per_second"]
     if problem.counts_coincidences:
-        return "coincidences", "post-selected fidelity"
-    return ("answers", "share right") if problem.kind.gives_answers else ("heralds", "fidelity")
-
-
-def _table(problem: Problem, rows: list[tuple[str, _Figures]]) -> RenderableType:
-    (rate, fidelity), (events, quality) = leading_keys(problem), nouns(problem)
-    headings = {fidelity: quality, rate: f"{events} a trial"}
-    headings["coincidences_per_second" if events == "coincidences" else "heralds_per_second"] = (
-        f"{events} a second"
-    )
-    if events == "heralds":
-        headings |= {
-            "code_probability": "in the code",
-            "postselected_fidelity": "post-selected fidelity",
-        }
-    return figures_table("", {k: v for k, v in headings.items() if rows[0][1][k] is not None}, rows)
-
-
-def _separable_line(problem: Problem, figures: _Figures) -> str:
-    overlap = figures["postselected_fidelity"]
-    poor = problem.kind is Kind.STATE and problem.qubits > 1 and (overlap or 0) < _SEPARABLE
-    return poor * (
-        "Even among the trials with a photon in each qubit, this scheme has a fidelity of 1/2 at "
-        "most, so its state need not be entangled. Ask for a higher --fidelity."
-    )
+        names = ["postselected_fidelity", "coincidence_probability", "coincidences_per_second"]
+    titles = [words.fidelity_noun, f"{words.rate_noun} a trial", f"{words.rate_noun} a second"]
+    headings = dict(zip(names, titles, strict=True))
+    if not problem.counts_coincidences:
+        for name in ("code_probability", "postselected_fidelity"):
+            if name not in words.hidden_figures:
+                headings[name] = FIGURE_HEADINGS[name]
+    return headings

@@ -1,77 +1,85 @@
-"""The results of `scan`, for people."""
+"""The results of `scan`."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from rich.console import RenderableType
 from rich.text import Text
 
 from pipeline._base.wording import counted
 from pipeline._model.optima import simple_fraction
-from pipeline._model.problem import Kind
 from pipeline._model.states import digits
 from pipeline._model.status import MAX_INFIDELITY
-from pipeline._present.terminal.console import table
-from pipeline._present.words.phrases import miss_line
-from pipeline._workflows.results.misses import Miss
+from pipeline._present.terminal.tables import table
+from pipeline._present.words.findings import miss_line
+from pipeline._present.words.phrases import pattern_text, probability_text
+from pipeline._workflows.scanning.ranking import Ranking
+from pipeline._workflows.scanning.survey import Row
+
+_EQUAL_DIGITS = 4  # misses whose P agree to so many are equally likely
 
 
-def ranking_parts(ranking: dict[str, Any]) -> Iterator[RenderableType]:
-    results = ranking["results"]
-    source = "input" if ranking["kind"] == Kind.STATE else "ancilla"
-    source = "added" if ranking["remote"] else source
+def ranking_parts(ranking: Ranking) -> Iterator[RenderableType]:
+    """Yield the table of all rows, and last of all the best of them."""
+    goal = ranking.goal
+    source = "added" if goal.remote else goal.source_key
     headings = ("", source, "herald", "best P found", ">photons", ">modes", ">count", ">hits")
-    yield table(*headings, rows=map(_cells, results))
-    if ranking["tolerance"] > MAX_INFIDELITY:
-        yield Text(f"These are not exact: they are within the tolerance {ranking['tolerance']:g}.")
-    if warning := rounding_warning(results):
+    yield table(*headings, rows=[_cells(ranking, row) for row in ranking.rows])
+    if goal.tolerance > MAX_INFIDELITY:
+        yield Text(f"These are not exact: they are within the tolerance {goal.tolerance:g}.")
+    warning = rounding_warning(ranking)
+    if warning:
         yield Text(warning, style="yellow")
-    if results and results[0]["probability"]:
+
+    first = ranking.rows[0]
+    if first.best:
         yield Text(
-            "* no cheaper row does as well. count: the most photons that a detector must resolve.\n"
-            f"Each row has a folder of its own; the first is {results[0]['folder']}"
+            "* no cheaper row does as well.\ncount: the most photons that a detector must resolve."
         )
-    elif ranking["complete"] and not warning:
+        answer = Text(
+            f"Best found: P = {probability_text(first.best)}, from {_name(first)}", "bold"
+        )
+        folder = f"\nEach row has a folder of its own; the first is {ranking.folder_of(first)}"
+        yield answer.append(folder, style="not bold")
+    elif ranking.complete and not warning:
         yield Text("No solution found. Try a larger --max-photons, --max-modes or --max-per-input.")
 
 
-def rounding_warning(results: list[dict[str, Any]]) -> str:
-    """Says so if the ranking would be another with more digits in the spec."""
-    missed = [row for row in results if (row["nearest_miss"] or {}).get("tolerance")]
-    if not missed:
+def rounding_warning(ranking: Ranking) -> str:
+    """Say so if the ranking would be another with more digits in the spec."""
+    misses = [(row, row.found.miss) for row in ranking.rows if row.found.miss]
+    explained = [(row, miss) for row, miss in misses if miss.tolerance]
+    if not explained:
         return ""
-    row = max(missed, key=lambda row: (round(row["nearest_miss"]["probability"], 4), -row["modes"]))
-    place = f"{digits(row['input']) or 'no ancilla'} with the herald {_herald(row)}"
-    return f"{place} may rank too low. {miss_line(Miss(**row['nearest_miss']))}"
-
-
-def _herald(row: dict[str, Any]) -> str:
-    if row["herald"] is not None:
-        return digits(row["herald"]) or "none"
-    return counted(row["patterns"], "pattern") if row["patterns"] else "any"
-
-
-def _cells(row: dict[str, Any]) -> tuple[object, ...]:
-    probability, hits = row["probability"], ""
-    if probability:
-        fraction = simple_fraction(probability)
-        found, hits = (
-            f"{probability:.6g} = {fraction}"
-            if fraction not in (None, "1")
-            else f"{probability:.12f}",
-            f"{row['hits']}/{row['runs']}",
-        )
-    else:
-        found = f"none found in {counted(row['runs'], 'run')}" if row["runs"] else "not searched"
-        if miss := row["nearest_miss"]:
-            found += f"; 1 − F = {miss['infidelity']:.1e} at P {miss['probability']:.3g}"
-    states = digits(row["input"]) or "none", _herald(row)
-    return (
-        "*" * row["unbeaten"],
-        *states,
-        found,
-        row["photons"],
-        row["modes"],
-        row["max_count"],
-        hits,
+    row, miss = max(
+        explained, key=lambda pair: (round(pair[1].probability, _EQUAL_DIGITS), -pair[0].modes)
     )
+    return f"{_name(row)} may rank too low. {miss_line(miss)}"
+
+
+def _name(row: Row) -> str:
+    return f"{digits(row.ancilla) or 'no ancilla'} with the herald {_herald_text(row)}"
+
+
+def _herald_text(row: Row) -> str:
+    if not row.summed:
+        return pattern_text(row.herald)
+    return counted(row.found.patterns, "pattern") if row.found.patterns else "any"
+
+
+def _cells(ranking: Ranking, row: Row) -> tuple[object, ...]:
+    mark = "*" if ranking.is_unbeaten(row) else ""
+    hits = f"{row.found.hits}/{row.found.runs}" if row.best else ""
+    return mark, pattern_text(row.ancilla), _herald_text(row), _result_text(row), *row.cost, hits
+
+
+def _result_text(row: Row) -> str:
+    found = row.found
+    if row.best:
+        has_a_fraction = simple_fraction(row.best) not in (None, "1")
+        return probability_text(row.best, 6) if has_a_fraction else f"{row.best:.12f}"
+    if not found.runs:
+        return "not searched"
+    text = f"none found in {counted(found.runs, 'run')}"
+    if found.miss:
+        text += f"; 1 − F = {found.miss.infidelity:.1e} at P {found.miss.probability:.3g}"
+    return text

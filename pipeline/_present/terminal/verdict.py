@@ -1,91 +1,138 @@
-"""The findings of `verify`, for people."""
+"""The findings of `verify`. The verdict comes first."""
 
 from collections.abc import Iterator
 
 import numpy as np
-from rich.console import RenderableType
-from rich.table import Table
+from rich.console import Group, RenderableType
 from rich.text import Text
 
-from pipeline._model.remote import as_written, written_amplitudes
+from pipeline._base.wording import counted
+from pipeline._model.problem import Problem
+from pipeline._model.remote import written_amplitudes
 from pipeline._model.states import digits, ket
 from pipeline._model.status import MAX_INFIDELITY, MAX_UNITARITY_ERROR, MIN_PROBABILITY
 from pipeline._physics.verdict import Verdict
-from pipeline._present.terminal.console import table
-from pipeline._present.terminal.patterns import pattern_parts
-from pipeline._present.words.phrases import complex_text, probability_text, rounding_line
+from pipeline._present.terminal.scheme import pattern_parts
+from pipeline._present.terminal.tables import table
+from pipeline._present.words.findings import rounding_line
+from pipeline._present.words.kinds import Detail, words_for
+from pipeline._present.words.phrases import (
+    complex_text,
+    probability_text,
+    row_label,
+    tolerance_text,
+)
 
-_MAX_TERMS = 12
+_MAX_TERMS = 12  # of one heralded state
+_PLACES = 6  # of an amplitude; one that rounds to zero is left out
 
 
-def verdict_parts(verdict: Verdict) -> Iterator[RenderableType]:
-    problem, result = verdict.header.problem, verdict.result
-    yield from _judgement(verdict)
-    if verdict.touches_remote:
+def verdict_parts(verdict: Verdict, detail: Detail) -> Iterator[RenderableType]:
+    """Yield the verdict with its likely causes, and then what the matrix delivers."""
+    problem = verdict.spec.problem
+    result = verdict.result
+    yield Group(*_judgement(verdict), *map(Text, _hints(verdict)))
+    if result.probability < MIN_PROBABILITY:
+        return
+    if result.solution:
+        yield from pattern_parts(problem, verdict.scattering, result.patterns, detail)
+    written = words_for(problem).written
+    if written.signal_modes:
+        yield _amplitude_table(verdict, written)
+    if problem.herald_modes:
+        yield Text(_detector_line(verdict))
+
+
+def _judgement(verdict: Verdict) -> Iterator[Text]:
+    name = verdict.spec.name
+    problem = verdict.spec.problem
+    result = verdict.result
+    figures = f"P = {probability_text(result.probability)}, 1 − F = {result.infidelity:.1e}"
+    if verdict.solution:
+        claim = "a solution"
+        if result.infidelity > MAX_INFIDELITY:
+            claim = f"within its tolerance of {problem.tolerance:g}, and not exact"
+        yield Text(f"{name}: {claim}. {figures}", style="bold green")
+        return
+
+    tolerance = verdict.tolerance
+    if tolerance and verdict.within_rounding and verdict.unitarity_error > MAX_UNITARITY_ERROR:
+        claim = "a solution to within its own rounding, but not an exact one"
+        yield Text(f"{name}: {claim}. {figures}", style="bold yellow")
         yield Text(
+            f"{tolerance_text(tolerance)} in the spec accepts it, and `herald decompose "
+            "--simplify` makes it exact."
+        )
+        return
+
+    yield Text(f"{name}: not a solution. {figures}", style="bold red")
+    if tolerance and verdict.within_rounding:
+        yield Text(f"{rounding_line(tolerance)}.")
+        return
+    yield Text(f"A solution has 1 − F ≤ {problem.tolerance:g} and P ≥ {MIN_PROBABILITY:g}.")
+    if tolerance:
+        patterns = counted(len(result.patterns), "pattern")
+        yield Text(
+            f"It misses narrowly: {tolerance_text(tolerance)} in the spec accepts it, with that P "
+            f"from {patterns}."
+        )
+
+
+def _hints(verdict: Verdict) -> Iterator[str]:
+    """Yield what would make the matrix pass, or make more of it count."""
+    problem = verdict.spec.problem
+    near = verdict.near_misses
+    if near:
+        more = len(near.result.patterns) - len(verdict.result.patterns)
+        gain = near.result.probability - verdict.result.probability
+        yield (
+            f"Narrowly missed: {counted(more, 'more pattern')}, which would add {gain:.4g} and "
+            f"make P = {probability_text(near.result.probability, 6)}, at 1 − F = "
+            f"{near.result.infidelity:.1e}. {tolerance_text(near.tolerance)} in the spec takes "
+            "them."
+        )
+    if verdict.touches_remote:
+        yield (
             f"It acts on the remote modes {list(problem.remote)}, so nothing that it gives counts: "
             "S must be the identity there."
         )
     if verdict.transpose_passes:
-        yield Text(
-            "Its transpose would pass: herald reads S[out, in], a column for each input mode."
-        )
+        yield "Its transpose would pass: herald reads S[out, in], a column for each input mode."
     if verdict.ancilla_elsewhere:
-        yield Text(
+        yield (
             "It would pass if the ancilla entered at the measured modes: add the line "
             f"ancilla_modes = {list(problem.herald_modes)}"
         )
-    if result.probability < MIN_PROBABILITY:
-        return
-    if result.solution:
-        yield from pattern_parts(problem, verdict.scattering, result.patterns)
-    if as_written(problem).signal_modes:
-        yield _amplitudes(verdict)
-    if verdict.false_clicks > 1e-12:
-        yield Text(
+
+
+def _detector_line(verdict: Verdict) -> str:
+    if verdict.has_false_clicks:
+        return (
             "The herald needs number-resolving detectors: other photon counts give the same clicks "
             f"with probability {verdict.false_clicks:.3g}."
         )
-    elif verdict.confusable:
-        yield Text("The herald needs number-resolving detectors, to tell its patterns apart.")
-    elif problem.herald_modes:
-        yield Text(
-            "The herald needs no number-resolving detectors: no other counts give its clicks."
-        )
+    if verdict.confusable:
+        return "The herald needs number-resolving detectors, to tell its patterns apart."
+    return "The herald needs no number-resolving detectors: no other counts give its clicks."
 
 
-def _judgement(verdict: Verdict) -> Iterator[Text]:
-    header, result = verdict.header, verdict.result
-    figures = f"P = {probability_text(result.probability)}, 1 − F = {result.infidelity:.1e}"
-    if verdict.solution and result.infidelity > MAX_INFIDELITY:
-        claim = f"within its tolerance of {header.problem.tolerance:g}, and not exact"
-        yield Text(f"{header.name}: {claim}. {figures}", style="bold green")
-    elif verdict.solution:
-        yield Text(f"{header.name}: a solution. {figures}", style="bold green")
-    elif verdict.tolerance and verdict.unitarity_error > MAX_UNITARITY_ERROR:
-        claim = "a solution to within its own rounding, but not an exact one"
-        yield Text(f"{header.name}: {claim}. {figures}", style="bold yellow")
-        yield Text(
-            f"tolerance = {verdict.tolerance:.0e} in the spec accepts it, ".replace("e-0", "e-")
-            + "and `herald decompose --simplify` makes it exact."
-        )
-    else:
-        yield Text(f"{header.name}: not a solution. {figures}", style="bold red")
-        rule = f"A solution has 1 − F ≤ {header.problem.tolerance:g} and P ≥ {MIN_PROBABILITY:g}"
-        yield Text(f"{rounding_line(verdict.tolerance) if verdict.tolerance else rule}.")
-
-
-def _amplitudes(verdict: Verdict) -> Table:
-    """Of the first pattern, before any correction."""
-    problem, pattern = verdict.header.problem, verdict.result.patterns[0]
+def _amplitude_table(verdict: Verdict, written: Problem) -> RenderableType:
+    """Return the state that the first pattern leaves for each input, before any correction."""
+    problem = verdict.spec.problem
+    pattern = verdict.result.patterns[0]
     states, rows, amplitudes = written_amplitudes(problem, verdict.result.amplitudes)
-    values, cells = amplitudes[0] / pattern.probability**0.5, []
-    for row, source in enumerate(as_written(problem).inputs):
-        terms = np.flatnonzero((rows == row) & (np.abs(values) > 5e-7))
-        terms = terms[np.argsort(-np.abs(values[terms]).round(6), kind="stable")]
-        lines = [(ket(states[n]), complex_text(values[n], 6)) for n in terms[:_MAX_TERMS]]
-        lines += [(f"{len(terms) - _MAX_TERMS} more", "")] * (len(terms) > _MAX_TERMS)
-        label = ket(source[0][0]) + " + …" * (len(source) > 1)
-        cells += [("" if n else label, *line) for n, line in enumerate(lines)]
-    heading = f"state after {digits(pattern.herald)}" if problem.patterns[1:] else "heralded state"
+    values = amplitudes[0] / pattern.probability**0.5
+    sizes = np.abs(values).round(_PLACES)
+    cells = []
+    for row, source in enumerate(written.inputs):
+        terms = np.flatnonzero((rows == row) & (sizes > 0))
+        terms = terms[np.argsort(-sizes[terms], kind="stable")]
+        lines = [(ket(states[n]), complex_text(values[n], _PLACES)) for n in terms[:_MAX_TERMS]]
+        if len(terms) > _MAX_TERMS:
+            lines.append((f"{len(terms) - _MAX_TERMS} more", ""))
+        for number, line in enumerate(lines):
+            cells.append(("" if number else row_label(source), *line))
+    heading = "heralded state"
+    if len(problem.patterns) > 1:
+        heading = f"state after {digits(pattern.herald)}"
     return table("input", heading, ">amplitude / √P", rows=cells)

@@ -1,127 +1,115 @@
-"""Numbers, states and findings in words, the same in every command."""
+"""Numbers, states and circuits in words, the same in every command."""
 
-from collections.abc import Iterable
-
-import numpy as np
+import math
+from collections.abc import Iterable, Sequence
 
 from pipeline._base.wording import counted
 from pipeline._model.circuit import Circuit, Phase, Splitter, Swap
 from pipeline._model.header import Header
 from pipeline._model.optima import simple_fraction
-from pipeline._model.options import Starts
-from pipeline._model.states import State, count_states, ket
-from pipeline._model.status import MEANINGS, Status
-from pipeline._workflows.planning import StartPlan
-from pipeline._workflows.results.extraction import Extraction
-from pipeline._workflows.results.misses import Miss
+from pipeline._model.problem import Superposition
+from pipeline._model.states import State, count_states, digits, ket
+
+_NOUNS = {Splitter: "splitter", Phase: "phase shifter", Swap: "swap"}
 
 
 def probability_text(probability: float, places: int = 12) -> str:
-    """`0.111111111111 = 1/9`."""
+    """Write a probability with its fraction, if it has a simple one: `0.111111111111 = 1/9`."""
+    decimal = f"{probability:.{places}g}"
     fraction = simple_fraction(probability)
-    return f"{probability:.{places}g}" + (f" = {fraction}" if fraction and fraction != "1" else "")
+    if fraction is None or fraction == "1":
+        return decimal
+    return f"{decimal} = {fraction}"
+
+
+def tolerance_text(tolerance: float) -> str:
+    """Write the line of a spec that sets this tolerance: `tolerance = 1e-3`."""
+    return f"tolerance = {tolerance:.0e}".replace("e-0", "e-")
 
 
 def complex_text(value: complex, places: int = 4) -> str:
-    real, imag = round(value.real, places) + 0.0, round(value.imag, places) + 0.0
-    if not imag:
-        return f"{real:.{places}f}" if real else "0"
-    return f"{real:.{places}f}{imag:+.{places}f}i" if real else f"{imag:.{places}f}i"
+    """Write a complex number without a part that rounds to zero: `0.5000-0.2500i`."""
+    real = round(value.real, places)
+    imag = round(value.imag, places)
+    if real and imag:
+        return f"{real:.{places}f}{imag:+.{places}f}i"
+    if imag:
+        return f"{imag:.{places}f}i"
+    return f"{real:.{places}f}" if real else "0"
 
 
-def logical(state: State, rails: int) -> State:
-    """The value of each qubit, of a state with one photon in each."""
-    return tuple(mode % rails for mode, count in enumerate(state) if count)
+def degrees(radians: float, places: int = 1) -> str:
+    """Write an angle: `45°`, `40.8°`. One that is not zero never reads as zero."""
+    value = math.degrees(radians)
+    rounded = round(value, places)
+    if not rounded:
+        rounded = float(f"{value:.1g}")
+    return f"{rounded:.10g}°"
 
 
-def superposition_text(terms: Iterable[tuple[State, complex]], places: int = 4) -> str:
-    texts = [
-        (complex_text(c, places), ket(s), round(c.real, places) and round(c.imag, places))
-        for s, c in terms
-    ]
-    joined = " + ".join(f"({c}){state}" if both else f"{c}{state}" for c, state, both in texts)
-    return joined.replace("+ -", "- ")
+def modes_text(modes: Iterable[int]) -> str:
+    """Write a list of modes: `0, 1, 4`."""
+    return ", ".join(map(str, modes))
+
+
+def pattern_text(pattern: State) -> str:
+    """Write a pattern's counts, or `none` if there are no detectors."""
+    return digits(pattern) or "none"
+
+
+def superposition_text(
+    terms: Sequence[tuple[State, complex]], most: int | None = None, places: int = 4
+) -> str:
+    """Write a state as a sum of kets, with an ellipsis after the first `most`."""
+    texts = []
+    for state, amplitude in terms[:most]:
+        number = complex_text(amplitude, places)
+        has_both_parts = round(amplitude.real, places) and round(amplitude.imag, places)
+        texts.append(f"({number}){ket(state)}" if has_both_parts else f"{number}{ket(state)}")
+    if len(texts) < len(terms):
+        texts.append("…")
+    return " + ".join(texts).replace("+ -", "- ")
+
+
+def source_text(source: Superposition, most: int) -> str:
+    """Write an input: a plain ket if it is a number state, and otherwise its first terms."""
+    if len(source) == 1:
+        return ket(source[0][0])
+    return superposition_text(source, most)
+
+
+def row_label(source: Superposition) -> str:
+    """Name a row of input by its first term: `|1010>`, or `|1010> + …`."""
+    first = ket(source[0][0])
+    return f"{first} + …" if len(source) > 1 else first
 
 
 def parts_line(circuit: Circuit) -> str:
-    nouns = {Splitter: "splitter", Phase: "phase shifter", Swap: "swap"}
-    return ", ".join(counted(circuit.count(kind), noun) for kind, noun in nouns.items())
+    """Count a circuit's parts: `7 splitters, 1 phase shifter, 0 swaps`."""
+    return ", ".join(counted(circuit.count(kind), noun) for kind, noun in _NOUNS.items())
 
 
 def size_line(header: Header) -> str:
+    """Give a problem's size: `4 photons in 6 modes, 126 Fock states`."""
     if header.photons is None:
         return counted(header.modes, "mode")
-    if header.spec and (problem := header.problem).remote:
+    problem = header.problem_if_any
+    if problem and problem.remote:
         near = f"{counted(problem.photons, 'photon')} in {len(problem.circuit_modes)} modes"
         return f"{near}, beside {counted(len(problem.remote), 'remote mode')}"
     states = counted(count_states(header.modes, header.photons), "Fock state")
     return f"{counted(header.photons, 'photon')} in {header.modes} modes, {states}"
 
 
-def starts_line(plan: StartPlan, drawn: list[int] | None) -> str:
-    """`drawn` counts the starts of each kind, if they are stored."""
-    wanted = plan.recipe.kind
-    line = f"{counted(plan.runs, 'start')} for {plan.method}, seed {plan.recipe.seed}"
-    if drawn is None:
-        return f"{line}: {wanted}, which the workers will draw"
-    if wanted is Starts.SYMMETRIC and not drawn[wanted.number]:
-        return f"{line}; all generic, because no symmetry of this problem was found"
-    kinds = [f"{count:,} {kind}" for kind, count in zip(Starts, drawn, strict=True) if count]
-    return line if wanted is Starts.GENERIC else f"{line}: {', '.join(kinds)}"
-
-
-def extraction_lines(found: Extraction) -> list[str]:
-    if not found.best:
-        return [no_solution_line(found.statuses, found.miss)]
-    solutions = counted(int((found.statuses == Status.CONVERGED).sum()), "solution")
-    runs = counted(len(found.statuses), "run")
-    line = f"{solutions} from {runs}, best P = {probability_text(found.best)}"
-    return [line, miss_line(found.miss)] if found.miss else [line]
-
-
-def no_solution_line(statuses: np.ndarray, miss: Miss | None) -> str:
-    """What happened instead, and what to try."""
-    if not len(statuses):
-        return "no solution, because no run has finished; go on with --resume"
-    counts = np.bincount(statuses, minlength=len(Status))
-    causes = ", ".join(
-        f"{counts[status]:,} {MEANINGS[status]}" for status in Status if counts[status]
-    )
-    opening = f"no solution found in {counted(len(statuses), 'run')}: {causes}."
-    if miss and miss.tolerance:
-        return f"{opening} {miss_line(miss)}"
-    advice = "more --runs"
-    if 2 * counts[Status.ITERATION_LIMIT] > len(statuses):
-        advice = "a larger --max-iterations"
-    elif 2 * counts[Status.NOT_OPTICAL] > len(statuses):
-        advice = "a smaller --eps-r"
-    return (
-        f"{opening}{f' {miss_line(miss)}.' if miss else ''} Try {advice}, another vacuum mode or "
-        "more photons; `herald scan` goes through the inputs and heralds"
-    )
-
-
-def miss_line(miss: Miss) -> str:
-    line = f"The nearest miss has P = {miss.probability:.6g} at 1 − F = {miss.infidelity:.1e}"
-    return f"{line}. {rounding_line(miss.tolerance)}" if miss.tolerance else line
-
-
-def rounding_line(tolerance: float) -> str:
-    return (
-        "The rounded digits in the spec explain that: type more of them, or accept it with the "
-        f"line tolerance = {tolerance:.0e}".replace("e-0", "e-")
-    )
-
-
-def realisability_line(lift_error: float, optical: bool, optical_if_reversed: bool) -> str:
-    if optical_if_reversed:
-        return (
-            "linear optics cannot realise this unitary as it stands, but it is realisable in the "
-            "reversed basis order; herald's order descends from |n0…0>, so give it U[::-1, ::-1]"
-        )
-    if not optical:
-        return (
-            "linear optics cannot realise this unitary: the scattering matrix that comes nearest "
-            f"misses it by {lift_error:.2g}"
-        )
-    return f"linear optics can realise this unitary: S lifts back to it within {lift_error:.1e}"
+def polynomial_text(coefficients: Sequence[int], name: str) -> str:
+    """Write a polynomial, given with its highest power first: `81P^3 - 18P^2 + 412P - 32`."""
+    terms = []
+    for power, coefficient in reversed(list(enumerate(reversed(coefficients)))):
+        if coefficient == 0:
+            continue
+        if power == 0:
+            terms.append(str(coefficient))
+            continue
+        factor = {1: "", -1: "-"}.get(coefficient, str(coefficient))
+        terms.append(f"{factor}{name}" if power == 1 else f"{factor}{name}^{power}")
+    return " + ".join(terms).replace("+ -", "- ")

@@ -13,8 +13,8 @@ import numpy as np
 from pipeline._model.status import MIN_PROBABILITY
 
 RATE, FIDELITY, NEITHER = 0, 1, -1
-_RUNGS_AN_OCTAVE = 4  # then a straight line between two points misses the rate by about 1 %
-TOP_RUNG = 14 * _RUNGS_AN_OCTAVE  # p = 16,384 suits an infidelity of 1e-4
+_POWERS_AN_OCTAVE = 4  # then a straight line between two points misses the rate by about 1 %
+LAST_POWER_INDEX = 14 * _POWERS_AN_OCTAVE  # p = 16,384 suits an infidelity of 1e-4
 _SAME = 1e-4  # in log H: points that differ by less, with p·log F too, are one
 _WORTHWHILE = 2e-4  # the share of the infidelity that a rarer point must remove, to be listed
 _RAREST = 1e-4  # of the exact scheme's rate; the front ends there
@@ -45,14 +45,14 @@ class FrontPoint:
         return self.rate, self.fidelity
 
     @property
-    def rung(self) -> int:
-        return round(_RUNGS_AN_OCTAVE * np.log2(self.power))
+    def power_index(self) -> int:
+        return round(_POWERS_AN_OCTAVE * np.log2(self.power))
 
     @property
     def merit(self) -> float:
         return log(self.rate) + self.power * log(self.fidelity)
 
-    def is_lit(self) -> bool:
+    def ever_heralds(self) -> bool:
         return self.rate >= MIN_PROBABILITY and self.fidelity > 0
 
     def is_like(self, other: "FrontPoint") -> bool:
@@ -60,8 +60,8 @@ class FrontPoint:
         return max(abs(rates), self.power * abs(fidelities)) < 10 * _SAME
 
 
-def power_at(rung: int) -> float:
-    return 2 ** (rung / _RUNGS_AN_OCTAVE)
+def power_at(power_index: int) -> float:
+    return 2 ** (power_index / _POWERS_AN_OCTAVE)
 
 
 class Front:
@@ -73,8 +73,8 @@ class Front:
         self._followed: set[int] = set()
 
     def add(self, points: Iterable[FrontPoint]) -> None:
-        """Of two that are alike on one rung, the better stays, and is not followed again."""
-        for point in filter(FrontPoint.is_lit, points):
+        """Of two that are alike on one power_index, the better stays, and is not followed again."""
+        for point in filter(FrontPoint.ever_heralds, points):
             alike = (n for n, p in enumerate(self.points) if _are_one(p, point))
             if (place := next(alike, None)) is None:
                 self.points.append(point)
@@ -96,9 +96,11 @@ class Front:
         for number in sorted(set(self._good()) - self._followed):
             self._followed.add(number)
             point = self.points[number]
-            for rung in (point.rung - 1, point.rung + 1):
-                if 0 <= rung <= TOP_RUNG and (rung < point.rung or point.rate > self._least_rate):
-                    yield FrontPoint(point.matrix, power_at(rung), accepted=point.accepted)
+            for power_index in (point.power_index - 1, point.power_index + 1):
+                if 0 <= power_index <= LAST_POWER_INDEX and (
+                    power_index < point.power_index or point.rate > self._least_rate
+                ):
+                    yield FrontPoint(point.matrix, power_at(power_index), accepted=point.accepted)
 
     def leads(self, goal: Constraint) -> list[FrontPoint]:
         """Where to begin: the nearest points of the front, and the best of those near the goal.
@@ -123,11 +125,11 @@ class Front:
         return chosen
 
     def _good(self) -> list[int]:
-        """The best of each rung; and the front, which in a gap between two schemes has others."""
+        """Return the best point for each p, and the front, which in a gap has others."""
         best: dict[int, FrontPoint] = {}
         for point in self.points:
-            if point.merit > best.setdefault(point.rung, point).merit:
-                best[point.rung] = point
+            if point.merit > best.setdefault(point.power_index, point).merit:
+                best[point.power_index] = point
         good = set(map(id, [*best.values(), *points_of(self.points)]))
         return [number for number, point in enumerate(self.points) if id(point) in good]
 
@@ -155,4 +157,4 @@ def best_for(goal: Constraint, points: Iterable[FrontPoint]) -> FrontPoint | Non
 
 
 def _are_one(first: FrontPoint, second: FrontPoint) -> bool:
-    return first.rung == second.rung and (abs(first.merit - second.merit) < _SAME)
+    return first.power_index == second.power_index and (abs(first.merit - second.merit) < _SAME)

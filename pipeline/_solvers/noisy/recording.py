@@ -7,10 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._base.errors import HeraldError
-from pipeline._base.limits import MAX_TUNING_PRODUCTS
-from pipeline._base.memory import available_memory
-from pipeline._base.wording import size
 from pipeline._model.imperfections import Detectors, Imperfections, shown_by
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.states import State
@@ -20,7 +16,6 @@ from pipeline._physics.noise.tracing import Program, Recorder, padded, stacked
 from pipeline._physics.noise.trial import trials
 from pipeline._solvers.modes.amplitudes.aims import amplitude_order
 
-_BYTES_A_PRODUCT = 40  # while it is recorded; a worker then needs a quarter of that
 _FEW_STATES = 5000  # are quickly listed; the bound on them is loose for an input of many terms
 _recording = threading.Lock()
 
@@ -52,17 +47,6 @@ def recording_of(problem: Problem, imperfections: Imperfections) -> Recording:
     """The threads of a search share it."""
     with _recording:
         return _record(problem, imperfections)
-
-
-def check_recording(problem: Problem, imperfections: Imperfections) -> None:
-    products = estimated_products(problem, imperfections)
-    if products > MAX_TUNING_PRODUCTS or products * _BYTES_A_PRODUCT > available_memory():
-        raise HeraldError(
-            f"tuning {problem.photons} photons in {problem.modes} modes takes about {products:.0e} "
-            f"products a step and {size(products * _BYTES_A_PRODUCT)} (the limits: "
-            f"{MAX_TUNING_PRODUCTS:.0e}, and the {size(available_memory())} free); list fewer "
-            "patterns in `accept`, leave out --g2, or take a smaller scheme"
-        )
 
 
 def estimated_products(problem: Problem, imperfections: Imperfections) -> int:

@@ -14,7 +14,10 @@ from pipeline._solvers.noisy.front import FrontPoint, power_at
 
 _FROM_OPTIMA = 3  # one run in so many begins at an exact scheme
 _NOISE = 0.01  # takes it off that scheme's symmetry, which may be a saddle under noise
-_RUNGS = 10, 32  # p from 6 to 256. Lower, all runs end at one poor state; higher, they are slow
+_FIRST_POWER_INDICES = (
+    10,
+    32,
+)  # p from 6 to 256. Lower, all runs end at one poor state; higher, they are slow
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread any number of runs evenly over those
 _TEMPERING = 0.3  # β of half the fresh runs, which lets weak readings join
 
@@ -42,7 +45,7 @@ class NoisyStarts:
     def draw(self, run: int) -> tuple[FrontPoint, float, Starts]:
         """The start, its first β, and its kind."""
         rng, optima = np.random.default_rng([self._plan.seed, run]), self._plan.optima
-        power = power_at(round(np.interp(run * _GOLDEN % 1, [0, 1], _RUNGS)))
+        power = power_at(round(np.interp(run * _GOLDEN % 1, [0, 1], _FIRST_POWER_INDICES)))
         noise, (turn, place) = gaussian(rng, *self._shape), divmod(run, _FROM_OPTIMA)
         if optima and not place:  # every other one at the best, and the rest at each in turn
             number = turn // 2 % len(optima) if turn % 2 else 0

@@ -15,9 +15,9 @@ from pipeline._solvers.modes.descent.workspace import chart_for
 from pipeline._solvers.noisy.descent import NoisyDescent, descend
 from pipeline._solvers.noisy.front import (
     FIDELITY,
+    LAST_POWER_INDEX,
     NEITHER,
     RATE,
-    TOP_RUNG,
     Constraint,
     FrontPoint,
     power_at,
@@ -92,14 +92,14 @@ class Tuner:
         return self._settled()
 
     def follow(self, start: FrontPoint) -> FrontPoint:
-        """From a point of another rung."""
+        """From a point of another power_index."""
         self.begin(start)
         return self._settled()
 
     def hold(self, start: FrontPoint, goal: Constraint) -> FrontPoint:
         """With the readings of `start`. It may miss the goal."""
         self._hold(start, goal, _MARGIN)
-        weights, steepest = self.merit.settings[0]["weights"].tolist(), power_at(TOP_RUNG)
+        weights, steepest = self.merit.settings[0]["weights"].tolist(), power_at(LAST_POWER_INDEX)
         return self.point(min(max(weights[FIDELITY] / (weights[RATE] or 1e-300), 1.0), steepest))
 
     def hold_in_place(self, start: FrontPoint, goal: Constraint, rate_weight: float) -> float:
@@ -130,7 +130,7 @@ class Tuner:
             self._descend(*_POLISHING)
             weight = settings["weights"][goal.held]
             miss = min(settings["logs"][goal.held] - level, weight / stiffness)
-            if abs(miss) * unit < _MISS or not self.point(start.power).is_lit():
+            if abs(miss) * unit < _MISS or not self.point(start.power).ever_heralds():
                 break
             settings["weights"][goal.held] = max(weight - stiffness * miss, 0.0)
 

@@ -1,1 +1,1 @@
-"""What came of a search: exact schemes, their optima, and summaries."""
+"""What came of a search, or of the user's own matrix: its scheme, its misses, and its summary."""

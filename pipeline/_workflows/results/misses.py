@@ -1,51 +1,46 @@
 """How near a search came where it found no solution, and whether typed digits are to blame."""
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
 
+from pipeline._model.misses import Miss, accepting_tolerance
 from pipeline._model.problem import Spec
 from pipeline._model.runs import Columns
 from pipeline._model.status import MIN_PROBABILITY, Status
 
-
-@dataclass(frozen=True, slots=True)
-class Miss:
-    """`tolerance` accepts it, and is given only if the rounding of the spec explains it."""
-
-    probability: float
-    infidelity: float
-    tolerance: float | None = None
+_AS_LIKELY = 0.99  # misses within this share of the largest P count as equally likely
+_CLEARLY_LIKELIER = 1.05  # a miss with this factor on the best P is worth telling beside it
 
 
 def nearest_miss(spec: Spec, figures: Columns, status: np.ndarray) -> Miss | None:
-    """The likeliest of the misses that rounding explains, or else the one with the least 1 − F."""
-    probability, infidelity = figures["probability"], figures["infidelity"]
+    """Return the likeliest miss that rounding explains, or else the one with the least 1 − F."""
+    probability = figures["probability"]
+    infidelity = figures["infidelity"]
     missed = (probability >= MIN_PROBABILITY) & (infidelity > spec.problem.tolerance)
+    if not missed.any():
+        return None
     explained = missed & (infidelity <= spec.rounding) & (status != Status.VANISHING)
+    candidates = missed
     if explained.any():
-        likeliest = explained & (probability >= 0.99 * probability[explained].max())
-        run = np.where(likeliest, infidelity, np.inf).argmin()
-        return Miss(float(probability[run]), float(infidelity[run]), accepting(infidelity[run]))
-    run = np.where(missed, infidelity, np.inf).argmin()
-    return Miss(float(probability[run]), float(infidelity[run])) if missed.any() else None
+        candidates = explained & (probability >= _AS_LIKELY * probability[explained].max())
+    run = np.where(candidates, infidelity, np.inf).argmin()
+    tolerance = accepting_tolerance(infidelity[run]) if explained.any() else None
+    return Miss(float(probability[run]), float(infidelity[run]), tolerance)
 
 
 def nearer(first: Miss | None, second: Miss | None) -> Miss | None:
-    def rank(miss: Miss) -> tuple[float, float]:
-        return -float(f"{miss.probability:.1e}") * bool(miss.tolerance), miss.infidelity
+    """Return the one of two misses that `nearest_miss` would prefer."""
 
-    return min(filter(None, (first, second)), key=rank, default=None)
+    def rank(miss: Miss) -> tuple[float, float]:
+        rough_probability = float(f"{miss.probability:.1e}") if miss.tolerance else 0.0
+        return -rough_probability, miss.infidelity
+
+    return min((miss for miss in (first, second) if miss), key=rank, default=None)
 
 
 def worth_telling(miss: Miss | None, best: float) -> Miss | None:
-    """Beside a solution, only a miss that is likelier and that a tolerance would accept."""
-    return (
-        miss if miss and (not best or (miss.tolerance and miss.probability > 1.05 * best)) else None
-    )
-
-
-def accepting(infidelity: float) -> float:
-    """A round tolerance that accepts this 1 − F, with room to spare."""
-    return min(float(f"1e{math.ceil(math.log10(1.2 * infidelity))}"), 0.1)
+    """Return the miss, unless there is a solution and no tolerance would give a likelier one."""
+    if miss is None or not best:
+        return miss
+    if miss.tolerance and miss.probability > _CLEARLY_LIKELIER * best:
+        return miss
+    return None

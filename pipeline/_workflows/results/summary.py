@@ -1,33 +1,25 @@
 """What there is to report about an artifact or an unfinished search."""
 
-import json
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pipeline._base.errors import HeraldError
 from pipeline._files.artifacts import checkpoint
-from pipeline._files.artifacts.layout import empty_table
-from pipeline._files.artifacts.reading import checkpoint_path, is_checkpoint, reading
+from pipeline._files.artifacts.marks import unfinished_search
+from pipeline._files.artifacts.reading import reading
+from pipeline._files.artifacts.tables import empty_table
+from pipeline._model.figures import Figures
 from pipeline._model.header import Header
-from pipeline._model.optima import Optimum, group_optima, simple_fraction
-from pipeline._model.options import Method, Starts
-from pipeline._model.problem import Kind, Problem
-from pipeline._model.runs import Columns
-from pipeline._model.scheme import Pattern, Scheme
-from pipeline._model.states import count_states
-from pipeline._model.status import Status
-from pipeline._physics.fusion import Failure, failures, is_type_one, projection_of
-from pipeline._physics.heralding import answers, row_probabilities
+from pipeline._model.misses import Miss
+from pipeline._model.optima import Optimum, group_optima
+from pipeline._model.options import Method
+from pipeline._model.runs import Columns, count_runs, histories_of, joined_runs
+from pipeline._model.scheme import Realisability, Scheme
 from pipeline._workflows.results.advice import doubts
-from pipeline._workflows.results.misses import Miss
 
-_HISTORIES = 50
-_RUNS_A_CHUNK = 10_000
-_KINDS = [kind.value for kind in Starts]
+_HISTORIES = 50  # runs whose convergence is plotted
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,20 +33,30 @@ class Summary:
     histories: list[np.ndarray] = field(default_factory=list)  # of the first few runs
     scheme: Scheme | None = None
     miss: Miss | None = None
+    realisability: Realisability | None = None  # of the user's own Fock unitary
+    front: list[Figures] = field(default_factory=list)  # of `tune`, by rising fidelity
+    exact: Figures | None = None  # the exact scheme's, under the noise of `tune`
     from_checkpoint: bool = False
-    damage: str = ""  # what is wrong with that
-    front: list[dict[str, Any]] = field(default_factory=list)  # the figures of `tune`
-    exact: dict[str, Any] | None = None  # and those that the exact scheme has under its noise
+    damage: str = ""  # what is wrong with that checkpoint
+
+    @property
+    def finished_runs(self) -> int:
+        """The number of runs that have ended."""
+        return count_runs(self.runs) if self.runs else 0
+
+    @property
+    def shows_refined(self) -> bool:
+        """Whether a run's refined figures stand for it. `merit` is there to show its own."""
+        return bool(self.refined) and self.header.method is not Method.MERIT
 
     @property
     def outcomes(self) -> Columns:
-        """The figures that stand for each run: the refined ones, but `merit` keeps its own."""
-        return (
-            self.refined if self.refined and self.header.method is not Method.MERIT else self.runs
-        )
+        """The figures that stand for each run."""
+        return self.refined if self.shows_refined else self.runs
 
     @property
     def optima(self) -> list[Optimum] | None:
+        """The distinct P of the solutions, the best first; None before `extract`."""
         if not self.refined:
             return None
         solved = self.refined["solution"]
@@ -65,199 +67,66 @@ class Summary:
     def best(self) -> Scheme | None:
         """The scheme, unless a spec shows it to be neither a solution nor tuned."""
         scheme = self.scheme
-        wanted = scheme and (scheme.probability is None or scheme.is_solution or scheme.tuning)
-        return scheme if wanted else None
+        if scheme is None or self.header.spec is None:
+            return scheme
+        return scheme if scheme.is_solution or scheme.tuning else None
 
     @property
     def warnings(self) -> list[str]:
-        """Why the best P may be too low, or runs are missing."""
-        if not (optima := self.optima):
-            return [self.damage] if self.damage else []
-        return doubts(self.header.problem, optima[0], len(self.runs["run"]), self.complete)
+        """Why the best P may be too low, or why runs are missing."""
+        optima = self.optima
+        if optima:
+            return doubts(self.header.problem, optima[0], self.finished_runs, self.complete)
+        return [self.damage] if self.damage else []
 
     @property
     def complete(self) -> bool:
-        every_run = not self.runs or len(self.runs["run"]) == self.header.planned_runs
-        return every_run and not self.from_checkpoint
+        """Whether the search, if there is one, has ended with all its runs."""
+        has_every_run = not self.runs or self.finished_runs == self.header.planned_runs
+        return has_every_run and not self.from_checkpoint
 
 
 def summarise(path: Path) -> Summary:
-    """Of an artifact or a checkpoint. The name of an artifact to come finds its checkpoint."""
-    if not path.exists() and checkpoint_path(path).exists():
-        path = checkpoint_path(path)
-    if is_checkpoint(path) or (path.suffix == ".checkpoint" and path.is_file()):
-        with checkpoint.opened(path) as saved:
-            if saved.header is None:
-                raise HeraldError(f"{path}: the search was stopped before it began; run it again")
-            damage = f"{saved.damage_line()}." if saved.damaged else ""
-            return replace(_of_batches(saved.header, saved.batches()), damage=damage)
+    """Read an artifact or a checkpoint. The name of an artifact to come finds its checkpoint."""
+    log = unfinished_search(path)
+    if log:
+        return _of_checkpoint(log)
     with reading(path) as artifact:
-        runs, extracted, refined = map(artifact.numbers, ("runs", "extracted", "refined"))
-        histories = _histories(next(artifact.batches("runs"), {})) if "runs" in artifact else []
-        miss = artifact.numbers("miss")
-        nearest = Miss(**{name: float(value[0]) for name, value in miss.items()}) if miss else None
-        tables = runs, extracted, refined, histories
-        front, exact = artifact.records("front"), next(iter(artifact.records("exact")), None)
-        return Summary(artifact.header, *tables, artifact.scheme, nearest, front=front, exact=exact)
-
-
-def _of_batches(header: Header, batches: Iterable[Columns]) -> Summary:
-    parts = {
-        name: [empty] for name, empty in empty_table(header, "runs").items() if empty.ndim == 1
-    }
-    histories: list[np.ndarray] = []
-    for batch in batches:
-        histories += _histories(batch)[: _HISTORIES - len(histories)]
-        for name, part in parts.items():
-            part.append(batch[name])
-    runs = {name: np.concatenate(part) for name, part in parts.items()}
-    return Summary(header, runs, histories=histories, from_checkpoint=True)
-
-
-def _histories(batch: Columns) -> list[np.ndarray]:
-    if "history" not in batch:
-        return []
-    return np.split(batch["history"], np.cumsum(batch["history_length"][:_HISTORIES]))[:-1]
-
-
-def as_json(summary: Summary) -> dict[str, Any]:
-    """The report. docs/commands.md gives its keys."""
-    runs = [run for chunk in _run_chunks(summary) for run in chunk]
-    return _without_runs(summary) | {"runs": runs if summary.runs else None}
-
-
-def json_text(summary: Summary) -> Iterator[str]:
-    """The same, in pieces, so that millions of runs need little memory."""
-    yield json.dumps(_without_runs(summary))[:-1] + ', "runs": ' + ("[" if summary.runs else "null")
-    for number, chunk in enumerate(_run_chunks(summary)):
-        yield ", " * bool(number) + json.dumps(chunk)[1:-1]
-    yield "]" * bool(summary.runs) + "}\n"
-
-
-def scheme_json(header: Header, scheme: Scheme) -> dict[str, Any]:
-    return {
-        "probability": scheme.probability,
-        **(parts_of_p(header.problem, scheme.scattering, scheme.patterns) if header.spec else {}),
-        "infidelity": scheme.infidelity,
-        "patterns": list(map(pattern_json, scheme.patterns)),
-        "scattering": _matrix_json(scheme.scattering),
-        "circuit": scheme.circuit and scheme.circuit.to_json(),
-        "closed_form": scheme.closed_form and scheme.closed_form.to_json(),
-        "tuned_for": scheme.tuning and scheme.tuning.imperfections,
-        **(scheme.tuning.figures if scheme.tuning else {}),
-    }
-
-
-def parts_of_p(
-    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
-) -> dict[str, Any]:
-    """What a single P would hide."""
-    if problem.kind is Kind.OPERATION:
-        return {"row_probabilities": row_probabilities(problem, scattering, patterns)}
-    fusion = (
-        {"fusion": _fusion_json(problem, scattering, patterns)}
-        if problem.kind is Kind.FUSION
-        else {}
-    )
-    return answers(patterns) | fusion if problem.kind.gives_answers else {}
-
-
-def _fusion_json(
-    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
-) -> dict[str, Any]:
-    def outcome(each: Pattern | Failure, projection: np.ndarray | None) -> dict[str, Any]:
-        state = None if projection is None else _matrix_json(projection)
-        return {"herald": list(each.herald), "probability": each.probability, "projection": state}
-
-    failed, first = failures(problem, scattering, patterns), is_type_one(problem)
-    return {
-        "type": "I" if first else "II",
-        "successes": [
-            outcome(each, None) | {"parity": each.target}
-            if first
-            else outcome(each, projection_of(each))
-            for each in patterns
-        ],
-        "failures": failed
-        and [
-            outcome(each, each.projection)
-            | {"effect": each.effect.value, "weights": each.weights.tolist()}
-            for each in failed
-        ],
-    }
-
-
-def pattern_json(pattern: Pattern) -> dict[str, Any]:
-    return {
-        "herald": list(pattern.herald),
-        "probability": pattern.probability,
-        "infidelity": pattern.infidelity,
-        "target": pattern.target,
-        "correction": None if pattern.correction is None else _matrix_json(pattern.correction),
-    }
-
-
-def _matrix_json(matrix: np.ndarray) -> dict[str, Any]:
-    return {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()}
-
-
-def _optimum_json(optimum: Optimum) -> dict[str, Any]:
-    figures = {"probability": optimum.probability, "count": optimum.count}
-    kinds = {"starts": optimum.starts} if optimum.starts else {}
-    return figures | {"fraction": simple_fraction(optimum.probability)} | kinds
-
-
-def _without_runs(summary: Summary) -> dict[str, Any]:
-    header, optima = summary.header, summary.optima
-    return {
-        "stage": header.stage,
-        "method": header.method and header.method.value,
-        "problem": {
-            "name": header.name,
-            "modes": header.modes,
-            "photons": header.photons,
-            "fock_states": header.photons and count_states(header.modes, header.photons),
-            "best_known": header.spec and header.spec.best_known,
-            "kind": header.spec and header.problem.kind.value,
-            "remote": header.spec and list(header.problem.remote),
-            "tolerance": header.spec and header.problem.tolerance,
-        },
-        "seed": header.seed,
-        "options": header.options,
-        "seconds": header.seconds,
-        "planned_runs": header.planned_runs or None,
-        "complete": summary.complete if summary.runs else None,
-        "optima": optima and list(map(_optimum_json, optima)),
-        "nearest_miss": summary.miss and asdict(summary.miss),
-        "warnings": summary.warnings,
-        **({"front": summary.front, "exact": summary.exact} if header.stage == "tune" else {}),
-        "best": summary.best and scheme_json(header, summary.best),
-    }
-
-
-def _run_chunks(summary: Summary) -> Iterator[list[dict[str, Any]]]:
-    figures = ("status", "probability", "infidelity")
-    for first in range(0, len(summary.runs.get("run", ())), _RUNS_A_CHUNK):
-        rows = slice(first, first + _RUNS_A_CHUNK)
-        runs = _records(
-            summary.runs, rows, "run", *figures, "residual", "iterations", "degrees_of_freedom"
+        histories = []
+        if artifact.finished_runs:
+            histories = histories_of(next(artifact.batches("runs")), _HISTORIES)
+        return Summary(
+            artifact.header,
+            runs=artifact.numbers("runs"),
+            extracted=artifact.numbers("extracted"),
+            refined=artifact.numbers("refined"),
+            histories=histories,
+            scheme=artifact.scheme,
+            miss=artifact.miss,
+            realisability=artifact.realisability,
+            front=artifact.front,
+            exact=artifact.exact,
         )
-        if "kind" in summary.runs:
-            for run, kind in zip(runs, summary.runs["kind"][rows].tolist(), strict=True):
-                run["start"] = _KINDS[kind]
-        if summary.refined:
-            ended = _records(summary.runs, rows, *figures)
-            refined = _records(summary.refined, rows, *figures, "solution")
-            for run, before, after in zip(runs, ended, refined, strict=True):
-                if summary.outcomes is summary.refined:
-                    run |= {name: after[name] for name in figures}
-                run |= {"unrefined": before, "refined": after}
-        yield runs
 
 
-def _records(table: Columns, rows: slice, *names: str) -> list[dict[str, Any]]:
-    labels = [Status(status).label for status in table["status"][rows].tolist()]
-    values = {name: table[name][rows].tolist() for name in names if name in table}
-    values["status"] = labels
-    columns = (values.get(name, [None] * len(labels)) for name in names)
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+def _of_checkpoint(path: Path) -> Summary:
+    with checkpoint.opened(path) as saved:
+        if saved.header is None:
+            raise HeraldError(f"{path}: the search was stopped before it began; run it again")
+        tables = [_numbers_of(empty_table(saved.header, "runs"))]
+        histories: list[np.ndarray] = []
+        for batch in saved.batches():
+            tables.append(_numbers_of(batch))
+            histories += histories_of(batch, _HISTORIES - len(histories))
+        return Summary(
+            saved.header,
+            runs=joined_runs(tables),
+            histories=histories,
+            from_checkpoint=True,
+            damage=f"{saved.damage_line()}." if saved.damaged else "",
+        )
+
+
+def _numbers_of(table: Columns) -> Columns:
+    """Return the columns that have one number a run, and leave the large ones behind."""
+    return {name: values for name, values in table.items() if values.ndim == 1}

@@ -1,1 +1,1 @@
-"""Many runs: worker pools, the loop that feeds them, and resuming."""
+"""Running any job: the memory guard, worker pools, the loop that feeds them, and resuming."""

@@ -14,10 +14,10 @@ from typing import Any
 
 from pipeline._base.errors import HeraldError
 from pipeline._base.wording import excerpt
-from pipeline._files.artifacts.layout import package_versions
-from pipeline._model.runs import Columns
+from pipeline._files.artifacts.headers import package_versions
+from pipeline._solvers.job import Job
 from pipeline._workflows.running.pools import Pool, wait_until_ready
-from pipeline._workflows.running.runner import Assignment, Job, solve_remotely
+from pipeline._workflows.running.tasks import Task, Timed, perform_remotely
 
 _CONNECT_SECONDS = 10
 # A broken connection is also logged, with a traceback, by whichever background task meets it.
@@ -41,11 +41,11 @@ def release() -> str:
     return f"{package_versions()['fock-herald']} ({digest[:8]})"
 
 
-def serve(wanted: str, batch: bytes | None) -> tuple[Columns, float] | None:
+def serve(wanted: str, batch: bytes | None) -> Timed[Any] | None:
     """What a worker does. Without a batch, it only shows that it could."""
     if wanted != release():
         raise _OtherReleaseError(release())
-    return None if batch is None else solve_remotely(*pickle.loads(batch))
+    return None if batch is None else perform_remotely(*pickle.loads(batch))
 
 
 @contextmanager
@@ -57,7 +57,7 @@ def cluster_pool(job: Job, address: str, note: Callable[[str], None]) -> Iterato
         from distributed import KilledWorker
         from distributed.client import ClosedClientError
 
-        async def fetch(task: Any) -> tuple[Columns, float]:
+        async def fetch(task: Any) -> Timed[Any]:
             try:
                 return await task
             except CancelledError:
@@ -68,9 +68,9 @@ def cluster_pool(job: Job, address: str, note: Callable[[str], None]) -> Iterato
                     "and --resume goes on from them"
                 ) from None
 
-        def submit(starts: Assignment) -> Future[tuple[Columns, float]]:
+        def submit(work: Task[Any]) -> Future[Timed[Any]]:
             # Not `client.get_executor()`: its future never ends if fetching the result fails.
-            names = {"release": release(), "batch": pickle.dumps((job, starts))}
+            names = {"release": release(), "batch": pickle.dumps((job, work))}
             task = client.submit(eval, _TASK, names, key=f"herald-{uuid.uuid4().hex}")
             return asyncio.run_coroutine_threadsafe(fetch(task), client.loop.asyncio_loop)
 

@@ -1,60 +1,59 @@
 """Feeding starts to a pool, and its results to a checkpoint."""
 
+import math
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
 
 import numpy as np
 
 from pipeline._base import interrupts
-from pipeline._base.errors import HeraldError
-from pipeline._base.wording import excerpt
 from pipeline._files.artifacts.checkpoint import Checkpoint
-from pipeline._model.header import Header
 from pipeline._model.runs import Columns
-from pipeline._workflows.running.pools import Pool
-from pipeline._workflows.running.runner import Assignment
+from pipeline._solvers.job import Assignment, Demand, Job
+from pipeline._workflows.running.pools import POLL_SECONDS, Pool
+from pipeline._workflows.running.tasks import RunBatch, Timed
 
 _BATCH_SECONDS = 0.25  # long enough to hide the cost of a batch, short enough to lose little
 _BATCH_BYTES = 2**22
-# A batch is at most this many times the runs that have been timed. With several patterns, one run
-# in twenty can take a thousand times as long as the others, so the pace is learnt slowly.
-_GROWTH, _WARY_GROWTH = 16, 0.5
+_BATCHES_A_WORKER = 2  # in flight: one to work on, and one that waits
+_GROWTH = 16  # a batch is at most this many times the runs that have been timed
+_WARY_GROWTH = 0.5  # where one run in twenty can take a thousand times as long as the others
 _SAFE_SECONDS = 0.04  # a batch that should take no longer is short enough even with such runs
+
+Assign = Callable[[range], Assignment]  # gives a worker the starts of these runs
 
 
 def drive(
-    header: Header,
-    assignment: Callable[[range], Assignment],
-    pool: Pool,
-    checkpoint: Checkpoint,
-    deadline: float,
+    job: Job, runs: int, assign: Assign, pool: Pool, checkpoint: Checkpoint, deadline: float
 ) -> Generator[Columns, None, None]:
     """Do the runs that the checkpoint lacks, until the `time.monotonic` deadline, and yield them.
 
-    Only two batches a worker are ever in flight, so memory does not grow with the search.
+    Only a few batches are ever in flight, so memory does not grow with the search.
     """
-    todo = deque(checkpoint.missing(header.planned_runs))
-    pending: dict[Future[tuple[Columns, float]], range] = {}
-    sizer, earlier, began = _Sizer(header), checkpoint.seconds, None
+    todo = deque(checkpoint.missing(runs))
+    pending: dict[Future[Timed[Columns]], range] = {}
+    sizer = _BatchSizer(job.demand())
+    earlier_seconds = checkpoint.seconds
+    began = None
     try:
-        with losses_named(pool):
+        with pool.losses_named():
             while (todo or pending) and time.monotonic() < deadline:
-                while todo and len(pending) < 2 * pool.size():
-                    share = -(-sum(map(len, todo)) // pool.size())
-                    runs = _take(todo, min(sizer.size, share))
-                    pending[pool.submit(assignment(runs))] = runs
-                wait(pending, timeout=0.1, return_when=FIRST_COMPLETED)
+                while todo and len(pending) < _BATCHES_A_WORKER * pool.size():
+                    fair_share = math.ceil(sum(map(len, todo)) / pool.size())
+                    numbers = _take(todo, min(sizer.size, fair_share))
+                    pending[pool.submit(RunBatch(assign(numbers)))] = numbers
+                wait(pending, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED)
                 for future in [future for future in pending if future.done()]:
-                    runs, (columns, seconds) = pending.pop(future), future.result()
-                    # The clock starts with the first batch, which leaves start-up out.
-                    began = began or time.monotonic() - seconds
-                    checkpoint.seconds = earlier + time.monotonic() - began
-                    checkpoint.add(columns | {"run": np.arange(runs.start, runs.stop)})
-                    sizer.add(len(runs), seconds)
-                    yield columns
+                    numbers = pending.pop(future)
+                    batch = future.result()
+                    if began is None:  # the clock starts with the first batch, after start-up
+                        began = time.monotonic() - batch.seconds
+                    checkpoint.seconds = earlier_seconds + time.monotonic() - began
+                    checkpoint.add(batch.result | {"run": np.arange(numbers.start, numbers.stop)})
+                    sizer.add(len(numbers), batch.seconds)
+                    yield batch.result
                 checkpoint.commit(only_if_due=True)
                 interrupts.check()
     finally:
@@ -62,36 +61,27 @@ def drive(
             checkpoint.commit()
 
 
-@contextmanager
-def losses_named(pool: Pool) -> Iterator[None]:
-    try:
-        yield
-    except pool.failures as error:
-        interrupts.check()
-        raise HeraldError(
-            f"the workers were lost ({excerpt(error, 80) or type(error).__name__}); the finished "
-            "runs are saved, and --resume goes on from them"
-        ) from None
-
-
-class _Sizer:
+class _BatchSizer:
     """How many runs make a batch, by the mean time of all so far."""
 
-    def __init__(self, header: Header) -> None:
-        assert header.method is not None
-        problem, self.size, self._runs, self._seconds = header.problem, 1, 0, 1e-6
-        side = problem.fock_states if header.method.in_fock_space else problem.modes
-        self._largest = _BATCH_BYTES / (16 * side**2)
-        self._growth = _WARY_GROWTH if len(problem.patterns) > 1 else _GROWTH
+    def __init__(self, demand: Demand) -> None:
+        self.size = 1
+        self._runs = 0
+        self._seconds = 1e-6  # never zero, since it divides
+        self._largest = _BATCH_BYTES / demand.matrix_bytes
+        self._least_growth = _WARY_GROWTH if demand.uneven_runs else _GROWTH
 
     def add(self, runs: int, seconds: float) -> None:
-        self._runs, self._seconds = self._runs + runs, self._seconds + seconds
-        growth = max(self._growth, min(_SAFE_SECONDS / self._seconds, _GROWTH))
+        """Take in the time of a finished batch."""
+        self._runs += runs
+        self._seconds += seconds
+        growth = max(self._least_growth, min(_SAFE_SECONDS / self._seconds, _GROWTH))
         wanted = self._runs * min(growth, _BATCH_SECONDS / self._seconds)
         self.size = max(int(min(wanted, self._largest)), 1)
 
 
 def _take(todo: deque[range], count: int) -> range:
+    """Remove up to `count` consecutive runs from the front of those to do, and return them."""
     runs = todo.popleft()
     if len(runs) > count:
         todo.appendleft(runs[count:])

@@ -1,46 +1,66 @@
-"""Refusing a search that would not fit into the memory or onto the disk."""
+"""Refusing a job that would not fit into the memory or onto the disk, before it begins."""
 
 import shutil
 from pathlib import Path
+
+import loky
 
 from pipeline._base.errors import HeraldError
 from pipeline._base.limits import MAX_RUNS
 from pipeline._base.memory import available_memory
 from pipeline._base.wording import size
-from pipeline._model.options import Method
-from pipeline._model.problem import Problem
-from pipeline._model.sizes import check_fock_space, fock_bytes
-from pipeline._solvers.modes.memory import mode_bytes
+from pipeline._solvers.job import Job
+
+_MAX_WORKERS = 1024
+_BYTES_BESIDE_A_MATRIX = 200  # a run's figures and its history, as a rule
 
 
-def workers_that_fit(problem: Problem, method: Method) -> int:
-    """How many workers the free memory holds. Refuses a problem for which it is not even one."""
-    if method.in_fock_space:
-        check_fock_space(problem.modes, problem.photons, "use --method direct")
-        needed = fock_bytes(problem.modes, problem.photons) + 128 * problem.count_outcomes() ** 2
-    else:
-        needed = mode_bytes(problem)
-    if needed > available_memory():
+def workers_that_fit(job: Job) -> int:
+    """Return how many workers the free memory holds. Refuse a job for which it is not even one."""
+    demand = job.demand()
+    free = available_memory()
+    needed = demand.shared_bytes + demand.worker_bytes
+    if needed > free:
         raise HeraldError(
-            f"one {method} run needs about {size(needed)} of memory, and "
-            f"{size(available_memory())} is free; use fewer photons or modes, or a larger machine"
+            f"one {job.name} run needs about {size(needed)} of memory, and {size(free)} is free; "
+            "use fewer photons or modes, or a larger machine"
         )
-    return available_memory() // needed
+    return (free - demand.shared_bytes) // demand.worker_bytes
 
 
-def check_runs(problem: Problem, method: Method, runs: int, folder: Path, copies: int) -> None:
+def count_workers(job: Job, wanted: int | None, runs: int) -> int:
+    """Return as many workers as were asked for; by default one a core, as far as memory goes."""
+    fitting = workers_that_fit(job)
+    if wanted is None:
+        return min(loky.cpu_count(), fitting, runs)
+    if not 1 <= wanted <= _MAX_WORKERS:
+        raise HeraldError(f"--workers is {wanted}; give 1 to {_MAX_WORKERS}")
+    if min(wanted, runs) > fitting:
+        raise HeraldError(
+            f"{wanted} workers do not fit into the free memory; --workers {fitting} do"
+        )
+    return min(wanted, runs)
+
+
+def check_runs(job: Job, runs: int, folder: Path, copies: int) -> None:
     """Refuse a search whose matrices, stored `copies` times, would not fit into `folder`."""
     if runs < 1:
         raise HeraldError(f"--runs is {runs}; give at least 1")
-    if runs > MAX_RUNS and not copies:
-        raise HeraldError(f"--runs is {runs:,}; give at most {MAX_RUNS:,}")
-    side = problem.fock_states if method.in_fock_space else problem.modes
-    each = copies * (16 * side**2 + 200)
+    if not copies:
+        if runs > MAX_RUNS:
+            raise HeraldError(f"--runs is {runs:,}; give at most {MAX_RUNS:,}")
+        return
+    demand = job.demand()
+    bytes_a_run = copies * (demand.matrix_bytes + _BYTES_BESIDE_A_MATRIX)
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     free = shutil.disk_usage(existing).free
-    if runs > MAX_RUNS or runs * each > free:
-        raise HeraldError(
-            f"{runs:,} runs need about {size(runs * each)} of disk (the limits: {MAX_RUNS:,} runs, "
-            f"and the {size(free)} free in {existing}); at most {min(MAX_RUNS, free // each):,} "
-            "runs would fit" + (", or far more with --method direct" * method.in_fock_space)
-        )
+    fitting = min(MAX_RUNS, free // bytes_a_run)
+    if runs <= fitting:
+        return
+    message = (
+        f"{runs:,} runs need about {size(runs * bytes_a_run)} of disk (the limits: {MAX_RUNS:,} "
+        f"runs, and the {size(free)} free in {existing}); at most {fitting:,} runs would fit"
+    )
+    if demand.smaller_on_disk:
+        message += f", or far more with {demand.smaller_on_disk}"
+    raise HeraldError(message)

@@ -1,11 +1,11 @@
-"""Where batches run: in threads, in processes, or on a Dask cluster."""
+"""Where tasks run on this machine: in threads, or in processes."""
 
 import os
 import queue
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -16,83 +16,92 @@ from threadpoolctl import threadpool_limits
 
 from pipeline._base import interrupts
 from pipeline._base.errors import HeraldError
-from pipeline._model.options import Method
-from pipeline._model.problem import Problem
-from pipeline._workflows.running.guard import workers_that_fit
-from pipeline._workflows.running.runner import (
-    Assignment,
-    Job,
-    ModeRunner,
-    Results,
-    TuningRunner,
-    solve_remotely,
-    threaded_runner,
-    timed,
-)
+from pipeline._base.wording import excerpt
+from pipeline._solvers.job import Job, Runner
+from pipeline._workflows.running.tasks import Task, Timed, get_ready, perform, perform_remotely
 
-_MAX_WORKERS = 1024
+POLL_SECONDS = 0.1  # between two looks for an interrupt, while waiting for workers
+_ORPHAN_SECONDS = 0.2  # between a worker's two looks for its parent
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
+Submit = Callable[[Task[Any]], Future[Timed[Any]]]
+
 
 @dataclass(frozen=True, slots=True)
 class Pool:
-    """`submit` starts a batch. `size` is the number of workers now, which a cluster can change."""
+    """Workers that have a job's runner."""
 
-    submit: Callable[[Assignment], Future[tuple[Results, float]]]
-    size: Callable[[], int]
+    submit: Submit
+    size: Callable[[], int]  # the number of workers now, which a cluster can change
     failures: tuple[type[BaseException], ...] = ()  # what a future raises when workers are lost
 
+    def results(self, tasks: Iterable[Task[Any]]) -> list[Any]:
+        """Do all these tasks, and return their results in the same order."""
+        with self.losses_named():
+            futures = [self.submit(task) for task in tasks]
+            try:
+                _wait_for_all(futures)
+                return [future.result().result for future in futures]
+            finally:
+                for future in futures:
+                    future.cancel()
 
-def count_workers(problem: Problem, method: Method, wanted: int | None, runs: int) -> int:
-    """As many as were asked for; by default one a core, as far as the memory goes."""
-    fitting = workers_that_fit(problem, method)
-    if wanted is None:
-        return min(loky.cpu_count(), fitting, runs)
-    if not 1 <= wanted <= _MAX_WORKERS:
-        raise HeraldError(f"--workers is {wanted}; give 1 to {_MAX_WORKERS}")
-    if min(wanted, runs) > fitting:
-        raise HeraldError(
-            f"{wanted} workers do not fit into the free memory; --workers {fitting} do"
-        )
-    return min(wanted, runs)
-
-
-def wait_until_ready(submit: Callable[[Assignment], Future[Any]], workers: int) -> None:
-    """Let workers in other processes start up and compile, so that no time limit includes that."""
-    pending = {submit({}) for _ in range(workers)}
-    while pending := wait(pending, timeout=0.1).not_done:
-        interrupts.check()
+    @contextmanager
+    def losses_named(self) -> Iterator[None]:
+        """Turn the loss of the workers inside the block into one line for the user."""
+        try:
+            yield
+        except self.failures as error:
+            interrupts.check()
+            raise HeraldError(
+                f"the workers were lost ({excerpt(error, 80) or type(error).__name__}); the "
+                "finished runs are saved, and --resume goes on from them"
+            ) from None
 
 
 def local_pool(job: Job, workers: int) -> AbstractContextManager[Pool]:
-    """Mode-space runs seldom take the GIL, so threads do. Fock-space runs need processes."""
-    return _processes(job, workers) if job.method.in_fock_space else _threads(job, workers)
+    """Start threads or, for a job whose runs hold the GIL, processes."""
+    if job.demand().needs_processes:
+        return _processes(job, workers)
+    return _threads(job, workers)
+
+
+def wait_until_ready(submit: Submit, workers: int) -> None:
+    """Let workers in other processes start up and compile, so that no time limit includes that."""
+    _wait_for_all([submit(get_ready) for _ in range(workers)])
+
+
+def _wait_for_all(futures: list[Future[Any]]) -> None:
+    while wait(futures, timeout=POLL_SECONDS).not_done:
+        interrupts.check()
 
 
 @contextmanager
 def _threads(job: Job, workers: int) -> Iterator[Pool]:
-    """The first runner compiles. Any other is built by its thread, while the search goes on."""
-    runners, stopping = [threaded_runner(job)], threading.Event()
-    idle: queue.SimpleQueue[ModeRunner | TuningRunner] = queue.SimpleQueue()
+    """Start threads. The first runner compiles; any other is built while the search goes on."""
+    runners = [job.new_runner()]
+    idle: queue.SimpleQueue[Runner] = queue.SimpleQueue()
     idle.put(runners[0])
+    stopping = threading.Event()
 
-    def task(starts: Assignment) -> tuple[Results, float]:
+    def with_a_runner(task: Task[Any]) -> Timed[Any]:
         try:
             runner = idle.get_nowait()
         except queue.Empty:
-            runners.append(runner := threaded_runner(job))
+            runner = job.new_runner()
+            runners.append(runner)
         if stopping.is_set():
             runner.stop()
         try:
-            return timed(runner, starts)
+            return perform(runner, task)
         finally:
             idle.put(runner)
 
     with threadpool_limits(1), ThreadPoolExecutor(workers) as executor:
         try:
-            yield Pool(lambda starts: executor.submit(task, starts), lambda: workers)
+            yield Pool(lambda task: executor.submit(with_a_runner, task), lambda: workers)
         finally:
             stopping.set()
             for runner in runners:
@@ -101,16 +110,14 @@ def _threads(job: Job, workers: int) -> Iterator[Pool]:
 
 @contextmanager
 def _processes(job: Job, workers: int) -> Iterator[Pool]:
-    from pipeline._solvers.fock.space import FockSpace
-
-    FockSpace.load_kernels()  # compiled here, once, so that the workers find them cached
+    job.load_kernels()
     executor = loky.ProcessPoolExecutor(
-        workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        workers, initializer=follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
 
-    def submit(starts: Assignment) -> Future[tuple[Results, float]]:
+    def submit(task: Task[Any]) -> Future[Timed[Any]]:
         with _interrupts_blocked():  # workers are born here, and inherit the block
-            return executor.submit(solve_remotely, job, starts)
+            return executor.submit(perform_remotely, job, task)
 
     try:
         wait_until_ready(submit, workers)
@@ -131,12 +138,12 @@ def _interrupts_blocked() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it when it is killed."""
+def follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent process, and do not outlive it when it is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.2)
+            time.sleep(_ORPHAN_SECONDS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

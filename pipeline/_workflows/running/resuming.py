@@ -1,73 +1,100 @@
 """Going on with a search, and making sure that it is the same one."""
 
-import hashlib
-import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from enum import Enum, auto
 from pathlib import Path
 
 import numpy as np
 
 from pipeline._base.errors import HeraldError
-from pipeline._files.artifacts.checkpoint import Checkpoint, mend, opened
-from pipeline._files.artifacts.reading import Artifact, checkpoint_path, is_hdf5, reading
+from pipeline._base.progress import Note
+from pipeline._base.wording import flag
+from pipeline._files.artifacts.checkpoint import Checkpoint, mend, opened, put_aside
+from pipeline._files.artifacts.marks import checkpoint_path, is_hdf5
+from pipeline._files.artifacts.migrations import default_starts_of
+from pipeline._files.artifacts.options import options_json
+from pipeline._files.artifacts.reading import reading
 from pipeline._files.disk.locks import check_locks
 from pipeline._files.disk.writing import keep_copy
-from pipeline._model.header import SEARCHES, Header
+from pipeline._model.header import Header, Stage
 from pipeline._model.options import Starts
+from pipeline._model.runs import select_runs
+
+_DECIDING_STAGES = (Stage.INIT, Stage.OPTIMIZE, Stage.TUNE)
+# These do not decide which runs are made: the first three choose among the runs of `tune`.
+_NOT_DECIDING = ("fidelity", "heralds", "rate", "drawing")
+
+
+class Earlier(Enum):
+    """What `--resume` finds of this very search in the artifact at its destination."""
+
+    NOTHING = auto()
+    STOPPED_EARLY = auto()  # by a time limit
+    FINISHED = auto()
 
 
 @dataclass(frozen=True, slots=True)
-class Earlier:
-    """What `--resume` finds of this very search in the artifact at its destination."""
+class _Saved:
+    """The search in an artifact."""
 
-    stopped_early: bool  # by a time limit
-    is_finished: bool
+    header: Header
+    lacks_runs: bool
 
 
 def earlier_search(destination: Path, wanted: Header) -> Earlier:
-    """What there is to go on from. Refuses to mix the runs of two searches."""
-    saved, stopped_early = _saved_search(destination)
-    interrupted = _interrupted_search(destination)
-    unfinished = interrupted or (saved if stopped_early else None)
-    if unfinished and (cause := _difference(unfinished, wanted)):
+    """Find what there is to go on from. Refuse to mix the runs of two searches."""
+    saved = _saved_search(destination)
+    unfinished = _interrupted_search(destination)
+    was_interrupted = unfinished is not None
+    if unfinished is None and saved and saved.lacks_runs:
+        unfinished = saved.header
+    cause = unfinished and _difference(unfinished, wanted)
+    if cause:
         raise HeraldError(
             f"{destination}: the unfinished search there was made with {cause}; give the same "
             "input and options, or leave out --resume to start again"
         )
-    same = saved is not None and not _difference(saved, wanted)
-    whole = saved is not None and saved.spec == wanted.spec and not (stopped_early or interrupted)
-    return Earlier(same and stopped_early, same and whole)
+    if saved is None or _difference(saved.header, wanted):
+        return Earlier.NOTHING
+    if saved.lacks_runs:
+        return Earlier.STOPPED_EARLY
+    if saved.header.spec == wanted.spec and not was_interrupted:
+        return Earlier.FINISHED
+    return Earlier.NOTHING
 
 
-def predates_mixed_starts(destination: Path) -> bool:
-    """Whether the search there is of format 1, whose default was generic starts."""
-    header = _interrupted_search(destination) or _saved_search(destination)[0]
-    return header is not None and "starts" not in header.options.get("init", ["starts"])
+def starts_to_resume(destination: Path) -> Starts | None:
+    """Return the kind of start that the search there had by default, if today's is another."""
+    header = _interrupted_search(destination)
+    if header is None:
+        saved = _saved_search(destination)
+        header = saved.header if saved else None
+    return default_starts_of(header) if header else None
 
 
 @contextmanager
 def checkpoint_for(
-    destination: Path, header: Header, earlier: Earlier | None, note: Callable[[str], None]
+    destination: Path, header: Header, earlier: Earlier | None, note: Note
 ) -> Iterator[Checkpoint]:
-    """The checkpoint, deleted if the block ends well. Without `earlier`, it starts empty."""
+    """Open a search's checkpoint, and delete it if the block ends well.
+
+    `earlier` is None without --resume. The checkpoint then starts empty.
+    """
     path = checkpoint_path(destination)
     check_locks()
-    if earlier is None and path.exists():
-        _put_aside(path)
+    if path.exists() and earlier is None:
+        put_aside(path)
         note(f"starting again, as there is no --resume; the unfinished search is now {path}.old")
     elif path.exists():
         mend(path, note)
     with opened(path, to_write=True) as checkpoint:
         if checkpoint.header is None:
-            if earlier and not earlier.stopped_early:
-                note("there is no unfinished search to resume; starting from the first run")
-                if destination.exists():  # who asks to resume does not expect to lose a file
-                    aside = keep_copy(destination, "old")
-                    note(f"{destination} does not hold this search; it is kept as {aside}")
+            if earlier is Earlier.NOTHING:
+                _note_fresh_start(destination, note)
             checkpoint.begin(header)
-        if earlier and earlier.stopped_early:
+        if earlier in (Earlier.STOPPED_EARLY, Earlier.FINISHED):
             _take_runs(destination, checkpoint)
         checkpoint.commit()
         try:
@@ -79,45 +106,35 @@ def checkpoint_for(
     path.unlink()
 
 
-def digest_of_starts(artifact: Artifact) -> str:
-    names = sorted(set(artifact.file["starts"]) & {"scattering", "unitary", "variation"})
-    digests = {name: hashlib.sha256() for name in names}
-    for columns in artifact.batches("starts"):
-        for name, digest in digests.items():
-            digest.update(columns[name].data)
-    return hashlib.sha256(b"".join(digest.digest() for digest in digests.values())).hexdigest()
+def _note_fresh_start(destination: Path, note: Note) -> None:
+    note("there is no unfinished search to resume; starting from the first run")
+    if destination.exists():  # who asks to resume does not expect to lose a file
+        aside = keep_copy(destination, "old")
+        note(f"{destination} does not hold this search; it is kept as {aside}")
 
 
 def _interrupted_search(destination: Path) -> Header | None:
+    """Return the header of the checkpoint beside the destination, if there is one."""
     if not checkpoint_path(destination).exists():
         return None
     with opened(checkpoint_path(destination)) as checkpoint:
         return checkpoint.header
 
 
-def _saved_search(destination: Path) -> tuple[Header | None, bool]:
-    """The header of the search there, and whether runs are missing from it."""
+def _saved_search(destination: Path) -> _Saved | None:
+    """Return the search in the artifact at the destination, if that holds one."""
     if not is_hdf5(destination):
-        return None, False
+        return None
     try:
         with reading(destination) as artifact:
-            if artifact.header.stage not in SEARCHES:
-                return None, False
-            return artifact.header, artifact.finished_runs < artifact.header.planned_runs
+            header = artifact.header
+            if not header.stage.has_checkpoint:
+                return None
+            return _Saved(header, artifact.finished_runs < header.planned_runs)
     except HeraldError as error:
         raise HeraldError(
             f"{error}. --resume replaces no file that it cannot read: move it away to go on"
         ) from None
-
-
-def _put_aside(checkpoint: Path) -> None:
-    # A checkpoint of format 1 is an SQLite database, whose journal must travel with it.
-    for ending in ("", "-journal"):
-        old, aside = Path(f"{checkpoint}{ending}"), Path(f"{checkpoint}.old{ending}")
-        if old.exists():
-            old.replace(aside)
-        else:
-            aside.unlink(missing_ok=True)
 
 
 def _take_runs(source: Path, checkpoint: Checkpoint) -> None:
@@ -128,36 +145,37 @@ def _take_runs(source: Path, checkpoint: Checkpoint) -> None:
             lacking[gap.start : gap.stop] = True
         checkpoint.seconds = max(checkpoint.seconds, artifact.header.seconds or 0.0)
         for columns in artifact.batches("runs"):
-            if (wanted := lacking[columns["run"]]).any():
-                entries = np.repeat(wanted, columns.get("history_length", 0))
-                checkpoint.add(
-                    {k: v[entries if k == "history" else wanted] for k, v in columns.items()}
-                )
-
-
-def _options(header: Header, stage: str) -> dict[str, object]:
-    """Format 1 had only generic starts, and did not say so."""
-    return ({"starts": Starts.GENERIC.value} if stage == "init" else {}) | header.options[stage]
+            wanted = lacking[columns["run"]]
+            if wanted.any():
+                checkpoint.add(select_runs(columns, wanted))
 
 
 def _difference(saved: Header, wanted: Header) -> str | None:
-    """The first thing that makes `wanted` another search."""
+    """Name the first thing that makes `wanted` another search than `saved`, if anything does."""
     if saved.problem != wanted.problem:
         return "another problem"
     if saved.stage != wanted.stage:
         return f"`herald {saved.stage}`"
-    # Before format 3 there was no --from, and the same options drew other starts than today.
-    redrawn = "from" in wanted.options.get("init", ()) and "from" not in saved.options["init"]
-    for stage in filter(wanted.options.__contains__, ("init", *SEARCHES)):
-        for key, value in json.loads(json.dumps(wanted.options[stage])).items():
-            if (before := _options(saved, stage).get(key)) == value:
+    saved_options = options_json(saved.history)
+    wanted_options = options_json(wanted.history)
+    for stage in _DECIDING_STAGES:
+        for key, now in wanted_options.get(stage, {}).items():
+            before = saved_options.get(stage, {}).get(key)
+            if before == now or key in _NOT_DECIDING:
                 continue
             if key == "from":
                 return "another scheme for --from" if before else "no --from"
             if key == "optima":
                 return "other exact schemes"
-            if (stage, key) != ("optimize", "starts"):
-                return f"--{key.replace('_', '-')} {before}, not {value}"
-            if not redrawn:
+            if (stage, key) != (Stage.OPTIMIZE, "starts"):
+                return f"--{flag(key)} {before}, not {now}"
+            if not _was_drawn_differently(saved, wanted):
                 return "other starts"
     return None
+
+
+def _was_drawn_differently(saved: Header, wanted: Header) -> bool:
+    """Tell whether an earlier release drew the saved starts, so that their digest must differ."""
+    before = saved.history.init
+    now = wanted.history.init
+    return before is not None and now is not None and before.drawing < now.drawing

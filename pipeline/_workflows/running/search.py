@@ -1,85 +1,75 @@
-"""A whole search, from its starts to its artifact, and what it says on the way."""
+"""The runs of any job, from its first start to a full checkpoint, and what is said on the way."""
 
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline._base.progress import Progress
 from pipeline._base.wording import counted
 from pipeline._files.artifacts.checkpoint import Checkpoint
-from pipeline._files.artifacts.reading import Artifact
 from pipeline._files.disk.writing import locked
-from pipeline._model.options import SolverOptions, idle_options, with_defaults
-from pipeline._solvers.modes.starts.recipe import Recipe
-from pipeline._workflows.planning import choose_solver, search_header
-from pipeline._workflows.running.driver import drive
-from pipeline._workflows.running.guard import check_runs
+from pipeline._model.header import Header
+from pipeline._model.runs import count_runs
+from pipeline._solvers.job import Job
+from pipeline._workflows.running.driver import Assign, drive
 from pipeline._workflows.running.pools import Pool
-from pipeline._workflows.running.resuming import checkpoint_for, digest_of_starts, earlier_search
-from pipeline._workflows.running.runner import Assignment, Job
+from pipeline._workflows.running.resuming import checkpoint_for, earlier_search
 from pipeline._workflows.running.settings import Running
-from pipeline._workflows.running.tally import Tally
 
 
-def search(
-    starts: Artifact,
-    path: Path,
-    method: str | None,
-    options: SolverOptions | None,
-    running: Running,
-    progress: Progress,
-) -> None:
-    """Finished runs go to a checkpoint, which becomes the artifact at `path` in the end."""
-    solver, runs = choose_solver(starts.header, method), starts.header.planned_runs
-    recipe = None if "starts" in starts else Recipe.of(starts)
-    job = Job(starts.header.local, solver, with_defaults(options, solver), recipe)
-    header = search_header(
-        starts.header, solver, options, None if recipe else digest_of_starts(starts)
-    )
-    if not running.scheduler:
-        running.check(job.problem, solver, runs)
-    check_runs(job.problem, solver, runs, path.parent, copies=running.copies(2))
-    if idle := idle_options(job.options, solver):
-        progress.say(f"{solver} does not use {', '.join(idle)}")
+@dataclass(frozen=True, slots=True)
+class Search:
+    """A search whose runs have ended, or whose time is up."""
 
-    with locked(path), ExitStack() as saving:
-        earlier = earlier_search(path, header) if running.resume else None
-        if earlier and earlier.is_finished:
-            progress.say("every run has finished already")
-            return
-        with ExitStack() as working:
-            with progress.compiling():
-                pool = working.enter_context(running.pool(job, runs, progress.say))
-            checkpoint = saving.enter_context(checkpoint_for(path, header, earlier, progress.say))
-            _follow(starts, job, pool, checkpoint, running, progress)
-        checkpoint.write_artifact(path)
+    checkpoint: Checkpoint  # has the runs
+    pool: Pool  # takes further tasks, until the workers are dismissed
+    deadline: float  # by `time.monotonic`
+    dismiss_workers: Callable[[], None]
 
 
-def _follow(
-    starts: Artifact,
+@contextmanager
+def searched(
     job: Job,
-    pool: Pool,
-    checkpoint: Checkpoint,
+    header: Header,
+    path: Path,
     running: Running,
     progress: Progress,
-) -> None:
-    runs, tally = starts.header.planned_runs, Tally(job)
+    assign: Assign = lambda numbers: numbers,
+) -> Iterator[Search]:
+    """Do a job's runs. The block is to write the artifact at `path`; then the checkpoint goes.
+
+    By default the workers draw their own starts.
+    """
+    with locked(path), ExitStack() as saving, ExitStack() as working:
+        earlier = earlier_search(path, header) if running.resume else None
+        with progress.compiling():
+            pool = working.enter_context(running.pool(job, header.planned_runs, progress.say))
+        checkpoint = saving.enter_context(checkpoint_for(path, header, earlier, progress.say))
+        search = Search(checkpoint, pool, running.deadline(), working.close)
+        _do_runs(job, header.planned_runs, assign, search, progress)
+        yield search
+
+
+def _do_runs(job: Job, runs: int, assign: Assign, search: Search, progress: Progress) -> None:
+    """Do the runs that the checkpoint lacks, and tell of them."""
+    checkpoint = search.checkpoint
+    tally = job.new_tally()
     for columns in checkpoint.batches():
         tally.add(columns)
-    if tally.done:
-        progress.say(f"resuming after {tally.done:,} of {counted(runs, 'run')}")
-    deadline = running.deadline()
+    done = checkpoint.finished_runs
+    if done:
+        progress.say(f"resuming after {done:,} of {counted(runs, 'run')}")
 
-    def assignment(runs: range) -> Assignment:
-        return starts.rows("starts", runs.start, runs.stop) if "starts" in starts else runs
-
-    batches = drive(starts.header, assignment, pool, checkpoint, deadline)
-    with progress.following(runs, done=tally.done, deadline=deadline) as update, closing(batches):
+    batches = drive(job, runs, assign, search.pool, checkpoint, search.deadline)
+    with progress.following(runs, done=done, deadline=search.deadline) as update, closing(batches):
         for columns in batches:
+            done += count_runs(columns)
             tally.add(columns)
-            update(tally.done, tally.remark())
-    if tally.done < runs:
-        progress.say(f"the time limit came after {tally.done:,} of {runs:,} runs; --resume goes on")
-    figure = f", best P {tally.best:.6g} before `extract`" if tally.best else ""
-    progress.say(
-        f"{counted(tally.done, 'run')} of {job.method} in {checkpoint.seconds:.3g} s{figure}"
-    )
+            update(done, tally.remark())
+
+    if done < runs:
+        progress.say(f"the time limit came after {done:,} of {runs:,} runs; --resume goes on")
+    line = f"{counted(done, 'run')} of {job.name} in {checkpoint.seconds:.3g} s"
+    conclusion = tally.conclusion()
+    progress.say(f"{line}, {conclusion}" if conclusion else line)

@@ -2,20 +2,21 @@
 
 import math
 import time
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from pipeline._base.errors import HeraldError
-from pipeline._model.options import Method
-from pipeline._model.problem import Problem
+from pipeline._base.progress import Note
+from pipeline._solvers.job import Job
 from pipeline._workflows.running.cluster import check_scheduler, cluster_pool
-from pipeline._workflows.running.pools import Pool, count_workers, local_pool
-from pipeline._workflows.running.runner import Job
+from pipeline._workflows.running.guard import count_workers
+from pipeline._workflows.running.pools import Pool, local_pool
 
 
 @dataclass(frozen=True, slots=True)
 class Running:
+    """The options --workers, --resume, --time-limit and --scheduler."""
+
     workers: int | None
     resume: bool
     time_limit: float | None
@@ -27,28 +28,27 @@ class Running:
                 f"--time-limit is {self.time_limit}; give a number of seconds, 0 or more"
             )
 
-    def check(self, problem: Problem, method: Method, runs: int) -> None:
+    def check(self, job: Job, runs: int) -> None:
         """Refuse now, before any file changes, what starting the workers would refuse."""
         if self.scheduler:
             check_scheduler(self.scheduler)
         else:
-            count_workers(problem, method, self.workers, runs)
+            count_workers(job, self.workers, runs)
 
-    def pool(
-        self, job: Job, runs: int, note: Callable[[str], None]
-    ) -> AbstractContextManager[Pool]:
-        """Workers that have compiled what the job needs."""
+    def pool(self, job: Job, runs: int, note: Note) -> AbstractContextManager[Pool]:
+        """Start workers, and have them compile what the job needs."""
         if self.scheduler:
             return cluster_pool(job, self.scheduler, note)
-        return local_pool(job, count_workers(job.problem, job.method, self.workers, runs))
+        return local_pool(job, count_workers(job, self.workers, runs))
 
     def copies(self, files: int) -> int:
-        """How many of the files that hold every run must fit on the disk from the outset.
-
-        With a time limit, --runs is only an upper bound.
-        """
-        return 0 if self.time_limit is not None else 1 if self.resume else files
+        """Return how many of the `files` that hold every run must fit on the disk at the outset."""
+        if self.time_limit is not None:  # then --runs is only an upper bound
+            return 0
+        return 1 if self.resume else files
 
     def deadline(self) -> float:
-        """By `time.monotonic`, counted from now."""
-        return time.monotonic() + (math.inf if self.time_limit is None else self.time_limit)
+        """Return the `time.monotonic` at which a search that begins now must stop."""
+        if self.time_limit is None:
+            return math.inf
+        return time.monotonic() + self.time_limit

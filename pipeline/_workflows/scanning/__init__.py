@@ -1,1 +1,1 @@
-"""The rows of a scan, and its record of them."""
+"""The work of `scan`: its rows, the order in which they are searched, and their rank."""

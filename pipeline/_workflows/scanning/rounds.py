@@ -2,90 +2,103 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pipeline._base.errors import HeraldError, located
 from pipeline._base.progress import Progress, best_remark
 from pipeline._base.wording import counted
-from pipeline._files.disk.writing import move_contents, refuse_overwrite, write_bytes
+from pipeline._files.disk.writing import move_contents, write_bytes
+from pipeline._files.ledger import Findings, Ledger
 from pipeline._files.specs.goal import Goal
-from pipeline._model.options import Method
-from pipeline._model.remote import local
-from pipeline._model.sizes import check_problem
-from pipeline._workflows.results.summary import summarise
-from pipeline._workflows.running.guard import check_runs
+from pipeline._model.status import Status
+from pipeline._workflows.results.summary import Summary, summarise
 from pipeline._workflows.running.settings import Running
-from pipeline._workflows.scanning.ledger import Ledger
 from pipeline._workflows.scanning.priorities import ROUNDS, first_round, next_round
-from pipeline._workflows.scanning.survey import Row, findings
-
-
-def check_rows(
-    goal: Goal, rows: list[Row], spec: str | Path, folder: Path, runs: int, running: Running
-) -> None:
-    """Refuse before the first row what the last could not do."""
-    if not rows:
-        raise HeraldError(
-            "no input within these bounds has the target's photons and modes; raise "
-            "--max-photons, --max-modes or --max-per-input"
-        )
-    for row in reversed(rows):
-        with located(row.label):
-            check_problem(problem := row.problem(goal))
-        refuse_overwrite(spec, folder / row.label / "spec.toml")
-        if row is rows[-1]:
-            check_runs(local(problem), Method.DIRECT, runs, folder, copies=4 * len(rows))
-            running.check(local(problem), Method.DIRECT, runs)
+from pipeline._workflows.scanning.ranking import Ranking, ranked
+from pipeline._workflows.scanning.survey import Row
 
 
 @dataclass(frozen=True, slots=True)
-class Searcher:
+class Scanner:
     """Takes rows through the five stages, each in a folder of its own."""
 
     goal: Goal
     folder: Path
     ledger: Ledger
     run: Callable[..., Path]  # the stage, with the options that all rows share
-    deadline: float
+    running: Running
 
-    def rounds(self, rows: list[Row], first_runs: int, progress: Progress) -> bool:
-        """False if the deadline cut them short."""
+    def rank(self, rows: list[Row], first_runs: int, progress: Progress) -> Ranking:
+        """Search the rows round by round, as far as the time limit allows, and rank them."""
+        with progress.compiling(), self.running.pool(rows[0].job(self.goal), 1, progress.say):
+            pass  # compiling is no part of the time limit
+        complete = self._rounds(rows, first_runs, self.running.deadline(), progress)
+        if not complete:
+            progress.say("the time limit has come; --resume goes on")
+        return Ranking(self.goal, self.folder, ranked(rows), complete)
+
+    def _rounds(
+        self, rows: list[Row], first_runs: int, deadline: float, progress: Progress
+    ) -> bool:
+        """Go through the rounds. Return False if the deadline cut them short."""
         for factor in ROUNDS:
             runs = factor * first_runs
             if factor == ROUNDS[0]:
                 chosen = first_round(rows)
-            elif chosen := next_round(rows, last=factor == ROUNDS[-1]):
-                progress.say(f"{counted(len(chosen), 'promising row')}, {runs:,} runs each")
             else:
-                break
-            with progress.following(len(chosen), "rows", deadline=self.deadline) as update:
+                chosen = next_round(rows, last=factor == ROUNDS[-1])
+                if not chosen:
+                    break
+                progress.say(f"{counted(len(chosen), 'promising row')}, {runs:,} runs each")
+            with progress.following(len(chosen), "rows", deadline=deadline) as update:
                 for done, row in enumerate(chosen, 1):
-                    if not self._search(row, runs):
+                    if not self._search(row, runs, deadline):
                         return False
-                    update(done, best_remark(max(row.probability or 0 for row in rows)))
+                    update(done, best_remark(max(each.best for each in rows)))
         return True
 
-    def _search(self, row: Row, runs: int) -> bool:
-        """Bring a row to `runs` runs. Returns False if the deadline came first."""
-        key, home = f"{row.label}/{runs}", self.folder / row.label
-        if key in self.ledger.entries:
-            row.update(self.ledger.entries[key])
+    def _search(self, row: Row, runs: int, deadline: float) -> bool:
+        """Bring a row to `runs` runs. Return False if the deadline came first."""
+        recorded = self.ledger.findings(row.label, runs)
+        if recorded:
+            row.found = recorded
             return True
-        if (left := self.deadline - time.monotonic()) <= 0:
+        seconds_left = deadline - time.monotonic()
+        if seconds_left <= 0:
             return False
-        resume = self.ledger.begin(key)
-        write_bytes(spec := home / "spec.toml", row.spec_text(self.goal).encode())
+
+        resume = self.ledger.begin(row.label, runs)
+        home = self.folder / row.label
+        spec = home / "spec.toml"
+        write_bytes(spec, row.spec_text(self.goal).encode())
         # A longer search replaces the row's files only once it is whole.
-        place = home / "unfinished" if row.runs else home
-        found = findings(
-            summarise(self.run(spec, place, runs=runs, resume=resume, time_limit=left))
-        )
-        whole = found["runs"] == runs
-        if whole or place == home:
-            row.update(found)
-        if whole:
-            if place != home:
-                move_contents(place, home)
-            self.ledger.record(key, found)
-        return whole
+        is_first = not row.found.runs
+        place = home if is_first else home / "unfinished"
+        path = self.run(spec, place, runs=runs, resume=resume, time_limit=seconds_left)
+        found = _findings(summarise(path))
+
+        if found.runs < runs:
+            if is_first:
+                row.found = found
+            return False
+        if not is_first:
+            move_contents(place, home)
+        row.found = found
+        self.ledger.record(row.label, found)
+        return True
+
+
+def _findings(summary: Summary) -> Findings:
+    """Return what a scan keeps of one row's search."""
+    found = Findings(
+        runs=summary.finished_runs,
+        vanishing=int((summary.runs["status"] == Status.VANISHING).sum()),
+        miss=summary.miss,
+    )
+    optima = summary.optima
+    if optima:
+        found = replace(found, hits=optima[0].count, probability=optima[0].probability)
+    if summary.best:
+        counts = [max(each.herald, default=0) for each in summary.best.patterns]
+        found = replace(found, patterns=len(counts), max_count=max(counts))
+    return found

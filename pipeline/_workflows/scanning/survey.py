@@ -1,24 +1,31 @@
-"""The rows of a scan: which inputs and heralds to try, and their rank."""
+"""The rows of a scan: which inputs and heralds there are to try."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+from typing import NamedTuple
 
 from pipeline._base.errors import HeraldError
 from pipeline._base.limits import MAX_SCAN_ROWS
+from pipeline._base.wording import flag
+from pipeline._files.ledger import Findings
 from pipeline._files.specs.checks import checked
 from pipeline._files.specs.goal import Goal
-from pipeline._model.optima import same_level
+from pipeline._model.options import Method, SolverOptions
 from pipeline._model.problem import Problem, Superposition
+from pipeline._model.remote import local
 from pipeline._model.sizes import check_counts, check_patterns
 from pipeline._model.states import State, count_patterns, digits, ket, list_patterns
-from pipeline._model.status import Status
-from pipeline._workflows.results.summary import Summary
+from pipeline._solvers.job import Job
+from pipeline._workflows.planning import exact_job
+
+_MOST_PHOTONS_COUNTED = 10**6  # a larger bound is refused as if it were this, which is quicker
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Bounds:
+    """How large a scan's rows may be."""
+
     max_photons: int
     max_modes: int
     max_per_input: int
@@ -26,77 +33,80 @@ class Bounds:
     summed: bool = False  # over every pattern, in place of a row for each
 
     def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
-            least = 0 if name in ("max_per_detector", "summed") else 1
+        least_values = {"max_photons": 1, "max_modes": 1, "max_per_input": 1, "max_per_detector": 0}
+        for name, least in least_values.items():
+            value = getattr(self, name)
             if value is not None and value < least:
-                raise HeraldError(f"--{name.replace('_', '-')} is {value}; give at least {least}")
-        check_counts(self.max_modes, min(self.max_photons, 10**6))
+                raise HeraldError(f"--{flag(name)} is {value}; give at least {least}")
+        check_counts(self.max_modes, min(self.max_photons, _MOST_PHOTONS_COUNTED))
+
+
+class Cost(NamedTuple):
+    """What a row asks of a laboratory."""
+
+    photons: int
+    modes: int
+    max_count: int  # the most photons that a detector must resolve
 
 
 @dataclass(slots=True)
 class Row:
-    """One way to try, and what its latest search found. `ancilla` is a state's whole input, or
-    with remote modes what is added to the spec's own.
+    """One way to try, and what its latest search has found."""
 
-    A row that sums has, as its `herald`, the candidate pattern with the largest count.
-    """
-
-    ancilla: State
-    herald: State
+    ancilla: State  # for a state, its whole input; with remote modes, what is added to the spec's
+    herald: State  # for a sum, the candidate pattern with the largest count
     photons: int
     modes: int
     summed: bool = False
-    runs: int = 0
-    hits: int = 0
-    probability: float | None = None
-    vanishing: int = 0  # runs that reached F → 1 only as P → 0
-    patterns: int | None = None  # that count, in the best scheme
-    max_count: int | None = None  # the largest count among them
-    miss: dict[str, float | None] | None = None
-
-    def problem(self, goal: Goal) -> Problem:
-        shape = len(self.herald), sum(self.herald), max(self.herald, default=0)
-        check_patterns(count_patterns(*shape) * self.summed)
-        patterns = tuple(list_patterns(*shape)) if self.summed else (self.herald,)
-        source, places = goal.means(self.ancilla)
-        return checked(goal.problem(source, patterns, **places), goal)
-
-    def spec_text(self, goal: Goal) -> str:
-        detectors: dict[str, object] = {"herald": digits(self.herald)}
-        if self.summed:
-            detectors = {"accept": "any", "max_per_detector": max((1, *self.herald))}
-        source, places = goal.means(self.ancilla)
-        photons = {goal.source_key: _formula(source)} | {k: list(v) for k, v in places.items()}
-        return goal.spec_text(name=self.label, **photons, **detectors)
-
-    def update(self, found: dict[str, Any]) -> None:
-        self.runs, self.hits = found["runs"], found["hits"]
-        self.probability, self.vanishing = found["probability"], found["vanishing"]
-        self.patterns, self.max_count, self.miss = map(found.get, ("patterns", "max_count", "miss"))
+    found: Findings = field(default_factory=Findings)
 
     @property
     def label(self) -> str:
-        ancilla, herald = (
-            digits(s).replace(",", "_") or "none" for s in (self.ancilla, self.herald)
-        )
-        return f"in-{ancilla}-herald-{'any' if self.summed else herald}"
+        """The name of its folder, such as `in-111100-herald-11`."""
+        herald = "any" if self.summed else _in_a_name(self.herald)
+        return f"in-{_in_a_name(self.ancilla)}-herald-{herald}"
 
     @property
-    def cost(self) -> tuple[int, int, int]:
-        """Photons, modes, and the largest count that a detector must resolve."""
-        return self.photons, self.modes, self.max_count or max(self.herald, default=0)
+    def cost(self) -> Cost:
+        """Its photons, its modes, and the largest count in the patterns that it uses."""
+        max_count = self.found.max_count or max(self.herald, default=0)
+        return Cost(self.photons, self.modes, max_count)
 
+    @property
+    def best(self) -> float:
+        """The best P found; 0 without a solution."""
+        return self.found.probability or 0.0
 
-def _formula(state: Superposition) -> str:
-    if len(state) == 1:
-        return digits(state[0][0])
-    return " + ".join(f"({c.real!r}{c.imag:+}i){ket(term)}" for term, c in state).replace(
-        "+0.0i", ""
-    )
+    def problem(self, goal: Goal) -> Problem:
+        """Return the checked problem of reaching the goal in this way."""
+        patterns: tuple[State, ...] = (self.herald,)
+        if self.summed:
+            detectors = len(self.herald)
+            photons = sum(self.herald)
+            most = max(self.herald, default=0)
+            check_patterns(count_patterns(detectors, photons, most))
+            patterns = tuple(list_patterns(detectors, photons, most))
+        source, places = goal.means(self.ancilla)
+        return checked(goal.problem(source, patterns, **places), goal)
+
+    def job(self, goal: Goal) -> Job:
+        """Return the job that searches this row."""
+        return exact_job(local(self.problem(goal)), Method.DIRECT, SolverOptions())
+
+    def spec_text(self, goal: Goal) -> str:
+        """Return the spec of that problem."""
+        source, places = goal.means(self.ancilla)
+        keys: dict[str, object] = {"name": self.label, goal.source_key: _formula(source)}
+        keys |= {key: list(modes) for key, modes in places.items()}
+        if self.summed:
+            keys |= {"accept": "any", "max_per_detector": max((1, *self.herald))}
+        else:
+            keys["herald"] = digits(self.herald)
+        return goal.spec_text(**keys)
 
 
 def list_rows(goal: Goal, bounds: Bounds) -> list[Row]:
-    """Every input and herald within the bounds, up to the order of the modes."""
+    """Return every input and herald within the bounds, up to the order of the modes."""
     rows = list(islice(_rows(goal, bounds), MAX_SCAN_ROWS + 1))
     if len(rows) > MAX_SCAN_ROWS:
         raise HeraldError(
@@ -106,89 +116,56 @@ def list_rows(goal: Goal, bounds: Bounds) -> list[Row]:
     return rows
 
 
-def findings(summary: Summary) -> dict[str, Any]:
-    """What `Row.update` takes, from the artifact of a search."""
-    best = summary.optima[0] if summary.optima else None
-    counts = [max(each.herald, default=0) for each in summary.best.patterns] if summary.best else []
-    return {
-        "patterns": len(counts) or None,
-        "max_count": max(counts, default=None),
-        "miss": summary.miss and asdict(summary.miss),
-        "runs": len(summary.runs["run"]),
-        "hits": best.count if best else 0,
-        "probability": best and best.probability,
-        "vanishing": int((summary.runs["status"] == Status.VANISHING).sum()),
-    }
+def _in_a_name(state: State) -> str:
+    return digits(state).replace(",", "_") or "none"
 
 
-def ranked(rows: list[Row]) -> list[Row]:
-    """By P, and among equals the cheapest first."""
-    levels: list[float] = []
-    for probability in sorted((row.probability or 0.0 for row in rows), reverse=True):
-        if not levels or not same_level(probability, levels[-1]):
-            levels.append(probability)
-    return sorted(rows, key=lambda r: (sum(p >= (r.probability or 0) for p in levels), r.cost))
+def _formula(state: Superposition) -> str:
+    """Return a state as a spec writes it, with all its digits."""
+    if len(state) == 1:
+        return digits(state[0][0])
+    terms = [f"({amplitude.real!r}{amplitude.imag:+}i){ket(term)}" for term, amplitude in state]
+    return " + ".join(terms).replace("+0.0i", "")
 
 
-def is_unbeaten(row: Row, rows: list[Row]) -> bool:
-    """Whether it has a solution, no cheaper row does as well, and none of its cost better."""
-
-    def beats(other: Row) -> bool:
-        if other.cost == row.cost:
-            return is_better(other, row)
-        return all(map(int.__le__, other.cost, row.cost)) and not is_better(row, other)
-
-    return row.probability is not None and not any(map(beats, rows))
-
-
-def row_json(row: Row, rows: list[Row]) -> dict[str, Any]:
-    return {
-        "input": list(row.ancilla),
-        "herald": None if row.summed else list(row.herald),
-        "probability": row.probability,
-        "patterns": row.patterns or (row.probability and 1),
-        "nearest_miss": row.miss,
-        **dict(zip(("photons", "modes", "max_count"), row.cost, strict=True)),
-        "hits": row.hits,
-        "runs": row.runs,
-        "unbeaten": is_unbeaten(row, rows),
-    }
-
-
-def is_better(row: Row, other: Row) -> bool:
-    mine, theirs = row.probability or 0.0, other.probability or 0.0
-    return mine > theirs and not same_level(mine, theirs)
+def _target_size(goal: Goal) -> tuple[int, int]:
+    """Return the modes of the target, and how many more photons it has than its signal."""
+    sizes = set()
+    for target in goal.targets:
+        for signal, wanted in zip(goal.signals, target, strict=True):
+            signal_photons = sum(signal[0][0])
+            sizes |= {(len(state), sum(state) - signal_photons) for state, _ in wanted}
+    if len(sizes) > 1:
+        raise HeraldError("the target's terms differ in their numbers of modes or photons")
+    return sizes.pop()
 
 
 def _rows(goal: Goal, bounds: Bounds) -> Iterator[Row]:
-    shapes = {
-        (len(state), sum(state) - sum(signal[0][0]))
-        for target in goal.targets
-        for signal, wanted in zip(goal.signals, target, strict=True)
-        for state, _ in wanted
-    }
-    if len(shapes) > 1:
-        raise HeraldError("the target's terms differ in their numbers of modes or photons")
-    (outputs, gained), signal_modes = shapes.pop(), len(goal.signals[0][0][0])
+    output_modes, gained = _target_size(goal)
+    # The signal is there in every row, and so are the spec's own photons if it has remote modes.
     given = goal.given[0][0]
-    signal_photons = max(sum(signal[0][0]) for signal in goal.signals) + sum(given)
-    signal_modes, gained = signal_modes + len(given), gained - sum(given)
-    fewest_photons, fewest_modes = (
-        max(signal_photons + max(gained, 0), 1),
-        max(outputs, signal_modes, 2),
-    )
-    detector = bounds.max_photons if bounds.max_per_detector is None else bounds.max_per_detector
+    fixed_modes = len(goal.signals[0][0][0]) + len(given)
+    fixed_photons = max(sum(signal[0][0]) for signal in goal.signals) + sum(given)
+    gained -= sum(given)
+    fewest_photons = max(fixed_photons + max(gained, 0), 1)
+    fewest_modes = max(output_modes, fixed_modes, 2)
+    per_detector = bounds.max_per_detector
+    if per_detector is None:
+        per_detector = bounds.max_photons
+
     for photons in range(fewest_photons, bounds.max_photons + 1):
-        added = photons - signal_photons
+        added = photons - fixed_photons
         for modes in range(fewest_modes, bounds.max_modes + 1):
-            heralds = _partitions(added - gained, modes - outputs, detector)
-            for herald in islice(heralds, 1 if bounds.summed else None):
-                for ancilla in _partitions(added, modes - signal_modes, bounds.max_per_input):
+            heralds = _partitions(added - gained, modes - output_modes, per_detector)
+            if bounds.summed:  # the first has the largest count, and stands for all
+                heralds = islice(heralds, 1)
+            for herald in heralds:
+                for ancilla in _partitions(added, modes - fixed_modes, bounds.max_per_input):
                     yield Row(ancilla, herald, photons, modes, bounds.summed)
 
 
 def _partitions(photons: int, modes: int, most: int) -> Iterator[State]:
-    """The ways to spread photons over modes, in descending order, with at most `most` in each."""
+    """Yield the ways to spread photons over modes in descending order, at most `most` in each."""
     if photons == 0:
         yield (0,) * modes
     elif photons <= modes * most:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline._base.kernels.jit import inlined
 from pipeline._model.status import MAX_INFIDELITY, MIN_PROBABILITY, Status
-from pipeline._solvers.modes.refinement.lagrangian import Figures
+from pipeline._solvers.modes.refinement.lagrangian import LagrangianValues
 
 GO_ON = -1  # a verdict is this, or else the status with which the run ends
 VALUE_ROUNDING = 1e-13  # a change of L this small is rounding
@@ -100,7 +100,7 @@ def raise_first_rho(control: Any, thick: bool) -> None:
 
 
 @inlined
-def update_fallback(control: Any, here: Figures, step: int) -> bool:
+def update_fallback(control: Any, here: LagrangianValues, step: int) -> bool:
     """Return whether this is the best point so far to fall back on, and if so note its 1 − F."""
     is_better = (
         here.infidelity < control.fallback_infidelity and here.probability > _INTACT_PROBABILITY
@@ -112,7 +112,7 @@ def update_fallback(control: Any, here: Figures, step: int) -> bool:
 
 
 @inlined
-def reason_to_give_up(control: Any, run: Any, here: Figures, step: int, limit: int) -> int:
+def reason_to_give_up(control: Any, run: Any, here: LagrangianValues, step: int, limit: int) -> int:
     """Return the status with which the run is given up before this step, or `GO_ON`."""
     least_probability = max(MIN_PROBABILITY * control.scale**2, _LOST_PROBABILITY)
     if not here.probability > least_probability:

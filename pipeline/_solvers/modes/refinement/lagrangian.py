@@ -45,7 +45,7 @@ class Lagrangian(NamedTuple):
     real_fields: np.ndarray  # `fields`, viewed as one row of real numbers for each field
 
 
-class Figures(NamedTuple):
+class LagrangianValues(NamedTuple):
     """The value of L at one matrix, and the figures of the parts together."""
 
     value: float  # L
@@ -55,7 +55,7 @@ class Figures(NamedTuple):
 
 
 @inlined
-def evaluate(cone: Cone, work: Lagrangian, count: int, rho: float) -> Figures:
+def evaluate(cone: Cone, work: Lagrangian, count: int, rho: float) -> LagrangianValues:
     """Return the figures of the first `count` parts, whose amplitudes are in `work.fields`.
 
     It also turns their aims, and fills in their residuals r and their rows of `work.parts`.
@@ -92,7 +92,7 @@ def evaluate(cone: Cone, work: Lagrangian, count: int, rho: float) -> Figures:
 
     value = 0.5 * rho * penalty - probability
     infidelity = 1 - on_target / probability
-    return Figures(value, probability, infidelity, violation / probability)
+    return LagrangianValues(value, probability, infidelity, violation / probability)
 
 
 @inlined

@@ -54,8 +54,8 @@ from pipeline._solvers.modes.refinement.lagrangian import (
     PREDICTED_RESIDUAL,
     RESIDUAL,
     SCRATCH,
-    Figures,
     Lagrangian,
+    LagrangianValues,
     evaluate,
 )
 from pipeline._solvers.modes.refinement.quadratic import Quadratic, linearise, to_residual_change
@@ -118,7 +118,7 @@ def newton(work: Newton, batch: Batch, number: int, count: int) -> int:
 
 
 @inlined
-def _evaluate_at(work: Newton, count: int, frame: np.ndarray) -> Figures:
+def _evaluate_at(work: Newton, count: int, frame: np.ndarray) -> LagrangianValues:
     """Compute the amplitudes of this S, and return its figures."""
     control = work.control[0]
     lagrangian = work.lagrangian
@@ -176,7 +176,7 @@ def _make_model(work: Newton, count: int, frame: np.ndarray, limit: np.ndarray) 
 @inlined
 def _find_step(
     work: Newton, count: int, frame: np.ndarray, value: float, limit: np.ndarray
-) -> tuple[bool, Figures]:
+) -> tuple[bool, LagrangianValues]:
     """Raise the damping until a step lowers L from `value`.
 
     Return whether such a step was found, and if so the figures of `work.trial`, where it leads.
@@ -197,7 +197,7 @@ def _find_step(
                 return True, there
             control.refused = True
         control.damping *= DAMPING_RISE
-    return False, Figures(value=value, probability=0.0, infidelity=1.0, violation=1.0)
+    return False, LagrangianValues(value=value, probability=0.0, infidelity=1.0, violation=1.0)
 
 
 @inlined
@@ -231,7 +231,7 @@ def _predict_residual(work: Newton, count: int, frame: np.ndarray) -> None:
 
 
 @inlined
-def _try_step(work: Newton, count: int, frame: np.ndarray, value: float) -> Figures:
+def _try_step(work: Newton, count: int, frame: np.ndarray, value: float) -> LagrangianValues:
     """Set `work.trial` to where the step leads, and return its figures.
 
     The step is corrected towards the predicted r: once, and again until it keeps its promise. The
@@ -283,7 +283,7 @@ def _correct_step(work: Newton, count: int, frame: np.ndarray) -> None:
 
 
 @inlined
-def _take_step(work: Newton, batch: Batch, number: int, there: Figures) -> None:
+def _take_step(work: Newton, batch: Batch, number: int, there: LagrangianValues) -> None:
     """Move a run to `work.trial`, whose figures are `there`, and count the iteration."""
     run = batch.runs[number]
     copy_columns(work.trial, batch.frames[number], len(work.trial))
@@ -296,7 +296,9 @@ def _take_step(work: Newton, batch: Batch, number: int, there: Figures) -> None:
 
 
 @inlined
-def _steer(work: Newton, count: int, run: Any, here: Figures, there: Figures) -> int:
+def _steer(
+    work: Newton, count: int, run: Any, here: LagrangianValues, there: LagrangianValues
+) -> int:
     """Adapt the damping after a step from `here` to `there`; at a minimum of L, λ and ρ too.
 
     Return the status with which the run ends, or `GO_ON`.

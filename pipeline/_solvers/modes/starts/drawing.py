@@ -7,12 +7,12 @@ import numpy as np
 
 from pipeline._model.options import Starts
 from pipeline._model.problem import Problem
+from pipeline._model.recipe import Recipe
 from pipeline._model.runs import Columns
 from pipeline._model.unitaries import completed, gaussian, orthonormalised
 from pipeline._physics.symmetries import no_symmetry, real_gauge
 from pipeline._solvers.modes.starts.grouped import Grouping
 from pipeline._solvers.modes.starts.nearby import nearby_starts
-from pipeline._solvers.modes.starts.recipe import Recipe
 from pipeline._solvers.modes.starts.symmetric import SymmetricStarts
 
 STARTS_A_BLOCK = 256  # the random numbers of this many starts are drawn at a time

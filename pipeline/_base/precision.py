@@ -1,0 +1,21 @@
+"""Taking turns with FLINT, whose working precision is one setting for the whole process."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pipeline._base import interrupts
+
+_turn = threading.RLock()
+_POLL_SECONDS = 0.1  # between two looks for an interrupt, while another thread has its turn
+
+
+@contextmanager
+def own_precision() -> Iterator[None]:
+    """Let this thread alone use FLINT inside the block, so that no other changes its precision."""
+    while not _turn.acquire(timeout=_POLL_SECONDS):
+        interrupts.check()
+    try:
+        yield
+    finally:
+        _turn.release()

@@ -1,0 +1,212 @@
+"""The groups `scheme` and `circuit`."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, fields, replace
+from itertools import chain
+
+import h5py
+import numpy as np
+
+from pipeline._base.errors import HeraldError
+from pipeline._base.limits import MAX_PATTERNS
+from pipeline._base.wording import one_line
+from pipeline._files.artifacts.checks import (
+    COMPLEX,
+    REAL,
+    WHOLE,
+    DamageError,
+    Stored,
+    as_record,
+    from_json,
+    require,
+    require_small_entries,
+)
+from pipeline._files.artifacts.migrations import upgraded_scheme
+from pipeline._files.notation.formulas import is_formula
+from pipeline._model.bounds import MOST_PROBABILITY
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap
+from pipeline._model.figures import Figures
+from pipeline._model.header import Header, Stage
+from pipeline._model.problem import Correction, Problem
+from pipeline._model.scheme import ClosedForm, Pattern, Scheme, Tuning
+from pipeline._model.unitaries import unitarity_error
+from pipeline._physics.noise.assessment import checked_cases
+
+# Nothing that herald stores is further than this from unitary, or a circuit from its matrix.
+_MISMATCH = 1e-6
+_LARGEST_ANGLE = 1e3  # radians
+_MAX_COEFFICIENTS = 100  # of the polynomial of P
+_LARGEST_COEFFICIENT = 10**1000
+_ANGLES = ("theta", "phi")
+_FORMULAS_OF_AN_ELEMENT = {"theta", "phi", "crossing"}
+
+
+def write_scheme(file: h5py.File, scheme: Scheme) -> None:
+    """Write a scheme, and its circuit if it has one."""
+    group = file.create_group("scheme")
+    group["scattering"] = scheme.scattering
+    if scheme.probability is not None:
+        group["probability"] = scheme.probability
+        group["infidelity"] = scheme.infidelity
+    if scheme.tuning:
+        tuning = asdict(scheme.tuning) | {"figures": scheme.tuning.figures.by_name()}
+        group.attrs["tuning"] = json.dumps(tuning)
+    if scheme.closed_form:
+        group["closed_form"] = json.dumps(asdict(scheme.closed_form))
+    if scheme.patterns:
+        _write_patterns(group.create_group("patterns"), scheme.patterns)
+    if scheme.circuit:
+        _write_circuit(file.create_group("circuit"), scheme.circuit)
+
+
+def read_scheme(file: h5py.File, header: Header) -> Scheme | None:
+    """Read and check an artifact's scheme, if it has one."""
+    if "scheme" not in file:
+        return None
+    stored = Stored.of(file["scheme"])
+    scattering = stored.array("scattering", COMPLEX, (header.modes, header.modes))
+    _require_unitary(scattering, "scheme/scattering")
+    circuit = None
+    if header.stage is Stage.DECOMPOSE:
+        circuit = _read_circuit(Stored.of(file["circuit"]), scattering)
+    if header.spec is None:
+        return Scheme(scattering, circuit=circuit)
+
+    problem = header.problem
+    scheme = Scheme(
+        scattering,
+        probability=float(stored.within("probability", REAL, (), 0, MOST_PROBABILITY)),
+        infidelity=float(stored.within("infidelity", REAL, (), 0, MOST_PROBABILITY)),
+        circuit=circuit,
+        tolerance=problem.tolerance,
+    )
+    if "tuning" in stored.attributes:
+        scheme = replace(scheme, tuning=_read_tuning(stored.attributes["tuning"], problem))
+    require(scheme.tuning or header.stage is not Stage.TUNE, "scheme: `tuning` is missing")
+    if "closed_form" in stored.datasets:
+        form = _read_closed_form(stored.datasets["closed_form"].item(), circuit)
+        scheme = replace(scheme, closed_form=form)
+    if "patterns" in file["scheme"]:
+        patterns = _read_patterns(Stored.of(file["scheme/patterns"]), problem)
+        scheme = replace(scheme, patterns=patterns)
+    return upgraded_scheme(problem, scheme)
+
+
+def check_leading_figures(figures: Figures, problem: Problem, place: str) -> None:
+    """Refuse the figures of a tuned scheme that never succeeds, which `tune` does not store."""
+    succeeds = figures.leading_rate(problem) > 0 and figures.leading_fidelity(problem) > 0
+    require(succeeds, f"{place} has no rate or no fidelity")
+
+
+def _require_unitary(matrices: np.ndarray, place: str) -> None:
+    require_small_entries(matrices, place)
+    if matrices.size:
+        require(unitarity_error(matrices).max() <= _MISMATCH, f"{place} is not unitary")
+
+
+def _write_patterns(group: h5py.Group, patterns: Sequence[Pattern]) -> None:
+    for column in fields(Pattern):
+        values = [getattr(pattern, column.name) for pattern in patterns]
+        if values[0] is not None:
+            group[column.name] = np.array(values)
+
+
+def _read_patterns(stored: Stored, problem: Problem) -> tuple[Pattern, ...]:
+    # Without detectors the heralds are empty, and NumPy takes an empty array for floats.
+    types = WHOLE if problem.herald_modes else REAL
+    heralds = stored.array("herald", types, (None, len(problem.herald_modes))).astype(int)
+    count = len(heralds)
+    require(0 < count <= MAX_PATTERNS, "scheme/patterns has the wrong shape")
+    probabilities = stored.within("probability", REAL, (count,), 0, MOST_PROBABILITY).tolist()
+    infidelities = stored.within("infidelity", REAL, (count,), 0, MOST_PROBABILITY).tolist()
+    targets = stored.within("target", WHOLE, (count,), 0, len(problem.targets) - 1).tolist()
+    corrections: Sequence[np.ndarray | None] = [None] * count
+    if problem.correction is not Correction.NONE:
+        side = len(problem.corrected_modes)
+        matrices = stored.array("correction", COMPLEX, (count, side, side))
+        _check_corrections(matrices, problem)
+        corrections = list(matrices)
+
+    states = list(map(tuple, heralds.tolist()))
+    are_candidates = set(states) <= set(problem.patterns) and len(set(states)) == count
+    require(are_candidates, "scheme/patterns/herald has a pattern that the problem does not")
+    return tuple(map(Pattern, states, probabilities, infidelities, targets, corrections))
+
+
+def _check_corrections(matrices: np.ndarray, problem: Problem) -> None:
+    """Require unitaries that act on each mode, or on each qubit, alone."""
+    _require_unitary(matrices, "scheme/patterns/correction")
+    block = problem.rails if problem.correction is Correction.QUBITS else 1
+    owners = np.arange(matrices.shape[1]) // block
+    between = matrices[:, owners[:, None] != owners]
+    require((np.abs(between) <= _MISMATCH).all(), "scheme/patterns/correction is not allowed")
+
+
+def _read_tuning(text: object, problem: Problem) -> Tuning:
+    tuning = as_record(from_json(text, "tuning"), Tuning, "tuning")
+    check_leading_figures(tuning.figures, problem, "tuning")
+    try:
+        checked_cases(problem, tuning.imperfections)
+    except HeraldError as error:
+        raise DamageError(f"tuning: {error}") from None
+    return tuning
+
+
+def _read_closed_form(text: object, circuit: Circuit | None) -> ClosedForm:
+    """Read a closed form. SymPy runs what it reads, so only herald's own formulas may pass."""
+    place = "scheme/closed_form"
+    if circuit is None:
+        raise DamageError(f"{place} has no circuit")
+    form = as_record(from_json(text, place), ClosedForm, place)
+    row_lengths = [len(row) for row in form.scattering]
+    fits = row_lengths == [circuit.modes] * circuit.modes
+    fits &= len(form.elements) == len(circuit.elements)
+    fits &= all(element.keys() <= _FORMULAS_OF_AN_ELEMENT for element in form.elements)
+    require(fits, f"{place} does not fit its circuit")
+    if form.polynomial is not None:
+        fits = 2 <= len(form.polynomial) <= _MAX_COEFFICIENTS and form.polynomial[0] != 0
+        require(fits and max(map(abs, form.polynomial)) < _LARGEST_COEFFICIENT, f"{place}: bad P")
+
+    formulas = {form.expression, *chain.from_iterable(form.scattering)}
+    for element in form.elements:
+        formulas.update(element.values())
+    for formula in formulas:
+        if formula is not None:
+            require(is_formula(formula), f"{place} has a formula that herald did not write")
+    return replace(form, remark=one_line(form.remark))
+
+
+def _write_circuit(group: h5py.Group, circuit: Circuit) -> None:
+    elements = circuit.elements
+    ends = [(element.modes[0], element.modes[-1]) for element in elements]
+    group["type"] = np.array([element.kind for element in elements], dtype="S8")
+    group["modes"] = np.array(ends, dtype=int).reshape(-1, 2)
+    for angle in _ANGLES:
+        group[angle] = np.array([getattr(element, angle, 0.0) for element in elements], float)
+        group[angle].attrs["units"] = "radians"
+
+
+def _read_circuit(stored: Stored, scattering: np.ndarray) -> Circuit:
+    modes = len(scattering)
+    ends = stored.within("modes", WHOLE, (None, 2), 0, modes - 1).tolist()
+    shape = (len(ends),)
+    kinds = stored.datasets["type"]
+    require(kinds.shape == shape and kinds.dtype.kind == "S", "circuit/type has the wrong shape")
+    thetas = stored.within("theta", REAL, shape, -_LARGEST_ANGLE, _LARGEST_ANGLE).tolist()
+    phis = stored.within("phi", REAL, shape, -_LARGEST_ANGLE, _LARGEST_ANGLE).tolist()
+    circuit = Circuit(modes, tuple(map(_element, kinds.tolist(), ends, thetas, phis)))
+    mismatch = np.abs(circuit.matrix() - scattering).max()
+    require(mismatch <= _MISMATCH, "circuit does not give scheme/scattering")
+    return circuit
+
+
+def _element(kind: bytes, ends: list[int], theta: float, phi: float) -> Element:
+    a, b = ends
+    if kind == Phase.kind.encode():
+        return Phase(a, phi)
+    require(a < b, "circuit/modes is out of order")
+    if kind == Swap.kind.encode():
+        return Swap(a, b)
+    require(kind == Splitter.kind.encode(), "circuit/type has an unknown element")
+    return Splitter(a, b, theta, phi)

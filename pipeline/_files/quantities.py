@@ -1,0 +1,89 @@
+"""One measured value in a lab file, with its unit and its uncertainty: "(80.0 ± 0.1) MHz"."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pipeline._base.errors import HeraldError
+from pipeline._base.wording import excerpt
+from pipeline._files.notation.expression import parse_number
+from pipeline._files.notation.uncertainties import quoted
+
+Units = Mapping[str, float]  # what each unit multiplies a number by
+
+PER_CENT: Units = {"%": 0.01}
+FREQUENCY: Units = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "mHz": 1e-3}
+DECIBELS: Units = {"dB": 1.0}
+ANGLE: Units = {"rad": 1.0, "mrad": 1e-3}
+
+_THOUSANDS = re.compile(r"[1-9]\d*,\d{3}(?!\d)")  # or is it a decimal comma?
+_RANGE = re.compile(r"\s*([\d.]+)\s*%?\s*[-–−]\s*([\d.]+)\s*")
+_KEPT_DIGITS = 15  # so that 95 % is 0.95, and not 0.9500000000000001
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    """A number in herald's own unit."""
+
+    value: float
+    had_uncertainty: bool = False
+
+
+def read_quantity(written: object, units: Units) -> Quantity:
+    """Read a number, or a text such as "95 %", "0.94(2)" or "80 MHz"."""
+    if not isinstance(written, str | int | float) or isinstance(written, bool):
+        raise HeraldError(f"is {excerpt(written, 30)}; give a number")
+    shown = repr(excerpt(written, 30))
+    if _THOUSANDS.search(str(written)):
+        raise HeraldError(f"is {shown}; use a point for decimals, and no separators")
+
+    parts = quoted(str(written).strip())
+    formula, factor = _without_unit(parts.value, units)
+    if factor is None:
+        factor = _factor_shared_with_uncertainty(formula, parts.unit_of_uncertainty, units, shown)
+    _refuse_range(formula, shown)
+    try:
+        number = parse_number(formula)
+    except HeraldError:
+        raise HeraldError(
+            f"is {shown}; give a number, which may end in {' or '.join(units)}"
+        ) from None
+    if number.imag:
+        raise HeraldError(f"is {excerpt(written, 30)}; give a real number")
+    return Quantity(float(f"{number.real * factor:.{_KEPT_DIGITS}g}"), parts.has_uncertainty)
+
+
+def _without_unit(text: str, units: Units) -> tuple[str, float | None]:
+    """Split off the unit. Return the rest, and the unit's factor or None.
+
+    The letter case counts where it tells two units apart, as mHz from MHz. Otherwise any will do.
+    """
+    for unit in sorted(units, key=len, reverse=True):
+        ending = text[-len(unit) :]
+        if ending in units:
+            return text[: -len(unit)], units[ending]
+        if ending.lower() == unit.lower():
+            return text[: -len(unit)], units[unit]
+    return text, None
+
+
+def _factor_shared_with_uncertainty(formula: str, unit: str, units: Units, shown: str) -> float:
+    """Return the factor for a value without a unit, as in "80 ± 1 MHz" or "94 ± 2 %"."""
+    if not unit:
+        return 1.0
+    rest, factor = _without_unit(unit, units)
+    if rest or factor is None:
+        raise HeraldError(f"is {shown}; give a number, which may end in {' or '.join(units)}")
+    if unit == "%" and re.fullmatch(r"\s*(0?[.,]\d+|1[.,]0*|1)\s*", formula):
+        raise HeraldError(
+            f"is {shown}, where the % may be for both numbers or for the uncertainty alone; give "
+            "the value alone, or a % after each"
+        )
+    return factor
+
+
+def _refuse_range(formula: str, shown: str) -> None:
+    """Refuse "0.94-0.92", which is no difference. "1 - 0.06" is one."""
+    ends = _RANGE.fullmatch(formula)
+    if ends and ends[1].rstrip("0.") != "1":
+        raise HeraldError(f"is {shown}, which looks like a range; give one value")

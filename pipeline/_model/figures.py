@@ -1,0 +1,85 @@
+"""What a scheme delivers in a laboratory. docs/imperfections.md defines each figure."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from pipeline._model.bounds import NonNegative, Probability
+from pipeline._model.problem import Problem
+
+_ANSWERS = (
+    "right_probability",
+    "wrong_probability",
+    "no_answer_probability",
+    "success_probability",
+    "failure_probability",
+    "detected_loss_probability",
+)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Figures:
+    """Probabilities for one trial, and rates. A figure that has no meaning is None."""
+
+    herald_probability: Probability
+    code_probability: Probability | None = None
+    fidelity: Probability | None = None
+    postselected_fidelity: Probability | None = None
+    good_probability: Probability
+    heralds_per_second: NonNegative | None = None
+    coincidence_probability: Probability | None = None
+    coincidences_per_second: NonNegative | None = None
+    # Only a measurement or a fusion has these.
+    right_probability: Probability | None = None
+    wrong_probability: Probability | None = None
+    no_answer_probability: Probability | None = None
+    # Only a fusion has these.
+    success_probability: Probability | None = None
+    failure_probability: Probability | None = None
+    detected_loss_probability: Probability | None = None
+
+    def by_name(self) -> dict[str, float | None]:
+        """Return the figures by their names, without the answers that this kind does not give."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {
+            name: value
+            for name, value in values.items()
+            if value is not None or name not in _ANSWERS
+        }
+
+    def leading_rate(self, problem: Problem) -> float:
+        """Return the rate that a scheme is made for: coincidences if it post-selects."""
+        if problem.counts_coincidences:
+            return self.coincidence_probability or 0.0
+        return self.herald_probability
+
+    def leading_fidelity(self, problem: Problem) -> float:
+        """Return the fidelity that a scheme is made for, or 0 if it never succeeds."""
+        if problem.counts_coincidences:
+            return self.postselected_fidelity or 0.0
+        return self.fidelity or 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Spread:
+    """How the figures vary between circuits that are built from one design."""
+
+    mean: Figures
+    p05: Figures  # 5 % of the circuits are below this
+    p95: Figures  # 5 % are above this
+
+
+@dataclass(frozen=True, slots=True)
+class Performance:
+    """The figures of a design under one set of imperfections."""
+
+    figures: Figures  # of a circuit without random errors
+    spread: Spread | None = None  # if the imperfections include random errors
+
+    @property
+    def on_average(self) -> Figures:
+        """The figures, with the means over the built circuits where those differ."""
+        if self.spread is None:
+            return self.figures
+        means = self.spread.mean.by_name()
+        known: Any = {name: mean for name, mean in means.items() if mean is not None}
+        return replace(self.figures, **known)

@@ -1,0 +1,24 @@
+"""Schemes that come near a solution without being one."""
+
+import math
+from dataclasses import dataclass
+
+from pipeline._model.bounds import Probability
+
+_ROOM = 1.2  # a suggested tolerance is at least this many times the 1 − F that it must accept
+_LOOSEST_TOLERANCE = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class Miss:
+    """The figures of the run that came nearest to a solution."""
+
+    probability: Probability
+    infidelity: Probability
+    tolerance: Probability | None = None  # accepts it; given only if rounded digits are to blame
+
+
+def accepting_tolerance(infidelity: float) -> float:
+    """Return a power of ten that accepts this 1 − F, with room to spare."""
+    exponent = math.ceil(math.log10(_ROOM * infidelity))
+    return min(float(f"1e{exponent}"), _LOOSEST_TOLERANCE)

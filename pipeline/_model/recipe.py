@@ -1,0 +1,25 @@
+"""What decides a search's starts."""
+
+from dataclasses import dataclass
+from math import isqrt
+
+import numpy as np
+
+from pipeline._model.options import Starts
+
+
+@dataclass(frozen=True, slots=True)
+class Recipe:
+    """All that decides a problem's starts."""
+
+    seed: int = 0
+    kind: Starts = Starts.MIXED
+    origin: bytes | None = None  # the S that `nearby` starts are near; as bytes, so that == works
+
+    @property
+    def matrix(self) -> np.ndarray | None:
+        """The origin as a matrix, if there is one."""
+        if self.origin is None:
+            return None
+        entries = np.frombuffer(self.origin, dtype=complex)
+        return entries.reshape(-1, isqrt(len(entries)))

@@ -1,0 +1,108 @@
+"""Inputs that a laboratory makes from single photons, before they enter the circuit.
+
+The noise model needs a source for each photon. A two-photon NOON state has none that can be named,
+but it is what two single photons become on a splitter. So that splitter is put in front of the
+circuit, and imperfect photons then give an imperfect NOON state, as they do in a laboratory.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from pipeline._model.problem import Problem, Superposition
+from pipeline._model.states import State
+from pipeline._model.unitaries import unitarity_error
+from pipeline._physics.symmetries import varying_inputs
+
+MADE_FROM_SINGLE_PHOTONS = (
+    "a NOON state of two photons is taken to be made from two single ones on a splitter, so it is "
+    "only as good as they are"
+)
+_ROUNDING = 1e-9  # in the amplitudes of a spec
+_PAIR_STATES = ((2, 0), (1, 1), (0, 2))
+
+
+@dataclass(frozen=True, slots=True)
+class Preparation:
+    """A problem whose input comes from single photons, and the optics that make the true input."""
+
+    problem: Problem
+    splitters: np.ndarray | None  # [occupied mode, occupied mode]; None if none are needed
+
+
+@lru_cache(maxsize=4)
+def from_single_photons(problem: Problem) -> Preparation:
+    """Replace each two-photon state that a splitter makes from |11⟩ by those two photons."""
+    occupied = problem.occupied_modes
+    splitters = np.eye(len(occupied), dtype=complex)
+    inputs = problem.inputs
+    for pair in _modes_sharing_two_photons(problem):
+        state = _common_pair_state(inputs, pair)
+        splitter = None if state is None else _splitter_making(state)
+        if state is None or splitter is None:
+            continue
+        inputs = tuple(_with_single_photons(row, pair, state) for row in inputs)
+        places = [occupied.index(mode) for mode in pair]
+        splitters[np.ix_(places, places)] = splitter
+    if inputs is problem.inputs:
+        return Preparation(problem, None)
+    return Preparation(replace(problem, inputs=inputs), splitters)
+
+
+def _modes_sharing_two_photons(problem: Problem) -> Iterator[tuple[int, int]]:
+    """Yield the pairs of modes that always hold two photons, at times both in one mode."""
+    terms = problem.input_terms
+    bunched = [mode for mode in varying_inputs(problem) if terms[:, mode].max() == 2]
+    for first, second in combinations(bunched, 2):
+        if (terms[:, first] + terms[:, second] == 2).all():
+            yield first, second
+
+
+def _split_by_pair(row: Superposition, pair: tuple[int, int]) -> dict[State, np.ndarray]:
+    """Return the pair's amplitudes for each state of the other modes, with |11⟩ in its place."""
+    parts: dict[State, np.ndarray] = {}
+    for state, amplitude in row:
+        rest = tuple(1 if mode in pair else count for mode, count in enumerate(state))
+        amplitudes = parts.setdefault(rest, np.zeros(len(_PAIR_STATES), dtype=complex))
+        amplitudes[state[pair[1]]] += amplitude  # the second count is the place in _PAIR_STATES
+    return parts
+
+
+def _common_pair_state(
+    inputs: tuple[Superposition, ...], pair: tuple[int, int]
+) -> np.ndarray | None:
+    """Return the pair's state if it is the same whatever the row and the other modes hold."""
+    parts = [part for row in inputs for part in _split_by_pair(row, pair).values()]
+    _, sizes, states = np.linalg.svd(np.array(parts), full_matrices=False)
+    if (sizes[1:] > _ROUNDING).any():
+        return None
+    return states[0]
+
+
+def _splitter_making(state: np.ndarray) -> np.ndarray | None:
+    """Return the unitary B that turns |11⟩ into this state of two modes, if there is one.
+
+    The state is ½·Σ M[i, j]·a_i†a_j† with M = u·vᵀ + v·uᵀ, where u and v are the columns of B. So
+    they come from the two roots of its quadratic form, and must be orthogonal.
+    """
+    both_first, one_each, both_second = state
+    if abs(both_first) < _ROUNDING:
+        return None
+    roots = np.roots([both_first / 2**0.5, one_each, both_second / 2**0.5])
+    splitter = np.array([np.ones(2), -roots], dtype=complex)
+    splitter /= np.linalg.norm(splitter, axis=0)
+    if unitarity_error(splitter) > _ROUNDING:
+        return None
+    splitter[:, 0] *= both_first / abs(both_first)  # the state's own phase
+    return splitter
+
+
+def _with_single_photons(
+    row: Superposition, pair: tuple[int, int], state: np.ndarray
+) -> Superposition:
+    """Return a row of input with |11⟩ in place of the pair's state."""
+    parts = _split_by_pair(row, pair)
+    return tuple((rest, complex(np.vdot(state, part))) for rest, part in parts.items())

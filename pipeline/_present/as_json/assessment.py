@@ -1,0 +1,62 @@
+"""The findings of `assess` as JSON."""
+
+from collections.abc import Sequence
+
+from pipeline._model.figures import Performance, Spread
+from pipeline._physics.noise.assessment import Assessment
+from pipeline._present.as_json.scheme import JsonObject, pattern_json, tuned_for_json
+
+
+def assessments_json(assessments: Sequence[Assessment]) -> JsonObject:
+    """Return one file's figures or, for a ranking, the list `results`."""
+    results = list(map(_assessment_json, assessments))
+    if assessments[0].request.with_budget:
+        return results[0]
+    return {"results": results}
+
+
+def _assessment_json(found: Assessment) -> JsonObject:
+    problem = found.problem
+    request = found.request
+    result: JsonObject = {
+        "name": found.name,
+        "file": str(found.candidate.source),
+        "kind": problem.kind.value,
+        "postselect": problem.counts_coincidences,
+        "ideal_probability": found.ideal_probability,
+        "patterns": list(map(pattern_json, found.patterns)),
+        "qubits": problem.qubits,
+        "remote": list(problem.remote),
+        "tuned_for": tuned_for_json(found.candidate.scheme),
+        "splitters": found.splitters,
+        "imperfections": request.imperfections.by_name(),
+        **found.performance.figures.by_name(),
+        **_spread_json(found.performance.spread),
+        "look_alike": [[list(each.herald) for each in group] for group in found.look_alike],
+    }
+    if request.with_budget:
+        result["budget"] = {name: _mean_json(each) for name, each in found.budget.items()}
+    if request.sweep:
+        pairs = zip(request.sweep.values, found.swept, strict=True)
+        points = [{"value": value, **_mean_json(performance)} for value, performance in pairs]
+        result["sweep"] = {"name": request.sweep.name, "points": points}
+    return result
+
+
+def _mean_json(performance: Performance) -> JsonObject:
+    return performance.on_average.by_name() | _spread_json(performance.spread)
+
+
+def _spread_json(spread: Spread | None) -> JsonObject:
+    """Return the key `spread`, with three values for each figure; nothing without a spread."""
+    if spread is None:
+        return {}
+    figures = {}
+    for name, mean in spread.mean.by_name().items():
+        if mean is not None:
+            figures[name] = {
+                "mean": mean,
+                "p05": getattr(spread.p05, name),
+                "p95": getattr(spread.p95, name),
+            }
+    return {"spread": figures}

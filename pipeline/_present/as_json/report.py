@@ -1,0 +1,117 @@
+"""The report as JSON."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from itertools import chain
+
+from pipeline._files.artifacts.headers import stated_method
+from pipeline._files.artifacts.options import options_json
+from pipeline._model.header import Header, Stage
+from pipeline._model.optima import Optimum, simple_fraction
+from pipeline._model.options import Starts
+from pipeline._model.runs import Columns
+from pipeline._model.states import count_states
+from pipeline._model.status import Status
+from pipeline._present.as_json.scheme import JsonObject, scheme_json
+from pipeline._workflows.results.summary import Summary
+
+_RUNS_A_CHUNK = 10_000
+_OUTCOME = ("status", "probability", "infidelity")
+_OF_A_RUN = ("run", *_OUTCOME, "residual", "iterations", "degrees_of_freedom")
+
+
+def report_json(summary: Summary) -> JsonObject:
+    """Return the whole report."""
+    runs = list(chain.from_iterable(_run_chunks(summary))) if summary.runs else None
+    return _without_runs(summary) | {"runs": runs}
+
+
+def report_json_text(summary: Summary) -> Iterator[str]:
+    """Yield the report as text, in pieces, so that millions of runs need little memory."""
+    if not summary.runs:
+        yield json.dumps(report_json(summary)) + "\n"
+        return
+    yield json.dumps(_without_runs(summary)).removesuffix("}") + ', "runs": ['
+    for number, chunk in enumerate(_run_chunks(summary)):
+        if number:
+            yield ", "
+        yield json.dumps(chunk).removeprefix("[").removesuffix("]")
+    yield "]}\n"
+
+
+def _without_runs(summary: Summary) -> JsonObject:
+    header = summary.header
+    method = stated_method(header)
+    optima = summary.optima
+    result: JsonObject = {
+        "stage": header.stage.value,
+        "method": method.value if method else None,
+        "problem": _problem_json(header),
+        "seed": header.seed,
+        "options": options_json(header.history),
+        "seconds": header.seconds,
+        "planned_runs": header.planned_runs or None,
+        "complete": summary.complete if summary.runs else None,
+        "optima": None if optima is None else list(map(_optimum_json, optima)),
+        "nearest_miss": asdict(summary.miss) if summary.miss else None,
+        "warnings": summary.warnings,
+    }
+    if header.stage is Stage.TUNE:
+        result["front"] = [figures.by_name() for figures in summary.front]
+        result["exact"] = summary.exact.by_name() if summary.exact else None
+    best = summary.best
+    result["best"] = scheme_json(header.problem_if_any, best) if best else None
+    return result
+
+
+def _problem_json(header: Header) -> JsonObject:
+    result: JsonObject = {"name": header.name, "modes": header.modes, "photons": header.photons}
+    result |= dict.fromkeys(("fock_states", "best_known", "kind", "remote", "tolerance"))
+    if header.photons:
+        result["fock_states"] = count_states(header.modes, header.photons)
+    if header.spec:
+        result["best_known"] = header.spec.best_known
+        result["kind"] = header.problem.kind.value
+        result["remote"] = list(header.problem.remote)
+        result["tolerance"] = header.problem.tolerance
+    return result
+
+
+def _optimum_json(optimum: Optimum) -> JsonObject:
+    result: JsonObject = {
+        "probability": optimum.probability,
+        "count": optimum.count,
+        "fraction": simple_fraction(optimum.probability),
+    }
+    if optimum.starts:
+        result["starts"] = optimum.starts
+    return result
+
+
+def _run_chunks(summary: Summary) -> Iterator[list[JsonObject]]:
+    """Yield the entries of `runs`, some thousands at a time."""
+    kinds = [kind.value for kind in Starts]
+    for first in range(0, summary.finished_runs, _RUNS_A_CHUNK):
+        rows = slice(first, first + _RUNS_A_CHUNK)
+        runs = _entries(summary.runs, rows, _OF_A_RUN)
+        if "kind" in summary.runs:
+            for run, number in zip(runs, summary.runs["kind"][rows].tolist(), strict=True):
+                run["start"] = kinds[number]
+        if summary.refined:
+            unrefined = _entries(summary.runs, rows, _OUTCOME)
+            refined = _entries(summary.refined, rows, (*_OUTCOME, "solution"))
+            for run, before, after in zip(runs, unrefined, refined, strict=True):
+                if summary.shows_refined:
+                    run |= {name: after[name] for name in _OUTCOME}
+                run |= {"unrefined": before, "refined": after}
+        yield runs
+
+
+def _entries(table: Columns, rows: slice, names: Sequence[str]) -> list[JsonObject]:
+    """Return an object for each row. A column that the table lacks is null."""
+    labels = [Status(status).label for status in table["status"][rows].tolist()]
+    columns = {name: table[name][rows].tolist() for name in names if name in table}
+    columns["status"] = labels
+    in_order = [columns.get(name, [None] * len(labels)) for name in names]
+    return [dict(zip(names, row, strict=True)) for row in zip(*in_order, strict=True)]

@@ -1,0 +1,146 @@
+"""A scheme as JSON."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter
+from pipeline._model.header import Header
+from pipeline._model.problem import Kind, Problem, Superposition
+from pipeline._model.remote import as_written
+from pipeline._model.scheme import ClosedForm, Pattern, Scheme
+from pipeline._physics.fusion import Failure, failures, is_type_one, projection_of
+from pipeline._physics.heralding import answers, row_probabilities
+
+JsonObject = dict[str, Any]
+
+
+def scheme_json(problem: Problem | None, scheme: Scheme) -> JsonObject:
+    """Return the report's `best`."""
+    result: JsonObject = {"probability": scheme.probability}
+    if problem:
+        result |= parts_of_probability(problem, scheme.scattering, scheme.patterns)
+    result |= {
+        "infidelity": scheme.infidelity,
+        "patterns": list(map(pattern_json, scheme.patterns)),
+        "scattering": _matrix_json(scheme.scattering),
+        "circuit": _circuit_json(scheme.circuit) if scheme.circuit else None,
+        "closed_form": _closed_form_json(scheme.closed_form) if scheme.closed_form else None,
+        "tuned_for": tuned_for_json(scheme),
+    }
+    if scheme.tuning:
+        result |= scheme.tuning.figures.by_name()
+    return result
+
+
+def exported_json(header: Header, scheme: Scheme) -> JsonObject:
+    """Return a scheme with as much of its problem as another program needs to use it."""
+    problem = header.problem_if_any
+    setting: JsonObject = dict.fromkeys(("name", "inputs", "herald", "herald_modes", "remote"))
+    setting["name"] = header.name
+    if problem:
+        setting["inputs"] = list(map(_source_json, as_written(problem).inputs))
+        setting["herald"] = scheme.patterns[0].herald
+        setting["herald_modes"] = problem.herald_modes
+        setting["remote"] = problem.remote
+    return setting | scheme_json(problem, scheme)
+
+
+def parts_of_probability(
+    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
+) -> JsonObject:
+    """Return what a single P would hide, for the kinds of problem where it hides something."""
+    parts: JsonObject = {}
+    if problem.kind is Kind.OPERATION:
+        parts["row_probabilities"] = row_probabilities(problem, scattering, patterns)
+    if problem.kind.gives_answers:
+        parts |= answers(patterns)
+    if problem.kind is Kind.FUSION:
+        parts["fusion"] = _fusion_json(problem, scattering, patterns)
+    return parts
+
+
+def pattern_json(pattern: Pattern) -> JsonObject:
+    """Return one entry of `patterns`."""
+    return {
+        "herald": list(pattern.herald),
+        "probability": pattern.probability,
+        "infidelity": pattern.infidelity,
+        "target": pattern.target,
+        "correction": _matrix_json(pattern.correction),
+    }
+
+
+def tuned_for_json(scheme: Scheme) -> JsonObject | None:
+    """Return the imperfections that a scheme was tuned for, if it was."""
+    return scheme.tuning.imperfections.by_name() if scheme.tuning else None
+
+
+def term_json(state: Iterable[int], amplitude: complex) -> JsonObject:
+    """Return one term of a state."""
+    return {"state": list(state), "real": amplitude.real, "imag": amplitude.imag}
+
+
+def _source_json(source: Superposition) -> object:
+    """Return an input as photon counts or, for a superposition, as its terms."""
+    if len(source) == 1:
+        return source[0][0]
+    return [term_json(state, amplitude) for state, amplitude in source]
+
+
+def _matrix_json(matrix: np.ndarray | None) -> JsonObject | None:
+    if matrix is None:
+        return None
+    return {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()}
+
+
+def _circuit_json(circuit: Circuit) -> JsonObject:
+    return {"modes": circuit.modes, "elements": list(map(_element_json, circuit.elements))}
+
+
+def _element_json(element: Element) -> JsonObject:
+    if isinstance(element, Phase):
+        return {"type": element.kind, "mode": element.mode, "phi": element.phi}
+    result: JsonObject = {"type": element.kind, "modes": element.modes}
+    if isinstance(element, Splitter):
+        result |= {"theta": element.theta, "phi": element.phi}
+    return result
+
+
+def _closed_form_json(form: ClosedForm) -> JsonObject:
+    return {
+        "probability": {"polynomial": form.polynomial, "expression": form.expression},
+        "scattering": form.scattering,
+        "elements": form.elements,
+        "checked": form.checked,
+        "remark": form.remark,
+    }
+
+
+def _fusion_json(
+    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
+) -> JsonObject:
+    if is_type_one(problem):
+        successes = [_outcome_json(each, None) | {"parity": each.target} for each in patterns]
+    else:
+        successes = [_outcome_json(each, projection_of(each)) for each in patterns]
+    failed = failures(problem, scattering, patterns)
+    return {
+        "type": "I" if is_type_one(problem) else "II",
+        "successes": successes,
+        "failures": None if failed is None else list(map(_failure_json, failed)),
+    }
+
+
+def _outcome_json(outcome: Pattern | Failure, projection: np.ndarray | None) -> JsonObject:
+    return {
+        "herald": list(outcome.herald),
+        "probability": outcome.probability,
+        "projection": _matrix_json(projection),
+    }
+
+
+def _failure_json(failure: Failure) -> JsonObject:
+    effect = {"effect": failure.effect.value, "weights": failure.weights.tolist()}
+    return _outcome_json(failure, failure.projection) | effect

@@ -1,0 +1,1 @@
+"""A scheme as a Python script for another package."""

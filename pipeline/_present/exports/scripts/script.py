@@ -1,0 +1,151 @@
+"""Filling in a script. Whatever comes from a file goes in as a literal, and never as code."""
+
+import ast
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from pipeline._base.wording import one_line
+from pipeline._model.circuit import Element
+from pipeline._model.header import Header
+from pipeline._model.imperfections import Imperfections
+from pipeline._model.problem import Correction, Problem, Superposition, Target
+from pipeline._model.scheme import Pattern, Scheme, Tuning
+from pipeline._model.states import State
+from pipeline._physics.clements import clements
+from pipeline._physics.corrections import qubit_blocks
+from pipeline._present.exports.scripts.templates import BODIES, BY_PERCEVAL, SCRIPT, UNDER_NOISE
+from pipeline._present.words.kinds import ProblemWords, words_for
+
+
+@dataclass(frozen=True, slots=True)
+class _ProblemTexts:
+    """The parts of a script that depend on the problem. The defaults are for a bare matrix."""
+
+    inputs: str = "[]"
+    patterns: str = ""
+    kept: str = "[]"
+    targets: str = "[]"
+    corrections: str = ""
+    partners: str = ""
+    noise: str = ""
+
+
+def script(package: str, header: Header, scheme: Scheme) -> str:
+    """Return a script that builds the circuit in that package, and simulates it."""
+    assert scheme.circuit is not None
+    imports, body = BODIES[package].split("\n\n", 1)
+    calls = "\n".join(map(_call, scheme.circuit.elements)) or "# the circuit has no elements"
+    texts = _problem_texts(package, header.problem, scheme) if header.spec else _ProblemTexts()
+    return SCRIPT.format(
+        imports=imports,
+        name=_literal(header.name),
+        modes=_literal(header.modes),
+        target_of=_literal([pattern.target for pattern in scheme.patterns]),
+        body=body.replace("{elements}", calls),
+        **asdict(texts),
+    )
+
+
+def _literal(value: object) -> str:
+    """Write plain data as Python. Anything that would not read back as a literal is an error."""
+    text = ascii(value)
+    ast.literal_eval(text)
+    return text
+
+
+def _problem_texts(package: str, problem: Problem, scheme: Scheme) -> _ProblemTexts:
+    words = words_for(problem)
+    written = words.written
+    patterns = corrections = partners = ""
+    for pattern in scheme.patterns:
+        herald = dict(zip(problem.herald_modes, pattern.herald, strict=True))
+        patterns += f"\n    {_literal(herald)},  # {one_line(_remark(words, pattern))}"
+        steps: Iterable[str] = ()
+        if pattern.correction is not None and written.far:  # a fusion corrects a far partner
+            partners += f"\n    {_literal(pattern.correction.tolist())},"
+        elif pattern.correction is not None:
+            steps = _correction_steps(written, pattern.correction)
+        corrections += f"\n    [{', '.join(steps)}],"
+    return _ProblemTexts(
+        inputs=_literal(list(map(_source_data, written.inputs))),
+        patterns=patterns,
+        kept=_literal(_qubits(written) if problem.postselect else []),
+        targets=_literal(list(map(_of_unit_length, written.targets))),
+        corrections=corrections,
+        partners=f"{partners}\n" if partners else "",
+        noise=_under_noise(package, problem, scheme.tuning) if scheme.tuning else "",
+    )
+
+
+def _remark(words: ProblemWords, pattern: Pattern) -> str:
+    """Return the comment beside a pattern: its P, and what it gives."""
+    parts = [f"P = {pattern.probability:.12g}"]
+    for heading, cell in words.pattern_columns().items():
+        separator = ": " if heading == "correction" else " "
+        parts.append(f"{heading}{separator}{cell(pattern)}")
+    return ", ".join(parts)
+
+
+def _qubits(problem: Problem) -> list[list[int]]:
+    return np.reshape(problem.signal_modes, (-1, problem.rails)).tolist()
+
+
+def _source_data(source: Superposition) -> object:
+    """Return an input as photon counts or, unless it is a plain number state, as a dictionary."""
+    state, amplitude = source[0]
+    if len(source) == 1 and amplitude == 1:
+        return list(state)
+    return dict(source)
+
+
+def _of_unit_length(target: Target) -> list[dict[State, complex]]:
+    length = float(np.linalg.norm([amplitude for row in target for _, amplitude in row]))
+    return [{state: amplitude / length for state, amplitude in row} for row in target]
+
+
+def _under_noise(package: str, problem: Problem, tuning: Tuning) -> str:
+    """Return a tuned scheme's figures and, where Perceval can do that, its own simulation."""
+    text = UNDER_NOISE.format(
+        imperfections=_literal(tuning.imperfections.by_name()),
+        figures=_literal(tuning.figures.by_name()),
+    )
+    if package == "perceval" and _suits_percevals_source(problem, tuning.imperfections):
+        text += BY_PERCEVAL.format(qubits=_literal(_qubits(problem) if problem.qubits else []))
+    return text
+
+
+def _suits_percevals_source(problem: Problem, imperfections: Imperfections) -> bool:
+    """Tell whether Perceval's source gives this input: number states, from sources all alike."""
+    if problem.remote or any(len(source) > 1 for source in problem.inputs):
+        return False
+    per_source = (imperfections.visibility, imperfections.transmission, imperfections.g2)
+    if any(isinstance(values, tuple) for values in per_source):
+        return False
+    # Its second photon takes the first one's mode, where herald's takes either rail of a qubit.
+    return len(problem.inputs) == 1 or not imperfections.g2
+
+
+def _correction_steps(problem: Problem, correction: np.ndarray) -> Iterator[str]:
+    """Yield a correction's elements, each as a tuple of the script's function and its arguments."""
+    block_size = problem.rails if problem.correction is Correction.QUBITS else 1
+    for number, block in enumerate(qubit_blocks(correction, block_size)):
+        block_modes = problem.signal_modes[number * block_size :]
+        for element in clements(block).elements:
+            modes = [block_modes[mode] for mode in element.modes]
+            arguments = map(_literal, [*modes, *_angles(element).values()])
+            yield f"({element.kind}, {', '.join(arguments)})"
+
+
+def _call(element: Element) -> str:
+    """Return the line that adds an element to the circuit."""
+    arguments = [_literal(int(mode)) for mode in element.modes]
+    arguments += [f"{name}={_literal(angle)}" for name, angle in _angles(element).items()]
+    return f"{element.kind}({', '.join(arguments)})"
+
+
+def _angles(element: Element) -> dict[str, float]:
+    return {
+        name: float(getattr(element, name)) for name in ("theta", "phi") if hasattr(element, name)
+    }

@@ -1,0 +1,97 @@
+"""The plot of `assess`: fidelity and rate against an imperfection, or against each other."""
+
+import math
+from collections.abc import Sequence
+
+from pipeline._model.figures import Performance
+from pipeline._physics.noise.assessment import Assessment
+from pipeline._present.pictures.canvas import Axes, Figure, lighten, plain_label
+from pipeline._present.words.kinds import words_for
+from pipeline._present.words.laboratory import FIGURE_HEADINGS, setting_text
+
+_MARKERS = "os^Dv"
+_MARK_EVERY = 4  # points of a sweep; the curves take turns, so that equal ones can both be seen
+_WIDE_RANGE = 30  # rates that differ by this factor get a logarithmic axis
+_PANEL_INCHES = 3.7
+_LEGEND_INCHES = 1.6
+_SWEEP_LABELS = {
+    "g2": "g²(0)",
+    "splitter_loss": "loss a splitter (dB)",
+    "dark": "dark count probability",
+}
+_RATE = "rate"  # the name of a panel, beside those of the two fidelities
+
+
+def assessment_figure(assessments: Sequence[Assessment]) -> Figure:
+    """Draw a panel for each fidelity that the schemes have and, in a sweep, one for the rate."""
+    request = assessments[0].request
+    panels = _panels(assessments)
+    size = _PANEL_INCHES * len(panels) + _LEGEND_INCHES, _PANEL_INCHES
+    figure = Figure(figsize=size, layout="constrained")
+    all_axes = figure.subplots(1, len(panels), squeeze=False)[0]
+    for axes, (name, label) in zip(all_axes, panels.items(), strict=True):
+        _draw_panel(axes, name, assessments)
+        axes.set_ylabel(label)
+
+    names = [plain_label(each.name) for each in assessments]
+    figure.legend(all_axes[0].lines, names, loc="outside right center", fontsize=8, frameon=False)
+    fixed = request.imperfections
+    if request.sweep:
+        fixed = fixed.without(request.sweep.name)
+    if fixed.changed():
+        figure.suptitle(f"With {setting_text(fixed)}", fontsize=11)
+    return figure
+
+
+def _panels(assessments: Sequence[Assessment]) -> dict[str, str]:
+    """Return the label of each panel, by the name of its figure."""
+    names = ["fidelity", "postselected_fidelity"]
+    if all(each.has_no_herald for each in assessments):
+        names.remove("fidelity")
+    panels = {}
+    for name in names:
+        if any(getattr(each.performance.figures, name) is not None for each in assessments):
+            panels[name] = FIGURE_HEADINGS[name]
+    if assessments[0].request.sweep or not panels:
+        panels[_RATE] = _rate_label(assessments)
+    return panels
+
+
+def _rate_label(assessments: Sequence[Assessment]) -> str:
+    nouns = {words_for(each.problem).rate_noun for each in assessments}
+    period = "a second" if assessments[0].request.rate else "a trial"
+    return f"{' or '.join(sorted(nouns))} {period}"
+
+
+def _draw_panel(axes: Axes, name: str, assessments: Sequence[Assessment]) -> None:
+    """Draw one figure of each scheme: along the sweep, or else as a point at its rate."""
+    sweep = assessments[0].request.sweep
+    for number, each in enumerate(assessments):
+        if sweep:
+            x = list(sweep.values)
+            y = [_value(each, performance, name) for performance in each.swept]
+        else:
+            x = [_value(each, each.performance, _RATE)]
+            y = [_value(each, each.performance, name)]
+        marked = (number % _MARK_EVERY, _MARK_EVERY) if len(x) > _MARK_EVERY else None
+        marker = _MARKERS[number % len(_MARKERS)]
+        axes.plot(x, y, marker=marker, markevery=marked, markersize=5, linewidth=1.3)
+
+    if sweep:
+        axes.set_xlabel(_SWEEP_LABELS.get(sweep.name, sweep.name))
+        if sweep.values[0] > sweep.values[-1]:
+            axes.invert_xaxis()
+    else:
+        axes.set_xlabel(_rate_label(assessments))
+    if name == _RATE and 0 < _WIDE_RANGE * axes.dataLim.ymin < axes.dataLim.ymax:
+        axes.set_yscale("log")
+    lighten(axes)
+
+
+def _value(found: Assessment, performance: Performance, name: str) -> float:
+    """Return one mean figure, or NaN where the scheme does not have it."""
+    figures = performance.on_average
+    if name == _RATE:
+        return figures.leading_rate(found.problem) * (found.request.rate or 1)
+    value = getattr(figures, name)
+    return math.nan if value is None else value

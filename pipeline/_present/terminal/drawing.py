@@ -1,0 +1,60 @@
+"""A circuit, drawn with characters.
+
+A drawing is a list of lines. Each mode has one, and between two modes lies one more.
+"""
+
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter
+from pipeline._present.terminal.encoding import printable
+from pipeline._present.words.phrases import degrees
+from pipeline._present.words.schematic import Ports, columns_of
+
+_LEAST_END = 6  # characters that are kept free for the right end of a mode
+
+
+def text_drawing(circuit: Circuit, ports: Ports, width: int) -> str:
+    """Draw a circuit, with light going from left to right. A wider one continues below."""
+    modes = range(circuit.modes)
+    ends = ["─→"] * circuit.modes
+    for mode, counts in ports.detectors.items():
+        ends[mode] = f"─D {counts}"
+    room = width - max(_LEAST_END, *map(len, ends))
+
+    sheets = []
+    lines = _on_the_wires([f"{mode:>2} {ports.inputs[mode]:>4} ─" for mode in modes])
+    for number, parts in enumerate(columns_of(circuit)):
+        column = _column_lines(parts, circuit.modes)
+        if number > 0 and len(lines[0]) + len(column[0]) > room:
+            sheets.append(_side_by_side(lines, _on_the_wires(["┄"] * circuit.modes)))
+            lines = _on_the_wires([f"{mode:>2}      ┄" for mode in modes])
+        lines = _side_by_side(lines, column)
+    sheets.append(_side_by_side(lines, _on_the_wires(ends)))
+    return "\n\n\n".join("\n".join(map(str.rstrip, sheet)) for sheet in sheets)
+
+
+def _on_the_wires(labels: list[str]) -> list[str]:
+    """Return lines with a label on each mode, and blanks between them."""
+    lines = []
+    for label in labels:
+        lines += [label, " " * len(label)]
+    return lines[:-1]
+
+
+def _side_by_side(left: list[str], right: list[str]) -> list[str]:
+    return [first + second for first, second in zip(left, right, strict=True)]
+
+
+def _column_lines(parts: list[Element], modes: int) -> list[str]:
+    """Draw one column of parts, with all its lines equally long."""
+    cells = [""] * (2 * modes - 1)
+    for part in parts:
+        top = 2 * min(part.modes)
+        bottom = 2 * max(part.modes)
+        if isinstance(part, Phase):
+            cells[top] = printable(f"[{degrees(part.phi)}]")
+            continue
+        cells[top:bottom] = ["│"] * (bottom - top)
+        cells[top] = cells[bottom] = "●" if isinstance(part, Splitter) else "╳"
+        if isinstance(part, Splitter):
+            cells[top + 1] += printable(degrees(part.theta))
+    width = max(map(len, cells)) + 1
+    return [cell.ljust(width, " " if line % 2 else "─") for line, cell in enumerate(cells)]

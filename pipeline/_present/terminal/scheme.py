@@ -1,0 +1,121 @@
+"""A scheme in a report: its patterns, its matrix and its circuit."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from pipeline._model.circuit import Circuit, Element, Splitter, Swap
+from pipeline._model.problem import Problem
+from pipeline._model.scheme import ClosedForm, Pattern, Scheme
+from pipeline._present.terminal.console import console
+from pipeline._present.terminal.drawing import text_drawing
+from pipeline._present.terminal.tables import table, word_table
+from pipeline._present.words.captions import captions, setting_captions
+from pipeline._present.words.kinds import Detail, words_for
+from pipeline._present.words.phrases import complex_text, degrees, parts_line
+from pipeline._present.words.schematic import port_labels
+
+_MAX_MODES_SHOWN = 16
+_CAPTIONED_PATTERNS = 16
+_MAX_CLOSED_MODES = 8  # S in closed form is left to the JSON and to LaTeX beyond so many modes,
+_LONGEST_CLOSED_ENTRY = 14  # or with an entry of more characters
+
+
+def pattern_parts(
+    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
+) -> Iterator[RenderableType]:
+    """Yield the tables of a scheme's patterns, and how many of its answers are wrong."""
+    words = words_for(problem)
+    answers_line = words.answers_line(patterns)
+    if answers_line:
+        yield Text(answers_line, style="bold")
+    yield from map(word_table, words.tables(scattering, patterns, detail))
+
+
+def scheme_parts(
+    problem: Problem | None, scheme: Scheme, detail: Detail
+) -> Iterator[RenderableType]:
+    """Yield a scheme. In brief, a circuit is only drawn, and S is left out if there is a spec."""
+    if problem:
+        yield from pattern_parts(problem, scheme.scattering, scheme.patterns, detail)
+    modes = len(scheme.scattering)
+    if modes > _MAX_MODES_SHOWN:
+        line = f"{modes} modes are too many to print, so use `herald export`"
+        yield Text(f"{parts_line(scheme.circuit)}; {line}" if scheme.circuit else line)
+        return
+    if detail is Detail.FULL or not (problem or scheme.circuit):
+        cells = [list(map(complex_text, row)) for row in scheme.scattering.tolist()]
+        yield _matrix_table("S[out, in]", cells)
+    if scheme.circuit is None:
+        return
+    yield _drawing(problem, scheme, detail)
+    if detail is Detail.FULL and scheme.circuit.elements:
+        yield _element_table(scheme.circuit)
+    if scheme.closed_form and scheme.closed_form.checked:
+        yield from _closed_form_parts(scheme.circuit, scheme.closed_form, detail)
+
+
+def _matrix_table(corner: str, cells: list[list[str]]) -> RenderableType:
+    headings = [f">{mode}" for mode in range(len(cells))]
+    return table(corner, *headings, rows=[(out, *row) for out, row in enumerate(cells)])
+
+
+def _drawing(problem: Problem | None, scheme: Scheme, detail: Detail) -> RenderableType:
+    """Return the drawing with its title and its captions, which in brief omit the patterns."""
+    circuit = scheme.circuit
+    assert circuit is not None
+    title = Text(f"Circuit: {parts_line(circuit)}", style="bold")
+    if detail is Detail.BRIEF:
+        title.append("; --full adds S and a table", style="dim not bold")
+    ports = port_labels(circuit.modes, problem, scheme.patterns)
+    parts = [title, Text(text_drawing(circuit, ports, console().width), no_wrap=True)]
+    if problem and detail is Detail.FULL:
+        parts += map(Text, captions(problem, scheme.patterns, _CAPTIONED_PATTERNS))
+    elif problem:
+        parts += map(Text, setting_captions(problem))
+    return Group(*parts)
+
+
+def _element_table(circuit: Circuit) -> RenderableType:
+    rows = []
+    for element in circuit.elements:
+        theta = crosses = phi = ""
+        if isinstance(element, Splitter):
+            theta = degrees(element.theta, 4)
+            crosses = f"{np.sin(element.theta) ** 2:.2%}"
+        if not isinstance(element, Swap) and element.phi:
+            phi = degrees(element.phi, 4)
+        rows.append((element.kind, _modes_cell(element), theta, phi, crosses))
+    return table("element", "modes", ">θ", ">φ", ">crosses", rows=rows)
+
+
+def _closed_form_parts(
+    circuit: Circuit, form: ClosedForm, detail: Detail
+) -> Iterator[RenderableType]:
+    rows = []
+    for element, formulas in zip(circuit.elements, form.elements, strict=True):
+        if formulas:
+            cells = [_formula_cell(formulas.get(key, "")) for key in ("crossing", "phi")]
+            rows.append((element.kind, _modes_cell(element), *cells))
+    if rows:
+        yield table("in closed form", "modes", "crosses", "φ", rows=rows)
+    if detail is Detail.BRIEF:
+        return
+    entries = [[entry or "?" for entry in row] for row in form.scattering]
+    longest = max(len(entry) for row in entries for entry in row)
+    if len(entries) <= _MAX_CLOSED_MODES and longest <= _LONGEST_CLOSED_ENTRY:
+        yield _matrix_table("S", entries)
+    else:
+        yield Text("--json and `herald export --to latex` have S in closed form.", style="dim")
+
+
+def _modes_cell(element: Element) -> str:
+    return " ".join(map(str, element.modes))
+
+
+def _formula_cell(formula: str | None) -> str:
+    if formula is None:
+        return "not found"
+    return "" if formula == "0" else formula

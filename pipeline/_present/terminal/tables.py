@@ -1,0 +1,117 @@
+"""Tables that fit into 80 columns, whatever is in them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from pipeline._present.terminal.encoding import printable
+from pipeline._present.words.tables import WordTable
+
+LINE_WIDTH = 80  # of every table, and of all output that goes to a file or a pipe
+_GAP = 2  # spaces between two columns
+_NARROWEST_TEXT = 20  # a column of words is never wrapped to less than this
+
+
+@dataclass(slots=True)
+class _Column:
+    """A heading and its cells, with the width that they get."""
+
+    heading: str
+    cells: list[str]
+    right_aligned: bool
+    width: int = 0
+
+    @property
+    def natural_width(self) -> int:
+        """The width at which nothing wraps."""
+        return max(len(self.heading), self.cell_width)
+
+    @property
+    def cell_width(self) -> int:
+        """The width at which only the heading may wrap."""
+        return max(map(len, [*self.cells, *self.heading.split()]), default=0)
+
+    @property
+    def least_width(self) -> int:
+        """The width at which the cells wrap too, but no word or number is broken."""
+        words = " ".join([self.heading, *self.cells]).split()
+        longest_word = max(map(len, words), default=0)
+        return min(self.cell_width, max(longest_word, _NARROWEST_TEXT), LINE_WIDTH // 2)
+
+
+def table(*headings: str, rows: Iterable[Iterable[object]]) -> RenderableType:
+    """Lay out a table. A heading that starts with `>` aligns its column to the right.
+
+    Where it is too wide, headings wrap first and then cells. If that is not enough, it goes on
+    below, with its first column again.
+    """
+    texts = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    columns = [
+        _Column(printable(heading.lstrip(">")), [row[n] for row in texts], heading.startswith(">"))
+        for n, heading in enumerate(headings)
+    ]
+    sheets: list[RenderableType] = []
+    for sheet in _sheets([column for column in columns if column.natural_width]):
+        if sheets:
+            sheets.append(Text())
+        sheets.append(_laid_out(sheet))
+    return Group(*sheets)
+
+
+def word_table(words: WordTable) -> RenderableType:
+    """Lay out a table of words, with its footnote."""
+    parts = [table(*words.headings, rows=words.rows)]
+    if words.footnote:
+        parts.append(Text(words.footnote, style="dim"))
+    return Group(*parts)
+
+
+def _total_width(widths: Sequence[int]) -> int:
+    return sum(widths) + _GAP * (len(widths) - 1)
+
+
+def _sheets(columns: list[_Column]) -> Iterator[list[_Column]]:
+    """Split the columns into sheets that fit, each beginning with the first column."""
+    sheet = columns[:1]
+    for column in columns[1:]:
+        is_full = _total_width([each.least_width for each in (*sheet, column)]) > LINE_WIDTH
+        if is_full and len(sheet) > 1:
+            yield sheet
+            sheet = columns[:1]
+        sheet.append(column)
+    if sheet:
+        yield sheet
+
+
+def _share_out_width(columns: list[_Column]) -> None:
+    """Give each column its width: take from the headings first, and then from the widest cells."""
+    for column in columns:
+        column.width = column.natural_width
+    for floors in ([c.cell_width for c in columns], [c.least_width for c in columns]):
+        while _total_width([column.width for column in columns]) > LINE_WIDTH:
+            spare = [column.width - floor for column, floor in zip(columns, floors, strict=True)]
+            if max(spare) <= 0:
+                break
+            columns[spare.index(max(spare))].width -= 1
+
+
+def _laid_out(columns: list[_Column]) -> Table:
+    _share_out_width(columns)
+    # The box puts one space between two columns, and the padding the rest.
+    result = Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, _GAP - 1, 0, 0)
+    )
+    for column in columns:
+        result.add_column(
+            Text(column.heading),
+            justify="right" if column.right_aligned else "left",
+            overflow="fold",
+            max_width=column.width,
+        )
+    for row in zip(*(column.cells for column in columns), strict=True):
+        result.add_row(*map(Text, row))
+    return result

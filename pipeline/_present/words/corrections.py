@@ -1,0 +1,75 @@
+"""Each kind of correction, in words that a laboratory can use."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from pipeline._model.problem import Correction, Problem
+from pipeline._physics.corrections import PAULIS, qubit_blocks
+
+NO_CORRECTION = "none"
+# What a problem's statement says that each kind allows.
+ALLOWED = {
+    Correction.PHASES: "a phase on each unmeasured mode, for each pattern",
+    Correction.QUBITS: "a unitary on each qubit, for each pattern",
+}
+_NEAR = 1e-3  # radians, within which a correction goes by a name
+_MOST_PARTS_OF_PI = 8  # an angle is written as a fraction of π up to this denominator
+_HADAMARD = (PAULIS["X"] + PAULIS["Z"]) / 2**0.5
+_NAMED_GATES = {
+    **PAULIS,
+    "H": _HADAMARD,
+    "S": np.diag([1, 1j]),
+    "S†": np.diag([1, -1j]),
+    **{f"H then {name}": PAULIS[name] @ _HADAMARD for name in "XYZ"},
+}
+
+
+def correction_text(problem: Problem, correction: np.ndarray | None) -> str:
+    """Describe a correction: `π on mode 1`, `X on qubit 0`. Modes have the circuit's numbers."""
+    if correction is None:
+        return NO_CORRECTION
+    steps = []
+    if problem.correction is Correction.PHASES:
+        phases = np.angle(correction.diagonal())
+        for mode, phase in zip(problem.corrected_modes, phases, strict=True):
+            if abs(phase) > _NEAR:
+                steps.append(f"{_angle_text(phase)} on mode {mode}")
+    else:
+        for qubit, block in enumerate(qubit_blocks(correction, problem.rails)):
+            gate = _gate_text(block)
+            if gate != "I":
+                steps.append(f"{gate} on qubit {qubit}")
+    return ", ".join(steps) or NO_CORRECTION
+
+
+def _angle_text(radians: float) -> str:
+    """Write an angle: `π`, `-2π/3`, `37.21°`."""
+    share = Fraction(radians / math.pi).limit_denominator(_MOST_PARTS_OF_PI)
+    if abs(share * math.pi - radians) > _NEAR:
+        return f"{math.degrees(radians):.2f}°"
+    if abs(share) == 1:
+        return "π"
+    multiple = {1: "π", -1: "-π"}.get(share.numerator, f"{share.numerator}π")
+    return multiple if share.denominator == 1 else f"{multiple}/{share.denominator}"
+
+
+def _gate_text(block: np.ndarray) -> str:
+    """Name a unitary on the rails of one qubit, whose overall phase does not matter."""
+    rails = len(block)
+    named = _NAMED_GATES if rails == 2 else {"I": np.eye(rails)}
+    least_overlap = rails * (1 - _NEAR**2 / 8)  # a turn by ε gives the trace 2·cos(ε/2)
+    for name, gate in named.items():
+        if abs(np.vdot(gate, block)) > least_overlap:
+            return name
+    if rails > 2:
+        return "the unitary that --json gives"
+
+    # A turn by θ about the axis n is cos(θ/2) − i·sin(θ/2)·n·σ.
+    special = block / np.sqrt(np.linalg.det(block))
+    cosine, *along_paulis = (np.vdot(gate, special) / 2 for gate in PAULIS.values())
+    axis = -np.imag(along_paulis) / np.linalg.norm(along_paulis) * math.copysign(1, cosine.real)
+    x, y, z = axis + 0.0  # which turns −0 into 0
+    angle = _angle_text(2 * math.acos(min(abs(cosine.real), 1)))
+    return f"a turn by {angle} about ({x:.3f}, {y:.3f}, {z:.3f})"

@@ -1,0 +1,59 @@
+"""Tables as plain text, which the terminal and LaTeX each lay out in their own way."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from pipeline._base.wording import counted
+from pipeline._model.states import State, digits
+from pipeline._present.words.phrases import probability_text
+
+_EXAMPLES = 4  # patterns that the row of a group names
+_EQUAL_DIGITS = 9  # probabilities that agree to so many keep their order
+
+GROUP_HEADINGS = (">patterns", "their P", "the likeliest")
+
+
+class Outcome(Protocol):
+    """A pattern with its probability: a success, or a fusion's failure."""
+
+    @property
+    def herald(self) -> State:
+        """The counts of the detectors."""
+
+    @property
+    def probability(self) -> float:
+        """The chance of those counts."""
+
+
+@dataclass(frozen=True, slots=True)
+class WordTable:
+    """A heading that starts with `>` aligns its column to the right."""
+
+    headings: tuple[str, ...]
+    rows: list[tuple[object, ...]]
+    footnote: str = ""  # what is left out, and where to find it
+
+
+def group_cells(group: Sequence[Outcome], places: int = 6) -> tuple[object, ...]:
+    """Return what stands under GROUP_HEADINGS for patterns that share a row."""
+    likeliest = sorted(group, key=lambda each: -round(each.probability, _EQUAL_DIGITS))
+    examples = ", ".join(digits(each.herald) for each in likeliest[:_EXAMPLES])
+    return len(group), probability_text(_total(group), places), examples
+
+
+def grouped_rows(named: Iterable[tuple[str, Outcome]], most: int) -> list[tuple[object, ...]]:
+    """Return a row for each name, the likeliest first. Beyond `most` rows, the rest share one."""
+    groups: dict[str, list[Outcome]] = {}
+    for name, outcome in named:
+        groups.setdefault(name, []).append(outcome)
+    ranked = sorted(groups.items(), key=lambda item: -round(_total(item[1]), _EQUAL_DIGITS))
+    if len(ranked) > most:
+        rest = ranked[most - 1 :]
+        others = [outcome for _, group in rest for outcome in group]
+        ranked[most - 1 :] = [(counted(len(rest), "other state"), others)]
+    return [(name, *group_cells(group)) for name, group in ranked]
+
+
+def _total(group: Sequence[Outcome]) -> float:
+    return sum(each.probability for each in group)

@@ -1,0 +1,76 @@
+"""The methods `direct` and `merit`, as a job."""
+
+from dataclasses import dataclass, field
+
+from pipeline._model.options import Method, SolverOptions
+from pipeline._model.problem import Problem
+from pipeline._model.recipe import Recipe
+from pipeline._model.runs import Columns
+from pipeline._solvers.job import Assignment, Demand, Runner, Tally, matrix_bytes
+from pipeline._solvers.modes.memory import mode_bytes
+from pipeline._solvers.modes.starts.drawing import ModeStarts
+from pipeline._solvers.tally import REFINED_LEVEL, UNREFINED_LEVEL, BestSoFar
+
+_MERIT_TOLERANCE = 1e-6  # the 1 − F at which an unrefined run of `merit` counts as exact
+
+
+@dataclass(frozen=True, slots=True)
+class ModeJob:
+    """A search over scattering matrices."""
+
+    problem: Problem
+    method: Method
+    options: SolverOptions
+    recipe: Recipe = field(default_factory=Recipe)  # for the starts that a worker is to draw itself
+
+    @property
+    def name(self) -> str:
+        """The method."""
+        return self.method.value
+
+    def demand(self) -> Demand:
+        """Estimate the job's size."""
+        return Demand(
+            worker_bytes=mode_bytes(self.problem),
+            matrix_bytes=matrix_bytes(self.problem.modes),
+            uneven_runs=len(self.problem.patterns) > 1,
+        )
+
+    def load_kernels(self) -> None:
+        """Do nothing: these runs are in threads, which share the first runner's kernels."""
+
+    def new_runner(self) -> Runner:
+        """Build a worker's solver."""
+        return ModeRunner(self)
+
+    def new_tally(self) -> Tally:
+        """Return a tally. Only `direct` ends at exact figures."""
+        tolerance = self.problem.tolerance
+        if self.method is Method.DIRECT:
+            return BestSoFar(tolerance=tolerance, level=REFINED_LEVEL, follows_misses=True)
+        tolerance = max(tolerance, _MERIT_TOLERANCE)
+        return BestSoFar(tolerance=tolerance, level=UNREFINED_LEVEL, follows_misses=True)
+
+
+class ModeRunner:
+    """Follows starts with `direct` or `merit`, several at a time."""
+
+    def __init__(self, job: ModeJob) -> None:
+        from pipeline._solvers.modes.solver import ModeSolver
+
+        self._job = job
+        self._solver = ModeSolver(job.problem, job.options.max_iterations or 0)
+        self._solver.load_kernels(fixed=job.method is Method.MERIT)
+        self._starts = ModeStarts(job.problem, job.recipe)
+
+    def solve(self, starts: Assignment) -> Columns:
+        """Follow each start to its end, after drawing those that are given only by number."""
+        if isinstance(starts, range):
+            starts = self._starts.rows(starts)
+        if self._job.method is Method.MERIT:
+            return self._solver.merit(starts, self._job.options.power)
+        return self._solver.direct(starts)
+
+    def stop(self) -> None:
+        """Make every run, now and later, end at its next iteration."""
+        self._solver.stop()

@@ -1,0 +1,219 @@
+"""The work of `assess`: the schemes in the user's files, and their figures."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pipeline._base.errors import HeraldError, located
+from pipeline._base.progress import Note, Progress
+from pipeline._base.wording import flag
+from pipeline._files.lab import LabSettings, parse_sweep, read_lab
+from pipeline._files.ledger import searched_rows
+from pipeline._files.matrices.measured import load_measured
+from pipeline._files.matrices.shapes import UsedInputs
+from pipeline._files.matrices.unitary import Loaded
+from pipeline._files.places.folders import is_run_folder, within
+from pipeline._files.specs.catalogue import load_spec
+from pipeline._model.header import Stage
+from pipeline._model.optima import group_optima
+from pipeline._physics.noise.assessment import Assessment, Request, assessment, best_first
+from pipeline._physics.noise.candidate import Candidate
+from pipeline._physics.noise.preparation import MADE_FROM_SINGLE_PHOTONS, from_single_photons
+from pipeline._workflows.results.judging import accepted, settled
+from pipeline._workflows.results.opening import (
+    Opened,
+    among_all_modes,
+    check_untouched,
+    load_scheme,
+    open_scheme,
+)
+
+_MAX_OPTIMA = 12  # for --optima: about as many rows as a ranking can show at a glance
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Selection:
+    """Which schemes are taken from each file, and whose patterns they get."""
+
+    spec: str | Path | None = None
+    design: Path | None = None  # its patterns and corrections are applied to every matrix
+    optima: bool = False  # each distinct optimum of a search, and not just the best
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Study:
+    """The laboratory, and what to vary in it, as the user gave them."""
+
+    lab: str | Path | None
+    settings: LabSettings
+    sweep: str | None
+    samples: int
+    seed: int
+
+    def request(self, *, with_budget: bool, note: Note) -> Request:
+        """Read and check all this, and return what is to be computed for each scheme."""
+        laboratory = read_lab(self.lab, self.settings)
+        for remark in laboratory.remarks:
+            note(remark)
+        return Request(
+            imperfections=laboratory.imperfections,
+            rate=laboratory.rate,
+            sweep=parse_sweep(self.sweep, laboratory.imperfections) if self.sweep else None,
+            with_budget=with_budget,
+            samples=self.samples,
+            seed=self.seed,
+        )
+
+
+def is_one_scheme(sources: Sequence[Path], selection: Selection) -> bool:
+    """Tell whether the user asks for one scheme, with its budget, and not for a ranking."""
+    return len(sources) == 1 and not sources[0].is_dir() and not selection.optima
+
+
+def load_candidates(sources: Sequence[Path], selection: Selection, note: Note) -> list[Candidate]:
+    """Read the schemes of artifacts, matrices, and the folders of runs and scans."""
+    if not sources:
+        raise HeraldError("no file to assess; name at least one")
+    design = _load_design(selection, note)
+    found: list[Candidate] = []
+    for source in sources:
+        own: list[Candidate] = []
+        for path in _files_in(source, note):
+            own += _candidates_in(path, selection, design, note)
+        if not own:
+            raise HeraldError(f"{source}: holds no solution; `herald report` says what was found")
+        found += own
+    names = Counter(candidate.name for candidate in found)
+    return [
+        replace(each, name=f"{each.name} ({each.source})") if names[each.name] > 1 else each
+        for each in found
+    ]
+
+
+def cautions(candidates: Sequence[Candidate], request: Request) -> Iterator[str]:
+    """Yield a remark wherever the request may not mean what the user thinks."""
+    of_the_layout = {name for each in request.settings for name in each.changed_in_layout()}
+    if of_the_layout and not all(candidate.simplified for candidate in candidates):
+        yield (
+            f"--{flag(max(of_the_layout))} is applied to a Clements mesh; `herald decompose "
+            "--simplify` often finds a circuit with far fewer splitters"
+        )
+    for problem in dict.fromkeys(candidate.problem for candidate in candidates):
+        if from_single_photons(problem).splitters is not None:
+            yield MADE_FROM_SINGLE_PHOTONS
+            break
+
+
+def assess_all(
+    candidates: Sequence[Candidate], request: Request, progress: Progress
+) -> list[Assessment]:
+    """Assess every candidate, and return the results with the best first."""
+    steps = itertools.count(1)
+    with progress.following(len(candidates) * request.steps, "settings") as update:
+
+        def tick() -> None:
+            update(next(steps), "")
+
+        return best_first(assessment(candidate, request, tick) for candidate in candidates)
+
+
+def _load_design(selection: Selection, note: Note) -> Opened | None:
+    if selection.design is None:
+        return None
+    design = load_scheme(selection.design, selection.spec, note)
+    design.required_scheme("design")
+    design.required_spec()
+    return design
+
+
+def _files_in(source: Path, note: Note) -> list[Path]:
+    """Return a file itself, the file of a run's folder, or one for each run that a folder holds."""
+    if not source.is_dir():
+        return [source]
+    if is_run_folder(source):
+        return [within(source, note=note, with_a_scheme=True)]
+    rows = searched_rows(source)  # an earlier scan of another target may have left others
+    folders = [file.parent for file in sorted(source.glob(f"*/{Stage.DECOMPOSE.file_name}"))]
+    if rows is not None:
+        folders = [folder for folder in folders if folder.name in rows]
+    if not folders:
+        raise HeraldError(f"{source}: is not the folder of a run or a scan; name a file")
+    return [within(folder, note=note, with_a_scheme=True) for folder in folders]
+
+
+def _candidates_in(
+    path: Path, selection: Selection, design: Opened | None, note: Note
+) -> list[Candidate]:
+    """Return the scheme in one file, or its search's optima; none if it has no solution."""
+
+    def read_matrix(file: Path, note: Note) -> Loaded:
+        return load_measured(file, note, _used_inputs(selection, design))
+
+    spec = None if design else selection.spec
+    with open_scheme(path, spec, note, read_matrix) as opened:
+        if opened.scheme is None:
+            return []
+        has_own_name = opened.artifact is not None and selection.spec is None
+        name = opened.header.name if has_own_name else path.stem
+        simplified = opened.header.is_simplified
+        opened = _built_from(design, opened) if design else _with_accepted_patterns(opened)
+        problem = opened.header.problem
+        best = Candidate(name, path, problem, opened.required_scheme(), simplified)
+        with located(path):
+            check_untouched(problem, best.scheme.scattering)
+            return _optima(best, opened, note) if selection.optima else [best]
+
+
+def _used_inputs(selection: Selection, design: Opened | None) -> UsedInputs | None:
+    if design:
+        return UsedInputs.of(design.header.problem)
+    if selection.spec is not None:
+        return UsedInputs.of(load_spec(selection.spec).problem)
+    return None
+
+
+def _built_from(design: Opened, chip: Opened) -> Opened:
+    """Give a chip the problem, the patterns and the corrections of its design."""
+    header = replace(design.header, method=None)
+    built = among_all_modes(header.problem, chip.required_scheme())
+    if len(built.scattering) != header.modes:
+        raise HeraldError(
+            f"{chip.source}: the matrix has {len(built.scattering)} modes, and the design "
+            f"{header.modes}"
+        )
+    planned = design.required_scheme()
+    scheme = replace(built, patterns=planned.patterns, tuning=planned.tuning)
+    return replace(chip, header=header, scheme=scheme)
+
+
+def _with_accepted_patterns(opened: Opened) -> Opened:
+    """Give a matrix the patterns that a laboratory would act on. A search keeps its own."""
+    scheme = opened.required_scheme()
+    if opened.search or scheme.tuning:
+        return opened
+    opened.required_spec()
+    patterns = accepted(opened.header, scheme.scattering).patterns
+    return replace(opened, scheme=replace(scheme, patterns=tuple(patterns)))
+
+
+def _optima(best: Candidate, opened: Opened, note: Note) -> list[Candidate]:
+    """Return one scheme for each distinct P of a search, the best first."""
+    search = opened.search
+    if search is None:
+        raise HeraldError("--optima needs the artifact of a search, without --spec or --design")
+    solved = search.solved()
+    levels = group_optima(solved[solved > 0])
+    if len(levels) > _MAX_OPTIMA:
+        note(f"taking the best {_MAX_OPTIMA} of {len(levels):,} optima")
+    runs = [np.flatnonzero(solved == level.probability)[0] for level in levels[1:_MAX_OPTIMA]]
+    candidates = [replace(best, name=f"{best.name} #1")]
+    for number, matrix in enumerate(search.refined_matrices(runs), 2):
+        scheme = settled(opened.header, matrix)  # without a circuit, so it gets a Clements mesh
+        candidates.append(
+            replace(best, name=f"{best.name} #{number}", scheme=scheme, simplified=False)
+        )
+    return candidates

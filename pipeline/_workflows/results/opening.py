@@ -1,0 +1,140 @@
+"""One scattering matrix to work on: the best of an artifact, or the user's own."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pipeline._base.errors import HeraldError, located
+from pipeline._base.progress import Note
+from pipeline._base.wording import one_line
+from pipeline._files.artifacts.marks import is_artifact, unfinished_search
+from pipeline._files.artifacts.reading import Artifact, reading
+from pipeline._files.matrices.unitary import Loaded, load_unitary
+from pipeline._files.places.folders import note_if_outdated, within
+from pipeline._files.specs.catalogue import load_spec
+from pipeline._model.header import Header, History, OwnMatrix, Stage
+from pipeline._model.problem import Problem, Spec
+from pipeline._model.remote import local, local_matrix, touches_remote, whole_matrix
+from pipeline._model.scheme import Scheme
+from pipeline._solvers.modes.starts.nearby import embedded
+from pipeline._workflows.results.judging import measured
+
+ReadMatrix = Callable[[Path, Note], Loaded]
+
+_STAGES_WITH_A_SCHEME = [stage for stage in Stage if stage.has_scheme]
+
+
+@dataclass(frozen=True, slots=True)
+class Opened:
+    """A scheme with its header. A search without a solution has no scheme."""
+
+    source: Path
+    header: Header
+    scheme: Scheme | None
+    artifact: Artifact | None  # None for a matrix; it can be read only while it is open
+
+    @property
+    def search(self) -> Artifact | None:
+        """The artifact, if it holds the search for exact schemes that this one came from."""
+        return self.artifact if self.header.method else None
+
+    def required_scheme(self, role: str = "solution") -> Scheme:
+        """Return the scheme, or refuse a search that found none."""
+        if self.scheme is None:
+            raise HeraldError(
+                f"{self.source}: holds no {role}; `herald report` says what was found"
+            )
+        return self.scheme
+
+    def required_spec(self) -> Spec:
+        """Return the spec, or refuse a bare matrix."""
+        if self.header.spec is None:
+            raise HeraldError(
+                f"{self.source}: has no spec to be held against; name one with --spec"
+            )
+        return self.header.spec
+
+
+@contextmanager
+def open_scheme(
+    source: Path, spec: str | Path | None, note: Note, read_matrix: ReadMatrix = load_unitary
+) -> Iterator[Opened]:
+    """Open an artifact or a matrix. `spec` takes the place of the artifact's own."""
+    if not is_artifact(source) and not unfinished_search(source):
+        loaded = read_matrix(source, note)
+        header = header_of_matrix(source, len(loaded.matrix), loaded.unitarity_error)
+        yield _held_against(spec, Opened(source, header, Scheme(loaded.matrix), None))
+        return
+    with reading(source, *_STAGES_WITH_A_SCHEME) as artifact:
+        note_if_outdated(source, note)
+        header = artifact.header
+        if header.stage is Stage.TUNE:  # its runs are no exact schemes, and stay behind
+            header = replace(header, planned_runs=0)
+        yield _held_against(spec, Opened(source, header, artifact.scheme, artifact))
+
+
+def load_scheme(source: Path, spec: str | Path | None, note: Note) -> Opened:
+    """Read the scheme of an artifact, a run's folder or a matrix, and close the file again."""
+    with open_scheme(within(source, note=note), spec, note) as opened:
+        return replace(opened, artifact=None)
+
+
+def header_of_matrix(source: Path, modes: int, unitarity_error: float = 0.0) -> Header:
+    """Return the header of the user's own matrix, which goes by its file's name."""
+    history = History(matrix=OwnMatrix(file=source.name, unitarity_error=unitarity_error))
+    return Header(stage=Stage.EXTRACT, name=one_line(source.stem), modes=modes, history=history)
+
+
+def load_origin(source: Path | None, problem: Problem, note: Note) -> np.ndarray | None:
+    """Return the S that --from names, among the modes of `problem` that are searched."""
+    if source is None:
+        return None
+    opened = load_scheme(source, None, note)
+    matrix = opened.required_scheme("scheme to start from").scattering
+    header = opened.header
+    with located(source):
+        if header.spec:
+            return embedded(local_matrix(header.problem, matrix), header.local, local(problem))
+        if len(matrix) == problem.modes:
+            check_untouched(problem, matrix)
+            matrix = local_matrix(problem, matrix)
+        return embedded(matrix, None, local(problem))
+
+
+def among_all_modes(problem: Problem, scheme: Scheme) -> Scheme:
+    """Put back the remote modes, if a matrix has left them out since it does nothing there."""
+    if not len(scheme.scattering) == len(problem.circuit_modes) < problem.modes:
+        return scheme
+    circuit = scheme.circuit and scheme.circuit.placed(problem.circuit_modes, problem.modes)
+    return Scheme(whole_matrix(problem, scheme.scattering), circuit=circuit)
+
+
+def check_untouched(problem: Problem, scattering: np.ndarray) -> None:
+    """Refuse a matrix that acts on the remote modes."""
+    if touches_remote(problem, scattering):
+        raise HeraldError(
+            f"the matrix acts on the remote modes {list(problem.remote)}; it must be the identity "
+            "there, or leave those modes out"
+        )
+
+
+def _held_against(spec: str | Path | None, opened: Opened) -> Opened:
+    """Give a scheme the problem of `spec`, if there is one, and its figures for that problem."""
+    if spec is None:
+        return opened
+    given = load_spec(spec)
+    problem = given.problem
+    modes = opened.header.modes
+    if modes not in (problem.modes, len(problem.circuit_modes)):
+        raise HeraldError(
+            f"{opened.source}: the matrix has {modes} modes, but {spec} has {problem.modes}"
+        )
+    header = replace(Header.of(given), stage=opened.header.stage, history=opened.header.history)
+    if opened.scheme is None:
+        return replace(opened, header=header)
+    whole = among_all_modes(problem, opened.scheme)
+    scheme = replace(measured(header, whole.scattering), circuit=whole.circuit)
+    return replace(opened, header=header, scheme=scheme)

@@ -1,0 +1,51 @@
+"""The rank of a scan's rows."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline._files.specs.goal import Goal
+from pipeline._model.optima import same_level
+from pipeline._workflows.scanning.survey import Cost, Row
+
+
+@dataclass(frozen=True, slots=True)
+class Ranking:
+    """What a scan has found."""
+
+    goal: Goal
+    folder: Path
+    rows: list[Row]  # the best first
+    complete: bool  # False if the time limit cut it short
+
+    def folder_of(self, row: Row) -> Path | None:
+        """Return where a row's files are; None if it was not searched."""
+        return self.folder / row.label if row.found.runs else None
+
+    def is_unbeaten(self, row: Row) -> bool:
+        """Tell whether it has a solution, no cheaper row does as well, and no equal one better."""
+
+        def beats(other: Row) -> bool:
+            if other.cost == row.cost:
+                return is_better(other, row)
+            is_cheaper = all(a <= b for a, b in zip(other.cost, row.cost, strict=True))
+            return is_cheaper and not is_better(row, other)
+
+        return row.best > 0 and not any(map(beats, self.rows))
+
+
+def ranked(rows: list[Row]) -> list[Row]:
+    """Sort rows by falling P, and among equals the cheapest first."""
+    levels: list[float] = []
+    for probability in sorted((row.best for row in rows), reverse=True):
+        if not levels or not same_level(probability, levels[-1]):
+            levels.append(probability)
+
+    def rank(row: Row) -> tuple[int, Cost]:
+        return sum(level >= row.best for level in levels), row.cost
+
+    return sorted(rows, key=rank)
+
+
+def is_better(row: Row, other: Row) -> bool:
+    """Tell whether a row has a larger P than another, by more than rounding."""
+    return row.best > other.best and not same_level(row.best, other.best)
