@@ -26,6 +26,11 @@ def started(*arguments):
     return subprocess.Popen(command, text=True, start_new_session=True, **pipes)
 
 
+def unwrapped(text):
+    """The text on one line, wherever the terminal has broken it."""
+    return " ".join(text.split())
+
+
 def wait_until(condition):
     deadline = time.monotonic() + 180
     while not condition():

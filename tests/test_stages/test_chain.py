@@ -126,7 +126,8 @@ def test_output_that_is_not_unicode_falls_back_to_ascii(encoding, bell6):
 def test_every_option_is_a_python_keyword():
     for name in (*STAGES, "run", "scan", "export", "verify", "report", "assess"):
         module = import_module(f"stages.{name}")
-        options = set(inspect.signature(module._command).parameters) - {"file", "files", "json"}
+        options = set(inspect.signature(module._command).parameters) - {"file", "files"}
+        options -= {"json", "full"}  # how the result is printed; Python gets all of it
         solver = {field.name for field in dataclasses.fields(pipeline.SolverOptions)}
         assert options - solver <= set(inspect.signature(getattr(module, name)).parameters), name
     assert basis("bell6", output="mine.h5") == Path("mine.h5")

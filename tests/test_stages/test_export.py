@@ -133,6 +133,6 @@ def test_piquassos_program_prepares_a_whole_superposition(spec_file):
 def test_drawings_show_the_whole_scheme(spec, words):
     path = run(spec, runs=200, starts="grouped" if spec == "bell8-phases" else None)
     picture = "".join(ElementTree.parse(export(path, "s.svg")).getroot().itertext())
-    terminal = herald("report", path).stdout.split("Circuit:")[1]
+    terminal = herald("report", path, "--full").stdout.split("Circuit:")[1]
     for text in (picture, terminal):
         assert all(word in " ".join(text.split()) for word in words), text

@@ -31,7 +31,7 @@ def test_keys_are_null_until_their_stage_has_run(bell6):
 
 
 def test_the_tables(bell6):
-    text = herald("report", bell6 / "decompose.h5").stdout
+    text = herald("report", bell6 / "decompose.h5", "--full").stdout
     # Rounding picks one of the equally good runs, and their meshes differ in size.
     elements = report(bell6 / "decompose.h5")["best"]["circuit"]["elements"]
     splitters = sum("theta" in element for element in elements)

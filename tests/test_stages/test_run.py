@@ -96,7 +96,7 @@ def test_no_solution_is_status_3_with_advice(spec, spec_file):
 
 
 def test_the_report_lists_patterns_corrections_and_kinds_of_start():
-    text = herald("run", "ghz3-twelve").stdout
+    text = herald("run", "ghz3-twelve", "--full").stdout
     assert text.count("0.00390625 = 1/256") == 8
     assert all(part in text for part in ("π on mode 1", "symmetric", "0.7071|000> + 0.7071|111>"))
     assert "Z on qubit" in herald("run", "cz-bell-ancilla").stdout

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -157,12 +158,12 @@ def test_a_summed_scan_follows_the_rows_that_promise_most():
         return [(row.photons, row.modes) for row in next_round(rows, last=last)]
 
     for row in rows:
-        row.vanishing = row.photons >= 6
+        row.found = Findings(vanishing=int(row.photons >= 6))
         if row.photons == 7:
-            row.found = Findings(probability=min(row.modes, 15) / 1000, hits=2)
+            row.found = replace(row.found, probability=min(row.modes, 15) / 1000, hits=2)
     assert sizes(last=False) == [(7, 15), (7, 16), (7, 14), (6, 14)]
     assert sizes(last=True) == [(7, 15), (7, 16)]
-    rows[-1].hits = 10
+    rows[-1].found = replace(rows[-1].found, hits=10)
     assert sizes(last=True) == []
 
 

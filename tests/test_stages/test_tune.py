@@ -8,7 +8,15 @@ import numpy as np
 import pytest
 from noisy import brute_force
 from reference import matrix_of, multiplied, problem_of
-from shell import assert_refused, assert_same_runs, herald, saved_runs, started, wait_until
+from shell import (
+    assert_refused,
+    assert_same_runs,
+    herald,
+    saved_runs,
+    started,
+    unwrapped,
+    wait_until,
+)
 
 from pipeline import HeraldError
 from stages.assess import assess
@@ -41,14 +49,17 @@ def tuned(exact):
     return tune(exact.parent, fidelity=0.6304, runs=30, **NOISE)
 
 
-def test_the_front_and_the_chosen_scheme(tuned):
+def test_the_front_and_the_chosen_scheme(tuned, exact):
     result = report(tuned)
     best, front = result["best"], result["front"]
     assert best["fidelity"] >= 0.6304
     assert best["herald_probability"] == pytest.approx(0.02607, rel=0.01)
-    assert (result["exact"]["fidelity"], result["exact"]["herald_probability"]) == pytest.approx(
-        (0.336, 0.142), abs=1e-3
-    )
+    assert result["exact"]["herald_probability"] == pytest.approx(0.142, abs=1e-3)
+    # Equal optima differ a little under noise, and rounding decides which of them comes first.
+    scheme = report(exact)["best"]
+    rate, _, good = brute_force(problem_of(BELL), matrix_of(scheme), scheme["patterns"], **NOISE)
+    assert result["exact"]["herald_probability"] == pytest.approx(rate)
+    assert result["exact"]["fidelity"] == pytest.approx(good / rate)
     assert best["fidelity"] in [point["fidelity"] for point in front]
     for first, second in pairwise(front):
         assert first["fidelity"] < second["fidelity"]
@@ -122,7 +133,7 @@ def test_in_a_shell(exact, spec_file):
     options = "--lab", lab, "--runs", 12, "-o", "t.h5"
     ended = herald("tune", *options, "--heralds", 0.0214, "--plot", "front.svg", input=f"{exact}\n")
     assert ended.stdout.splitlines()[-1] == "t.h5"
-    assert "heralds a second" in ended.stdout
+    assert "heralds a second" in unwrapped(ended.stdout)
     assert "leaving out --phase-error" in ended.stderr
     assert "the exact scheme" in Path("front.svg").read_text("utf-8")
     best = json.loads(herald("tune", exact, *options, "--heralds", 0.0214, "--json").stdout)["best"]
@@ -146,10 +157,8 @@ def test_what_is_out_of_reach(wish, exact):
 
 
 def test_a_product_state_is_pointed_out(exact):
-    assert (
-        "fidelity of 1/2 at most"
-        in herald("tune", exact, *FLAGS, "--heralds", 0.8, "-o", "t.h5").stdout
-    )
+    ended = herald("tune", exact, *FLAGS, "--heralds", 0.8, "-o", "t.h5")
+    assert "fidelity of 1/2 at most" in unwrapped(ended.stdout)
 
 
 def test_any_number_of_workers_and_a_resumed_search_give_the_same(exact):

@@ -1,4 +1,4 @@
-"""A NamedTuple that helpers pass on as one pointer.
+"""A NamedTuple that compiled helpers pass on as one pointer.
 
 Numba passes a tuple as all the numbers in it, and an array has seven or more. For a workspace of a
 hundred arrays that goes through many helpers, this is most of what there is to compile.
@@ -14,35 +14,58 @@ from numba.extending import intrinsic, lower_getattr_generic, models, register_m
 
 
 class _Reference(types.Type):
+    """Numba's type for a pointer to a NamedTuple, whose type is `target`."""
+
     def __init__(self, target: Any) -> None:
-        self.target, self.instance_class = target, target.instance_class
+        self.target = target
+        self.instance_class = target.instance_class  # as a NamedTuple has it
         super().__init__(f"reference({target})")
+
+    def field_type(self, name: str) -> Any:
+        """Return the type of a field, or None. A NamedTuple within is a reference too."""
+        if name not in self.target.fields:
+            return None
+        field = self.target[self.target.fields.index(name)]
+        if isinstance(field, types.BaseNamedTuple):
+            return _Reference(field)
+        return field
 
 
 @register_model(_Reference)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, reference: Any) -> None:
+class _ReferenceModel(models.PrimitiveModel):
+    """Tells Numba that a reference is a plain pointer in LLVM."""
+
+    def __init__(self, manager: Any, reference: _Reference) -> None:
         pointer = manager.lookup(reference.target).get_value_type().as_pointer()
         super().__init__(manager, reference, pointer)
 
 
 @infer_getattr
-class _Fields(AttributeTemplate):
+class _FieldTypes(AttributeTemplate):
+    """Tells Numba the type of `reference.name`."""
+
     key = _Reference
 
-    def generic_resolve(self, reference: Any, name: str) -> Any:
-        return dict(zip(reference.target.fields, reference.target, strict=True)).get(name)
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return reference.field_type(name)
 
 
 @lower_getattr_generic(_Reference)
-def _load_field(context: Any, builder: Any, reference: Any, pointer: Any, name: str) -> Any:
+def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
+    """Emit the code for `reference.name`."""
     place = reference.target.fields.index(name)
-    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, place))
+    address = cgutils.gep_inbounds(builder, pointer, 0, place)
+    if isinstance(reference.field_type(name), _Reference):
+        return address
+    return builder.load(address)
 
 
 @intrinsic
 def by_reference(typing: Any, work: Any) -> tuple[Any, Callable[..., Any]]:
-    """It has the same fields, and lasts as long as the kernel that makes it runs."""
+    """Return a stand-in for a NamedTuple, with the same fields, that is passed as one pointer.
+
+    It lasts as long as the kernel that makes it runs.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])

@@ -6,6 +6,7 @@ from itertools import product
 
 from flint import arb, ctx
 
+from pipeline._base.precision import own_precision
 from pipeline._circuits.closed.clock import Clock, OutOfTimeError
 from pipeline._circuits.closed.expansion import Matrix
 from pipeline._circuits.closed.field import TooLargeError
@@ -41,13 +42,14 @@ def closed_form(problem: Problem, scheme: Scheme, seconds: float) -> tuple[Close
 
     The circuit's angles may have moved to where the closed form holds.
     """
-    finder = _Finder(problem, scheme, Clock(seconds))
-    try:
-        remark = finder.search()
-    except OutOfTimeError:
-        remark = f"the {seconds:g} s for it ran out"
-    except DegenerateError:
-        remark = "the optimum is degenerate, so Newton's method stops gaining digits"
+    with own_precision():  # the clock starts only when it is this thread's turn
+        finder = _Finder(problem, scheme, Clock(seconds))
+        try:
+            remark = finder.search()
+        except OutOfTimeError:
+            remark = f"the {seconds:g} s for it ran out"
+        except DegenerateError:
+            remark = "the optimum is degenerate, so Newton's method stops gaining digits"
     return replace(finder.form, remark=remark), finder.circuit
 
 

@@ -25,7 +25,7 @@ def scheme_json(problem: Problem | None, scheme: Scheme) -> JsonObject:
         "infidelity": scheme.infidelity,
         "patterns": list(map(pattern_json, scheme.patterns)),
         "scattering": _matrix_json(scheme.scattering),
-        "circuit": _circuit_json(scheme.circuit) if scheme.circuit else None,
+        "circuit": circuit_json(scheme.circuit) if scheme.circuit else None,
         "closed_form": _closed_form_json(scheme.closed_form) if scheme.closed_form else None,
         "tuned_for": tuned_for_json(scheme),
     }
@@ -95,7 +95,8 @@ def _matrix_json(matrix: np.ndarray | None) -> JsonObject | None:
     return {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()}
 
 
-def _circuit_json(circuit: Circuit) -> JsonObject:
+def circuit_json(circuit: Circuit) -> JsonObject:
+    """Return a circuit's modes, and its elements in the order in which light meets them."""
     return {"modes": circuit.modes, "elements": list(map(_element_json, circuit.elements))}
 
 

@@ -17,6 +17,6 @@ def catalogue_table(specs: Iterable[Spec]) -> RenderableType:
         header = Header.of(spec)
         known = ""
         if spec.best_known:
-            known = simple_fraction(spec.best_known) or f"{spec.best_known:.6g}"
+            known = simple_fraction(spec.best_known) or f"{spec.best_known:.12g}"
         rows.append((spec.name, f"{header.photons} in {header.modes}", known, spec.description))
     return table("name", ">photons in modes", ">best known P", "", rows=rows)

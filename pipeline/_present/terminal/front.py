@@ -63,9 +63,12 @@ def tuned_parts(problem: Problem, scheme: Scheme) -> Iterator[Text]:
     tuning = scheme.tuning
     assert tuning is not None
     yield Text(f"Tuned, and not exact: {figures_text(problem, tuning.figures)}", style="bold")
+    per_second = figure_text(tuning.figures, _rate_a_second(problem))
+    if per_second:
+        yield Text(f"That makes {per_second} {words_for(problem).rate_noun} a second.")
     probability = probability_text(scheme.probability or 0, 6)
     yield Text(
-        f"That is with {setting_text(tuning.imperfections)}; with perfect photons it has "
+        f"This is with {setting_text(tuning.imperfections)}; with perfect photons it has "
         f"P = {probability} and 1 − F = {scheme.infidelity:.2g}."
     )
     overlap = tuning.figures.postselected_fidelity or 0
@@ -91,9 +94,9 @@ def _figures_table(problem: Problem, rows: list[tuple[str, Figures]]) -> Rendera
 def _headings(problem: Problem) -> dict[str, str]:
     """Return the figures that a front shows, by their names: first the two that it trades."""
     words = words_for(problem)
-    names = ["fidelity", "herald_probability", "heralds_per_second"]
+    names = ["fidelity", "herald_probability", _rate_a_second(problem)]
     if problem.counts_coincidences:
-        names = ["postselected_fidelity", "coincidence_probability", "coincidences_per_second"]
+        names = ["postselected_fidelity", "coincidence_probability", _rate_a_second(problem)]
     titles = [words.fidelity_noun, f"{words.rate_noun} a trial", f"{words.rate_noun} a second"]
     headings = dict(zip(names, titles, strict=True))
     if not problem.counts_coincidences:
@@ -101,3 +104,8 @@ def _headings(problem: Problem) -> dict[str, str]:
             if name not in words.hidden_figures:
                 headings[name] = FIGURE_HEADINGS[name]
     return headings
+
+
+def _rate_a_second(problem: Problem) -> str:
+    """Return the name of the figure that counts a problem's successes in a second."""
+    return "coincidences_per_second" if problem.counts_coincidences else "heralds_per_second"

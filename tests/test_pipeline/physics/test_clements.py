@@ -5,11 +5,12 @@ from scipy.linalg import block_diag, dft, expm, hadamard
 
 from pipeline._model.circuit import Splitter
 from pipeline._physics.clements import clements
+from pipeline._present.as_json.scheme import circuit_json
 
 
 def round_trip(matrix):
     circuit = clements(matrix)
-    np.testing.assert_allclose(multiplied(circuit.to_json()), matrix, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(multiplied(circuit_json(circuit)), matrix, rtol=0, atol=1e-12)
     assert all(abs(element.modes[0] - element.modes[-1]) <= 1 for element in circuit.elements)
     return circuit
 

@@ -260,7 +260,7 @@ def under_noise():
         experiment.min_detected_photons_filter(0)
         experiment.with_input(pcvl.BasicState(photons))
         with computer.acquire():
-            outcomes = pcvl.ExecutionFactory(computer, experiment).probs(precision=0)
+            outcomes = pcvl.ExecutionFactory(computer, experiment).probs(precision=0.0)
         for state, chance in outcomes["results"].items():
             chance *= sum(chance_to_show(state, herald) for herald in PATTERNS) / len(INPUTS)
             heralds, coincidences = heralds + chance, coincidences + chance * passes(state)

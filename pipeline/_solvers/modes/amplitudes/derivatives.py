@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.lanes import WIDTH, add_product, load, spread, store
 from pipeline._base.kernels.linear import entry, scaled, set_entry
 from pipeline._solvers.modes.amplitudes.tape import (
@@ -70,7 +70,7 @@ def row_of(tape: Tape, pattern: int, number: int) -> int:
     return number - herald_photons
 
 
-@inlined
+@called
 def differentiate(
     work: Derivatives,
     frame: np.ndarray,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.lanes import WIDTH, add_product, imaginary, load, spread, store
 from pipeline._base.kernels.linear import entry, scaled, set_entry
 
@@ -92,7 +92,7 @@ def amplitude(tape: Tape, lane: int, number: int) -> complex:
     return scaled(tape.scales[number], entry(tape.values, tape.leaves[number], lane))
 
 
-@inlined
+@called
 def compute(
     tape: Tape, frame: np.ndarray, patterns: np.ndarray, scale: float, out: np.ndarray
 ) -> None:

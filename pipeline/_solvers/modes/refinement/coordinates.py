@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.lanes import WIDTH, add_product, load, spread, store
 from pipeline._base.kernels.linear import (
     add_column,
@@ -88,14 +88,14 @@ def _move_linearly(
             add_column(out, a, factor, frame, j)
 
 
-@inlined
+@called
 def retract(work: Coordinates, frame: np.ndarray, step: np.ndarray, out: np.ndarray) -> None:
     """Set `out` to the unitary that the step leads to."""
     _move_linearly(work, frame, step, 1.0, out)
     orthonormalise(out, len(out), work.triangle)
 
 
-@inlined
+@called
 def push_forward(
     tape: Tape,
     work: Coordinates,
@@ -126,7 +126,7 @@ def push_forward(
             out[n, s] -= scratch[n, s]
 
 
-@inlined
+@called
 def pull_back(
     tape: Tape,
     work: Coordinates,
@@ -174,7 +174,7 @@ def to_coordinates(work: Coordinates, gradient: np.ndarray, out: np.ndarray) -> 
         out[p] = dot(work.real_basis[p], gradient, len(gradient))
 
 
-@inlined
+@called
 def rows_to_coordinates(work: Coordinates, matrix: np.ndarray, out: np.ndarray) -> None:
     """Turn a matrix's rows from the real numbers of V to the coordinates: out = B·matrix.
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.linear import abs2, inner, scaled
 from pipeline._solvers.modes.amplitudes.cone import Cone, project
 
@@ -54,7 +54,7 @@ class LagrangianValues(NamedTuple):
     violation: float  # the squared distance from the cone, over P
 
 
-@inlined
+@called
 def evaluate(cone: Cone, work: Lagrangian, count: int, rho: float) -> LagrangianValues:
     """Return the figures of the first `count` parts, whose amplitudes are in `work.fields`.
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._base.kernels.jit import inlined, kernel
+from pipeline._base.kernels.jit import called, inlined, kernel
 from pipeline._base.kernels.lanes import WIDTH
 from pipeline._base.kernels.linear import inner
+from pipeline._base.kernels.references import by_reference
 from pipeline._model.status import MIN_PROBABILITY, Status
 from pipeline._solvers.modes.amplitudes.cone import project
 from pipeline._solvers.modes.amplitudes.tape import compute
@@ -25,6 +26,12 @@ def refine(work: Newton, batch: Batch, tolerance: float) -> None:
 
     Its terms must be all the problem's patterns. A run whose power is 0 is only measured.
     """
+    _refine(by_reference(work), by_reference(batch), tolerance)
+
+
+@inlined
+def _refine(work: Newton, batch: Batch, tolerance: float) -> None:
+    """Refine and measure each converged run of the batch."""
     for number in range(len(batch.runs)):
         run = batch.runs[number]
         if run.status != _CONVERGED:
@@ -90,7 +97,7 @@ def _relative_violation(part: Any) -> float:
     return part.violation / abs(part.z) ** 2
 
 
-@inlined
+@called
 def _measure(work: Newton, batch: Batch, number: int, tolerance: float) -> bool:
     """Set a run's P and 1 − F, and return whether any of its patterns counts.
 

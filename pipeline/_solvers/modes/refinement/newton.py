@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.blas import cholesky, solve
-from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.linear import copy_columns, dot
 from pipeline._model.status import Status
 from pipeline._solvers.modes.amplitudes.cone import Cone
@@ -82,7 +82,7 @@ class Newton(NamedTuple):
     fallback: np.ndarray  # as lanes: the S that a failed run returns to
 
 
-@inlined
+@called
 def newton(work: Newton, batch: Batch, number: int, count: int) -> int:
     """Refine the first `count` parts of a run, and return its status.
 
@@ -137,7 +137,7 @@ def _set_field(lagrangian: Lagrangian, count: int, field: int, factor: float, so
         fields[field, s] = factor * fields[source, s]
 
 
-@inlined
+@called
 def _set_first_multipliers(work: Newton, count: int, frame: np.ndarray) -> None:
     """Set λ = ρ·r, and then raise ρ.
 
@@ -173,7 +173,7 @@ def _make_model(work: Newton, count: int, frame: np.ndarray, limit: np.ndarray) 
     )
 
 
-@inlined
+@called
 def _find_step(
     work: Newton, count: int, frame: np.ndarray, value: float, limit: np.ndarray
 ) -> tuple[bool, LagrangianValues]:
@@ -200,7 +200,7 @@ def _find_step(
     return False, LagrangianValues(value=value, probability=0.0, infidelity=1.0, violation=1.0)
 
 
-@inlined
+@called
 def _solve_for_step(work: Newton) -> None:
     """Solve (Hessian + damping)·step = −gradient, and note the step's promise and its length."""
     control = work.control[0]
@@ -214,7 +214,7 @@ def _solve_for_step(work: Newton) -> None:
     control.last = is_last_step(control) and not is_thick
 
 
-@inlined
+@called
 def _predict_residual(work: Newton, count: int, frame: np.ndarray) -> None:
     """Fill in the residual after the step, to first order: r + K·J·step."""
     lagrangian = work.lagrangian
@@ -230,7 +230,7 @@ def _predict_residual(work: Newton, count: int, frame: np.ndarray) -> None:
             predicted[n, s] += lagrangian.fields[MODEL_RESIDUAL, n, s]
 
 
-@inlined
+@called
 def _try_step(work: Newton, count: int, frame: np.ndarray, value: float) -> LagrangianValues:
     """Set `work.trial` to where the step leads, and return its figures.
 
@@ -253,7 +253,7 @@ def _try_step(work: Newton, count: int, frame: np.ndarray, value: float) -> Lagr
         corrections += 1
 
 
-@inlined
+@called
 def _correct_step(work: Newton, count: int, frame: np.ndarray) -> None:
     """Add a second-order correction to the step, from the Cholesky factor that gave the step.
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.blas import add_outer_products, complex_gram
-from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.linear import entry, inner, scaled
 from pipeline._solvers.modes.amplitudes.cone import Cone, remove_along, span_tangents
 from pipeline._solvers.modes.amplitudes.derivatives import Derivatives, differentiate, row_of
@@ -83,7 +83,7 @@ class Quadratic(NamedTuple):
     matrix_pieces: np.ndarray
 
 
-@inlined
+@called
 def linearise(
     derivatives: Derivatives,
     cone: Cone,
@@ -118,7 +118,7 @@ def linearise(
     rows_to_coordinates(coordinates, model.transposed_pieces, model.matrix_pieces)
 
 
-@inlined
+@called
 def to_residual_change(
     lagrangian: Lagrangian, model: Quadratic, n: int, change: np.ndarray
 ) -> None:
@@ -152,7 +152,7 @@ def _clear_sums(model: Quadratic) -> None:
             model.hessian[d, e] = 0
 
 
-@inlined
+@called
 def _find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, rho: float) -> None:
     """Fill in one part's surface and tangents and, outside a thick cone, its outward vector.
 
@@ -189,7 +189,7 @@ def _find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, 
             outward[s] += scaled(slack, cone.tangents[0, s])
 
 
-@inlined
+@called
 def _add_derivatives(
     derivatives: Derivatives,
     lagrangian: Lagrangian,
@@ -261,7 +261,7 @@ def _add_gram(derivatives: Derivatives, model: Quadratic, pattern: int, weight: 
                     out[b] += source[b]
 
 
-@inlined
+@called
 def _add_special_directions(
     derivatives: Derivatives,
     cone: Cone,

@@ -1,5 +1,6 @@
 import shutil
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -7,8 +8,9 @@ import numpy as np
 import pytest
 from shell import assert_same_runs, saved_runs
 
-from pipeline._files.artifacts.checkpoint import Checkpoint, opened
+from pipeline._files.artifacts.checkpoint import opened
 from pipeline._files.artifacts.reading import reading
+from pipeline._files.artifacts.writing import Writer
 from stages.optimize import optimize
 from stages.report import report
 from stages.run import run
@@ -19,7 +21,9 @@ CHECKPOINT, FORMAT_1 = Path("optimize.h5.checkpoint"), Path(__file__).parent / "
 @pytest.fixture
 def search(bell6):
     with reading(bell6 / "optimize.h5") as artifact:
-        return artifact.header, next(artifact.batches("runs"))
+        header, batch = artifact.header, next(artifact.batches("runs"))
+    history = replace(header.history, init=replace(header.history.init, runs=6000))
+    return replace(header, planned_runs=6000, history=history), batch
 
 
 def fill(checkpoint, header, batch, times):
@@ -87,7 +91,7 @@ def test_a_flipped_bit_costs_one_batch_at_most(search):
     header, batch = search
     with opened(CHECKPOINT, to_write=True) as checkpoint:
         fill(checkpoint, header, batch, times=4)
-        lengths = [record.start + 26 for record in checkpoint._records]
+        lengths = [record.start + 26 for record in checkpoint._batches]
     whole, rng = CHECKPOINT.read_bytes(), np.random.default_rng(0)
     for place in [
         3,
@@ -109,10 +113,10 @@ def test_resuming_mends_a_damaged_checkpoint_and_keeps_a_copy(starts, monkeypatc
     source = starts("bell6", "direct", 600)
     whole = optimize(source, "whole.h5")
     with monkeypatch.context() as patch, suppress(ZeroDivisionError):  # it dies at the very end
-        patch.setattr(Checkpoint, "write_artifact", lambda *_: 1 / 0)
+        patch.setattr(Writer, "copy_runs", lambda *_: 1 / 0)
         optimize(source)
     with opened(CHECKPOINT) as checkpoint:
-        place = checkpoint._records[1].start + 500
+        place = checkpoint._batches[1].start + 500
     damaged = bytearray(CHECKPOINT.read_bytes())
     damaged[place : place + 8] = b"damaged!"
     CHECKPOINT.write_bytes(damaged)

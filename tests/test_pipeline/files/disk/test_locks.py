@@ -40,7 +40,7 @@ def test_every_stage_works_and_leaves_no_lock():
     path = run("noon3", "out", method="direct", runs=30, resume=True)
     assert report(path)["best"]["probability"] == pytest.approx(4 / 9)
     assert export(path, to="json").exists()
-    assert not list(Path("out").glob(".*"))
+    assert [path.name for path in Path("out").glob(".*")] == [".herald-exports.json"]
 
 
 def test_a_living_writer_keeps_its_lease(monkeypatch):

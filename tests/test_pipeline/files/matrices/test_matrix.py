@@ -251,7 +251,7 @@ def test_what_perceval_prints(capsys):
 
 def test_what_herald_prints():
     np.save("wide.npy", haar(9))
-    report = herald("report", herald("decompose", "wide.npy").stdout.strip()).stdout
+    report = herald("report", herald("decompose", "wide.npy").stdout.strip(), "--full").stdout
     assert report.count("S[out, in]") > 1
     np.testing.assert_allclose(load(report)[0], haar(9), atol=2e-4)
 
