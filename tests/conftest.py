@@ -1,6 +1,8 @@
+import os
 from tempfile import TemporaryDirectory
 
 import pytest
+from searches import SHELF, solved
 
 from stages.basis import basis
 from stages.decompose import decompose
@@ -18,15 +20,23 @@ def pytest_sessionstart(session):
             decompose(tune(path, transmission=0.9, runs=2, workers=1), simplify=True)
 
 
+def pytest_configure(config):
+    """Make the folder of the shared searches. Parallel test processes inherit its name."""
+    if not hasattr(config, "workerinput"):
+        shelf = TemporaryDirectory(prefix="herald-searches-")
+        config.add_cleanup(shelf.cleanup)
+        os.environ[SHELF] = shelf.name
+
+
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture(scope="session")
-def bell6(tmp_path_factory):
+def bell6():
     """The folder of a finished `direct` search. Tests only read it."""
-    return run("bell6", tmp_path_factory.mktemp("bell6"), method="direct", runs=60).parent
+    return solved("bell6", method="direct", runs=60).parent
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import time
 
 import h5py
 import numpy as np
+from forking import CAN_FORK, forked
 
 from pipeline import HeraldError
 from stages.report import report
@@ -13,10 +14,13 @@ from stages.report import report
 HERALD = [sys.executable, "-m", "stages"]
 
 
-def herald(*arguments, **options):
-    command = [*HERALD, *map(str, arguments)]
-    options.setdefault("input", "")
-    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+def herald(*arguments, input="", timeout=300, **options):
+    """Run the command. With any option of `subprocess.run`, it starts from nothing."""
+    arguments = list(map(str, arguments))
+    if CAN_FORK and not options:
+        return forked(arguments, input, timeout)
+    options |= {"input": input, "timeout": timeout}
+    return subprocess.run([*HERALD, *arguments], capture_output=True, text=True, **options)
 
 
 def started(*arguments):

@@ -5,6 +5,7 @@ import sysconfig
 import tomllib
 from pathlib import Path
 
+import numba
 import pytest
 from packaging.requirements import Requirement
 
@@ -24,10 +25,28 @@ def test_a_folder_left_in_site_packages_does_not_hide_the_package():
     assert Path(found.strip()).is_relative_to(ROOT)
 
 
-def test_macs():
+def allows(package, version, machine="x86_64", system="linux"):
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    numba = [r for r in map(Requirement, listed) if r.name == "numba" and "0.63" not in r.specifier]
-    for machine, capped in (("x86_64", True), ("arm64", False)):
-        mac = {"sys_platform": "darwin", "platform_machine": machine}
-        assert any(requirement.marker.evaluate(mac) for requirement in numba) == capped
+    platform = {"sys_platform": system, "platform_machine": machine}
+    return all(
+        version in requirement.specifier
+        for requirement in map(Requirement, listed)
+        if requirement.name == package
+        and (requirement.marker is None or requirement.marker.evaluate(platform))
+    )
+
+
+def test_macs():
+    assert not allows("numba", "0.63", "x86_64", "darwin")
+    assert allows("numba", "0.63", "arm64", "darwin")
     assert _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] == "1"
+
+
+def test_numba_is_capped_since_its_private_parts_are_used():
+    assert allows("numba", numba.__version__)
+    assert not allows("numba", "0.69")
+
+
+def test_filelock_has_leases_that_one_command_alone_can_hold():
+    assert not allows("filelock", "4.2.0")
+    assert not allows("filelock", "4.2.12")

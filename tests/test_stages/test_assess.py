@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from noisy import brute_force, by_perceval, transfer_of
 from reference import ansatz, bell8, haar, heralded_amplitudes, matrix_of, problem_of
+from scipy.linalg import block_diag
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
@@ -277,3 +278,25 @@ def test_the_raw_visibility_is_that_of_the_models_own_dip(spec_file):
     for wrong in ({"raw_visibility": 0.999}, {"raw_visibility": 0.9, "visibility": 0.9}):
         with pytest.raises(HeraldError, match="--raw-visibility"):
             assess("s.npy", **options, **wrong)
+
+
+def test_a_noon_ancilla_is_made_from_two_single_photons(spec_file, capsys):
+    noise = {"visibility": 0.9, "transmission": 0.8, "g2": 0.02}
+    rest = 'herald = "1"\ntarget = "noon(2)"\ntolerance = 0.9'
+    splitter = block_diag(1, np.array([[1, 1], [1j, -1j]]) / 2**0.5)  # makes |20> + |02> of |11>
+    np.save("chip.npy", haar(3))
+    spec = spec_file(f'input = "|120> + |102>"\n{rest}')
+    result = assess("chip.npy", spec=spec, verbose=True, **noise)
+    assert "made from two single ones on a splitter" in capsys.readouterr().err
+    patterns = [{"herald": [1], "target": 0, "correction": None}]
+    from_singles = problem_of(f'input = "111"\n{rest}')
+    heralds, _, good = brute_force(from_singles, haar(3) @ splitter, patterns, **noise)
+    assert result["herald_probability"] == pytest.approx(heralds, rel=1e-12)
+    assert result["fidelity"] == pytest.approx(good / heralds, rel=1e-12)
+
+
+def test_a_larger_noon_ancilla_gets_advice(spec_file):
+    np.save("chip.npy", haar(3))
+    spec = spec_file('input = "|130> + |103>"\nherald = "2"\ntarget = "noon(2)"\ntolerance = 0.9')
+    with pytest.raises(HeraldError, match="single photons"):
+        assess("chip.npy", spec=spec, visibility=0.9)

@@ -2,12 +2,16 @@
 
 import json
 import shutil
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import flint
 import h5py
 import numpy as np
 import pytest
 import sympy
 from reference import assert_delivers, matrix_of, problem_of
+from searches import solved
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
@@ -33,10 +37,8 @@ POLYNOMIALS = {
 
 
 @pytest.mark.parametrize("spec", POLYNOMIALS, ids=range(len(POLYNOMIALS)))
-def test_the_closed_form_is_the_scheme(spec, spec_file):
-    best = report(run(spec_file(spec) if "=" in spec else spec, method="direct", closed_form=True))[
-        "best"
-    ]
+def test_the_closed_form_is_the_scheme(spec):
+    best = report(solved(spec, method="direct", closed_form=True))["best"]
     form = best["closed_form"]
     assert (form["probability"]["polynomial"], form["checked"]) == (POLYNOMIALS[spec], "exactly")
     if spec != "bell6":
@@ -102,3 +104,22 @@ def test_refusals(spec_file):
     assert_refused(herald("run", spec, "--closed-form"), "needs an exact scheme")
     np.save("s.npy", np.eye(2))
     assert_refused(herald("decompose", "s.npy", "--closed-form"), "--closed-form", "--spec")
+
+
+def test_two_threads_do_not_disturb_each_other():
+    specs = ["noon3", "ns", "bell5", "cz"]
+    sources = [solved(spec, method="direct").with_name("extract.h5") for spec in specs]
+
+    def form(source):
+        path = decompose(source, f"{source.parent.name}.h5", closed_form=True, workers=1)
+        return report(path)["best"]["closed_form"]
+
+    precision, interval = flint.ctx.prec, sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(len(specs)) as threads:
+            forms = list(threads.map(form, sources))
+    finally:
+        sys.setswitchinterval(interval)
+    assert [each["checked"] for each in forms] == ["exactly"] * len(specs)
+    assert flint.ctx.prec == precision

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from reference import haar
+from scipy.linalg import block_diag
+from searches import solved, tuned
 
 from pipeline._present.exports.latex.typesetting import text
 from stages.export import export
-from stages.run import run
-from stages.tune import tune
 
 HOSTILE = '\\input{x} 50% & $a_b^^5c$ ~ <é> Ψ 光 -- [x] "q" #1 \\end{document}'
 
@@ -22,14 +22,14 @@ HOSTILE = '\\input{x} 50% & $a_b^^5c$ ~ <é> Ψ 光 -- [x] "q" #1 \\end{document
 def documents(tmp_path_factory):
     folder = tmp_path_factory.mktemp("latex")
     named = f"name = {json.dumps(HOSTILE)}\ndescription = {json.dumps(HOSTILE)}\n"
-    (folder / "gate.toml").write_text(named + 'gate = "cz"\nancilla = "11"\nherald = "11"', "utf-8")
+    gate = named + 'gate = "cz"\nancilla = "11"\nherald = "11"'
     np.save(folder / "mesh.npy", haar(26))
-    specs = {"state": "bell6", "gate": folder / "gate.toml", "measurement": "bell-measurement"}
+    specs = {"state": "bell6", "gate": gate, "measurement": "bell-measurement"}
     specs |= {"summed": "bell8-phases", "fusion": "fusion-one", "remote": "swapping"}
-    sources = {k: run(v, folder / k, method="direct", closed_form=True) for k, v in specs.items()}
+    sources = {k: solved(v, method="direct", closed_form=True) for k, v in specs.items()}
     sources |= {
         "mesh": folder / "mesh.npy",
-        "tuned": tune(sources["state"], visibility=0.9, runs=6),
+        "tuned": tuned(sources["state"], visibility=0.9, runs=6),
     }
     return {name: export(source, folder / f"{name}.tex") for name, source in sources.items()}
 
@@ -73,6 +73,15 @@ def test_users_text_stays_text(documents):
 
 def test_the_default_name(bell6):
     assert export(bell6, "./", to="latex") == Path("circuit.tex")
+
+
+@pytest.mark.parametrize(("modes", "has_matrix"), [(64, True), (65, False)])
+def test_a_matrix_that_tex_cannot_hold_is_left_out(modes, has_matrix, capsys):
+    np.save("wide.npy", block_diag(haar(2), np.eye(modes - 2)))
+    source = export("wide.npy", "wide.tex", verbose=True).read_text("ascii")
+    assert (r"\begin{array}" in source) == has_matrix
+    assert ("left out" in source) != has_matrix
+    assert ("left out" in capsys.readouterr().err) != has_matrix
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")

@@ -77,7 +77,9 @@ def test_a_tuned_scheme_is_never_called_exact(tuned, exact):
 
 
 def test_perceval_confirms_it_from_the_script(tuned, capsys):
-    runpy.run_path(str(export(tuned, "script.py", to="perceval")))
+    script = export(tuned, "script.py", to="perceval")
+    assert "Processor" not in script.read_text("utf-8")  # which Perceval keeps only as a legacy
+    runpy.run_path(str(script))
     printed, best = (
         dict(line.split(": ", 1) for line in capsys.readouterr().out.splitlines()),
         report(tuned)["best"],

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from reference import SMALL_COMPLEX, assert_delivers, matrix_of, multiplied, problem_of
+from searches import solved
 
 from stages.decompose import decompose
 from stages.report import report
 from stages.run import run
+from stages.verify import verify
 
 
 @pytest.mark.parametrize(
@@ -42,6 +44,15 @@ def test_the_sum_is_kept_under_corrections(spec, splitters):
     assert best["probability"] == pytest.approx(result["problem"]["best_known"], abs=1e-12)
     best["patterns"][0]["correction"] = None  # they are equally likely, so the first needs none
     assert_delivers(problem_of(spec), best, multiplied(best["circuit"]))
+
+
+def test_a_fusion_may_turn_its_qubits_and_choose_its_patterns():
+    best = report(solved("fusion-one", simplify=True))["best"]
+    assert sum("theta" in element for element in best["circuit"]["elements"]) == 4
+    np.save("fusion.npy", multiplied(best["circuit"]))
+    verdict = verify("fusion.npy", spec="fusion-one")
+    assert verdict["solution"]
+    assert verdict["probability"] == pytest.approx(7 / 12, abs=1e-12)
 
 
 def test_a_scheme_within_a_tolerance_stays_within_it(spec_file):
