@@ -10,7 +10,7 @@ from pipeline._present.cli.shell import guarded
 
 __all__ = ["main"]
 
-_COMMANDS = {
+_COMMANDS_BY_PANEL = {
     "Start here": ("run", "scan", "tune", "specs"),
     "The five stages of run": ("basis", "init", "optimize", "extract", "decompose"),
     "Results": ("report", "verify", "assess", "export"),
@@ -18,9 +18,10 @@ _COMMANDS = {
 
 
 class _BareFlags:
-    """A flag takes no value, but some releases of typer print <bool> beside it."""
+    """A mixin that hides the <bool> which some releases of typer print beside a flag."""
 
     def get_params(self, context: Any) -> Any:
+        """Return the command's parameters, with no placeholder for the value of a flag."""
         parameters = super().get_params(context)  # type: ignore[misc]
         for parameter in parameters:
             if getattr(parameter, "is_flag", False):
@@ -29,33 +30,35 @@ class _BareFlags:
 
 
 class _Group(_BareFlags, TyperGroup):
-    pass
+    """The `herald` command itself, with bare flags in its help."""
 
 
 class _Command(_BareFlags, TyperCommand):
-    pass
+    """A subcommand, with bare flags in its help."""
 
 
 def main() -> None:
-    """The entry point."""
-    guarded(_application)
+    """Run the `herald` command on the arguments of this process."""
+    guarded(_run_application)
 
 
-def _application() -> None:
+def _run_application() -> None:
+    """Build the typer application from the stages' commands, and run it."""
     app = typer.Typer(
         cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
     app.callback()(_herald)
-    for panel, names in _COMMANDS.items():
+    for panel, names in _COMMANDS_BY_PANEL.items():
         for name in names:
             # Imported this late so that Ctrl-C during start-up is already handled.
-            app.command(name, cls=_Command, rich_help_panel=panel)(
-                import_module(f"stages.{name}")._command
-            )
+            stage = import_module(f"stages.{name}")
+            register = app.command(name, cls=_Command, rich_help_panel=panel)
+            register(stage._command)
     app(prog_name="herald")
 
 
 def _print_version(wanted: bool) -> None:
+    """Print the version and exit, if --version was given."""
     if wanted:
         print("herald", metadata.version("fock-herald"))
         raise typer.Exit

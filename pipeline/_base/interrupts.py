@@ -8,39 +8,45 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_requested = False
-_deferrals = 0
+# A signal often comes twice, to the process and to its group. One that follows another within
+# this time raises nothing, so that the clean-up can finish.
+_REPEAT_SECONDS = 1
+
+_requested = False  # whether a signal has come
+_deferrals = 0  # how many `deferred` blocks are open
 
 
 def install() -> None:
     """Handle the signals. Only the command line does this; a library leaves them to its host."""
-    previous = -math.inf
+    last_signal_time = -math.inf
 
-    def handle(number: int, frame: Any) -> None:
+    def handle_signal(number: int, frame: Any) -> None:
         global _requested
-        nonlocal previous
-        # A signal often comes twice, to the process and to its group. Let the clean-up finish.
-        repeated = time.monotonic() - previous < 1
-        _requested, previous = True, time.monotonic()
-        if not (_deferrals or repeated):
+        nonlocal last_signal_time
+        now = time.monotonic()
+        is_repeat = now - last_signal_time < _REPEAT_SECONDS
+        last_signal_time = now
+        _requested = True
+        if not _deferrals and not is_repeat:
             raise KeyboardInterrupt
 
-    def unraisable(event: Any) -> None:
+    def report_unless_interrupt(event: Any) -> None:
         # Python drops an exception raised inside a finaliser. The next `check` raises it again.
         if not isinstance(event.exc_value, KeyboardInterrupt):
             sys.__unraisablehook__(event)
 
-    sys.unraisablehook = unraisable
+    sys.unraisablehook = report_unless_interrupt
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, handle)
+        signal.signal(number, handle_signal)
 
 
 def requested() -> bool:
+    """Tell whether Ctrl-C or SIGTERM has come."""
     return _requested
 
 
 def check() -> None:
-    """Raise the interrupt, if one has come."""
+    """Raise KeyboardInterrupt if a signal has come, unless a `deferred` block is open."""
     if _requested and not _deferrals:
         raise KeyboardInterrupt
 

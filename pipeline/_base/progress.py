@@ -12,18 +12,21 @@ class Progress:
     """A listener that shows nothing. The stages pass one that writes to the terminal."""
 
     def say(self, text: str) -> None:
-        """One line for the user."""
+        """Show one line to the user."""
 
     @contextmanager
     def compiling(self, uses_kernels: bool = True) -> Iterator[None]:
-        """A block in which Numba may have to compile."""
+        """Mark a block in which Numba may have to compile."""
         yield
 
     @contextmanager
     def following(
         self, total: float, unit: str = "runs", done: float = 0, deadline: float = math.inf
     ) -> Iterator[Update]:
-        """A long task, which ends at `total` or at the `time.monotonic` deadline."""
+        """Follow a long task, and yield the function that it calls to tell how far it is.
+
+        The task ends when `total` units are done, or at the `time.monotonic` deadline.
+        """
         yield lambda count, remark: None
 
 
@@ -31,6 +34,7 @@ SILENT = Progress()
 
 
 def best_remark(probability: float) -> str:
+    """Return the remark on the best success probability so far, where 0 means no solution."""
     return f"best P {probability:.9g}" if probability else "none found yet"
 
 

@@ -1,4 +1,7 @@
-"""A log of records with checksums, which stays readable whatever is cut off or damaged in it."""
+"""A log of records with checksums, which stays readable whatever is cut off or damaged in it.
+
+A record is a head of fixed size, a body, and the CRC-32 of both.
+"""
 
 import os
 import re
@@ -8,78 +11,118 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 CHECKPOINT_MARK = b"herald checkpt 2"  # how a log begins
-_HEAD = struct.Struct("<qqdQ")  # the first run, the number of runs, the seconds so far, the bytes
+
+# The first run, the number of runs, the seconds so far, and the length of the body in bytes.
+_HEAD = struct.Struct("<qqdQ")
 _CHECKSUM = struct.Struct("<I")
-_BODY = re.compile(rb"PK\x03\x04|\x89HDF")  # how one begins: as a zip archive, or as HDF5
-_ZIP_END, _ZIP_END_BYTES = b"PK\x05\x06", 22
-_PIECE = 2**22  # read at a time, in search of the next record
+
+# How a body begins: as a zip archive, or as HDF5
+_BODY_MARK = re.compile(rb"PK\x03\x04|\x89HDF")
+_BODY_MARK_BYTES = 4
+_ZIP_END_MARK = b"PK\x05\x06"  # begins the block with which a zip archive ends
+_ZIP_END_BYTES = 22  # the length of that block
+_SEARCH_BYTES = 2**22  # read at a time, in search of the next record
 
 
 class Record(NamedTuple):
-    """Consecutive runs or, with none, a header."""
+    """A record in the log. It holds consecutive runs or, if it has none, a header."""
 
-    first: int
-    runs: int
-    seconds: float
-    start: int  # in the file
-    end: int
+    first: int  # the number of its first run
+    runs: int  # how many it holds
+    seconds: float  # that the search had taken when the record was written
+    start: int  # the position of its head in the file
+    end: int  # the position just after its checksum
 
     def body(self, file: BinaryIO) -> bytes:
-        file.seek(self.start + _HEAD.size)
-        return file.read(self.end - self.start - _HEAD.size - _CHECKSUM.size)
+        """Read the bytes between the record's head and its checksum."""
+        body_start = self.start + _HEAD.size
+        body_end = self.end - _CHECKSUM.size
+        file.seek(body_start)
+        return file.read(body_end - body_start)
 
 
 def packed(first: int, runs: int, seconds: float, body: bytes) -> bytes:
-    data = _HEAD.pack(first, runs, seconds, len(body)) + body
-    return data + _CHECKSUM.pack(zlib.crc32(data))
+    """Return the bytes of a record: its head, its body and its checksum."""
+    head = _HEAD.pack(first, runs, seconds, len(body))
+    return head + body + _checksum(head, body)
 
 
 def scan(file: BinaryIO, start: int) -> tuple[list[Record], int]:
-    """The sound records from `start` on, and the number of damaged places.
+    """Return the sound records from `start` on, and the number of damaged places.
 
     A last record that is not whole is no damage: a kill has torn it, or it is being written.
     """
-    size, records, damaged = file.seek(0, os.SEEK_END), [], 0
-    while start < size:
-        record = _record_at(file, start, size)
+    file_size = file.seek(0, os.SEEK_END)
+    records = []
+    damaged_places = 0
+    while start < file_size:
+        record = _record_at(file, start, file_size)
         if record is None:
-            later = (_record_at(file, place, size) for place in _candidates(file, start + 1, size))
-            record = next(filter(None, later), None)
-            damaged += record is not None or not _is_torn(file, start, size)
+            record = _next_sound_record(file, start + 1, file_size)
             if record is None:
+                if not _is_torn(file, start, file_size):
+                    damaged_places += 1
                 break
+            damaged_places += 1
         records.append(record)
         start = record.end
-    return records, damaged
+    return records, damaged_places
 
 
-def _record_at(file: BinaryIO, start: int, size: int) -> Record | None:
+def _checksum(head: bytes, body: bytes) -> bytes:
+    """Return the CRC-32 of a head and a body together, as it is stored."""
+    return _CHECKSUM.pack(zlib.crc32(body, zlib.crc32(head)))
+
+
+def _record_end(start: int, body_length: int) -> int:
+    """Return the position just after a record that begins at `start`."""
+    return start + _HEAD.size + body_length + _CHECKSUM.size
+
+
+def _record_at(file: BinaryIO, start: int, file_size: int) -> Record | None:
+    """Return the record that begins at `start`, or None unless it is whole and sound."""
     file.seek(start)
-    if len(head := file.read(_HEAD.size)) < _HEAD.size:
+    head = file.read(_HEAD.size)
+    if len(head) < _HEAD.size:
         return None
-    first, runs, seconds, length = _HEAD.unpack(head)
-    if not length or (end := start + _HEAD.size + length + _CHECKSUM.size) > size:
+    first, runs, seconds, body_length = _HEAD.unpack(head)
+    end = _record_end(start, body_length)
+    if body_length == 0 or end > file_size:
         return None
-    checksum = _CHECKSUM.pack(zlib.crc32(file.read(length), zlib.crc32(head)))
-    return (
-        Record(first, runs, seconds, start, end) if file.read(len(checksum)) == checksum else None
-    )
+    body = file.read(body_length)
+    if file.read(_CHECKSUM.size) != _checksum(head, body):
+        return None
+    return Record(first, runs, seconds, start, end)
 
 
-def _candidates(file: BinaryIO, start: int, size: int) -> Iterator[int]:
-    """The places from `start` on where a record might begin."""
-    for offset in range(start + _HEAD.size, size, _PIECE):
+def _next_sound_record(file: BinaryIO, start: int, file_size: int) -> Record | None:
+    """Return the first sound record from `start` on, or None if there is none."""
+    for position in _possible_starts(file, start, file_size):
+        record = _record_at(file, position, file_size)
+        if record is not None:
+            return record
+    return None
+
+
+def _possible_starts(file: BinaryIO, start: int, file_size: int) -> Iterator[int]:
+    """Yield each position from `start` on that lies one head before the mark of a body."""
+    overlap = _BODY_MARK_BYTES - 1  # a mark may lie across the border of two pieces
+    for offset in range(start + _HEAD.size, file_size, _SEARCH_BYTES):
         file.seek(offset)
-        for found in _BODY.finditer(file.read(_PIECE + len(_ZIP_END) - 1)):
-            yield offset + found.start() - _HEAD.size
+        piece = file.read(_SEARCH_BYTES + overlap)
+        for mark in _BODY_MARK.finditer(piece):
+            yield offset + mark.start() - _HEAD.size
 
 
-def _is_torn(file: BinaryIO, start: int, size: int) -> bool:
-    """Whether the file ends inside this record. If its length is what is damaged, it does not."""
+def _is_torn(file: BinaryIO, start: int, file_size: int) -> bool:
+    """Tell whether the file ends inside the record that begins at `start`."""
     file.seek(start)
     head = file.read(_HEAD.size)
     if len(head) < _HEAD.size:
         return True
-    file.seek(size - _CHECKSUM.size - _ZIP_END_BYTES)
-    too_short = start + _HEAD.size + _HEAD.unpack(head)[3] + _CHECKSUM.size > size
-    return too_short and file.read(len(_ZIP_END)) != _ZIP_END
+    body_length = _HEAD.unpack(head)[-1]
+    if _record_end(start, body_length) <= file_size:
+        return False
+    # If the file ends as a whole record of runs does, it is the stored length that is damaged.
+    file.seek(file_size - _CHECKSUM.size - _ZIP_END_BYTES)
+    return file.read(len(_ZIP_END_MARK)) != _ZIP_END_MARK

@@ -5,19 +5,22 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from pipeline._base import interrupts
 from pipeline._base.errors import HeraldError, located
+from pipeline._base.wording import system_cause
 from pipeline._files.disk.locks import check_locks, exclusive, lost_lock
 
 _Place = str | Path | None
 
+_MAX_FOLDER_NAME = 60  # characters of a problem's name that its default folder takes
+_SAFE_PUNCTUATION = "-_.+ "  # what a folder's name may have besides letters and digits
+
 
 def destination_for(source: Path, destination: str | Path | None, default_name: str) -> Path:
-    """Where a command writes: beside its input by default, and never over it."""
+    """Return where a command writes: beside its input by default, and never over it."""
     path = source.parent / default_name if destination is None else Path(destination)
     if destination == "-":
         raise HeraldError("-o needs a file; standard output carries only the path")
@@ -28,22 +31,33 @@ def destination_for(source: Path, destination: str | Path | None, default_name: 
 
 
 def named_output(positional: _Place, output: _Place) -> _Place:
-    """A function's `output`, which is the command's --output, is its second argument too."""
+    """Return the place to write, given as a stage's second argument or as its `output`.
+
+    `output` is the name of the command's option, so a stage takes that too.
+    """
     if positional is not None and output is not None:
         raise HeraldError("the place to write is given twice; leave out `output`")
     return output if positional is None else positional
 
 
 def refuse_overwrite(source: str | Path | None, destination: Path) -> None:
-    """Links and other spellings of one path count as that path."""
-    if source and Path(source).exists() and destination.exists() and destination.samefile(source):
+    """Refuse a destination that is the source, also through a link or in another spelling."""
+    if not source or not Path(source).exists():
+        return
+    if destination.exists() and destination.samefile(source):
         raise HeraldError(f"{destination}: is this command's own input; choose another with -o")
 
 
 def default_folder(name: str) -> Path:
-    """outputs/<name>, with whatever could lead out of that folder replaced."""
-    safe = "".join(c if c.isalnum() or c in "-_.+ " else "_" for c in name[:60])
-    return Path("outputs", safe.strip(". ") or "unnamed")
+    """Return outputs/<name>, with whatever could lead out of that folder replaced."""
+    safe_name = ""
+    for character in name[:_MAX_FOLDER_NAME]:
+        is_safe = character.isalnum() or character in _SAFE_PUNCTUATION
+        safe_name += character if is_safe else "_"
+    safe_name = safe_name.strip(". ")
+    if not safe_name:
+        safe_name = "unnamed"
+    return Path("outputs", safe_name)
 
 
 @contextmanager
@@ -52,20 +66,21 @@ def writing_to(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = (error.strerror or str(error)).lower()
+        cause = system_cause(error).lower()
         raise HeraldError(f"{path}: cannot be written: {cause}") from None
 
 
 @contextmanager
 def locked(path: Path, shown: Path | None = None) -> Iterator[None]:
     """Be the only writer of `path`. A refusal names `shown`, if that is given."""
-    with ExitStack() as stack:
-        with writing_to(shown or path):
-            if not shown and path.exists() and not path.is_file():
+    place = path if shown is None else shown
+    with ExitStack() as stack:  # the lock outlasts the two blocks that name the place in errors
+        with writing_to(place):
+            if shown is None and path.exists() and not path.is_file():
                 raise HeraldError(
                     f"{path}: exists and is not a regular file; choose another with -o"
                 )
-            with located(shown or path):
+            with located(place):
                 stack.enter_context(exclusive(path.resolve()))
         yield
 
@@ -78,35 +93,42 @@ def locked_folder(folder: Path) -> AbstractContextManager[None]:
 
 
 class GuardedFile(io.FileIO):
-    """Keeps a failed write to itself until `check`: HDF5 cannot close a file cleanly after one."""
+    """A file that keeps a failed write to itself until `check`.
 
-    failure: OSError | None = None
+    HDF5 cannot close a file cleanly once a write has raised an error.
+    """
+
+    failure: OSError | None = None  # the first one
 
     def write(self, data: Any) -> int:
+        """Write all the data, unless a write has failed. Return its length in either case."""
         view = memoryview(data).cast("B")
-        done = 0
-        while done < len(view) and self.failure is None:
+        written = 0
+        while written < len(view) and self.failure is None:
             try:
-                done += super().write(view[done:])
+                written += super().write(view[written:])
             except OSError as error:
                 self.failure = error
         return len(view)
 
     def truncate(self, size: int | None = None) -> int:
+        """Resize the file, and keep any failure for `check`."""
         try:
             return super().truncate(size)
         except OSError as error:
-            self.failure = self.failure or error
-            return size or 0
+            if self.failure is None:
+                self.failure = error
+            return 0 if size is None else size
 
     def check(self) -> None:
+        """Raise the first failure, if there was one."""
         if self.failure is not None:
             raise self.failure
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[GuardedFile]:
-    """A new file that takes the place of `path` once it is whole and on disk, and not before."""
+    """Yield a new file, which takes the place of `path` only once it is whole and on disk."""
     target = path.resolve()
     draft = target.with_name(f".{target.name}.draft")
     with locked(path), writing_to(path):
@@ -132,12 +154,15 @@ def write_bytes(path: Path, data: bytes) -> None:
 
 
 def keep_copy(path: Path, ending: str) -> Path:
-    """Copy NAME to NAME.ending, or if that is taken to NAME.ending1, and so on."""
-    names = (Path(f"{path}.{ending}{number or ''}") for number in count())
-    aside = next(name for name in names if not name.exists())
-    with replacing(aside) as copy, path.open("rb") as original:
+    """Copy NAME to NAME.ending, or if that is taken to NAME.ending1, and so on. Return the copy."""
+    copy_path = Path(f"{path}.{ending}")
+    number = 0
+    while copy_path.exists():
+        number += 1
+        copy_path = Path(f"{path}.{ending}{number}")
+    with replacing(copy_path) as copy, path.open("rb") as original:
         shutil.copyfileobj(original, copy)
-    return aside
+    return copy_path
 
 
 def move_contents(source: Path, destination: Path) -> None:

@@ -2,108 +2,174 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipeline._base.errors import HeraldError
+from pipeline._base.progress import Note
+from pipeline._files.matrices.parts import complex_from_parts
 from pipeline._model.unitaries import MAX_ROUNDING, unitarity_error
 
 # Hears a wide table and the complex matrix that it is about to be taken for, and may refuse.
 Doubt = Callable[[np.ndarray, np.ndarray], None]
 
-_PART = re.compile(r"(?i)(?<![a-z])(?:(re(?:al)?)|im(?:ag(?:inary)?)?)(?![a-z])")
+# The word in a label that names a part: the "Re" of "Re(U0)", the "imag" of "imag_2"
+_PART = re.compile(
+    r"""
+    (?<! [a-z] )                        # no letter before it
+    (?: (?P<real> re (?:al)? )          # re, real
+      | im (?: ag (?:inary)? )?         # im, imag, imaginary
+    )
+    (?! [a-z] )                         # and no letter after it
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
+# Any digit: the 3 of "out3"
+_DIGIT = re.compile(r"\d")
+# The number of a mode, which `split` keeps: the 12 of "out12"
+_MODE_NUMBER = re.compile(r"(\d{1,6})")
+# A label with a space before its number: "mode 1"
+_WORD_AND_NUMBER = re.compile(r"[^\d ]+ \d+")
 
 
-class Grid(NamedTuple):
-    values: np.ndarray
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """The numbers of a table, with the text that stands around them."""
+
+    values: np.ndarray  # [row, column], complex
     row_labels: list[str]
     header: list[str]  # the cells above the numbers, which need not be labels
-    skipped: list[str]  # the places of the lines that were read as text
+    skipped: list[str]  # the places of the lines that were read as text, those with numbers first
+
+    @property
+    def column_labels(self) -> list[str]:
+        """The header without any cells to the left of the first column of numbers."""
+        columns = self.values.shape[1]
+        return self.header[-columns:]
 
 
 def is_label(cell: str) -> bool:
-    """Whether a heading gives the number of a mode, or a real or imaginary part."""
-    return bool(re.search(r"\d", cell) or _PART.search(cell))
+    """Tell whether a heading gives the number of a mode, or a real or imaginary part."""
+    return bool(_DIGIT.search(cell) or _PART.search(cell))
 
 
-def in_order(grid: Grid, note: Callable[[str], None]) -> np.ndarray:
-    """A table, sorted by its labels where they are numbered."""
+def sorted_by_labels(grid: Grid, note: Note) -> np.ndarray:
+    """Return the values of a table, with its rows and columns in the order of their labels."""
     values = grid.values
-    for axis, (noun, cells) in enumerate((("rows", grid.row_labels), ("columns", grid.header))):
-        size = values.shape[axis]
-        with_gaps = size < len(values)  # the columns of the used inputs alone
-        numbers = _numbering(cells[-size:], size, with_gaps) or _numbering(
-            _rejoined(cells)[-size:], size, with_gaps
-        )
-        if numbers != sorted(numbers):
+    for axis, noun, labels in ((0, "rows", grid.row_labels), (1, "columns", grid.header)):
+        count = values.shape[axis]
+        may_have_gaps = count < len(values)  # the columns of the used inputs alone
+        modes = _mode_numbers(labels[-count:], count, may_have_gaps)
+        if not modes:
+            modes = _mode_numbers(_rejoined(labels)[-count:], count, may_have_gaps)
+        if modes != sorted(modes):
             note(f"has the labels of its {noun} out of order; taking the {noun} by their labels")
-            values = values.take(np.argsort(numbers), axis)
-    sides = (("in", grid.row_labels), ("out", grid.header[-size:]))
-    if all(cells and all(cell.lower().startswith(word) for cell in cells) for word, cells in sides):
+            values = values.take(np.argsort(modes), axis)
+
+    if _all_begin_with("in", grid.row_labels) and _all_begin_with("out", grid.column_labels):
         note("labels its rows as inputs, but herald reads S[out, in]; it may need transposing")
     return values
 
 
 def from_labelled_pairs(grid: Grid) -> Grid | None:
-    """The complex table, if the labels pair this one's columns as real and imaginary parts."""
-    values, header = grid.values.real, grid.header[-grid.values.shape[1] :]
-    parts = list(map(_PART.search, header))
-    real = [n for n, part in enumerate(parts) if part and part[1]]
-    imag = [n for n, part in enumerate(parts) if part and not part[1]]
-    if grid.values.imag.any() or not 2 * len(real) == 2 * len(imag) == values.shape[1]:
+    """Return the complex table, if the labels pair the columns as real and imaginary parts."""
+    real_columns = []
+    imaginary_columns = []
+    for column, label in enumerate(grid.column_labels):
+        part = _PART.search(label)
+        if part is None:
+            continue
+        if part["real"]:
+            real_columns.append(column)
+        else:
+            imaginary_columns.append(column)
+
+    width = grid.values.shape[1]
+    are_all_paired = 2 * len(real_columns) == 2 * len(imaginary_columns) == width
+    if grid.values.imag.any() or not are_all_paired:
         return None
-    names = [_PART.sub("", cell) for cell in header]
-    if sorted(names[n] for n in real) == sorted({names[n] for n in imag}):
-        imag = [next(n for n in imag if names[n] == names[r]) for r in real]
-    matrix = values[:, real] + 1j * values[:, imag]
-    return grid._replace(values=matrix, header=[names[n] for n in real])
+
+    # Partners are found by name, as re0 and im0, or else taken in the order in which they stand.
+    names = [_PART.sub("", label) for label in grid.column_labels]
+    real_names = [names[column] for column in real_columns]
+    imaginary_by_name = {names[column]: column for column in imaginary_columns}
+    if sorted(real_names) == sorted(imaginary_by_name):
+        imaginary_columns = [imaginary_by_name[name] for name in real_names]
+
+    parts = grid.values.real
+    matrix = complex_from_parts(parts[:, real_columns], parts[:, imaginary_columns])
+    return replace(grid, values=matrix, header=real_names)
 
 
-def from_pairs(
-    grid: Grid, factor: complex, note: Callable[[str], None], doubt: Doubt | None = None
-) -> Grid | None:
-    """The square table, if this one has a real and an imaginary column for each of its columns.
+def from_pairs(grid: Grid, factor: complex, note: Note, doubt: Doubt | None = None) -> Grid | None:
+    """Return the square complex table, if the grid has two real columns for each of its rows.
 
     Without labels the parts may alternate or stand in two blocks, and unitarity tells which.
     """
-    values, size = grid.values.real, len(grid.values)
-    if values.shape[1] != 2 * size or size < 2 or grid.values.imag.any():
+    rows, columns = grid.values.shape
+    if columns != 2 * rows or rows < 2 or grid.values.imag.any():
         return None
-    if labelled := from_labelled_pairs(grid):
+    labelled = from_labelled_pairs(grid)
+    if labelled is not None:
         return labelled
-    readings = {
-        "in turn": values[:, ::2] + 1j * values[:, 1::2],
-        "in two blocks": values[:, :size] + 1j * values[:, size:],
+
+    parts = grid.values.real
+    matrices = {
+        "in turn": complex_from_parts(parts[:, ::2], parts[:, 1::2]),
+        "in two blocks": complex_from_parts(parts[:, :rows], parts[:, rows:]),
     }
-    with np.errstate(all="ignore"):
-        fitting = [
-            (k, m) for k, m in readings.items() if unitarity_error(factor * m) <= MAX_ROUNDING
-        ]
-    if not fitting:
+    layouts = [layout for layout, matrix in matrices.items() if _is_unitary(matrix, factor)]
+    if not layouts:
         return None
-    if not np.array_equal(fitting[0][1], fitting[-1][1]):
+    matrix = matrices[layouts[0]]
+    if not np.array_equal(matrix, matrices[layouts[-1]]):
         raise HeraldError(
             "is unitary both with its real and imaginary parts in turn and in two blocks; put "
             "labels such as re0, im0 above the columns"
         )
     if doubt:
-        doubt(values, fitting[0][1])
-    note(f"has twice as many columns as rows; reading real and imaginary parts {fitting[0][0]}")
-    return grid._replace(values=fitting[0][1], header=[])
+        doubt(parts, matrix)
+    note(f"has twice as many columns as rows; reading real and imaginary parts {layouts[0]}")
+    return replace(grid, values=matrix, header=[])
+
+
+def _is_unitary(matrix: np.ndarray, factor: complex) -> bool:
+    """Tell whether factor · matrix is unitary but for rounding. Its entries may be of any size."""
+    with np.errstate(all="ignore"):
+        return bool(unitarity_error(factor * matrix) <= MAX_ROUNDING)
+
+
+def _all_begin_with(word: str, labels: list[str]) -> bool:
+    """Tell whether there are labels, and each of them begins with `word`."""
+    return bool(labels) and all(label.lower().startswith(word) for label in labels)
 
 
 def _rejoined(cells: list[str]) -> list[str]:
-    """`mode 1 mode 0`, after it was cut at its spaces."""
-    return re.findall(r"[^\d ]+ \d+", " ".join(cells))
+    """Return labels such as "mode 1", which cutting a line at its spaces has taken apart."""
+    return _WORD_AND_NUMBER.findall(" ".join(cells))
 
 
-def _numbering(cells: list[str], size: int, with_gaps: bool) -> list[int]:
-    """The numbers of labels that are alike but for one number each, and leave none out."""
-    parts = [re.split(r"(\d{1,6})", cell) for cell in cells]
-    if len(parts) != size or len({(len(p), p[0], p[-1]) for p in parts}) > 1 or len(parts[0]) != 3:
+def _mode_numbers(labels: list[str], count: int, may_have_gaps: bool) -> list[int]:
+    """Return the number in each of `count` labels, or an empty list if they are no numbering.
+
+    In a numbering, the labels are alike but for one number each, and no number comes twice.
+    """
+    if len(labels) != count:
         return []
-    numbers = [int(part[1]) for part in parts]
-    if with_gaps and len(set(numbers)) == size:
-        return numbers
-    return numbers if sorted(numbers) == list(range(min(numbers), min(numbers) + size)) else []
+    numbers = []
+    surroundings = set()
+    for label in labels:
+        pieces = _MODE_NUMBER.split(label)
+        if len(pieces) != 3:  # it has no number, or several
+            return []
+        prefix, number, suffix = pieces
+        numbers.append(int(number))
+        surroundings.add((prefix, suffix))
+
+    if len(surroundings) > 1 or len(set(numbers)) != count:
+        return []
+    has_gaps = max(numbers) - min(numbers) >= count
+    if has_gaps and not may_have_gaps:
+        return []
+    return numbers

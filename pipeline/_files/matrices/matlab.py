@@ -9,11 +9,12 @@ import h5py
 import numpy as np
 
 from pipeline._base.limits import MAX_FOCK_STATES
+from pipeline._files.matrices.parts import complex_from_parts
 
-MAX_ENTRIES = MAX_FOCK_STATES**2
+MAX_ENTRIES = MAX_FOCK_STATES**2  # of the largest Fock unitary; a larger array is passed over
 MAX_DEPTH = 4  # of structs and cells; references could otherwise go round in a circle
-MAX_CELLS = 1000
-_NUMERIC = ("double", "single", "int", "uint")
+MAX_CELLS = 1000  # a longer list or cell array is not searched for a matrix
+_NUMERIC_CLASSES = ("double", "single", "int", "uint")  # how the names of MATLAB's classes begin
 
 
 def matlab_variables(path: Path) -> dict[str, object]:
@@ -51,7 +52,8 @@ def _with_logicals(value: Any, typed: Any) -> Any:
         return {name: _with_logicals(field, typed[name]) for name, field in value.items()}
     if isinstance(value, list):
         return list(map(_with_logicals, value, typed))
-    if hasattr(value, "toarray") and value.dtype in (bool, np.uint8):  # MATLAB has no such numbers
+    is_sparse = hasattr(value, "toarray")
+    if is_sparse and value.dtype in (bool, np.uint8):  # MATLAB has no sparse integers
         return value.astype(bool)
     if not isinstance(value, np.ndarray):
         return value
@@ -62,37 +64,53 @@ def _with_logicals(value: Any, typed: Any) -> Any:
 
 def _hdf5_variables(path: Path) -> dict[str, object]:
     """Read a file of version 7.3."""
+    variables = {}
     with path.open("rb") as raw, h5py.File(raw, "r") as file:
-        return {k: _value(item, MAX_DEPTH) for k, item in file.items() if not k.startswith("#")}
+        for name, item in file.items():
+            if not name.startswith("#"):  # MATLAB's own groups, such as #refs#
+                variables[name] = _hdf5_value(item, MAX_DEPTH)
+    return variables
 
 
-def _value(item: h5py.HLObject, depth: int) -> Any:
-    """None for what cannot hold a matrix. MATLAB stores the transpose."""
-    kind = np.bytes_(item.attrs.get("MATLAB_class", "double")).decode()
-    if not depth:
+def _hdf5_value(item: h5py.HLObject, depth: int) -> Any:
+    """Read an array, a struct or a cell, `depth` levels deep. Return None for anything else."""
+    matlab_class = np.bytes_(item.attrs.get("MATLAB_class", "double")).decode()
+    is_numeric = matlab_class.startswith(_NUMERIC_CLASSES)
+    if depth == 0:
         return None
     if "MATLAB_sparse" in item.attrs:
-        return _sparse(item) if kind.startswith(_NUMERIC) else None
+        return _sparse_matrix(item) if is_numeric else None
     if isinstance(item, h5py.Group):
-        return {name: _value(field, depth - 1) for name, field in item.items()}
+        return {name: _hdf5_value(field, depth - 1) for name, field in item.items()}
     if h5py.check_ref_dtype(item.dtype):  # a cell, or a field of an array of structs
-        places = item[()].ravel() if item.size <= MAX_CELLS else []
-        return [_value(item.file[place], depth - 1) for place in places]
-    return _numbers(item).T if kind.startswith(_NUMERIC) and item.size <= MAX_ENTRIES else None
+        if item.size > MAX_CELLS:
+            return []
+        references = item[()].ravel()
+        return [_hdf5_value(item.file[reference], depth - 1) for reference in references]
+    if is_numeric and item.size <= MAX_ENTRIES:
+        return _numbers(item).T  # MATLAB stores the transpose
+    return None
 
 
 def _numbers(dataset: h5py.Dataset) -> np.ndarray:
+    """Read an array. MATLAB stores a complex one as records with the fields `real` and `imag`."""
     values = np.asarray(dataset[()])
-    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+    if values.dtype.names:
+        return complex_from_parts(values["real"], values["imag"])
+    return values
 
 
-def _sparse(group: h5py.Group) -> Any:
+def _sparse_matrix(group: h5py.Group) -> Any:
+    """Read a matrix that is stored as compressed sparse columns. Return None if it is all zeros."""
     from scipy.sparse import csc_array
 
-    if "data" not in group:  # it is all zeros
+    if "data" not in group:
         return None
-    rows, starts = (group[name][()].astype(np.int64) for name in ("ir", "jc"))
-    shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
-    matrix = csc_array((_numbers(group["data"]), rows, starts), shape)
+    row_indices = group["ir"][()].astype(np.int64)
+    column_starts = group["jc"][()].astype(np.int64)
+    rows = int(group.attrs["MATLAB_sparse"])
+    columns = len(column_starts) - 1
+    entries = _numbers(group["data"])
+    matrix = csc_array((entries, row_indices, column_starts), shape=(rows, columns))
     matrix.check_format()
     return matrix

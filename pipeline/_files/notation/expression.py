@@ -13,7 +13,7 @@ from pipeline._files.notation.spellings import plain
 from pipeline._files.notation.uncertainties import first_uncertainty
 
 # A number is held as a multiple of the ket without modes, so one product serves for both.
-_Value = Terms
+_NO_MODES = ()
 
 _CONSTANTS = {"i": 1j, "j": 1j, "im": 1j, "pi": complex(cmath.pi), "e": complex(cmath.e)}
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
@@ -23,63 +23,114 @@ _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     "sin": cmath.sin,
     "tan": cmath.tan,
 }
-_BRACKETS = {"(": ")", "[": "]", "{": "}"}
+_CLOSING_BRACKET = {"(": ")", "[": "]", "{": "}"}
+_SIGNS = ("+", "-")
+_END = ""  # the token after the last
+
+_DUAL_RAIL = 2  # the rails of a named state's qubits, unless others are given
+_QUOTED_LENGTH = 20  # characters that a message quotes from a formula
+
+# A formula counts as rounded if its longest decimal has a number of places in this range.
+_MIN_ROUNDED_PLACES = 2
+_MAX_ROUNDED_PLACES = 12
+
+# |1010>
+_KET = re.compile(r"\|[^|>]*>")
+# ghz(3)
+_NAMED_STATE = re.compile(STATE_NAME)
+# One token of a formula in lower case: "0.5i|01>" has the three tokens 0.5, i and |01>
 _TOKEN = re.compile(
-    rf"\|[^|>]*>|{STATE_NAME}"
-    r"|(?:[0-9]+(?:,[0-9]+|\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?"
-    r"|(?:sqrt|exp|cos|sin|tan|frac|pi|im|[ije])(?=sqrt|exp|cos|sin|tan|pi|[ije]|[^a-z]|$)"
-    r"|\\?[a-z]+|\S"
+    rf"""
+      {_KET.pattern}
+    | {_NAMED_STATE.pattern}
+
+    # a number, with a decimal comma or a point, and perhaps a power of ten
+    | (?: [0-9]+ (?: ,[0-9]+ | \.[0-9]* )? | \.[0-9]+ ) (?: e [-+]? [0-9]+ )?
+
+    # a known word, which another may follow without a space, as in "ipi"
+    | (?: sqrt | exp | cos | sin | tan | frac | pi | im | [ije] )
+      (?= sqrt | exp | cos | sin | tan | pi | [ije] | [^a-z] | $ )
+
+    # an unknown word, kept whole so that a message can quote it
+    | \\? [a-z]+
+
+    # an operator, a bracket or any other character
+    | \S
+    """,
+    re.VERBOSE,
 )
+# How a number's token begins: 5 or .5
+_START_OF_NUMBER = re.compile(r"\.?[0-9]")
+# What stands around a superposition: the "|ψ> =" and the full stop of "|ψ> = |01> + |10>."
+_NAME_OR_FINAL_PUNCTUATION = re.compile(r"^[^=|]*(?:\|[^=|]*)?=|[.,;]\s*$")
+# A number with decimals: 0.7071 or 7,071e-1
+_DECIMAL = re.compile(r"[0-9]*[.,](?P<digits>[0-9]+)(?:[eE](?P<exponent>[-+]?[0-9]{1,3}))?")
 
 
 def parse_number(text: str) -> complex:
-    """One complex number."""
-    return _number(_Parser(text).whole(), "a matrix entry")
+    """Return the complex number that a formula such as `exp(i*pi/4)/2` stands for."""
+    return _as_number(_Parser(text).parse(), "a matrix entry")
 
 
 def parse_superposition(text: str, rails: int | None = None) -> Terms:
-    """The coefficient of each ket, not normalised. With `rails`, the kets are logical."""
-    text = re.sub(r"^[^=|]*(?:\|[^=|]*)?=|[.,;]\s*$", "", plain(text))  # |ψ> = … .
-    value = _Parser(text, rails).whole()
-    if () in value:
+    """Return the coefficient of each ket, not normalised. With `rails`, the kets are logical."""
+    formula = _NAME_OR_FINAL_PUNCTUATION.sub("", plain(text))
+    terms = _Parser(formula, rails).parse()
+    if _NO_MODES in terms:
         raise HeraldError("has a term without a ket; write each term like 0.5|1010>")
-    return value
+    return terms
 
 
 def typed_rounding(text: str) -> float:
-    """The most that rounding can have added to the squares of the decimals in a formula.
+    """Return the most that rounding can have added to the squares of the decimals in a formula.
 
-    Printers drop trailing zeros, so the longest decimal shows the precision of all. A formula with
-    one digit after each point, such as 0.6 and 0.8, is taken to be exact.
+    For n decimals with d places, that is n·(½·10⁻ᵈ)². Printers drop trailing zeros, so the longest
+    decimal shows the precision of all. A formula with one digit after each point, such as 0.6 and
+    0.8, is taken to be exact.
     """
-    bare = re.sub(r"\|[^|>]*>", " ", plain(text))
-    decimals = re.findall(r"[0-9]*[.,]([0-9]+)(?:[eE]([-+]?[0-9]{1,3}))?", bare)
-    places = max((len(digits) - int(power or 0) for digits, power in decimals), default=0)
-    return len(decimals) * (0.5 * 10.0**-places) ** 2 if 2 <= places <= 12 else 0.0
+    without_kets = _KET.sub(" ", plain(text))
+    decimals = list(_DECIMAL.finditer(without_kets))
+    places = max(map(_decimal_places, decimals), default=0)
+    if not _MIN_ROUNDED_PLACES <= places <= _MAX_ROUNDED_PLACES:
+        return 0.0
+    largest_error = 0.5 * 10.0**-places
+    return len(decimals) * largest_error**2
+
+
+def _decimal_places(decimal: re.Match[str]) -> int:
+    """Return the places that a decimal has when written out: 4 for 0.7071, and for 7.071e-1."""
+    places = len(decimal["digits"])
+    if decimal["exponent"]:
+        places -= int(decimal["exponent"])
+    return places
 
 
 class _Parser:
-    """Recursive descent: sum → product → signed power → atom."""
+    """A parser of one formula by recursive descent: sum → product → signed power → atom."""
 
     def __init__(self, text: str, rails: int | None = None) -> None:
         uncertainty = first_uncertainty(text)
         if uncertainty:
             raise HeraldError(
-                f"has {excerpt(uncertainty, 20)!r}, which may be an uncertainty; give the value "
-                "alone, or write a product with * and a difference with -"
+                f"has {excerpt(uncertainty, _QUOTED_LENGTH)!r}, which may be an uncertainty; give "
+                "the value alone, or write a product with * and a difference with -"
             )
-        tokens = _TOKEN.findall(in_formula(plain(text).lower()))
-        self._tokens = ["", *("√" if token == "sqrt" else token for token in reversed(tokens))]
-        self._depth, self._rails = 0, rails
+        formula = in_formula(plain(text).lower())
+        self._tokens = ["√" if token == "sqrt" else token for token in _TOKEN.findall(formula)]
+        self._tokens.append(_END)
+        self._position = 0  # of the next token
+        self._depth = 0  # of the brackets, functions and exponents around that token
+        self._rails = rails
 
-    def whole(self) -> _Value:
+    def parse(self) -> Terms:
+        """Return the value of the whole formula."""
         try:
             value = self._sum()
         except ZeroDivisionError:
             raise HeraldError("divides by zero") from None
         except (OverflowError, ValueError):
             raise HeraldError("has a number that is too large") from None
-        if self._next:
+        if self._next != _END:
             raise _unexpected(self._next)
         if not all(map(cmath.isfinite, value.values())):
             raise HeraldError("has a number that is too large")
@@ -87,109 +138,174 @@ class _Parser:
 
     @property
     def _next(self) -> str:
-        return self._tokens[-1]
+        """The first token that is not yet taken."""
+        return self._tokens[self._position]
 
-    def _sum(self) -> _Value:
+    def _take(self) -> str:
+        """Return the next token, and move past it."""
+        token = self._next
+        self._position += 1
+        return token
+
+    def _sum(self) -> Terms:
+        """Read products that are added. Each sign is left for the product after it to read."""
         total = self._product()
-        while self._next in ("+", "-"):
+        while self._next in _SIGNS:
             for state, coefficient in self._product().items():
                 total[state] = total.get(state, 0) + coefficient
         return total
 
-    def _product(self) -> _Value:
-        value, after_division = self._power(), False
+    def _product(self) -> Terms:
+        """Read factors that are joined by * or /, or that stand side by side."""
+        value = self._signed_power()
+        after_division = False
         while True:
-            if self._next == "/":
-                self._tokens.pop()
-                factor: _Value = {(): 1 / _number(self._power(), "a divisor")}
-                after_division = True
+            is_division = self._next == "/"
+            if is_division:
+                self._take()
+                factor = _reciprocal(self._signed_power())
             elif self._next == "*":
-                self._tokens.pop()
-                factor, after_division = self._power(), False
+                self._take()
+                factor = self._signed_power()
             elif self._factor_follows():
-                factor = self._power()
-                if after_division and () in factor:
+                factor = self._signed_power()
+                if after_division and _NO_MODES in factor:
                     raise HeraldError("is ambiguous: write a/bc as a/(b*c) or as (a/b)*c")
-                after_division = False
             else:
                 return value
             value = tensor_product(value, factor)
+            after_division = is_division
 
     def _factor_follows(self) -> bool:
+        """Tell whether the next token begins a factor that needs no * before it."""
         token = self._next
-        known = token in (*_CONSTANTS, *_FUNCTIONS, *_BRACKETS, "frac")
-        return known or bool(re.match(rf"\||{STATE_NAME}", token))
+        if token in (*_CONSTANTS, *_FUNCTIONS, *_CLOSING_BRACKET, "frac"):
+            return True
+        return token.startswith("|") or _NAMED_STATE.match(token) is not None
 
-    def _power(self) -> _Value:
-        sign = 1
-        while self._next in ("+", "-"):
-            sign *= -1 if self._tokens.pop() == "-" else 1
+    def _signed_power(self) -> Terms:
+        """Read any signs, an atom, and perhaps its exponent."""
+        is_negative = False
+        while self._next in _SIGNS:
+            if self._take() == "-":
+                is_negative = not is_negative
+
         value = self._atom()
         if self._next == "^":
-            self._tokens.pop()
-            bare = self._next not in _BRACKETS
-            exponent = _number(self._nested(self._power), "an exponent")
-            if bare and self._next in ("/", *_CONSTANTS):
-                raise HeraldError("is ambiguous: put the whole exponent in brackets, as e^(i*pi/4)")
-            value = {(): (_number(value, "the base of a power") + 0j) ** exponent}
-        return value if sign == 1 else tensor_product({(): -1}, value)
+            self._take()
+            exponent = self._exponent()
+            value = _as_terms(_power(_as_number(value, "the base of a power"), exponent))
 
-    def _atom(self) -> _Value:
-        if not self._next:
+        if is_negative:
+            return tensor_product(_as_terms(-1), value)
+        return value
+
+    def _exponent(self) -> complex:
+        """Read what follows a ^."""
+        is_bracketed = self._next in _CLOSING_BRACKET
+        exponent = _as_number(self._nested(self._signed_power), "an exponent")
+        if not is_bracketed and self._next in ("/", *_CONSTANTS):
+            raise HeraldError("is ambiguous: put the whole exponent in brackets, as e^(i*pi/4)")
+        return exponent
+
+    def _atom(self) -> Terms:
+        """Read a bracket, a function, a fraction, a constant, a ket, a named state or a number."""
+        if self._next == _END:
             raise HeraldError("ends where a number or a ket should follow")
-        token = self._tokens.pop()
-        if token in _BRACKETS:
-            value = self._nested(self._sum)
-            if self._next != _BRACKETS[token]:
-                unclosed = HeraldError(f"has a {token!r} that is never closed")
-                raise _unexpected(self._next) if self._next else unclosed
-            self._tokens.pop()
-            return value
+        token = self._take()
+        if token in _CLOSING_BRACKET:
+            return self._bracket(token)
+        if token == "√" and self._degree_follows():
+            return self._root()
         if token in _FUNCTIONS:
-            if token != "√" and self._next not in _BRACKETS:
-                raise HeraldError(f"needs brackets after {token}, as in {token}(pi/4)")
-            if token == "√" and self._next == "[" and self._tokens[-4:-2] == ["{", "]"]:
-                degree, radicand = (_number(self._nested(self._atom), "a root") for _ in range(2))
-                return {(): (radicand + 0j) ** (1 / degree)}
-            return {(): _FUNCTIONS[token](_number(self._nested(self._atom), f"under {token}"))}
+            return self._function(token)
         if token == "frac":
-            top, bottom = self._nested(self._atom), self._nested(self._atom)
-            return tensor_product(top, {(): 1 / _number(bottom, "a divisor")})
-        if token in ("i", "j") and re.match(r"\.?[0-9]", self._next):  # as engineers write: j0.5
-            return tensor_product({(): 1j}, self._atom())
+            numerator = self._nested(self._atom)
+            denominator = self._nested(self._atom)
+            return tensor_product(numerator, _reciprocal(denominator))
+        if token in ("i", "j") and _START_OF_NUMBER.match(self._next):  # as engineers write: j0.5
+            return tensor_product(_as_terms(1j), self._atom())
         if token in _CONSTANTS:
-            return {(): _CONSTANTS[token]}
+            return _as_terms(_CONSTANTS[token])
         if token.startswith("|") and token.endswith(">"):
             return parse_ket(token, self._rails)
-        if re.match(STATE_NAME, token):
-            return named_state(token, self._rails or 2)
-        if re.match(r"\.?[0-9]", token):
-            return {(): complex(token.replace(",", "."))}
+        if _NAMED_STATE.match(token):
+            return named_state(token, self._rails if self._rails else _DUAL_RAIL)
+        if _START_OF_NUMBER.match(token):
+            return _as_terms(complex(token.replace(",", ".")))
         raise _unexpected(token)
 
-    def _nested(self, rule: Callable[[], _Value]) -> _Value:
+    def _bracket(self, opening: str) -> Terms:
+        """Read the sum after an opening bracket, and the bracket that closes it."""
+        value = self._nested(self._sum)
+        if self._next == _END:
+            raise HeraldError(f"has a {opening!r} that is never closed")
+        closing = self._take()
+        if closing != _CLOSING_BRACKET[opening]:
+            raise _unexpected(closing)
+        return value
+
+    def _degree_follows(self) -> bool:
+        r"""Tell whether the next four tokens are like the `[3]{` of LaTeX's \sqrt[3]{2}."""
+        match self._tokens[self._position : self._position + 4]:
+            case ["[", _, "]", "{"]:
+                return True
+        return False
+
+    def _root(self) -> Terms:
+        r"""Read the degree and the radicand of LaTeX's \sqrt[3]{2}, and return the root."""
+        degree = _as_number(self._nested(self._atom), "a root")
+        radicand = _as_number(self._nested(self._atom), "a root")
+        return _as_terms(_power(radicand, 1 / degree))
+
+    def _function(self, name: str) -> Terms:
+        """Read the argument of a function, and return the function's value."""
+        if name != "√" and self._next not in _CLOSING_BRACKET:
+            raise HeraldError(f"needs brackets after {name}, as in {name}(pi/4)")
+        argument = _as_number(self._nested(self._atom), f"under {name}")
+        return _as_terms(_FUNCTIONS[name](argument))
+
+    def _nested(self, read: Callable[[], Terms]) -> Terms:
+        """Call `read` one level deeper, and refuse a formula that nests too deep."""
         self._depth += 1
         if self._depth > MAX_NESTING:
             raise HeraldError(
                 f"nests brackets more than {MAX_NESTING} deep, the limit; write a flat sum of kets"
             )
-        value = rule()
+        value = read()
         self._depth -= 1
         return value
 
 
-def _number(value: _Value, role: str) -> complex:
-    if set(value) != {()}:
+def _as_terms(number: complex) -> Terms:
+    """Return a number as a multiple of the ket without modes."""
+    return {_NO_MODES: number}
+
+
+def _as_number(value: Terms, role: str) -> complex:
+    """Return the number that a value is. If it has a ket, the error names the value's `role`."""
+    if set(value) != {_NO_MODES}:
         raise HeraldError(f"has a ket as {role}, where only a number can stand")
-    return value[()]
+    return value[_NO_MODES]
+
+
+def _reciprocal(divisor: Terms) -> Terms:
+    """Return 1 / divisor, which must be a number."""
+    return _as_terms(1 / _as_number(divisor, "a divisor"))
+
+
+def _power(base: complex, exponent: complex) -> complex:
+    """Return the principal value of a power. Adding zero turns −0i into 0i, so (−1)^½ is i."""
+    return (base + 0j) ** exponent
 
 
 def _unexpected(token: str) -> HeraldError:
+    """Return the error for a token that cannot stand where it does."""
     if token == "|":
         return HeraldError("has a ket that is never closed; write it like |1010>")
-    if token == "\ufffd":
+    if token == "\N{REPLACEMENT CHARACTER}":
         return HeraldError("has a character from an unknown code page; save the file as UTF-8")
     return HeraldError(
-        f"has an unexpected {excerpt(token, 20)!r}; use kets, numbers, + - * / ^, i, pi, sqrt, "
-        "exp, cos, sin, and the names bell, ghz, w, noon and graph"
+        f"has an unexpected {excerpt(token, _QUOTED_LENGTH)!r}; use kets, numbers, + - * / ^, i, "
+        "pi, sqrt, exp, cos, sin, and the names bell, ghz, w, noon and graph"
     )

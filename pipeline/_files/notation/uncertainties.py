@@ -7,39 +7,81 @@ before anything is parsed as a formula.
 import re
 from dataclasses import dataclass
 
-_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_NUMBER_OR_DECIMAL_COMMA = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_MINUS = "[-−–]"
-_PLAIN_PLUS_MINUS = rf"±|∓|\\pm|\\mp|\+ */ *{_MINUS}|{_MINUS} */ *\+"
-# What follows a number that is no uncertainty but a coefficient, as in 0.6+-0.8i or +-0.5|01>.
-_COEFFICIENT = (
-    r"[\d.]|[eE][-+]?\d| *(?:[*/^(√]|[ijI]\b|[ijI]\d|im\b|pi\b|sqrt|exp|\|[^|>]*[>⟩]|\\[a-z])"
-)
-_ASYMMETRIC = (
-    rf" *\^ *\{{ *\+ *{_NUMBER} *\}} *_ *\{{ *{_MINUS} *{_NUMBER} *\}}"
-    rf"| *_ *\{{ *{_MINUS} *{_NUMBER} *\}} *\^ *\{{ *\+ *{_NUMBER} *\}}"
-    rf"| *\( *\+ *{_NUMBER} *[/,]? *{_MINUS} *{_NUMBER} *\)"
-    rf"| *\+ *{_NUMBER} */ *{_MINUS} *{_NUMBER}"
-)
+# These pieces are read with re.VERBOSE, so a space is written [ ].
 
-# In a table or a formula, only what can hardly be anything else.
+# A number without a sign: 0.02 or 2e-2
+_NUMBER = r"(?: \d+ (?: \.\d* )? | \.\d+ ) (?: [eE] [-+]? \d+ )?"
+# A number that may have a decimal comma: 0.02 or 0,02
+_NUMBER_OR_DECIMAL_COMMA = r"(?: \d+ (?: [.,]\d* )? | \.\d+ ) (?: [eE] [-+]? \d+ )?"
+# A hyphen, a true minus or a dash: - − –
+_MINUS = "[-−–]"
+# A plus-or-minus that cannot be read as two signs: ± or \pm or +/-
+_PLAIN_PLUS_MINUS = rf"± | ∓ | \\pm | \\mp | \+ [ ]* / [ ]* {_MINUS} | {_MINUS} [ ]* / [ ]* \+"
+# The unit of an uncertainty, if it has one: the " MHz" of "± 1 MHz"
+_UNIT = r"(?: [ ]* (?: % | [A-Za-zµ]+ ) )?"
+# What shows that a number is a coefficient and no uncertainty: the i of 0.6+-0.8i
+_REST_OF_A_TERM = r"""
+      [\d.] | [eE] [-+]? \d          # more of the number itself,
+    | [ ]*
+      (?: [*/^(√]                    # an operator or a bracket,
+        | [ijI]\b | [ijI]\d | im\b   # the imaginary unit,
+        | pi\b | sqrt | exp          # a constant or a function,
+        | \| [^|>]* [>⟩]             # a ket,
+        | \\ [a-z]                   # or a command of LaTeX
+      )
+"""
+# LaTeX's upper bound: ^{+0.02}
+_UPPER_BOUND = rf"[ ]* \^ [ ]* \{{ [ ]* \+ [ ]* {_NUMBER} [ ]* \}}"
+# LaTeX's lower bound: _{-0.01}
+_LOWER_BOUND = rf"[ ]* _ [ ]* \{{ [ ]* {_MINUS} [ ]* {_NUMBER} [ ]* \}}"
+# An uncertainty with two different bounds: ^{+0.02}_{-0.01}
+_ASYMMETRIC = rf"""
+      {_UPPER_BOUND} {_LOWER_BOUND}
+    | {_LOWER_BOUND} {_UPPER_BOUND}
+    | [ ]* \( [ ]* \+ [ ]* {_NUMBER} [ ]* [/,]? [ ]* {_MINUS} [ ]* {_NUMBER} [ ]* \)  # (+2, -1)
+    | [ ]* \+ [ ]* {_NUMBER} [ ]* / [ ]* {_MINUS} [ ]* {_NUMBER}                      # +2/-1
+"""
+
+# An uncertainty in a table or a formula, where it must hardly be anything else: " ± 0.02"
 _AMONG_NUMBERS = re.compile(
-    rf"(?<=[\d.)ijI]) *(?:{_PLAIN_PLUS_MINUS}) *{_NUMBER}"
-    r"(?:,\d+(?= *(?:[;\t]|$)))?(?![\d.]| *[ij]\b| *\|[^|>]*[>⟩])"
-    rf"|(?<=[\d.ijI]) *\+{_MINUS} *{_NUMBER}(?!{_COEFFICIENT})"
-    rf"|(?P<kept>\d*[.]\d+|\b0,\d+)(?:\({_NUMBER}\))+"
-    rf"|(?<=\d)(?:{_ASYMMETRIC})(?!{_COEFFICIENT})",
-    re.M,
+    rf"""
+    # 0.94 ± 0.02
+      (?<= [\d.)ijI] ) [ ]* (?: {_PLAIN_PLUS_MINUS} ) [ ]* {_NUMBER}
+      (?: ,\d+ (?= [ ]* (?: [;\t] | $ ) ) )?             # a decimal comma, if the cell ends there
+      (?! [\d.] | [ ]* [ij]\b | [ ]* \| [^|>]* [>⟩] )    # no more digits, no i and no ket follows
+
+    # 0.94 +- 0.02
+    | (?<= [\d.ijI] ) [ ]* \+ {_MINUS} [ ]* {_NUMBER} (?! {_REST_OF_A_TERM} )
+
+    # 0.94(2), where the value is matched too, since it must have decimals
+    | (?P<value> \d* [.] \d+ | \b 0,\d+ ) (?: \( {_NUMBER} \) )+
+
+    # 0.94 +0.02/-0.01
+    | (?<= \d ) (?: {_ASYMMETRIC} ) (?! {_REST_OF_A_TERM} )
+    """,
+    re.VERBOSE | re.MULTILINE,
 )
-# A value that stands alone is a measured one, so a sum or a product is the less likely reading.
-_UNIT = r"(?: *(?:%|[A-Za-zµ]+))?"
+# The uncertainty of a value that stands alone: the " ± 1 MHz" of "80 ± 1 MHz"
+# Such a value is a measured one, so a sum or a product is the less likely reading.
 _BESIDE_ONE_NUMBER = re.compile(
-    rf" *\( *(?:{_PLAIN_PLUS_MINUS}|\+ *{_MINUS}) *{_NUMBER_OR_DECIMAL_COMMA}{_UNIT} *\)"
-    rf"|(?<=\S) *(?:{_PLAIN_PLUS_MINUS}|\+ *{_MINUS}|{_MINUS}\+) *{_NUMBER_OR_DECIMAL_COMMA}"
-    rf"(?P<unit>{_UNIT})"
-    rf"|(?<=\d)(?:{_ASYMMETRIC}| *\+ *{_NUMBER} *{_MINUS} *{_NUMBER})"
-    rf"|(?<=[\d%])(?: *\( *{_NUMBER_OR_DECIMAL_COMMA} *%? *\))+"
+    rf"""
+    # 80 (± 1 MHz)
+      [ ]* \( [ ]* (?: {_PLAIN_PLUS_MINUS} | \+ [ ]* {_MINUS} )
+      [ ]* {_NUMBER_OR_DECIMAL_COMMA} {_UNIT} [ ]* \)
+
+    # 80 ± 1 MHz, or 80 +- 1 MHz
+    | (?<= \S ) [ ]* (?: {_PLAIN_PLUS_MINUS} | \+ [ ]* {_MINUS} | {_MINUS} \+ )
+      [ ]* {_NUMBER_OR_DECIMAL_COMMA} (?P<unit> {_UNIT} )
+
+    # 80 +2/-1, or 80 +2 -1
+    | (?<= \d ) (?: {_ASYMMETRIC} | [ ]* \+ [ ]* {_NUMBER} [ ]* {_MINUS} [ ]* {_NUMBER} )
+
+    # 0.94(2), 0.94(2)(1), or 94% (2%)
+    | (?<= [\d%] ) (?: [ ]* \( [ ]* {_NUMBER_OR_DECIMAL_COMMA} [ ]* %? [ ]* \) )+
+    """,
+    re.VERBOSE,
 )
+# A value in brackets before its power of ten: (9.4)e-1
 _POWER_OF_TEN = re.compile(r"\((?P<value>[^()]*)\) *[eE](?P<exponent>[-+]?\d+)")
 
 
@@ -54,8 +96,10 @@ class Quoted:
 
 def without_uncertainties(text: str) -> str:
     """Return a table or a formula with the values alone."""
-    values = _AMONG_NUMBERS.sub(lambda match: match["kept"] or "", text)
-    return text if values == text else _with_shared_exponents(values)
+    values = _AMONG_NUMBERS.sub(r"\g<value>", text)  # empty where no value was matched
+    if values == text:
+        return text
+    return _with_shared_exponents(values)
 
 
 def first_uncertainty(text: str) -> str | None:
@@ -66,9 +110,12 @@ def first_uncertainty(text: str) -> str | None:
 
 def quoted(text: str) -> Quoted:
     """Take the uncertainty off one measured value."""
-    units = [match["unit"] or "" for match in _BESIDE_ONE_NUMBER.finditer(text)]
-    value = _with_shared_exponents(_BESIDE_ONE_NUMBER.sub("", text))
-    return Quoted(value.strip(), bool(units), units[-1].strip() if units else "")
+    value = _with_shared_exponents(_BESIDE_ONE_NUMBER.sub("", text)).strip()
+    uncertainties = list(_BESIDE_ONE_NUMBER.finditer(text))
+    if not uncertainties:
+        return Quoted(value, has_uncertainty=False)
+    unit = uncertainties[-1].groupdict(default="")["unit"]
+    return Quoted(value, has_uncertainty=True, unit_of_uncertainty=unit.strip())
 
 
 def _with_shared_exponents(text: str) -> str:

@@ -13,7 +13,11 @@ from pipeline._model.options import Cayley, Method, SolverOptions, Starts
 from pipeline._present.words.kinds import Detail
 
 _DEFAULTS = SolverOptions()
-_SOLVER, _RUNNING = "Solver", "Running"
+
+# The titles of the panels in --help
+_SOLVER = "Solver"
+_RUNNING = "Running"
+_IMPERFECTIONS = "Imperfections"
 
 SpecName = Annotated[str, Argument(metavar="SPEC", help="A spec file, or a catalogue name.")]
 File = Annotated[
@@ -90,6 +94,72 @@ Scheduler = Annotated[
     Option(metavar="ADDRESS", help="Run on this Dask scheduler.", rich_help_panel=_RUNNING),
 ]
 
+
+def _imperfection(*names: str, help: str, metavar: str, ideal: str | None = None) -> Any:
+    """Return an option for the panel of imperfections, with the `ideal` value as its default."""
+    shown_default = False if ideal is None else ideal
+    return Option(
+        *names,
+        help=help,
+        metavar=metavar,
+        show_default=shown_default,
+        rich_help_panel=_IMPERFECTIONS,
+    )
+
+
+Lab = Annotated[Path | None, _imperfection(help="A TOML file of these options.", metavar="FILE")]
+Visibility = Annotated[
+    float | None,
+    _imperfection(
+        help="The overlap of two photons: the visibility if g2 were 0.", metavar="V", ideal="1"
+    ),
+]
+RawVisibility = Annotated[
+    float | None,
+    _imperfection(help="The Hong-Ou-Mandel visibility as measured, g2 included.", metavar="V"),
+]
+Transmission = Annotated[
+    float | None,
+    _imperfection(help="The chance that a photon gets to the circuit.", metavar="T", ideal="1"),
+]
+G2 = Annotated[
+    float | None, _imperfection("--g2", help="The sources' g2(0).", metavar="G", ideal="0")
+]
+HeraldDetectors = Annotated[
+    Detectors | None,
+    _imperfection(
+        help="Whether the herald detectors can count.",
+        metavar="resolving|threshold",
+        ideal="resolving",
+    ),
+]
+Efficiency = Annotated[
+    float | None, _imperfection(help="Of each herald detector.", metavar="E", ideal="1")
+]
+Dark = Annotated[
+    float | None,
+    _imperfection(help="Its chance of a false count in a trial.", metavar="D", ideal="0"),
+]
+OutputDetectors = Annotated[
+    Detectors | None,
+    _imperfection(
+        help="Whether those on the qubits can count.",
+        metavar="resolving|threshold",
+        ideal="resolving",
+    ),
+]
+SplitterLoss = Annotated[
+    float | None, _imperfection(help="Lost in each splitter.", metavar="DB", ideal="0")
+]
+SplitterError = Annotated[
+    float | None,
+    _imperfection(help="The standard deviation of each crossing share.", metavar="E", ideal="0"),
+]
+PhaseError = Annotated[
+    float | None, _imperfection(help="That of each phase.", metavar="RAD", ideal="0")
+]
+Rate = Annotated[float | None, _imperfection(help="Trials a second.", metavar="HZ")]
+
 _Command = Callable[..., None]
 
 
@@ -106,7 +176,7 @@ def _with_options(declaration: Callable[..., None]) -> Callable[[_Command], _Com
         named = [parameter for parameter in own if parameter.kind is not parameter.VAR_KEYWORD]
         parameters = [*named, *added]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return command
 
     return decorate
@@ -120,7 +190,7 @@ def solver_options(
     cayley: CayleyKind = _DEFAULTS.cayley,
     power: PowerOption = _DEFAULTS.power,
 ) -> None:
-    """The fields of `SolverOptions`."""
+    """Give a command one option for each field of `SolverOptions`."""
 
 
 @_with_options
@@ -130,51 +200,26 @@ def running_options(
     time_limit: TimeLimit = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """The fields of `Running`."""
-
-
-def _imperfection(text: str, metavar: str, ideal: str, *names: str) -> Any:
-    panel = "Imperfections"
-    return Option(
-        *names, help=text, metavar=metavar, show_default=ideal or False, rich_help_panel=panel
-    )
-
-
-_KINDS = "resolving|threshold", "resolving"
-_Number = float | None
+    """Give a command one option for each field of `Running`."""
 
 
 @_with_options
 def imperfection_options(
-    lab: Annotated[Path | None, _imperfection("A TOML file of these options.", "FILE", "")] = None,
-    visibility: Annotated[
-        _Number, _imperfection("The overlap of two photons: the visibility if g2 were 0.", "V", "1")
-    ] = None,
-    raw_visibility: Annotated[
-        _Number, _imperfection("The Hong-Ou-Mandel visibility as measured, g2 included.", "V", "")
-    ] = None,
-    transmission: Annotated[
-        _Number, _imperfection("The chance that a photon gets to the circuit.", "T", "1")
-    ] = None,
-    g2: Annotated[_Number, _imperfection("The sources' g2(0).", "G", "0", "--g2")] = None,
-    detectors: Annotated[
-        Detectors | None, _imperfection("Whether the herald detectors can count.", *_KINDS)
-    ] = None,
-    efficiency: Annotated[_Number, _imperfection("Of each herald detector.", "E", "1")] = None,
-    dark: Annotated[
-        _Number, _imperfection("Its chance of a false count in a trial.", "D", "0")
-    ] = None,
-    output_detectors: Annotated[
-        Detectors | None, _imperfection("Whether those on the qubits can count.", *_KINDS)
-    ] = None,
-    splitter_loss: Annotated[_Number, _imperfection("Lost in each splitter.", "DB", "0")] = None,
-    splitter_error: Annotated[
-        _Number, _imperfection("The standard deviation of each crossing share.", "E", "0")
-    ] = None,
-    phase_error: Annotated[_Number, _imperfection("That of each phase.", "RAD", "0")] = None,
-    rate: Annotated[_Number, _imperfection("Trials a second.", "HZ", "")] = None,
+    lab: Lab = None,
+    visibility: Visibility = None,
+    raw_visibility: RawVisibility = None,
+    transmission: Transmission = None,
+    g2: G2 = None,
+    detectors: HeraldDetectors = None,
+    efficiency: Efficiency = None,
+    dark: Dark = None,
+    output_detectors: OutputDetectors = None,
+    splitter_loss: SplitterLoss = None,
+    splitter_error: SplitterError = None,
+    phase_error: PhaseError = None,
+    rate: Rate = None,
 ) -> None:
-    """The lab file, and the fields of `LabSettings`."""
+    """Give a command --lab, and one option for each field of `LabSettings`."""
 
 
 def detail_for(full: bool) -> Detail:
@@ -184,4 +229,7 @@ def detail_for(full: bool) -> Detail:
 
 def take_solver_options(given: dict[str, Any]) -> SolverOptions:
     """Remove the solver's options from a command's `**` parameter, and return them as one."""
-    return SolverOptions(**{each.name: given.pop(each.name) for each in fields(SolverOptions)})
+    values = {}
+    for field in fields(SolverOptions):
+        values[field.name] = given.pop(field.name)
+    return SolverOptions(**values)
