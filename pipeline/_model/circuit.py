@@ -9,13 +9,15 @@ from typing import ClassVar
 import numpy as np
 
 # Simplification pins an angle to a plain value where it can, and closed forms recognise those.
-PLAIN_TURNS = 12  # a plain angle is a multiple of π over this,
-PLAIN_DENOMINATOR = 12  # or its cos² has at most this denominator
+PLAIN_TURNS = 12  # a plain phase is a multiple of π over this
+PLAIN_DENOMINATOR = 12  # a plain splitting ratio cos²θ has at most this denominator
+
+_PHASE_ROUNDING = 1e-14  # a phase this near to 0 or π is taken to be just that
 
 
 @dataclass(frozen=True, slots=True)
 class Splitter:
-    """[[e^{iφ} cos θ, −sin θ], [e^{iφ} sin θ, cos θ]] on the modes (a, b)."""
+    """A beam splitter on the modes (a, b): [[e^{iφ} cos θ, −sin θ], [e^{iφ} sin θ, cos θ]]."""
 
     kind: ClassVar[str] = "splitter"
     a: int
@@ -25,38 +27,50 @@ class Splitter:
 
     @property
     def modes(self) -> list[int]:
+        """The modes that the element acts on."""
         return [self.a, self.b]
 
     def block(self) -> np.ndarray:
-        cos, sin, phase = math.cos(self.theta), math.sin(self.theta), cmath.exp(1j * self.phi)
+        """Return the element's matrix on its own modes."""
+        cos = math.cos(self.theta)
+        sin = math.sin(self.theta)
+        phase = cmath.exp(1j * self.phi)
         return np.array([[phase * cos, -sin], [phase * sin, cos]])
 
 
 @dataclass(frozen=True, slots=True)
 class Swap:
+    """A crossing that exchanges the modes a and b."""
+
     kind: ClassVar[str] = "swap"
     a: int
     b: int
 
     @property
     def modes(self) -> list[int]:
+        """The modes that the element acts on."""
         return [self.a, self.b]
 
     def block(self) -> np.ndarray:
+        """Return the element's matrix on its own modes."""
         return np.array([[0, 1], [1, 0]], dtype=complex)
 
 
 @dataclass(frozen=True, slots=True)
 class Phase:
+    """A phase shifter, which multiplies one mode by e^{iφ}."""
+
     kind: ClassVar[str] = "phase"
     mode: int
     phi: float
 
     @property
     def modes(self) -> list[int]:
+        """The modes that the element acts on."""
         return [self.mode]
 
     def block(self) -> np.ndarray:
+        """Return the element's matrix on its own modes."""
         return np.array([[cmath.exp(1j * self.phi)]])
 
 
@@ -65,43 +79,47 @@ Element = Splitter | Swap | Phase
 
 @dataclass(frozen=True, slots=True)
 class Circuit:
+    """A number of modes, and the elements on them in the order that light meets them."""
+
     modes: int
     elements: tuple[Element, ...]
 
     def matrix(self) -> np.ndarray:
-        """S[out, in]."""
+        """Return the scattering matrix S[out, in]."""
         matrix = np.eye(self.modes, dtype=complex)
         for element in self.elements:
             matrix[element.modes] = element.block() @ matrix[element.modes]
         return matrix
 
     def parts(self) -> Iterator[Element]:
-        """The same circuit as it is built: each splitter's φ is a phase shifter in front of it."""
+        """Yield the parts as they are built: a splitter's φ is a phase shifter in front of it."""
         for element in self.elements:
-            if isinstance(element, Splitter) and element.phi:
+            if isinstance(element, Splitter) and element.phi != 0:
                 yield Phase(element.a, element.phi)
                 yield Splitter(element.a, element.b, element.theta)
             else:
                 yield element
 
     def placed(self, places: Sequence[int], modes: int) -> "Circuit":
-        """The same circuit on these places among more modes."""
-        elements = (
-            replace(each, mode=places[each.mode])
-            if isinstance(each, Phase)
-            else replace(each, a=places[each.a], b=places[each.b])
-            for each in self.elements
-        )
+        """Return this circuit among `modes` modes, with its own mode m at `places[m]`."""
+        elements: list[Element] = []
+        for element in self.elements:
+            if isinstance(element, Phase):
+                elements.append(replace(element, mode=places[element.mode]))
+            else:
+                elements.append(replace(element, a=places[element.a], b=places[element.b]))
         return Circuit(modes, tuple(elements))
 
     def count(self, kind: type[Element]) -> int:
-        """How many such parts it has."""
+        """Return the number of parts of this kind. A splitter's φ counts as a phase shifter."""
         return sum(isinstance(part, kind) for part in self.parts())
 
 
 def wrapped(angle: float) -> float:
-    """The same phase in (−π, π], with rounding dust around 0 and π removed."""
+    """Return the equal phase in (−π, π]. One within rounding of 0 or π becomes just that."""
     angle = math.remainder(angle, math.tau)
-    if abs(angle) < 1e-14:
+    if abs(angle) < _PHASE_ROUNDING:
         return 0.0
-    return math.pi if math.pi - abs(angle) < 1e-14 else angle
+    if math.pi - abs(angle) < _PHASE_ROUNDING:
+        return math.pi
+    return angle

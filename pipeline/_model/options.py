@@ -10,6 +10,11 @@ from pipeline._model.bounds import MAX_SEED
 
 _Choice = TypeVar("_Choice", bound=StrEnum)
 
+_LEAST_EPS_R = 1e-15  # below this, the optical residual R runs out of digits
+_MOST_ITERATIONS = 10**9  # the largest limit that a user may give
+_FOCK_SPACE_ITERATIONS = 400  # the default limit of a run in Fock space
+_MODE_SPACE_ITERATIONS = 20_000  # the default limit of a run in mode space
+
 
 class Method(StrEnum):
     """A solver, or `auto` to let the problem choose."""
@@ -38,7 +43,10 @@ class Starts(StrEnum):
 
     @property
     def number(self) -> int:
-        """What artifacts store, so a new kind goes just before `mixed`, which none stores."""
+        """The number that artifacts store for this kind.
+
+        A new kind goes just before `mixed`, which none stores, so that the others keep theirs.
+        """
         return list(Starts).index(self)
 
 
@@ -60,8 +68,9 @@ class SolverOptions:
     power: float = 2.0
 
     def __post_init__(self) -> None:
+        # A caller may give the name as text, and the class is frozen.
         object.__setattr__(self, "cayley", choice(Cayley, self.cayley))
-        if not 1e-15 <= self.eps_r < 1:
+        if not _LEAST_EPS_R <= self.eps_r < 1:
             raise HeraldError(
                 f"--eps-r is {self.eps_r}; give a value from 1e-15, where R runs out of digits, "
                 "to below 1"
@@ -70,12 +79,12 @@ class SolverOptions:
             raise HeraldError(f"--eps-t is {self.eps_t}; give a positive number")
         if not 0 < self.power < math.inf:
             raise HeraldError(f"--power is {self.power}; give a positive number")
-        if self.max_iterations is not None and not 1 <= self.max_iterations <= 10**9:
+        if self.max_iterations is not None and not 1 <= self.max_iterations <= _MOST_ITERATIONS:
             raise HeraldError(f"--max-iterations is {self.max_iterations}; give 1 to 1,000,000,000")
 
 
 def choice(kind: type[_Choice], value: str) -> _Choice:
-    """The member of `kind` that is called `value`."""
+    """Return the member of `kind` that is called `value`, or raise an error that lists them."""
     try:
         return kind(value)
     except ValueError:
@@ -83,22 +92,30 @@ def choice(kind: type[_Choice], value: str) -> _Choice:
 
 
 def with_defaults(options: SolverOptions | None, method: Method) -> SolverOptions:
-    """`options`, with the method's own iteration limit where none is given."""
-    options = options or SolverOptions()
-    default = 400 if method.in_fock_space else 20_000
-    return replace(options, max_iterations=options.max_iterations or default)
+    """Return the options, with the method's own iteration limit where none is given."""
+    if options is None:
+        options = SolverOptions()
+    if options.max_iterations is not None:
+        return options
+    limit = _FOCK_SPACE_ITERATIONS if method.in_fock_space else _MODE_SPACE_ITERATIONS
+    return replace(options, max_iterations=limit)
 
 
 def idle_options(options: SolverOptions, method: Method) -> list[str]:
-    """The flags that differ from their defaults, although `method` does not read them."""
-    read = {
+    """Return the flags that differ from their defaults, although `method` does not read them."""
+    is_read = {
         "eps_r": method.in_fock_space,
         "eps_t": method is Method.SQP,
         "cayley": method is Method.SQP,
         "power": method is Method.MERIT,
     }
-    changed = (name for name in read if getattr(options, name) != getattr(SolverOptions(), name))
-    return [f"--{name.replace('_', '-')}" for name in changed if not read[name]]
+    defaults = SolverOptions()
+    flags = []
+    for name in is_read:
+        is_changed = getattr(options, name) != getattr(defaults, name)
+        if is_changed and not is_read[name]:
+            flags.append("--" + name.replace("_", "-"))
+    return flags
 
 
 def check_seed(seed: int) -> None:

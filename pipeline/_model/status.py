@@ -3,9 +3,9 @@
 from enum import IntEnum
 from typing import Any
 
-MAX_INFIDELITY = 1e-20
-MIN_PROBABILITY = 1e-10
-MAX_UNITARITY_ERROR = 1e-12
+MAX_INFIDELITY = 1e-20  # the most 1 − F of an exact solution
+MIN_PROBABILITY = 1e-10  # a smaller P counts as none
+MAX_UNITARITY_ERROR = 1e-12  # the furthest that a solution's S may be from unitary
 
 
 class Status(IntEnum):
@@ -37,7 +37,7 @@ MEANINGS = {
 
 
 def is_solution(probability: Any, infidelity: Any, unitarity_error: Any, tolerance: float) -> Any:
-    """Whether a scattering matrix with these figures will do. Takes numbers or arrays."""
+    """Tell whether a scattering matrix with these figures will do. Arrays go entry by entry."""
     return (
         (probability >= MIN_PROBABILITY)
         & (infidelity <= tolerance)

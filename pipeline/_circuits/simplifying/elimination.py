@@ -7,141 +7,201 @@ import numpy as np
 from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.linear import abs2, scaled
 from pipeline._base.kernels.random import below, uniform
-from pipeline._circuits.simplifying.network import Network, append_splitter, turn
+from pipeline._circuits.simplifying.network import Network, phasor, put_rotation
 
-_CHANCE = 1.2  # in zeros gained: a greedy step may take the second best
+# The most that chance adds to the zeros that a rotation gains. It is over 1, so that a greedy step
+# may take the second best.
+_RANDOM_BONUS = 1.2
+_UNPLACED = -1  # the entry of an input that has no mode yet
 
 
 class Elimination(NamedTuple):
+    """The memory of an elimination. Its rotations are listed from the output backwards."""
+
     zero: float  # an entry this small gets no splitter; the next fit makes up for it
-    columns: np.ndarray  # [mode, input]: V, as far as it is left
-    pairs: np.ndarray  # [rotation, 2], from the output backwards
-    angles: np.ndarray  # the same shape: θ, and a phase behind it on the first of the pair
-    pending: np.ndarray  # [mode]
-    order: np.ndarray  # [mode]: scratch
+    columns: np.ndarray  # [mode, input]: what the rotations so far have left of V
+    pairs: np.ndarray  # [rotation, 2]: its modes
+    angles: np.ndarray  # [rotation, 2]: its θ, and a phase behind it on the first of its modes
+    pending: np.ndarray  # [mode]: the phase that is on its way to the output
+    nonzero_modes: np.ndarray  # scratch, for the modes in which a column has light
 
 
 def elimination_for(modes: int, columns: int, room: int, zero: float) -> Elimination:
-    matrix, pairs = np.zeros((modes, columns), dtype=complex), np.zeros((room, 2), dtype=np.int64)
-    return Elimination(zero, matrix, pairs, np.zeros((room, 2)), np.zeros(modes), np.arange(modes))
+    """Return the memory to eliminate a matrix of this shape, with at most `room` rotations."""
+    return Elimination(
+        zero=zero,
+        columns=np.zeros((modes, columns), dtype=complex),
+        pairs=np.zeros((room, 2), dtype=np.int64),
+        angles=np.zeros((room, 2)),
+        pending=np.zeros(modes),
+        nonzero_modes=np.arange(modes),
+    )
 
 
 @inlined
 def eliminate(
     work: Elimination, matrix: np.ndarray, greedy: bool, random: np.ndarray, out: Network
 ) -> None:
-    """If `greedy`, it first takes every rotation that makes more zeros than it fills."""
-    (modes, columns), count = matrix.shape, 0
+    """Fill `out` with a network whose occupied columns are `matrix`.
+
+    If `greedy`, the elimination begins with every rotation that makes more zeros than it fills.
+    """
+    modes, columns = matrix.shape
     for mode in range(modes):
-        work.pending[mode], out.entries[mode] = 0.0, -1
+        work.pending[mode] = 0.0
+        out.entries[mode] = _UNPLACED
         for column in range(columns):
             work.columns[mode, column] = matrix[mode, column]
-    while greedy:
-        a, b, column = _sparsest_rotation(work.columns, work.zero**2, random)
-        greedy = a >= 0
-        if greedy:
-            count = _rotate(work, count, a, b, column)
-    for left in range(columns, 0, -1):
-        column = _unplaced(out.entries, below(random, left))
-        count, mode = _gather(work, count, column, random)
-        out.entries[column], entering = mode, work.columns[mode, column]
-        work.pending[mode] = np.arctan2(entering.imag, entering.real)
+
+    rotations = 0
+    if greedy:
+        while True:
+            a, b, column = _sparsest_rotation(work.columns, work.zero**2, random)
+            if a < 0:
+                break
+            _rotate(work, rotations, a, b, column)
+            rotations += 1
+
+    # The mode in which a column's light is gathered is where its input enters, with that phase.
+    for columns_left in range(columns, 0, -1):
+        column = _unplaced_input(out.entries, below(random, columns_left))
+        rotations, mode = _gather(work, rotations, column, random)
+        out.entries[column] = mode
+        amplitude = work.columns[mode, column]
+        work.pending[mode] = np.arctan2(amplitude.imag, amplitude.real)
         for other in range(columns):
             work.columns[mode, other] = 0
     _place_the_vacuum(out.entries, columns)
 
-    for n in range(count):
-        a, b = work.pairs[count - 1 - n, 0], work.pairs[count - 1 - n, 1]
-        append_splitter(out, n, a, b, work.angles[count - 1 - n, 0], work.pending)
-        work.pending[a] += work.angles[count - 1 - n, 1]
-    out.size[0] = count
+    # The light meets the rotations in reverse order.
+    for splitter in range(rotations):
+        rotation = rotations - 1 - splitter
+        a = work.pairs[rotation, 0]
+        b = work.pairs[rotation, 1]
+        put_rotation(out, splitter, a, b, work.angles[rotation, 0], work.pending)
+        work.pending[a] += work.angles[rotation, 1]
+    out.size[0] = rotations
     for mode in range(modes):
         out.angles[mode] = work.pending[mode]
 
 
 @inlined
-def _gather(work: Elimination, count: int, column: int, random: np.ndarray) -> tuple[int, int]:
-    """Rotate a column's light into one mode. Return the rotations so far, and that mode."""
-    lit, rows = 0, work.order
-    for mode in range(len(rows)):
-        if _is_lit(work.columns[mode, column], work.zero**2):
-            rows[lit], lit = mode, lit + 1
-    while lit > 1:
-        place, lit = below(random, lit), lit - 1
-        b, rows[place] = rows[place], rows[lit]
-        count = _rotate(work, count, rows[below(random, lit)], b, column)
-    return count, rows[0]
+def _gather(work: Elimination, rotations: int, column: int, random: np.ndarray) -> tuple[int, int]:
+    """Rotate a column's light into one mode. Return the number of rotations so far, and that mode.
+
+    Each rotation clears a random mode that has light into another such mode.
+    """
+    modes = work.nonzero_modes
+    count = 0
+    for mode in range(len(modes)):
+        if _is_nonzero(work.columns[mode, column], work.zero**2):
+            modes[count] = mode
+            count += 1
+
+    while count > 1:
+        place = below(random, count)
+        cleared = modes[place]
+        count -= 1
+        modes[place] = modes[count]  # the last of the list fills the gap
+        kept = modes[below(random, count)]
+        _rotate(work, rotations, kept, cleared, column)
+        rotations += 1
+    return rotations, modes[0]
 
 
 @called
-def _rotate(work: Elimination, count: int, a: int, b: int, column: int) -> int:
-    """Clear row b of one column into row a, and note the splitter that undoes that."""
-    keep, clear = work.columns[a, column], work.columns[b, column]
-    theta, ratio = np.arctan2(abs(clear), abs(keep)), keep * clear.conjugate()
-    phi = np.arctan2(ratio.imag, ratio.real)
-    rotation, phase = turn(theta), turn(-phi)
+def _rotate(work: Elimination, number: int, a: int, b: int, column: int) -> None:
+    """Clear row b of one column into row a. Note its inverse as the rotation `number`."""
+    kept = work.columns[a, column]
+    cleared = work.columns[b, column]
+    theta = np.arctan2(abs(cleared), abs(kept))
+    relative = kept * cleared.conjugate()
+    phi = np.arctan2(relative.imag, relative.real)
+
+    rotation = phasor(theta)
+    phase = phasor(-phi)
     for other in range(work.columns.shape[1]):
-        upper, lower = phase * work.columns[a, other], work.columns[b, other]
+        upper = phase * work.columns[a, other]
+        lower = work.columns[b, other]
         work.columns[a, other] = scaled(rotation.real, upper) + scaled(rotation.imag, lower)
         work.columns[b, other] = scaled(rotation.real, lower) - scaled(rotation.imag, upper)
-    work.pairs[count, 0], work.pairs[count, 1] = a, b
-    work.angles[count, 0], work.angles[count, 1] = theta, phi
-    return count + 1
+
+    work.pairs[number, 0] = a
+    work.pairs[number, 1] = b
+    work.angles[number, 0] = theta
+    work.angles[number, 1] = phi
 
 
 @inlined
 def _sparsest_rotation(
-    columns: np.ndarray, dark: float, random: np.ndarray
+    columns: np.ndarray, squared_zero: float, random: np.ndarray
 ) -> tuple[int, int, int]:
-    """Its rows and its column; or −1, if none gains a zero."""
-    best, most = (-1, -1, -1), 0.0
+    """Return the kept row, cleared row and column of a rotation that gains about the most zeros.
+
+    All three are −1 if no rotation gains a zero.
+    """
+    best = (-1, -1, -1)
+    best_score = 0.0
     for column in range(columns.shape[1]):
         for a in range(len(columns)):
-            for b in range(a if _is_lit(columns[a, column], dark) else 0):
-                gain = (
-                    _zeros_gained(columns, dark, a, b, column)
-                    if _is_lit(columns[b, column], dark)
-                    else 0
-                )
-                score = gain + uniform(random, 0.0, _CHANCE) if gain > 0 else 0.0
-                if score > most:
-                    best, most = (a, b, column) if below(random, 2) else (b, a, column), score
+            if not _is_nonzero(columns[a, column], squared_zero):
+                continue
+            for b in range(a):
+                if not _is_nonzero(columns[b, column], squared_zero):
+                    continue
+                gain = _zeros_gained(columns, squared_zero, a, b, column)
+                if gain <= 0:
+                    continue
+                score = gain + uniform(random, 0.0, _RANDOM_BONUS)
+                if score > best_score:
+                    best_score = score
+                    keeps_a = below(random, 2) == 1  # either way gains as many zeros
+                    best = (a, b, column) if keeps_a else (b, a, column)
     return best
 
 
 @inlined
-def _zeros_gained(columns: np.ndarray, dark: float, a: int, b: int, column: int) -> int:
-    keep, clear = columns[a, column], columns[b, column]
-    gain, norm = 0, dark * (abs2(keep) + abs2(clear))
+def _zeros_gained(columns: np.ndarray, squared_zero: float, a: int, b: int, column: int) -> int:
+    """Return how many more zeros the rows a and b have, once b is cleared into a in this column."""
+    kept = columns[a, column]
+    cleared = columns[b, column]
+    # The rotation below is not normalised, so the threshold grows with it.
+    rotated_zero = squared_zero * (abs2(kept) + abs2(cleared))
+    gain = 0
     for other in range(columns.shape[1]):
-        upper, lower = columns[a, other], columns[b, other]
-        gain += _is_lit(upper, dark) - _is_lit(
-            keep.conjugate() * upper + clear.conjugate() * lower, norm
-        )
-        gain += _is_lit(lower, dark) - _is_lit(keep * lower - clear * upper, norm)
+        upper = columns[a, other]
+        lower = columns[b, other]
+        new_upper = kept.conjugate() * upper + cleared.conjugate() * lower
+        new_lower = kept * lower - cleared * upper
+        gain += int(_is_nonzero(upper, squared_zero)) - int(_is_nonzero(new_upper, rotated_zero))
+        gain += int(_is_nonzero(lower, squared_zero)) - int(_is_nonzero(new_lower, rotated_zero))
     return gain
 
 
 @inlined
-def _is_lit(value: complex, dark: float) -> int:
-    return int(abs2(value) > dark)
+def _is_nonzero(value: complex, squared_zero: float) -> bool:
+    return abs2(value) > squared_zero
 
 
 @inlined
-def _unplaced(entries: np.ndarray, number: int) -> int:
-    """Of the inputs that have no mode yet, the one with this number."""
+def _unplaced_input(entries: np.ndarray, skipped: int) -> int:
+    """Return the input that has no mode yet, and has `skipped` other such inputs before it."""
     for j in range(len(entries)):
-        number -= entries[j] < 0
-        if number < 0:
-            break
+        if entries[j] == _UNPLACED:
+            if skipped == 0:
+                break
+            skipped -= 1
     return j
 
 
 @inlined
 def _place_the_vacuum(entries: np.ndarray, placed: int) -> None:
+    """Lead the empty inputs, which follow the first `placed`, to the modes that are left."""
     for mode in range(len(entries)):
-        taken = False
+        is_taken = False
         for j in range(placed):
-            taken |= entries[j] == mode
-        if not taken:
-            entries[placed], placed = mode, placed + 1
+            if entries[j] == mode:
+                is_taken = True
+        if not is_taken:
+            entries[placed] = mode
+            placed += 1

@@ -1,14 +1,14 @@
 """What a simpler circuit must deliver: a solution's states, or a tuned scheme's figures."""
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from pipeline._base.kernels.lanes import lanes_array
-from pipeline._circuits.simplifying.fitting import Fitting
-from pipeline._circuits.simplifying.pruning import ADDED
+from pipeline._circuits.simplifying.equations import Efforts, Fitting
+from pipeline._circuits.simplifying.pruning import ADDED_SPLITTERS, AnyFitting
 from pipeline._model.problem import Correction, Problem
 from pipeline._physics.heralding import heralded, likeliest, with_correction_built_in
 from pipeline._solvers.modes.amplitudes.aims import (
@@ -17,131 +17,215 @@ from pipeline._solvers.modes.amplitudes.aims import (
     count_far_generators,
 )
 from pipeline._solvers.modes.amplitudes.building import mode_order
+from pipeline._solvers.modes.amplitudes.cone import Cone
+from pipeline._solvers.modes.amplitudes.derivatives import Derivatives
 from pipeline._solvers.modes.amplitudes.shortfalls import build_derivatives
 
-_BATCH = 256  # amplitudes; BLAS wants at least so many for one product
-_FIRST_SAMPLE = 4  # amplitudes for each entry of V, and two patterns at least
-_SAME_P = 1e-9
+_BATCH_AMPLITUDES = 256  # BLAS wants at least so many for one product
+_SAMPLE_AMPLITUDES = 4  # the first sample of patterns has so many for each entry of V
+_MIN_SAMPLE = 2  # the fewest patterns in the first sample
+_SAME_PROBABILITY = 1e-9  # the share by which a circuit's P may differ from the scheme's
 
 
-class FitTask(NamedTuple):
-    """For one attempt."""
+@dataclass(frozen=True, slots=True)
+class FitTask:
+    """The matrix that an attempt begins from, and what its patterns must deliver."""
 
-    columns: np.ndarray  # V, to begin from
-    aims: np.ndarray
-    details: Any = None  # whatever else its fitter needs
+    columns: np.ndarray  # V, the occupied columns of S
+    aims: np.ndarray  # [pattern, amplitude], as a network has them
+    patterns: np.ndarray | None = None  # of an exact fit: each pattern's number in the problem
+    lengths: np.ndarray | None = None  # of an exact fit: each pattern's √P
     pooled: bool = False  # the patterns may trade their P, as long as its sum stays
 
 
 class Fitter(Protocol):
-    """Each thread needs its own. All matrices leave out the remote modes."""
+    """The maker of a search's fits, and the judge of its circuits.
+
+    Each thread needs its own. All matrices leave out the remote modes.
+    """
 
     sources_differ: bool  # then two inputs with the same photons may not trade places
     zero: float  # the error that an entry of its matrices may have
 
-    def task(self, matrix: np.ndarray) -> FitTask: ...
+    def task(self, matrix: np.ndarray) -> FitTask:
+        """Return the task of doing what this scattering matrix does."""
 
     def pooled(self, task: FitTask) -> FitTask | None:
         """Return the task with only the sum of its patterns' P held, if that is more freedom."""
 
-    def fitting(self, task: FitTask) -> Any:
-        """What the kernels take, with no effort spent yet."""
+    def fitting(self, task: FitTask) -> AnyFitting:
+        """Return the task as the kernels take it, with no effort spent yet."""
 
     def delivers(self, matrix: np.ndarray) -> bool:
-        """By a check that shares nothing with the fit."""
+        """Tell whether a scattering matrix will do, by a check that shares nothing with the fit."""
 
 
 def room_for(problem: Problem) -> int:
-    """More splitters than any network of the search has."""
-    return 2 * problem.modes * len(problem.occupied_modes) + ADDED
+    """Return a number of splitters that no network of the search reaches."""
+    return 2 * problem.modes * len(problem.occupied_modes) + ADDED_SPLITTERS
+
+
+def room_for_angles(problem: Problem) -> int:
+    """Return the length of a network's array of angles."""
+    return problem.modes + 2 * room_for(problem)
 
 
 class ExactFitter:
-    """A scheme that is only within a tolerance is held to the very states that it gives."""
+    """The fitter for a solution, whose circuit must give each pattern its state and its P.
 
-    sources_differ, zero = False, 1e-7
+    A scheme that is only within a tolerance is held to the very states that it gives.
+    """
+
+    sources_differ = False
+    zero = 1e-7
 
     def __init__(self, problem: Problem, probability: float) -> None:
-        self._problem, (order, support) = problem, amplitude_order(problem)
-        self._probability, self._support = (
-            probability,
-            order[:support] if problem.is_exact else order,
+        self._problem = problem
+        self._probability = probability
+
+        order, support_size = amplitude_order(problem)
+        if problem.is_exact:
+            self._support = order[:support_size]
+            corrected = problem
+        else:
+            self._support = order
+            corrected = replace(problem, correction=Correction.NONE)
+
+        self._blank = _blank_fitting(
+            problem,
+            build_derivatives(problem, order),
+            build_cone(corrected, self._support),
+            count_far_generators(corrected, self._support),
         )
-        turning = problem if problem.is_exact else replace(problem, correction=Correction.NONE)
-        derivatives, modes, length = build_derivatives(problem, order), problem.modes, len(order)
-        tape, size = derivatives.whole.tape, modes + 2 * room_for(problem)
-        self._sample = max(math.ceil(_FIRST_SAMPLE * modes * tape.columns / length), 2)
-        jacobian = np.zeros((size, -(-_BATCH // length), length), dtype=complex)
-        response = np.zeros((modes * tape.columns, length), dtype=complex)
-        by_row, cone = (
-            derivatives.jacobian.reshape(-1, tape.columns * length),
-            build_cone(turning, self._support),
-        )
-        # About nanoseconds, but counted: unlike a clock, that is repeatable.
-        turns = 20.0 * len(cone.diagonals) * len(self._support)
-        walk = 3.0 * len(tape.sources) + response.size * len(by_row) / 4 + 1500
-        costs = (
-            0.3 * len(tape.sources) + 3 * length + turns + 300,
-            walk,
-            length * (tape.columns + 4) + turns / 10,
-        )
-        self._shared: dict[str, Any] = {
-            "derivatives": derivatives,
-            "cone": cone,
-            "far_generators": count_far_generators(turning, self._support),
-            "costs": costs,
-            "rows": np.array(mode_order(problem)[0]),
-            "frame": lanes_array(modes, width=modes),
-            "light": np.zeros((modes, modes), dtype=complex),
-            "by_row": by_row,
-            "mixing": np.zeros((modes, len(by_row)), dtype=complex),
-            "by_column": response.reshape(modes, -1),
-            "response": response,
-            "changes": np.zeros((size, length), dtype=complex),
-            "jacobian": jacobian,
-            "real_jacobian": jacobian.reshape(size, -1).view(float),
-            "vectors": np.zeros((5, size)),
-            "matrix": np.zeros((size, size)),
-            "factor": np.zeros((size, size)),
-        }
+        self._amplitudes = len(order)
+        entries = problem.modes * self._blank.derivatives.whole.tape.columns
+        sample_size = math.ceil(_SAMPLE_AMPLITUDES * entries / self._amplitudes)
+        self._sample_size = max(sample_size, _MIN_SAMPLE)
 
     def task(self, matrix: np.ndarray) -> FitTask:
-        """The likeliest pattern comes first, and is to need no correction."""
-        problem, matrix = self._problem, with_correction_built_in(self._problem, matrix)
+        """Return the task for a solution. The likeliest pattern leads, and needs no correction."""
+        problem = self._problem
+        matrix = with_correction_built_in(problem, matrix)
         solution = heralded(problem, matrix)
         norms = np.linalg.norm(solution.amplitudes, axis=1)
         aims = solution.aims if problem.is_exact else solution.amplitudes / norms[:, None]
         order = np.roll(np.arange(len(norms)), -likeliest(solution.patterns))
-        details = np.array(solution.numbers)[order], norms[order] / len(problem.inputs) ** 0.5
-        columns, aims = matrix[:, problem.occupied_modes], aims[order][:, self._support]
-        return FitTask(np.ascontiguousarray(columns), np.ascontiguousarray(aims), details)
+        return FitTask(
+            columns=np.ascontiguousarray(matrix[:, problem.occupied_modes]),
+            aims=np.ascontiguousarray(aims[order][:, self._support]),
+            patterns=np.array(solution.numbers)[order],
+            lengths=norms[order] / len(problem.inputs) ** 0.5,
+        )
 
     def pooled(self, task: FitTask) -> FitTask | None:
         """Return the task with only the sum of its patterns' P held, if it has several."""
         if len(task.aims) == 1 or not self._problem.is_exact:
             return None
-        return task._replace(pooled=True)
+        return replace(task, pooled=True)
 
     def fitting(self, task: FitTask) -> Fitting:
-        (patterns, lengths), count = task.details, len(task.aims)
-        sample = count if task.pooled else min(self._sample, count)  # a sum needs all its terms
-        residual = np.zeros((count, len(self._shared["derivatives"].covector)), dtype=complex)
-        return Fitting(
-            patterns=patterns,
-            lengths=lengths,
-            order=np.array([0, *1 + np.random.default_rng(0).permutation(count - 1)]),
+        """Return the task as the kernels take it. It shares memory with this fitter's others."""
+        assert task.patterns is not None
+        assert task.lengths is not None
+        count = len(task.aims)
+        # A pooled fit holds a sum, which needs all its terms.
+        sample_size = count if task.pooled else min(self._sample_size, count)
+        other_patterns = 1 + np.random.default_rng(0).permutation(count - 1)
+        residual = np.zeros((count, self._amplitudes), dtype=complex)
+        return self._blank._replace(
+            patterns=task.patterns,
+            lengths=task.lengths,
             pooled=task.pooled,
-            tally=np.array([sample, 0.0]),
-            chosen=patterns.copy(),
+            order=np.array([0, *other_patterns]),
+            sample_size=np.array([sample_size]),
+            effort=np.zeros(1),
+            ordered_patterns=task.patterns.copy(),
             residual=residual,
             real_residual=residual.ravel().view(float),
             errors=np.zeros(count),
             overlaps=np.zeros(count, dtype=complex),
-            **self._shared,
         )
 
     def delivers(self, matrix: np.ndarray) -> bool:
+        """Tell by permanents whether a scattering matrix is a solution with the scheme's P."""
         result = heralded(self._problem, matrix)
-        return result.solution and math.isclose(
-            result.probability, self._probability, rel_tol=_SAME_P
-        )
+        if not result.solution:
+            return False
+        return math.isclose(result.probability, self._probability, rel_tol=_SAME_PROBABILITY)
+
+
+def _blank_fitting(
+    problem: Problem, derivatives: Derivatives, cone: Cone, far_generators: int
+) -> Fitting:
+    """Return the tables and the memory that all fits of a problem share, with no task in them."""
+    modes = problem.modes
+    columns = derivatives.whole.tape.columns
+    amplitudes = len(derivatives.covector)
+    angles = room_for_angles(problem)
+    batch = math.ceil(_BATCH_AMPLITUDES / amplitudes)
+    row_order, _ = mode_order(problem)
+
+    by_row = derivatives.jacobian.reshape(-1, columns * amplitudes)
+    response = np.zeros((modes * columns, amplitudes), dtype=complex)
+    jacobian = np.zeros((angles, batch, amplitudes), dtype=complex)
+    unset = np.zeros(0)
+    return Fitting(
+        patterns=unset,
+        lengths=unset,
+        pooled=False,
+        order=unset,
+        sample_size=unset,
+        effort=unset,
+        ordered_patterns=unset,
+        residual=unset,
+        real_residual=unset,
+        errors=unset,
+        overlaps=unset,
+        derivatives=derivatives,
+        cone=cone,
+        far_generators=far_generators,
+        efforts=_efforts(derivatives, cone, product_size=response.size * len(by_row)),
+        row_modes=np.array(row_order),
+        frame=lanes_array(modes, width=modes),
+        light=np.zeros((modes, modes), dtype=complex),
+        by_row=by_row,
+        mixing=np.zeros((modes, len(by_row)), dtype=complex),
+        by_column=response.reshape(modes, -1),
+        response=response,
+        by_angle=np.zeros((angles, amplitudes), dtype=complex),
+        jacobian=jacobian,
+        real_jacobian=jacobian.reshape(angles, -1).view(float),
+        gradient=np.zeros(angles),
+        probability_slope=np.zeros(angles),
+        gram=np.zeros((angles, angles)),
+        factor=np.zeros((angles, angles)),
+        step=np.zeros(angles),
+        trial_angles=np.zeros(angles),
+        first_angles=np.zeros(angles),
+    )
+
+
+def _efforts(derivatives: Derivatives, cone: Cone, product_size: int) -> Efforts:
+    """Estimate the nanoseconds that a pattern costs. Unlike a clock, an estimate is repeatable.
+
+    `product_size` is the number of multiplications that take its Jacobian from rows to columns.
+    """
+    tape = derivatives.whole.tape
+    amplitudes = len(derivatives.covector)
+
+    running_the_tape = 0.3 * len(tape.sources)
+    comparing = 3 * amplitudes
+    turning_the_aim = 20.0 * cone.diagonals.size
+    residual_overhead = 300
+
+    differentiating_the_tape = 3.0 * len(tape.sources)
+    multiplying = product_size / 4
+    derivatives_overhead = 1500
+
+    walking = amplitudes * (tape.columns + 4)
+    removing_tangents = turning_the_aim / 10
+    return Efforts(
+        residual=running_the_tape + comparing + turning_the_aim + residual_overhead,
+        derivatives=differentiating_the_tape + multiplying + derivatives_overhead,
+        each_angle=walking + removing_tangents,
+    )

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline._base.kernels.lanes import lanes_array
-from pipeline._circuits.simplifying.fitter import FitTask, room_for
+from pipeline._circuits.simplifying.fitter import FitTask, room_for_angles
 from pipeline._circuits.simplifying.noisy_fitting import NoisyFitting
-from pipeline._model.figures import Figures
 from pipeline._model.imperfections import shown_by
 from pipeline._model.problem import Problem
 from pipeline._model.remote import local, local_matrix, whole_matrix
@@ -20,85 +19,110 @@ from pipeline._solvers.noisy.recording import readings_of, support_of
 from pipeline._solvers.noisy.schemes import may_build_in, noisy_figures, on_paper, patterns_at
 from pipeline._solvers.noisy.tuner import Tuner
 
-# At each end of a front, one figure is at its maximum and cannot be held. This p parts the two.
-_STEEP = 50.0
-_LONGER = 6  # times the effort for an exact scheme, since L-BFGS takes many more steps
-_KEPT = 1e-6  # the share of either figure that may be lost
+# At each end of a front, one figure is at its maximum and cannot be held. Above this power p a fit
+# holds the rate, and up to it the fidelity.
+_STEEP_POWER = 50.0
+_ALLOWED_LOSS = 1e-6  # the share of either figure that may be lost
+
+_EFFORT_PER_OPERATION = 3.0  # about the nanoseconds for each operation of the merit's program
+_EFFORT_PER_ANGLE = 30  # about the nanoseconds for each angle that a network has room for
+_EFFORT_ALLOWANCE = 6  # times the effort for an exact scheme, since L-BFGS takes many more steps
 
 
 class NoisyFitter:
+    """The fitter that holds one figure of a tuned scheme, and must then reach the other."""
+
     zero = 1e-4
 
     def __init__(self, problem: Problem, scheme: Scheme) -> None:
         assert scheme.tuning is not None
-        self._problem, self._tuning = problem, scheme.tuning
-        self._noise = noise = scheme.tuning.imperfections
-        self.sources_differ = any(
-            np.ptp(each) for each in (noise.visibility, noise.transmission, noise.g2)
-        )
-        self._tuner, self._occupied = Tuner(problem, noise), local(problem).occupied_modes
-        heralds = list(readings_of(problem, noise))
-        own = [heralds.index(shown_by(noise.detectors, each.herald)) for each in scheme.patterns]
-        columns = local_matrix(problem, scheme.scattering)[:, self._occupied]
-        self._start = FrontPoint(
-            columns, min(scheme.tuning.power, _STEEP), accepted=np.isin(range(len(heralds)), own)
-        )
+        noise = scheme.tuning.imperfections
+        self._problem = problem
+        self._tuning = scheme.tuning
+        self._noise = noise
+        self._tuner = Tuner(problem, noise)
+        self._occupied = local(problem).occupied_modes
+        by_source = (noise.visibility, noise.transmission, noise.g2)
+        self.sources_differ = any(np.ptp(values) > 0 for values in by_source)
 
-        held = RATE if scheme.tuning.power > _STEEP else FIDELITY
-        goal = Constraint(held, self._leading(scheme.tuning.figures)[held])
-        rate_weight = self._start.power / scheme.tuning.power  # keeps the ratio of the two weights
-        self._least = self._tuner.hold_in_place(self._start, goal, rate_weight)
+        readings = list(readings_of(problem, noise))
+        shown = [shown_by(noise.detectors, pattern.herald) for pattern in scheme.patterns]
+        accepted = [readings.index(reading) for reading in shown]
+        columns = local_matrix(problem, scheme.scattering)[:, self._occupied]
+        power = min(scheme.tuning.power, _STEEP_POWER)
+        self._start = FrontPoint(columns, power, accepted=np.isin(range(len(readings)), accepted))
+
+        # Keeps the ratio of the two weights, where the power has been capped.
+        rate_weight = power / scheme.tuning.power
+        self._tuned_merit = self._tuner.hold_in_place(self._start, self._held_figure(), rate_weight)
         self._settings = self._tuner.merit.settings.copy()
         self._aims = self._tuner.merit.aims.copy()
         if may_build_in(problem, noise):
-            self._settings["anchor"] = anchor = own[likeliest(scheme.patterns)]
-            self._settings["far_generators"] = count_far_generators(problem, support_of(problem))
-            if not problem.far:  # its correction is built in, so it aims at a target itself
-                self._aims[anchor] = problem.target_vectors()[:, support_of(problem)]
+            self._build_in_correction(accepted[likeliest(scheme.patterns)])
+
+    def _held_figure(self) -> Constraint:
+        """Return the constraint that holds the rate or the fidelity at the tuned scheme's."""
+        figures = self._tuning.figures
+        if self._tuning.power > _STEEP_POWER:
+            return Constraint(RATE, figures.leading_rate(self._problem))
+        return Constraint(FIDELITY, figures.leading_fidelity(self._problem))
+
+    def _build_in_correction(self, reading: int) -> None:
+        """Allow this reading no correction but that of far photons."""
+        problem = self._problem
+        support = support_of(problem)
+        self._settings["anchor"] = reading
+        self._settings["far_generators"] = count_far_generators(problem, support)
+        if not problem.far:  # with no correction left, it aims at a target itself
+            self._aims[reading] = problem.target_vectors()[:, support]
 
     def task(self, matrix: np.ndarray) -> FitTask:
+        """Return the task of matching the tuned scheme, beginning from this scattering matrix."""
         columns = np.ascontiguousarray(matrix[:, self._occupied])
-        return FitTask(columns, self._aims.reshape(-1, self._aims.shape[2]))
+        amplitudes = self._aims.shape[2]
+        return FitTask(columns, self._aims.reshape(-1, amplitudes))
 
     def fitting(self, task: FitTask) -> NoisyFitting:
-        merit, (modes, columns) = self._tuner.merit, task.columns.shape
-        size = modes + 2 * room_for(local(self._problem))
+        """Return the task as the kernels take it, with no effort spent yet."""
+        merit = self._tuner.merit
+        modes, columns = task.columns.shape
+        angles = room_for_angles(local(self._problem))
+        operations = len(merit.recording.program.firsts)
+        evaluation_effort = _EFFORT_PER_OPERATION * operations + _EFFORT_PER_ANGLE * angles
         return NoisyFitting(
             merit=merit._replace(settings=self._settings.copy()),
-            least=self._least,
+            tuned_merit=self._tuned_merit,
             aims=merit.aims.reshape(task.aims.shape),
-            tally=np.zeros(2),
-            cost=(3.0 * len(merit.recording.program.firsts) + 30 * size) / _LONGER,
+            effort=np.zeros(1),
+            evaluation_effort=evaluation_effort / _EFFORT_ALLOWANCE,
             search=np.zeros(1, SEARCH),
-            vectors=np.zeros((VECTORS, size)),
+            vectors=np.zeros((VECTORS, angles)),
             light=np.zeros((columns, modes), dtype=complex),
-            pull=np.zeros((columns, modes), dtype=complex),
+            adjoint=np.zeros((columns, modes), dtype=complex),
             matrix=lanes_array(columns, width=modes),
             gradient=lanes_array(columns, width=modes),
-            slopes=np.zeros(size),
+            slopes=np.zeros(angles),
         )
 
     def pooled(self, task: FitTask) -> None:
-        """Return nothing: the noisy merit has only ever held the sums over the patterns."""
+        """Return nothing, since the noisy merit holds only sums over the patterns anyway."""
 
     def delivers(self, matrix: np.ndarray) -> bool:
         """Tell whether `assess` finds the tuned scheme's rate and fidelity in this matrix."""
+        problem = self._problem
         tuning = self.scheme_of(matrix).tuning
         assert tuning is not None
-        pairs = zip(self._leading(tuning.figures), self._leading(self._tuning.figures), strict=True)
-        return all(found >= (1 - _KEPT) * wanted for found, wanted in pairs)
-
-    def _leading(self, figures: Figures) -> tuple[float, float]:
-        """Return the rate and the fidelity, in the order of RATE and FIDELITY."""
-        return figures.leading_rate(self._problem), figures.leading_fidelity(self._problem)
+        least_rate = (1 - _ALLOWED_LOSS) * self._tuning.figures.leading_rate(problem)
+        least_fidelity = (1 - _ALLOWED_LOSS) * self._tuning.figures.leading_fidelity(problem)
+        keeps_rate = tuning.figures.leading_rate(problem) >= least_rate
+        keeps_fidelity = tuning.figures.leading_fidelity(problem) >= least_fidelity
+        return keeps_rate and keeps_fidelity
 
     def scheme_of(self, matrix: np.ndarray) -> Scheme:
-        """The same patterns, with their corrections and the figures for this matrix."""
+        """Return the scheme with the tuned patterns, and this matrix's corrections and figures."""
         self._tuner.begin(replace(self._start, matrix=matrix[:, self._occupied]))
-        point, scattering = (
-            self._tuner.point(self._start.power),
-            whole_matrix(self._problem, matrix),
-        )
+        point = self._tuner.point(self._start.power)
+        scattering = whole_matrix(self._problem, matrix)
         patterns = patterns_at(self._problem, point, self._noise, scattering)
         scheme = on_paper(self._problem, scattering, patterns)
         figures = noisy_figures(self._problem, scheme, self._noise, self._tuning.rate)

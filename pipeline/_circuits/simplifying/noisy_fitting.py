@@ -9,11 +9,13 @@ from pipeline._base.kernels.linear import entry, set_entry
 from pipeline._circuits.simplifying.fitting import LAST_DIGIT
 from pipeline._circuits.simplifying.network import (
     Network,
+    copy_aims,
     count_angles,
+    modes_of,
+    phasor,
     propagate,
     split,
     theta_at,
-    turn,
 )
 from pipeline._solvers.modes.descent.lbfgs import (
     HERE,
@@ -26,102 +28,111 @@ from pipeline._solvers.modes.descent.lbfgs import (
 from pipeline._solvers.noisy.descent import is_spent
 from pipeline._solvers.noisy.merit import NoisyMerit, differentiate, evaluate
 
-_ENOUGH = 1e-7, 1e-11, 1e-11  # over the tuned scheme's merit, for each closeness of a fit
-_PACE = 20, 60, 60  # a fit is given up once so many evaluations have not halved that excess
-_MAX_EVALUATIONS = 2000
+# These two have an entry for each closeness of a fit. The excess is that over the tuned merit.
+_ENOUGH = (1e-7, 1e-11, 1e-11)  # the most excess with which a fit holds
+_HALVING_EVALUATIONS = (20, 60, 60)  # a fit is given up once so many have not halved the excess
+
+_MAX_EVALUATIONS = 2000  # ends a fit that still makes headway
 
 
 class NoisyFitting(NamedTuple):
-    merit: NoisyMerit  # which holds one figure at the tuned scheme's
-    least: float  # its value for that scheme
-    aims: np.ndarray  # the merit's own, as a network has them: [(reading, target), amplitude]
-    tally: np.ndarray  # as that of an exact fit; only the effort is used
-    cost: float  # the effort of an evaluation
-    search: np.ndarray  # one of the type SEARCH
-    vectors: np.ndarray  # [VECTORS, angle]
+    """The task and the memory of a fit under noise."""
+
+    merit: NoisyMerit  # holds one figure at the tuned scheme's
+    tuned_merit: float  # the merit's value for the tuned scheme
+    aims: np.ndarray  # the merit's own, shaped as a network's: [(reading, target), amplitude]
+    effort: np.ndarray  # one number: the work done so far
+    evaluation_effort: float  # the work that one evaluation counts as
+    search: np.ndarray  # the state of L-BFGS: one record of the type SEARCH
+    vectors: np.ndarray  # [VECTORS, angle]: the vectors of L-BFGS
     light: np.ndarray  # complex [column, mode]
-    pull: np.ndarray  # the same shape: the gradient in that light
+    adjoint: np.ndarray  # complex [column, mode]: the merit's gradient in `light`
     matrix: np.ndarray  # V, as lanes
-    gradient: np.ndarray  # likewise
-    slopes: np.ndarray  # [angle]
+    gradient: np.ndarray  # the merit's gradient in V, as lanes
+    slopes: np.ndarray  # [angle]: the merit's gradient in the angles
 
 
 @inlined
 def fit_under_noise(work: NoisyFitting, network: Network, free: np.ndarray, closeness: int) -> bool:
-    """As `fit_exactly`."""
-    search, vectors = work.search[0], work.vectors
-    _copy_aims(network.aims, work.aims)
-    for p in range(vectors.shape[1]):
-        vectors[TRIAL, p] = network.angles[p] if p < count_angles(network) else 0.0
-        vectors[TRIAL_SLOPE, p] = 0.0
-    search.fresh, milestone = True, np.inf
-    for step in range(_MAX_EVALUATIONS):
+    """Fit the angles whose places are listed in `free`. Return whether the tuned merit is met."""
+    search = work.search[0]
+    vectors = work.vectors
+    copy_aims(network.aims, work.aims)
+    for place in range(vectors.shape[1]):
+        vectors[TRIAL, place] = network.angles[place] if place < count_angles(network) else 0.0
+        vectors[TRIAL_SLOPE, place] = 0.0
+    search.fresh = True
+
+    milestone = np.inf  # the excess that the next few evaluations must halve
+    for evaluation in range(_MAX_EVALUATIONS):
         value = _evaluate(work, network, vectors[TRIAL])
         if is_acceptable(search, value):
             _differentiate(work, network, vectors[TRIAL])
-            for p in free:
-                vectors[TRIAL_SLOPE, p] = work.slopes[p]
+            for place in free:
+                vectors[TRIAL_SLOPE, place] = work.slopes[place]
             accept(search, vectors, value)
-            _copy_aims(work.aims, network.aims)
-        excess = search.value - work.least
-        if (excess <= _ENOUGH[closeness] and closeness != LAST_DIGIT) or is_spent(
-            search, work.merit
-        ):
+            copy_aims(work.aims, network.aims)
+
+        excess = search.value - work.tuned_merit
+        if excess <= _ENOUGH[closeness] and closeness != LAST_DIGIT:
             break
-        if step % _PACE[closeness] == 0:
+        if is_spent(search, work.merit):
+            break
+        if evaluation % _HALVING_EVALUATIONS[closeness] == 0:
             if excess > max(0.5 * milestone, _ENOUGH[closeness]):
                 break
             milestone = excess
         propose(search, vectors)
-    for p in free:
-        network.angles[p] = vectors[HERE, p]
-    return search.value - work.least <= _ENOUGH[closeness]
+
+    for place in free:
+        network.angles[place] = vectors[HERE, place]
+    return search.value - work.tuned_merit <= _ENOUGH[closeness]
 
 
 @inlined
 def _evaluate(work: NoisyFitting, network: Network, angles: np.ndarray) -> float:
-    work.tally[1] += work.cost
+    """Return the merit of the network at these angles, and leave its output in `light`."""
+    work.effort[0] += work.evaluation_effort
     propagate(work.light, network, angles)
-    for a in range(len(work.light)):
+    for column in range(len(work.light)):
         for mode in range(work.light.shape[1]):
-            set_entry(work.matrix, a, mode, work.light[a, mode])
+            set_entry(work.matrix, column, mode, work.light[column, mode])
     return evaluate(work.merit, work.matrix)
 
 
 @inlined
 def _differentiate(work: NoisyFitting, network: Network, angles: np.ndarray) -> None:
-    """Walk back through the network with the light, and with the gradient in it."""
-    light, pull = work.light, work.pull
+    """Fill in `slopes` after `_evaluate`, by walking back with the light and its adjoint."""
+    light = work.light
+    adjoint = work.adjoint
     differentiate(work.merit, work.gradient)
     for mode in range(light.shape[1]):
-        for a in range(len(light)):
-            pull[a, mode] = entry(work.gradient, a, mode)
-        work.slopes[mode] = _undo_phase(light, pull, mode, angles[mode])
-    for n in range(network.size[0] - 1, -1, -1):
-        a, b, at = network.pairs[n, 0], network.pairs[n, 1], theta_at(network, n)
+        for column in range(len(light)):
+            adjoint[column, mode] = entry(work.gradient, column, mode)
+        work.slopes[mode] = _undo_phase(light, adjoint, mode, angles[mode])
+
+    for splitter in range(network.size[0] - 1, -1, -1):
+        a, b = modes_of(network, splitter)
+        place = theta_at(network, splitter)
         slope = 0j
-        for c in range(len(light)):
-            slope += pull[c, b].conjugate() * light[c, a] - pull[c, a].conjugate() * light[c, b]
-        split(light, a, b, turn(-angles[at]), 1 + 0j)
-        split(pull, a, b, turn(-angles[at]), 1 + 0j)
-        work.slopes[at], work.slopes[at + 1] = (
-            slope.real,
-            _undo_phase(light, pull, a, angles[at + 1]),
-        )
+        for column in range(len(light)):
+            from_a_to_b = adjoint[column, b].conjugate() * light[column, a]
+            from_b_to_a = adjoint[column, a].conjugate() * light[column, b]
+            slope += from_a_to_b - from_b_to_a
+        backwards = phasor(-angles[place])
+        split(light, a, b, backwards, 1 + 0j)
+        split(adjoint, a, b, backwards, 1 + 0j)
+        work.slopes[place + 1] = _undo_phase(light, adjoint, a, angles[place + 1])
+        work.slopes[place] = slope.real
 
 
 @inlined
-def _undo_phase(light: np.ndarray, pull: np.ndarray, mode: int, angle: float) -> float:
-    """Return the merit's slope in it."""
-    slope, back = 0.0, turn(-angle)
-    for c in range(len(light)):
-        slope -= (pull[c, mode].conjugate() * light[c, mode]).imag
-        light[c, mode], pull[c, mode] = back * light[c, mode], back * pull[c, mode]
+def _undo_phase(light: np.ndarray, adjoint: np.ndarray, mode: int, angle: float) -> float:
+    """Take the light and its adjoint back through a phase shifter. Return the slope in `angle`."""
+    slope = 0.0
+    backwards = phasor(-angle)
+    for column in range(len(light)):
+        slope -= (adjoint[column, mode].conjugate() * light[column, mode]).imag
+        light[column, mode] = backwards * light[column, mode]
+        adjoint[column, mode] = backwards * adjoint[column, mode]
     return slope
-
-
-@inlined
-def _copy_aims(source: np.ndarray, out: np.ndarray) -> None:
-    for k in range(len(source)):
-        for s in range(source.shape[1]):
-            out[k, s] = source[k, s]

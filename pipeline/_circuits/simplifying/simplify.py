@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from copy import deepcopy
-from functools import cache
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -20,27 +20,71 @@ from pipeline._circuits.simplifying.elimination import elimination_for
 from pipeline._circuits.simplifying.finishing import awkwardness, circuits_of
 from pipeline._circuits.simplifying.fitter import FitTask, Fitter, room_for
 from pipeline._circuits.simplifying.network import Network, empty_network
-from pipeline._circuits.simplifying.pruning import Pruning, work_on
+from pipeline._circuits.simplifying.pruning import Pruning, find_network, make_plain
 from pipeline._model.circuit import Circuit
 from pipeline._model.problem import Problem
 
-_FIRST_DRAWS, _DRAWS = 200, 4  # greedy eliminations, of which an attempt takes the shortest
-_FIRST_ATTEMPTS = 2  # have that many; a large problem gets no further
-_SMALL = 48  # entries of V; up to here, every other attempt begins from a random elimination
-_MIN_ATTEMPTS, _MAX_ATTEMPTS = 64, 400
+_EFFORT = 1.5e9  # the budget of all attempts: about so many nanoseconds of one core
+_FIRST_ATTEMPTS = 2  # are made whatever they cost; a large problem gets no further
+_ATTEMPT_LIMIT = _EFFORT / _FIRST_ATTEMPTS  # what a single attempt may take
+_MIN_ATTEMPTS = 64  # the fewest after which agreement may end the search
+_MAX_ATTEMPTS = 400  # end the search even without agreement
 _AGREEMENT = 16  # attempts that must end at the fewest splitters for the search to end early
-_EFFORT = 1.5e9  # of all attempts: about so many nanoseconds of one core
-_FINALISTS = 32  # get plain angles, as far as half that effort goes
-_POOLED_ATTEMPTS = 8  # from the best networks, with only the sum of the P held
-_POOLED_EFFORT = 0.05  # the share of the effort that each of those may take
-_AHEAD = 4  # tasks for each worker, so that none waits for a long one to end
-_ONE_FINALIST = 10  # times that effort, which the first may take to get its plain angles
+
+_DRAWS = 4  # greedy eliminations, of which an attempt takes the shortest
+_FIRST_DRAWS = 200  # greedy eliminations for each of the first attempts
+_SMALL_MATRIX = 48  # entries of V; up to here, every other attempt begins from a random elimination
+
+_POOLED_ATTEMPTS = 8  # go on from the best networks, with only the sum of the P held
+_POOLED_SHARE = 0.05  # of the budget, which each pooled attempt may take
+_POOLED_EFFORT = _POOLED_ATTEMPTS * _POOLED_SHARE * _EFFORT / 2  # the budget of all pooled attempts
+
+_FINALISTS = 32  # the most networks of one size that get plain angles
+_FINALISTS_EFFORT = _EFFORT / 2  # once they have taken this, no further finalist counts
+_FINALIST_LIMIT = 10 * _EFFORT  # what a single finalist may take to get its plain angles
+
+_JOBS_AHEAD = 4  # for each worker, so that none waits for a long job to end
+_POLL_SECONDS = 0.1  # between two checks for an interrupt
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
-class _Found(NamedTuple):
-    network: Network | None
+@dataclass(frozen=True, slots=True)
+class _Found:
+    """A network, and the task that it fulfils."""
+
+    network: Network
     task: FitTask
+
+    @property
+    def splitters(self) -> int:
+        """The number of splitters in the network."""
+        return int(self.network.size[0])
+
+
+@dataclass(frozen=True, slots=True)
+class _Attempt:
+    """The network that an attempt has found, if any, and the effort that it took."""
+
+    found: _Found | None
     effort: float
+
+
+@dataclass(frozen=True, slots=True)
+class _Finish:
+    """The unchecked circuits of one network with plain angles, and the effort that they took."""
+
+    circuits: list[Circuit]
+    effort: float
+
+
+@dataclass(frozen=True, slots=True)
+class _Job(Generic[_Result]):
+    """A piece of work that has been handed to the threads."""
+
+    future: Future[_Result]
+    limit: np.ndarray  # one number: the most effort, which its kernel reads as it runs
 
 
 def simplify(
@@ -50,59 +94,78 @@ def simplify(
     workers: int,
     progress: Callable[[float, int], None],
 ) -> Circuit | None:
-    """The simplest circuit found from these matrices, of which the first is the best.
+    """Return the simplest circuit found from these matrices, of which the first is the best.
 
     `progress` hears the share of the work done and the fewest splitters so far.
     """
-    with closing(_Workshop(problem, new_fitter, matrices, workers)) as workshop:
-        found, effort, sizes = [], 0.0, [0]
-        for number, result in enumerate(workshop.each(workshop.attempt, range(_MAX_ATTEMPTS)), 1):
-            effort += result.effort
-            if result.network:
-                found.append(result)
-                sizes = list(map(_size, found))
-            agreed = min(number / _MIN_ATTEMPTS, sizes.count(min(sizes)) / _AGREEMENT)
-            spent = min(effort / _EFFORT, number / _FIRST_ATTEMPTS)
-            progress(min(share := max(number / _MAX_ATTEMPTS, spent, agreed), 1.0), min(sizes))
-            if share >= 1:
-                break
-        found += _pruned_with_pooled_patterns(workshop, found)
-        for size in sorted(set(map(_size, found))):
-            if circuit := _plainest(workshop, [each for each in found if _size(each) == size]):
+    with closing(_Workers(problem, new_fitter, matrices, workers)) as pool:
+        found = _short_networks(pool, progress)
+        found += _shorter_with_pooled_patterns(pool, found)
+        for splitters in sorted({each.splitters for each in found}):
+            finalists = [each for each in found if each.splitters == splitters]
+            circuit = _plainest_circuit(pool, finalists)
+            if circuit is not None:
                 return circuit
     return None
 
 
-def _size(found: _Found) -> int:
-    assert found.network is not None
-    return int(found.network.size[0])
+def _short_networks(pool: "_Workers", progress: Callable[[float, int], None]) -> list[_Found]:
+    """Make attempts until enough agree or the budget is spent, and return what they have found."""
+    found = []
+    effort = 0.0
+    numbers = range(_MAX_ATTEMPTS)
+    for made, attempt in enumerate(pool.results(pool.attempt, numbers, _ATTEMPT_LIMIT), 1):
+        effort += attempt.effort
+        if attempt.found is not None:
+            found.append(attempt.found)
+        sizes = [each.splitters for each in found]
+        if not sizes:
+            sizes = [0]  # what the progress shows until there is a network
+        fewest = min(sizes)
+
+        # The search has three ways to end. Each is a share that reaches 1 when it does.
+        by_count = made / _MAX_ATTEMPTS
+        by_effort = min(effort / _EFFORT, made / _FIRST_ATTEMPTS)
+        by_agreement = min(made / _MIN_ATTEMPTS, sizes.count(fewest) / _AGREEMENT)
+        share = max(by_count, by_effort, by_agreement)
+        progress(min(share, 1.0), fewest)
+        if share >= 1:
+            break
+    return found
 
 
-def _pruned_with_pooled_patterns(workshop: "_Workshop", found: list[_Found]) -> list[_Found]:
+def _shorter_with_pooled_patterns(pool: "_Workers", found: list[_Found]) -> list[_Found]:
     """Return the networks that get shorter than any so far when the patterns may trade their P."""
-    best = sorted(found, key=_size)[:_POOLED_ATTEMPTS]
+    best = sorted(found, key=lambda each: each.splitters)[:_POOLED_ATTEMPTS]
     shorter = []
     effort = 0.0
-    for result in workshop.each(workshop.attempt_pooled, best):
-        if result.network and _size(result) < _size(best[0]):
-            shorter.append(result)
-        effort += result.effort
-        if effort > _POOLED_ATTEMPTS * _POOLED_EFFORT * _EFFORT / 2:
+    for attempt in pool.results(pool.attempt_pooled, best, _POOLED_SHARE * _EFFORT):
+        if attempt.found is not None and attempt.found.splitters < best[0].splitters:
+            shorter.append(attempt.found)
+        effort += attempt.effort
+        if effort > _POOLED_EFFORT:
             break
     return shorter
 
 
-def _plainest(workshop: "_Workshop", finalists: list[_Found]) -> Circuit | None:
-    circuits, effort = list[Circuit](), 0.0
-    for own, cost in workshop.each(workshop.finish, finalists[:_FINALISTS]):
-        circuits, effort = circuits + own, effort + cost
-        if effort > _EFFORT / 2:
+def _plainest_circuit(pool: "_Workers", finalists: list[_Found]) -> Circuit | None:
+    """Give the finalists plain angles, and return the least awkward circuit that delivers."""
+    circuits = []
+    effort = 0.0
+    for finish in pool.results(pool.finish, finalists[:_FINALISTS], _FINALIST_LIMIT):
+        circuits += finish.circuits
+        effort += finish.effort
+        if effort > _FINALISTS_EFFORT:
             break
-    return next(filter(workshop.delivers, sorted(circuits, key=awkwardness)), None)
+
+    for circuit in sorted(circuits, key=awkwardness):
+        if pool.delivers(circuit):
+            return circuit
+    return None
 
 
-class _Workshop:
-    """The threads, each with a fitter of its own."""
+class _Workers:
+    """The threads of a search, each with a fitter of its own, and the jobs that they can do."""
 
     def __init__(
         self,
@@ -111,83 +174,120 @@ class _Workshop:
         matrices: list[np.ndarray],
         workers: int,
     ) -> None:
-        self._problem, self._workers, self._matrices = problem, workers, matrices
-        fitters = cache(lambda thread: new_fitter())
-        self._fitter = lambda: fitters(threading.get_ident())
-        self._task = cache(lambda number: self._fitter().task(matrices[number]))
+        self._problem = problem
+        self._new_fitter = new_fitter
+        self._matrices = matrices
+        self._workers = workers
+        self._fitters: dict[int, Fitter] = {}  # by thread
+        self._tasks: dict[int, FitTask] = {}  # by the number of the matrix
         self._executor = ThreadPoolExecutor(workers)
 
-    def each(
-        self, function: Callable[[Any, np.ndarray], Any], items: Iterable[Any]
-    ) -> Iterator[Any]:
-        """The results in their order. What is under way when the caller leaves is cut short."""
-        pending: deque[tuple[Future[Any], np.ndarray]] = deque()
+    def results(
+        self,
+        function: Callable[[_Item, np.ndarray], _Result],
+        items: Iterable[_Item],
+        max_effort: float,
+    ) -> Iterator[_Result]:
+        """Yield function(item, limit) for the items in their order, with `max_effort` for each.
+
+        What is under way when the caller drops the iterator is cut short.
+        """
+        jobs: deque[_Job[_Result]] = deque()
         try:
             for item in items:
-                limit = np.array([_EFFORT])
-                pending.append((self._executor.submit(function, item, limit), limit))
-                if len(pending) > _AHEAD * self._workers:
-                    yield _awaited(pending)
-            while pending:
-                yield _awaited(pending)
+                limit = np.array([max_effort])
+                jobs.append(_Job(self._executor.submit(function, item, limit), limit))
+                if len(jobs) > _JOBS_AHEAD * self._workers:
+                    yield _pop_first_result(jobs)
+            while jobs:
+                yield _pop_first_result(jobs)
         finally:
-            for future, limit in pending:
-                limit[0] = -1
-                future.cancel()
+            for job in jobs:
+                job.limit[0] = -1  # a running kernel finds its effort spent
+                job.future.cancel()
 
-    def attempt(self, number: int, limit: np.ndarray) -> _Found:
-        first, rng = number < _FIRST_ATTEMPTS, np.random.default_rng(number)
+    def attempt(self, number: int, limit: np.ndarray) -> _Attempt:
+        """Make the attempt with this number, which chooses its matrix and is its seed."""
         task = self._task(number % len(self._matrices))
-        fitting, work = self._fitter().fitting(task), self._workspace(task, rng, limit)
-        limit /= _FIRST_ATTEMPTS
-        at_random = number % 2 and task.columns.size <= _SMALL
-        draws = _FIRST_DRAWS if first else 0 if at_random else _DRAWS
-        succeeded = work_on(fitting, work, task.columns, draws, False)
-        return _Found(work.best if succeeded else None, task, fitting.tally[1])
+        if number < _FIRST_ATTEMPTS:
+            greedy_draws = _FIRST_DRAWS
+        elif number % 2 == 1 and task.columns.size <= _SMALL_MATRIX:
+            greedy_draws = 0
+        else:
+            greedy_draws = _DRAWS
+        return self._prune(task, self._workspace(task, limit, seed=number), greedy_draws)
 
-    def attempt_pooled(self, found: _Found, limit: np.ndarray) -> _Found:
+    def attempt_pooled(self, found: _Found, limit: np.ndarray) -> _Attempt:
         """Go on from a network, with only the sum of the patterns' P held."""
         task = self._fitter().pooled(found.task)
-        if task is None or found.network is None:
-            return _Found(None, found.task, 0.0)
-        limit *= _POOLED_EFFORT
-        fitting = self._fitter().fitting(task)
-        work = self._workspace(task, np.random.default_rng(0), limit)
-        work = work._replace(best=deepcopy(found.network))
-        succeeded = work_on(fitting, work, task.columns, 0, False)
-        return _Found(work.best if succeeded else None, task, fitting.tally[1])
+        if task is None:
+            return _Attempt(found=None, effort=0.0)
+        work = self._workspace(task, limit)._replace(best=deepcopy(found.network))
+        return self._prune(task, work, greedy_draws=0)
 
-    def finish(self, found: _Found, limit: np.ndarray) -> tuple[list[Circuit], float]:
-        fitter, work = self._fitter(), self._workspace(found.task, np.random.default_rng(0), limit)
-        limit *= _ONE_FINALIST
-        assert found.network is not None
-        fitting, work = fitter.fitting(found.task), work._replace(best=found.network)
-        work_on(fitting, work, found.task.columns, 0, True)
-        return circuits_of(self._problem, found.network, fitter.sources_differ), fitting.tally[1]
+    def finish(self, found: _Found, limit: np.ndarray) -> _Finish:
+        """Give a network plain angles, in place, and turn it into circuits."""
+        fitter = self._fitter()
+        fitting = fitter.fitting(found.task)
+        work = self._workspace(found.task, limit)._replace(best=found.network)
+        make_plain(fitting, work)
+        circuits = circuits_of(self._problem, found.network, fitter.sources_differ)
+        return _Finish(circuits, fitting.effort[0])
 
     def delivers(self, circuit: Circuit) -> bool:
-        return self._executor.submit(lambda: self._fitter().delivers(circuit.matrix())).result()
+        """Tell whether a circuit will do. A worker checks it, since those have the fitters."""
+        check = self._executor.submit(lambda: self._fitter().delivers(circuit.matrix()))
+        return check.result()
 
     def close(self) -> None:
+        """Wait for the threads to end."""
         self._executor.shutdown()
 
-    def _workspace(self, task: FitTask, rng: np.random.Generator, limit: np.ndarray) -> Pruning:
-        modes, room = self._problem.modes, room_for(self._problem)
-        best, latest, grown, trial = (empty_network(modes, room, task.aims) for _ in range(4))
+    def _fitter(self) -> Fitter:
+        """Return the calling thread's fitter."""
+        thread = threading.get_ident()
+        if thread not in self._fitters:
+            self._fitters[thread] = self._new_fitter()
+        return self._fitters[thread]
+
+    def _task(self, number: int) -> FitTask:
+        """Return the task for the matrix with this number."""
+        if number not in self._tasks:
+            self._tasks[number] = self._fitter().task(self._matrices[number])
+        return self._tasks[number]
+
+    def _prune(self, task: FitTask, work: Pruning, greedy_draws: int) -> _Attempt:
+        """Run an attempt in this workspace, and return what came of it."""
+        fitting = self._fitter().fitting(task)
+        found = None
+        if find_network(fitting, work, task.columns, greedy_draws):
+            found = _Found(work.best, task)
+        return _Attempt(found, fitting.effort[0])
+
+    def _workspace(self, task: FitTask, limit: np.ndarray, seed: int = 0) -> Pruning:
+        """Return fresh memory for one attempt or finish."""
+        modes = self._problem.modes
+        columns = task.columns.shape[1]
+        room = room_for(self._problem)
+        best = empty_network(modes, room, task.aims)
+        angles = len(best.angles)
         return Pruning(
             best=best,
-            networks=(latest, grown, trial),
-            elimination=elimination_for(modes, task.columns.shape[1], room, self._fitter().zero),
-            pinned=np.zeros(len(best.angles), dtype=bool),
-            free=np.zeros(len(best.angles), dtype=np.int64),
-            together=np.zeros(len(best.angles), dtype=np.int64),
-            weakness=np.zeros(room),
-            random=rng.integers(2**64, size=1, dtype=np.uint64),
+            latest=empty_network(modes, room, task.aims),
+            grown=empty_network(modes, room, task.aims),
+            trial=empty_network(modes, room, task.aims),
+            elimination=elimination_for(modes, columns, room, self._fitter().zero),
+            pinned=np.zeros(angles, dtype=bool),
+            free=np.zeros(angles, dtype=np.int64),
+            pinned_together=np.zeros(angles, dtype=np.int64),
+            strengths=np.zeros(room),
+            random=np.random.default_rng(seed).integers(2**64, size=1, dtype=np.uint64),
             limit=limit,
         )
 
 
-def _awaited(pending: deque[tuple[Future[Any], np.ndarray]]) -> Any:
-    while wait([pending[0][0]], timeout=0.1).not_done:
+def _pop_first_result(jobs: deque[_Job[_Result]]) -> _Result:
+    """Wait for the first job, remove it and return its result. An interrupt leaves it queued."""
+    while wait([jobs[0].future], timeout=_POLL_SECONDS).not_done:
         interrupts.check()
-    return pending.popleft()[0].result()
+    return jobs.popleft().future.result()

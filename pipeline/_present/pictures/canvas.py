@@ -8,7 +8,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 # Importing fails on a backend that is not installed, such as the one that Jupyter exports.
-_backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+# So the user's choice is hidden during the import.
+_backend = None
+if "matplotlib" not in sys.modules:
+    _backend = os.environ.pop("MPLBACKEND", None)
 try:
     import matplotlib
     import matplotlib.style
@@ -24,20 +27,25 @@ if _backend:
 
 __all__ = ["BLUE", "INK", "ORANGE", "Axes", "Figure", "Wedge", "rendered"]
 
-INK, BLUE, ORANGE = "#22303c", "#1f6fb4", "#d9730d"
-_MAX_PIXELS = 8000
+INK = "#22303c"
+BLUE = "#1f6fb4"
+ORANGE = "#d9730d"
+
+_DPI = 140  # the resolution of a picture that is not too large for it
+_MAX_PIXELS = 8000  # along the longer side; a larger picture gets a lower resolution
+# In SVG, text stays text, and a fixed salt gives the same file every time.
 _STYLE = ["default", {"svg.fonttype": "none", "svg.hashsalt": "herald"}]
 
 
 def rendered(draw: Callable[[], Figure], kind: str) -> bytes:
-    """The figure as a PNG, SVG or PDF file. In SVG, text stays text."""
+    """Return the figure that `draw` makes, as a file of this kind: png, svg or pdf."""
     image = io.BytesIO()
     with matplotlib.style.context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
         figure = draw()
-        dpi = min(140, _MAX_PIXELS / max(figure.get_size_inches()))
-        undated = {"Date": None} if kind == "svg" else None
-        figure.savefig(image, format=kind, dpi=dpi, metadata=undated, facecolor="white")
+        dpi = min(_DPI, _MAX_PIXELS / max(figure.get_size_inches()))
+        metadata = {"Date": None} if kind == "svg" else None
+        figure.savefig(image, format=kind, dpi=dpi, metadata=metadata, facecolor="white")
     return image.getvalue()
 
 

@@ -1,73 +1,126 @@
 """The picture of a circuit."""
 
 import textwrap
-from typing import Any
 
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._present.pictures.canvas import BLUE, INK, ORANGE, Axes, Figure, Wedge
 from pipeline._present.words.phrases import degrees
 from pipeline._present.words.schematic import Ports, columns_of
 
-_INCHES = 0.62  # between two modes, and between two columns
-_LETTER, _LINE = 0.116, 0.3  # of the captions, in those units
+# Lengths are in units of the distance between two modes. The wire of mode m lies at y = m, and the
+# wires begin near x = 0.
+_INCHES_PER_UNIT = 0.62
+_LEFT_MARGIN = 1.8  # holds the mode numbers and the inputs
+_TOP_MARGIN = 1.3  # holds the title
+_BOTTOM_MARGIN = 0.3  # below the last line of the captions
+_FIRST_COLUMN = 0.6  # the x of the first parts
+_COLUMN_WIDTH = 1.15
+_SHORTEST_WIRE = 6.5
+
+_TEXT_LEFT = -1.5  # the x of the title, the mode numbers, the legend and the captions
+_TEXT_MARGINS = 0.6  # left and right of a line of text, together
+_LINE_HEIGHT = 0.3  # of a caption
+_LETTER_WIDTH = 0.116  # of a caption
+_LEGEND_LETTER = 0.8  # the width of a letter of the legend, over that of a caption
+_TITLE_LETTER = 1.2  # the width of a letter of the title, over that of a caption
+
+_DETECTOR_RADIUS = 0.33
+_COUNTS_OFFSET = 0.48  # from the end of a wire to its detector's counts
+_COUNTS_LETTER_WIDTH = 0.165
 
 
 def circuit_figure(circuit: Circuit, ports: Ports, title: str, captions: list[str]) -> Figure:
-    """Modes from top to bottom, light from left to right, and the captions below."""
-    columns, modes = columns_of(circuit), circuit.modes
-    end = max(1.15 * len(columns) + 0.6, 6.5)
-    inputs = ports.inputs
-    detectors = ports.detectors
-    margin = 1 + 0.165 * max(map(len, detectors.values()), default=1)
-    legend = "●—● splitter, θ      box: phase shifter      ×—× swap      D: detector, photons"
-    legend += " (a column for each pattern)" * any(
-        " " in text.strip() for text in detectors.values()
-    )
-    width = max(end + 1.8 + margin, 0.6 + _LETTER * max(len(legend) * 0.8, len(title) * 1.2))
-    lines = [
-        line
-        for caption in captions
-        for line in textwrap.wrap(caption, int((width - 0.6) / _LETTER), subsequent_indent="    ")
-    ]
-    bottom = modes + 0.3 + _LINE * len(lines)
-    figure = Figure(figsize=(_INCHES * width, _INCHES * (bottom + 1.3)))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(-1.8, width - 1.8), ylim=(bottom, -1.3))
-    axes.set_axis_off()
-    axes.text(-1.5, -0.85, title, fontsize=11, color=INK, va="center", parse_math=False)
-    axes.text(-1.5, modes - 0.1, legend, fontsize=8, color="grey", va="center")
-    for number, line in enumerate(lines, 1):
-        style: Any = {
-            "fontsize": 8.5,
-            "color": INK,
-            "family": "monospace",
-            "parse_math": False,
-        }
-        axes.text(-1.5, modes + _LINE * number, line, va="center", **style)
+    """Draw a circuit: modes from top to bottom, light from left to right, and captions below."""
+    columns = columns_of(circuit)
+    wire_end = max(_column_x(len(columns)), _SHORTEST_WIRE)
+    legend = _legend(ports)
+    width = _width(wire_end, ports, title, legend)
+    lines = _caption_lines(captions, width)
+    figure, axes = _blank_sheet(width, circuit.modes + _BOTTOM_MARGIN + _LINE_HEIGHT * len(lines))
 
-    for mode in range(modes):
-        axes.plot([-0.1, end], [mode, mode], color=INK, linewidth=1, zorder=1)
-        axes.text(-1.5, mode, str(mode), color="grey", fontsize=9, va="center")
-        axes.text(-0.25, mode, inputs[mode], color=INK, fontsize=12, ha="right", va="center")
-        if mode in detectors:
-            axes.add_patch(Wedge((end, mode), 0.33, -90, 90, color=INK))
-            axes.text(
-                end + 0.48,
-                mode,
-                detectors[mode],
-                color=INK,
-                fontsize=12,
-                va="center",
-                family="monospace",
-            )
-        else:
-            axes.plot(end, mode, marker=">", color=INK)
-    for number, parts in enumerate(columns):
+    _write_texts(axes, circuit.modes, title, legend, lines)
+    for mode in range(circuit.modes):
+        _draw_wire(axes, mode, wire_end, ports)
+    for column, parts in enumerate(columns):
         for part in parts:
-            _draw(axes, part, 1.15 * number + 0.6)
+            _draw_part(axes, part, _column_x(column))
     return figure
 
 
-def _draw(axes: Axes, part: Element, x: float) -> None:
+def _column_x(column: int) -> float:
+    return _COLUMN_WIDTH * column + _FIRST_COLUMN
+
+
+def _legend(ports: Ports) -> str:
+    """Return the line that explains the symbols."""
+    legend = "●—● splitter, θ      box: phase shifter      ×—× swap      D: detector, photons"
+    has_several_patterns = any(" " in counts.strip() for counts in ports.detectors.values())
+    if has_several_patterns:
+        legend += " (a column for each pattern)"
+    return legend
+
+
+def _width(wire_end: float, ports: Ports, title: str, legend: str) -> float:
+    """Return the width that holds the circuit with its labels, the title and the legend."""
+    longest_counts = max((len(counts) for counts in ports.detectors.values()), default=1)
+    right_margin = 1 + _COUNTS_LETTER_WIDTH * longest_counts
+    circuit_width = wire_end + _LEFT_MARGIN + right_margin
+    letters = max(len(legend) * _LEGEND_LETTER, len(title) * _TITLE_LETTER)
+    return max(circuit_width, _TEXT_MARGINS + _LETTER_WIDTH * letters)
+
+
+def _caption_lines(captions: list[str], width: float) -> list[str]:
+    """Return the captions, broken into lines that fit a picture of this width."""
+    letters = int((width - _TEXT_MARGINS) / _LETTER_WIDTH)
+    lines = []
+    for caption in captions:
+        lines += textwrap.wrap(caption, letters, subsequent_indent="    ")
+    return lines
+
+
+def _blank_sheet(width: float, bottom: float) -> tuple[Figure, Axes]:
+    """Return a figure, and the invisible axes that fill it, whose y runs down to `bottom`."""
+    height = bottom + _TOP_MARGIN
+    figure = Figure(figsize=(_INCHES_PER_UNIT * width, _INCHES_PER_UNIT * height))
+    x_range = (-_LEFT_MARGIN, width - _LEFT_MARGIN)
+    axes = figure.add_axes((0, 0, 1, 1), xlim=x_range, ylim=(bottom, -_TOP_MARGIN))
+    axes.set_axis_off()
+    return figure, axes
+
+
+def _write_texts(axes: Axes, modes: int, title: str, legend: str, lines: list[str]) -> None:
+    """Write the title above the wires, and the legend and the captions' lines below them."""
+    axes.text(_TEXT_LEFT, -0.85, title, fontsize=11, color=INK, va="center", parse_math=False)
+    axes.text(_TEXT_LEFT, modes - 0.1, legend, fontsize=8, color="grey", va="center")
+    for number, line in enumerate(lines, 1):
+        axes.text(
+            _TEXT_LEFT,
+            modes + _LINE_HEIGHT * number,
+            line,
+            va="center",
+            fontsize=8.5,
+            color=INK,
+            family="monospace",
+            parse_math=False,
+        )
+
+
+def _draw_wire(axes: Axes, mode: int, end: float, ports: Ports) -> None:
+    """Draw a mode's wire with its number and its input, and a detector or an arrow at its end."""
+    axes.plot([-0.1, end], [mode, mode], color=INK, linewidth=1, zorder=1)
+    axes.text(_TEXT_LEFT, mode, str(mode), color="grey", fontsize=9, va="center")
+    axes.text(-0.25, mode, ports.inputs[mode], color=INK, fontsize=12, ha="right", va="center")
+    if mode in ports.detectors:
+        axes.add_patch(Wedge((end, mode), _DETECTOR_RADIUS, -90, 90, color=INK))
+        counts = ports.detectors[mode]
+        x = end + _COUNTS_OFFSET
+        axes.text(x, mode, counts, color=INK, fontsize=12, va="center", family="monospace")
+    else:
+        axes.plot(end, mode, marker=">", color=INK)
+
+
+def _draw_part(axes: Axes, part: Element, x: float) -> None:
+    """Draw a phase shifter as a box, a splitter as a bar with dots, or a swap with crosses."""
     if isinstance(part, Phase):
         box = {"boxstyle": "round,pad=0.25", "facecolor": "#fff4e6", "edgecolor": ORANGE}
         axes.text(x, part.mode, degrees(part.phi), fontsize=8.5, ha="center", va="center", bbox=box)

@@ -7,63 +7,103 @@ from pipeline._model.status import Status
 from pipeline._present.pictures.canvas import BLUE, ORANGE, Axes, Figure
 from pipeline._workflows.results.summary import Summary
 
-_COLOURS = (BLUE, "#7b4fa6", ORANGE, "#b8323a", "#8a6d3b", "#2e8b57", "grey")  # by status
-_MANY = 2000  # more points than this are stored as pixels, even in a vector file
+_COLOURS = {
+    Status.CONVERGED: BLUE,
+    Status.ZERO_PROBABILITY: "#7b4fa6",
+    Status.INFEASIBLE: ORANGE,
+    Status.ITERATION_LIMIT: "#b8323a",
+    Status.STALLED: "#8a6d3b",
+    Status.VANISHING: "#2e8b57",
+    Status.NOT_OPTICAL: "grey",
+}
+_PANEL_WIDTH = 4.3  # inches
+_PANEL_HEIGHT = 3.7  # inches
+_MAX_VECTOR_POINTS = 2000  # more points than this are stored as pixels, even in a vector file
+
+# A logarithmic axis cannot show zero, so smaller values are drawn at these.
+_LEAST_RESIDUAL = 1e-16
+_LEAST_INFIDELITY = 1e-32
 
 
 def search_figure(summary: Summary) -> Figure:
-    """The sorted probabilities, the end points that suit the method, and the histories."""
+    """Draw the end points if they suit the method, the sorted probabilities and the histories."""
     header = summary.header
     assert header.method is not None
-    panels = [_sorted_probabilities, _histories]
+    panels = [_draw_sorted_probabilities, _draw_histories]
     if header.method is not Method.DIRECT:
-        panels.insert(0, _end_points)
-    figure = Figure(figsize=(4.3 * len(panels), 3.7), layout="constrained")
+        panels.insert(0, _draw_end_points)
+
+    figure = Figure(figsize=(_PANEL_WIDTH * len(panels), _PANEL_HEIGHT), layout="constrained")
     title = f"{header.name}: {len(summary.runs['run']):,} runs of {header.method}"
     figure.suptitle(title, parse_math=False)
-    for panel, axes in zip(panels, figure.subplots(1, len(panels)), strict=True):
-        panel(axes, summary)
+    for draw_panel, axes in zip(panels, figure.subplots(1, len(panels)), strict=True):
+        draw_panel(axes, summary)
         axes.spines[["top", "right"]].set_visible(False)
     return figure
 
 
-def _end_points(axes: Axes, summary: Summary) -> None:
+def _draw_end_points(axes: Axes, summary: Summary) -> None:
+    """Plot each run's P against its optical residual, or its fidelity if it has no residual."""
     runs = summary.runs
     if "residual" in runs:
-        x = np.maximum(runs["residual"], 1e-16)
+        x = np.maximum(runs["residual"], _LEAST_RESIDUAL)
         axes.set(xscale="log", xlabel="optical residual R")
     else:
         x = 1 - runs["infidelity"]
         axes.set(xlabel="fidelity F", xlim=(x.min() - 0.02, 1.02))
-    _by_status(axes, x, runs["probability"], runs["status"])
+    _plot_by_status(axes, x, runs["probability"], runs["status"])
     axes.set(ylabel="success probability P", title="Where the runs ended")
 
 
-def _sorted_probabilities(axes: Axes, summary: Summary) -> None:
+def _draw_sorted_probabilities(axes: Axes, summary: Summary) -> None:
+    """Plot the P of the converged runs in falling order, and then that of the others."""
     runs = summary.outcomes
-    order = np.lexsort((-runs["probability"], runs["status"] != Status.CONVERGED))
-    _by_status(axes, np.arange(len(order)) + 1, runs["probability"][order], runs["status"][order])
-    if summary.header.spec and (known := summary.header.spec.best_known):
-        axes.axhline(known, color="grey", linestyle=":", linewidth=1, label="best known")
+    has_failed = runs["status"] != Status.CONVERGED
+    order = np.lexsort((-runs["probability"], has_failed))
+    ranks = np.arange(len(order)) + 1
+    _plot_by_status(axes, ranks, runs["probability"][order], runs["status"][order])
+
+    spec = summary.header.spec
+    if spec and spec.best_known:
+        axes.axhline(spec.best_known, color="grey", linestyle=":", linewidth=1, label="best known")
     axes.set(xlabel="run, sorted", ylabel="success probability P", title="All runs")
     axes.legend(fontsize=8)
 
 
-def _histories(axes: Axes, summary: Summary) -> None:
+def _draw_histories(axes: Axes, summary: Summary) -> None:
+    """Plot the error against the iteration, for the runs whose history was kept."""
     in_fock_space = "residual" in summary.runs
+    if in_fock_space:
+        least_error = _LEAST_RESIDUAL
+        label = "optical residual R"
+    else:
+        least_error = _LEAST_INFIDELITY
+        label = "infidelity 1 − F"
+
     for history, status in zip(summary.histories, summary.runs["status"], strict=False):
-        error = np.maximum(history[:, 1], 1e-16 if in_fock_space else 1e-32)
-        axes.semilogy(history[:, 0], error, color=_COLOURS[status], alpha=0.4, linewidth=0.8)
-    axes.set(
-        xlabel="iteration",
-        ylabel="optical residual R" if in_fock_space else "infidelity 1 − F",
-        title=f"Convergence, first {len(summary.histories)} runs",
-    )
+        iterations = history[:, 0]
+        errors = np.maximum(history[:, 1], least_error)
+        axes.semilogy(iterations, errors, color=_COLOURS[Status(status)], alpha=0.4, linewidth=0.8)
+    title = f"Convergence, first {len(summary.histories)} runs"
+    axes.set(xlabel="iteration", ylabel=label, title=title)
 
 
-def _by_status(axes: Axes, x: np.ndarray, y: np.ndarray, statuses: np.ndarray) -> None:
-    for status in map(Status, np.unique(statuses)):
-        chosen, label = statuses == status, status.label.replace("_", " ")
-        style = {"color": _COLOURS[status], "markersize": 4, "rasterized": len(x) > _MANY}
-        axes.plot(x[chosen], y[chosen], ".", label=label, **style)  # type: ignore[arg-type]
-    axes.set_ylim(-0.03 * y.max(), 1.1 * y.max() or 1)
+def _plot_by_status(
+    axes: Axes, x: np.ndarray, probabilities: np.ndarray, statuses: np.ndarray
+) -> None:
+    """Plot a dot for each run, with a colour and a label for each status."""
+    for number in np.unique(statuses):
+        status = Status(number)
+        has_status = statuses == status
+        axes.plot(
+            x[has_status],
+            probabilities[has_status],
+            ".",
+            label=status.label.replace("_", " "),
+            color=_COLOURS[status],
+            markersize=4,
+            rasterized=len(x) > _MAX_VECTOR_POINTS,
+        )
+    highest = probabilities.max()
+    top = 1.1 * highest if highest != 0 else 1
+    axes.set_ylim(-0.03 * highest, top)

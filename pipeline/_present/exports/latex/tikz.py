@@ -7,7 +7,7 @@ from pipeline._present.exports.latex.typesetting import phrase
 from pipeline._present.words.phrases import degrees
 from pipeline._present.words.schematic import Ports, columns_of
 
-_COLUMNS_A_SHEET = 24  # more would be too small to read on a page
+_COLUMNS_PER_PICTURE = 24  # more would be too small to read on a page
 _STYLES = r"""x=11mm, y=-7mm, font=\small,
   splitter/.style={very thick, blue!60!black}, crossing/.style={densely dashed},
   dot/.style={circle, fill, inner sep=1.7pt},
@@ -17,47 +17,53 @@ _STYLES = r"""x=11mm, y=-7mm, font=\small,
 
 
 def circuit_pictures(circuit: Circuit, ports: Ports) -> Iterator[str]:
-    """Light goes from left to right. A long circuit goes on in the next picture."""
+    """Yield a circuit's pictures, with light from left to right. A long one needs several."""
     columns = columns_of(circuit)
-    for first in range(0, max(len(columns), 1), _COLUMNS_A_SHEET):
-        own, last = (
-            columns[first : first + _COLUMNS_A_SHEET],
-            first + _COLUMNS_A_SHEET >= len(columns),
-        )
-        lines = [
-            line
-            for mode in range(circuit.modes)
-            for line in _wire(mode, len(own) + 1, ports, begins=not first, ends=last)
-        ]
-        lines += [_part(part, x) for x, parts in enumerate(own, 1) for part in parts]
+    # A circuit with no parts still gets a picture of its wires.
+    for start in range(0, max(len(columns), 1), _COLUMNS_PER_PICTURE):
+        stop = start + _COLUMNS_PER_PICTURE
+        shown = columns[start:stop]
+        is_first = start == 0
+        is_last = stop >= len(columns)
+
+        lines: list[str] = []
+        for mode in range(circuit.modes):
+            lines.extend(_wire(mode, len(shown) + 1, ports, is_first=is_first, is_last=is_last))
+        for x, parts in enumerate(shown, 1):
+            lines.extend(_part(part, x) for part in parts)
         body = "".join(f"  {line}\n" for line in lines)
         yield f"\\begin{{tikzpicture}}[{_STYLES}]\n{body}\\end{{tikzpicture}}"
 
 
-def _wire(mode: int, end: int, ports: Ports, *, begins: bool, ends: bool) -> Iterator[str]:
-    inputs = ports.inputs
-    detectors = ports.detectors
-    entering = phrase(inputs[mode].replace("⟩", ">")) if begins else r"$\cdots$"
-    arrow = "[->]" if ends and mode not in detectors else ""
+def _wire(mode: int, end: int, ports: Ports, *, is_first: bool, is_last: bool) -> Iterator[str]:
+    """Yield the commands for one mode's wire, from x = 0 to `end`, and for what is at its ends.
+
+    Dots stand where the wire comes from an earlier picture, or goes on in a later one.
+    """
+    is_measured = mode in ports.detectors
+    entering = phrase(ports.inputs[mode].replace("⟩", ">")) if is_first else r"$\cdots$"
+    arrow = "[->]" if is_last and not is_measured else ""
     yield rf"\node[gray] at (-1,{mode}) {{{mode}}};"
     yield rf"\draw{arrow} (0,{mode}) node[left] {{{entering}}} -- ({end},{mode});"
-    if not ends:
+    if not is_last:
         yield rf"\node[right] at ({end},{mode}) {{$\cdots$}};"
-    elif mode in detectors:
-        counts = phrase(detectors[mode]).replace(" ", "~")
+    elif is_measured:
+        counts = phrase(ports.detectors[mode]).replace(" ", "~")
         yield rf"\fill ({end},{mode}) ++(0,2.2mm) arc[start angle=90, end angle=-90, radius=2.2mm];"
         yield rf"\node[right=2.5mm, font=\small\ttfamily] at ({end},{mode}) {{{counts}}};"
 
 
 def _part(part: Element, x: int) -> str:
+    """Return the command that draws a part in the column x."""
     if isinstance(part, Phase):
-        return rf"\node[phase] at ({x},{part.mode}) {{{phrase(degrees(part.phi))}}};"
-    style, end = (
-        ("splitter", "node[dot] {}")
-        if isinstance(part, Splitter)
-        else ("crossing", r"node {$\times$}")
-    )
-    line = rf"\draw[{style}] ({x},{part.a}) {end} -- ({x},{part.b}) {end}"
+        phi = phrase(degrees(part.phi))
+        return rf"\node[phase] at ({x},{part.mode}) {{{phi}}};"
+
     if isinstance(part, Splitter):
-        line += rf" ({x},{min(part.modes) + 0.5}) node[angle] {{{phrase(degrees(part.theta, 2))}}}"
-    return line + ";"
+        dot = "node[dot] {}"
+        theta = phrase(degrees(part.theta, 2))
+        label = rf"({x},{min(part.modes) + 0.5}) node[angle] {{{theta}}}"
+        return rf"\draw[splitter] ({x},{part.a}) {dot} -- ({x},{part.b}) {dot} {label};"
+
+    cross = r"node {$\times$}"
+    return rf"\draw[crossing] ({x},{part.a}) {cross} -- ({x},{part.b}) {cross};"
