@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline._model.circuit import Circuit, Splitter
 from pipeline._model.imperfections import Detectors, shown_by
-from pipeline._model.problem import Problem
+from pipeline._model.problem import Problem, Superposition
 from pipeline._model.scheme import Pattern, Scheme
 from pipeline._model.states import State, list_patterns
 from pipeline._model.status import MAX_UNITARITY_ERROR, MIN_PROBABILITY
@@ -15,6 +15,11 @@ from pipeline._model.unitaries import unitarity_error
 from pipeline._physics.clements import mesh
 from pipeline._physics.corrections import Corrector
 from pipeline._physics.fusion import every_pattern
+
+_RANKED_DIGITS = 12  # patterns whose probabilities agree to so many decimals keep their order
+# Two patterns leave one state if the overlap of their aims is within a slack of 1.
+_LEAST_SLACK = 1e-9  # the slack of an exact scheme
+_SLACK_PER_INFIDELITY = 4  # what the worst pattern's infidelity adds to the slack
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,54 +55,86 @@ class Candidate:
 
     @property
     def circuit(self) -> Circuit:
-        """A lossy matrix has none."""
-        return self.scheme.circuit or mesh(self.scheme.scattering, self.problem)
+        """The scheme's own circuit, or else a mesh for S. A lossy matrix has no circuit."""
+        if self.scheme.circuit is not None:
+            return self.scheme.circuit
+        return mesh(self.scheme.scattering, self.problem)
 
     def transfer(self, splitter_loss: float) -> np.ndarray:
-        """S, less what each splitter loses in both its modes."""
+        """Return the circuit's matrix if each splitter loses so many dB in both its modes."""
         if not splitter_loss:
             return self.scheme.scattering
+        surviving_amplitude = 10 ** (-splitter_loss / 20)
         matrix = np.eye(self.problem.modes, dtype=complex)
         for element in self.circuit.elements:
-            passing = 10 ** (-splitter_loss / 20) if isinstance(element, Splitter) else 1
-            matrix[element.modes] = passing * element.block() @ matrix[element.modes]
+            block = element.block()
+            if isinstance(element, Splitter):
+                block = surviving_amplitude * block
+            matrix[element.modes] = block @ matrix[element.modes]
         return matrix
 
     def readings(self, detectors: str) -> Readings:
-        """Those that are accepted; then each set of patterns that look alike, but should not.
+        """Return the accepted readings, and the sets of patterns that these detectors confuse.
 
-        Such a set is taken for its first, the likeliest. A measurement or a fusion gives no answer
-        on it.
+        A confused set is taken for its likeliest pattern. A measurement or a fusion gives no
+        answer on it.
         """
-        corrector, targets = Corrector(self.problem), self.problem.target_vectors()
-        groups: dict[State, list[Pattern]] = {}
-        for each in sorted(self.scheme.patterns, key=lambda each: -round(each.probability, 12)):
-            groups.setdefault(shown_by(detectors, each.herald), []).append(each)
-        readings, confused = [], []
-        for shown, group in groups.items():
-            aims = np.array([corrector.undone(targets[p.target], p.correction) for p in group])
-            slack = 1e-9 + 4 * max(each.infidelity for each in group)
-            if differ := bool((np.abs(aims @ aims[0].conj()) < 1 - slack).any()):
+        corrector = Corrector(self.problem)
+        targets = self.problem.target_vectors()
+        accepted = []
+        confused = []
+        for shown, group in self._patterns_by_reading(detectors).items():
+            aims = np.array(
+                [corrector.undone(targets[each.target], each.correction) for each in group]
+            )
+            if _leave_different_states(group, aims):
                 confused.append(group)
-            if not (differ and self.problem.kind.gives_answers):
-                readings.append(Reading(shown, aims[0]))
-        return Readings(readings, confused)
+                if self.problem.kind.gives_answers:
+                    continue
+            accepted.append(Reading(shown, aims[0]))
+        return Readings(accepted, confused)
 
     def short_readings(self, detectors: str) -> list[State]:
-        """Those of a fusion that only a lost photon explains, however distinguishable they are."""
-        problem, threshold = self.problem, detectors == Detectors.THRESHOLD
+        """Return a fusion's readings that only a lost photon explains, whatever the visibility."""
+        lossless = self._readings_without_loss(detectors)
+        short = []
+        for photons in range(self.problem.photons):
+            most_in_a_mode = 1 if detectors == Detectors.THRESHOLD else photons
+            for shown in list_patterns(len(self.problem.herald_modes), photons, most_in_a_mode):
+                if shown not in lossless:
+                    short.append(shown)
+        return short
+
+    def _patterns_by_reading(self, detectors: str) -> dict[State, list[Pattern]]:
+        """Group the patterns by what the detectors show, with the likeliest first."""
+        likeliest_first = sorted(
+            self.scheme.patterns, key=lambda each: -round(each.probability, _RANKED_DIGITS)
+        )
+        groups: dict[State, list[Pattern]] = {}
+        for pattern in likeliest_first:
+            groups.setdefault(shown_by(detectors, pattern.herald), []).append(pattern)
+        return groups
+
+    def _readings_without_loss(self, detectors: str) -> set[State]:
+        """Return all that the detectors can show if no photon is lost and no paths cancel."""
         # With no signs in S or in the input, no two paths cancel.
-        inputs = tuple(tuple((state, abs(c) + 0j) for state, c in row) for row in problem.inputs)
-        paths = every_pattern(replace(problem, inputs=inputs), np.abs(self.scheme.scattering))
-        possible = {
-            shown_by(detectors, pattern)
-            for patterns, amplitudes in paths
-            for pattern, own in zip(patterns, amplitudes, strict=True)
-            if np.linalg.norm(own) ** 2 >= MIN_PROBABILITY
-        }
-        return [
-            shown
-            for count in range(problem.photons)
-            for shown in list_patterns(len(problem.herald_modes), count, 1 if threshold else count)
-            if shown not in possible
-        ]
+        inputs = tuple(_without_signs(row) for row in self.problem.inputs)
+        problem = replace(self.problem, inputs=inputs)
+        possible = set()
+        for patterns, all_amplitudes in every_pattern(problem, np.abs(self.scheme.scattering)):
+            for pattern, amplitudes in zip(patterns, all_amplitudes, strict=True):
+                if np.linalg.norm(amplitudes) ** 2 >= MIN_PROBABILITY:
+                    possible.add(shown_by(detectors, pattern))
+        return possible
+
+
+def _leave_different_states(patterns: list[Pattern], aims: np.ndarray) -> bool:
+    """Return whether any of these patterns' aims differs from the first by more than a phase."""
+    slack = _LEAST_SLACK + _SLACK_PER_INFIDELITY * max(each.infidelity for each in patterns)
+    overlaps = np.abs(aims @ aims[0].conj())
+    return bool((overlaps < 1 - slack).any())
+
+
+def _without_signs(row: Superposition) -> Superposition:
+    """Return a row of input with the modulus of each amplitude."""
+    return tuple((state, complex(abs(amplitude))) for state, amplitude in row)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -63,36 +64,47 @@ def figures_of(candidate: Candidate, imperfections: Imperfections, rate: float |
 
 
 def delivery(candidate: Candidate, imperfections: Imperfections) -> Delivery:
-    readings, totals = candidate.readings(imperfections.detectors).accepted, np.zeros(3)
-    aims, qubits = np.array([each.aim for each in readings]), candidate.problem.qubits
-    for chance, trial in _trials(candidate, imperfections, [each.pattern for each in readings]):
-        code = trial.coincidences().sum() if qubits else 0
-        totals += chance * np.real([trial.heralds().sum(), code, _overlap(trial, aims)])
+    """Sum the probabilities over the accepted readings, and average them over the input."""
+    readings = candidate.readings(imperfections.detectors).accepted
+    patterns = [reading.pattern for reading in readings]
+    aims = np.array([reading.aim for reading in readings])
+    has_qubits = bool(candidate.problem.qubits)
+
+    totals = np.zeros(3)  # herald, code and good
+    for chance, trial in _trials(candidate, imperfections, patterns):
+        coincidences = trial.coincidences().sum() if has_qubits else 0
+        totals += chance * np.real([trial.heralds().sum(), coincidences, _overlap(trial, aims)])
     herald, code, good = np.clip(totals, 0, 1).tolist()
-    return Delivery(herald, code if qubits else None, good)
+    return Delivery(herald, code if has_qubits else None, good)
 
 
 def detected_loss(candidate: Candidate, imperfections: Imperfections) -> float:
-    """The chance of a reading that only a lost photon explains."""
-    own = _trials(candidate, imperfections, candidate.short_readings(imperfections.detectors))
-    return float(np.clip(sum(chance * trial.heralds().sum().real for chance, trial in own), 0, 1))
+    """Return the chance of a reading that only a lost photon explains."""
+    patterns = candidate.short_readings(imperfections.detectors)
+    weighted_trials = _trials(candidate, imperfections, patterns)
+    total = sum(chance * trial.heralds().sum().real for chance, trial in weighted_trials)
+    return float(np.clip(total, 0, 1))
 
 
 def _trials(
     candidate: Candidate, imperfections: Imperfections, patterns: Sequence[State]
 ) -> Iterator[tuple[float, Trial]]:
-    problem, lossy = candidate.problem, bool(imperfections.splitter_loss or candidate.is_lossy)
+    """Yield the weight and the trial of each case of the input, in the candidate's circuit."""
+    problem = candidate.problem
+    lossy = imperfections.splitter_loss > 0 or candidate.is_lossy
     transfer = candidate.transfer(imperfections.splitter_loss)[:, problem.occupied_modes]
     return trials(problem, transfer, patterns, imperfections, lossy=lossy)
 
 
 def _overlap(trial: Trial, aims: np.ndarray) -> float:
-    """Σ conj(u_s)·ρ[s, t]·u_t over the readings."""
-    used, total = np.flatnonzero(np.abs(aims).max(axis=0) > _ROUNDING).tolist(), 0.0
-    for place, s in enumerate(used):
-        for t in used[place:]:
-            if np.abs(weights := aims[:, s].conj() * aims[:, t]).max() > _ROUNDING:
-                total += (weights @ trial.element(s, t)).real * (1 if s == t else 2)
+    """Return Σ conj(u_s)·ρ[s, t]·u_t over the readings, each with its own aim u and state ρ."""
+    used = np.flatnonzero(np.abs(aims).max(axis=0) > _ROUNDING).tolist()
+    total = 0.0
+    for s, t in combinations_with_replacement(used, 2):
+        weights = aims[:, s].conj() * aims[:, t]
+        if np.abs(weights).max() > _ROUNDING:
+            multiplicity = 1 if s == t else 2  # ρ[t, s] gives the conjugate term
+            total += (weights @ trial.element(s, t)).real * multiplicity
     return total
 
 

@@ -2,12 +2,17 @@
 
 A detector with the matrix K catches exactly j photons with D^j / j!, so any detector is a series
 in D. No term is ever subtracted from another, which keeps the digits of a small probability.
+
+A detector's count can be split in several ways between the interfering and the lone photons. A
+*path* is one choice of a split at every detector, and a pattern's observable is the sum over its
+paths of an interfering part times a lone part.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import factorial, prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,142 +21,259 @@ from pipeline._physics.noise.photons import Interfering, Lone
 from pipeline._physics.noise.tracing import Array, padded, stacked
 
 _Series = tuple[float, ...]  # the weight of catching 0, 1, 2, … photons
-_Step = tuple[tuple[int, _Series], ...]  # a sum over detectors, each with its series; as a rule one
-_Path = tuple[_Step, ...]  # a step for each detector, or qubit, that is not to stay dark
 _NO_PHOTON: _Series = (1.0,)
+
+
+class _Catch(NamedTuple):
+    """One detector, and the weight of each number of photons that it may catch."""
+
+    detector: int
+    series: _Series
+
+
+_Step = tuple[_Catch, ...]  # a sum of catches: as a rule one, and none if no photon is caught
+_Steps = tuple[_Step, ...]  # a product of steps, one for each detector or qubit that catches any
+
+
+class _Split(NamedTuple):
+    """One way to share the count of a detector or a qubit between the two sorts of photons."""
+
+    interfering: _Step
+    lone: _Step
+
+
+class _Path(NamedTuple):
+    """What each sort of photon has to do in one of the ways to show a pattern."""
+
+    interfering: _Steps
+    lone: _Steps
+
+
+@dataclass(frozen=True, slots=True)
+class _Stack:
+    """The parts of all the paths that are not zero at one level."""
+
+    places: np.ndarray  # [pattern, ·]: the numbers of its paths, filled up with −1
+    interfering: Array  # [path, entry of ρ]
+    lone: Array  # [path, set of lone photons]
 
 
 @dataclass(frozen=True, slots=True)
 class Detector:
+    """A detector, as the photons of the input see it."""
+
     matrix: Array  # K
-    counts: bool  # or else it only clicks
-    dark: float = 0.0
+    resolving: bool  # whether it counts photons, or only clicks
+    dark: float = 0.0  # the chance of a dark count
 
 
 class Observables:
-    """One for each pattern, as a sum of products of an interfering and a lone part."""
+    """An observable for each pattern, as a sum of products of an interfering and a lone part."""
 
     def __init__(
         self,
-        photons: tuple[Interfering, Lone],
+        interfering: Interfering,
+        lone: Lone,
         heralds: Sequence[Detector],
         patterns: Sequence[State],
         unseen: Array,
         qubits: Sequence[Sequence[Detector]] = (),
     ) -> None:
-        """`unseen` is the K of all places where any number of photons may end.
+        """List the paths of each pattern.
 
-        Of each of the `qubits`, exactly one detector is to click.
+        `unseen` is the K of all places where any number of photons may end. Of each of the
+        `qubits`, exactly one detector is to click.
         """
-        (self._interfering, self._lone), self._unseen = photons, unseen
-        self._detectors, passing = list(heralds), []
+        self._interfering = interfering
+        self._lone = lone
+        self._unseen = unseen
+
+        self._detectors = list(heralds)
+        qubit_splits = []
         for rails in qubits:
-            numbers = range(len(self._detectors), len(self._detectors) + len(rails))
+            first = len(self._detectors)
             self._detectors += rails
-            passing.append(self._one_click(numbers))
-        self._known: dict[tuple[_Path, int], Array | None] = {}
-        self._lone_known: dict[_Path, Array] = {(): self._lone.unseen(unseen)}
-        self._stacks: dict[int, tuple[np.ndarray, Array, Array]] = {}
-        self._paths: list[tuple[_Path, _Path]] = []
-        self._own_paths, self._silence = [], np.ones(len(patterns))
-        for number, pattern in enumerate(patterns):
-            lit = [list(self._splits(n, count)) for n, count in enumerate(pattern) if count]
-            quiet = (each for each, count in zip(heralds, pattern, strict=True) if not count)
-            self._silence[number], first = prod(1 - each.dark for each in quiet), len(self._paths)
-            for steps in product(*passing, *lit):
-                interfering, lone = (tuple(step[n] for step in steps if step[n]) for n in (0, 1))
-                self._paths.append((interfering, lone))
-            self._own_paths.append(range(first, len(self._paths)))
+            qubit_splits.append(self._splits_of_one_click(range(first, len(self._detectors))))
+
+        self._paths = [self._paths_to(pattern, qubit_splits) for pattern in patterns]
+        self._silences = np.array([_chance_of_silence(heralds, pattern) for pattern in patterns])
+
+        # Paths that begin alike share the work for that beginning.
+        self._interfering_parts: dict[tuple[_Steps, int], Array | None] = {}  # by steps and level
+        self._lone_parts: dict[_Steps, Array] = {(): lone.unseen(unseen)}
+        self._stacks: dict[int, _Stack] = {}  # by level
 
     def __call__(self, density: Array, level: int, lone: Array) -> Array:
-        """Its value for each pattern."""
+        """Return each pattern's value, for ρ at this level and a vector of the lone photons."""
         if level not in self._stacks:
             self._stacks[level] = self._stack(level)
-        places, parts, lone_parts = self._stacks[level]
-        if not places.size:
-            return np.zeros(len(places))
-        products = (parts @ density.ravel()) * (lone_parts @ lone)
-        return (padded(products)[places] @ np.ones(places.shape[1])) * self._silence
+        stack = self._stacks[level]
+        if not stack.places.size:
+            return np.zeros(len(stack.places))
+        by_path = (stack.interfering @ density.ravel()) * (stack.lone @ lone)
+        # A product with ones is a sum that a traced array can do too.
+        by_pattern = padded(by_path)[stack.places] @ np.ones(stack.places.shape[1])
+        return by_pattern * self._silences
 
-    def _stack(self, level: int) -> tuple[np.ndarray, Array, Array]:
-        """[pattern, ·]: the places of its paths, or −1; and both parts of each that is not 0."""
-        owned = [
-            [n for n in own if self._part(self._paths[n][0], level) is not None]
-            for own in self._own_paths
+    def _paths_to(self, pattern: State, qubit_splits: list[list[_Split]]) -> list[_Path]:
+        """Return every choice of a split for each qubit, and for each detector with a count."""
+        herald_splits = [
+            self._splits(detector, count) for detector, count in enumerate(pattern) if count
         ]
-        counts = np.array(list(map(len, owned)))
-        places = np.full((len(owned), counts.max()), -1)
-        places[np.arange(counts.max()) < counts[:, None]] = range(counts.sum())
-        paths = [self._paths[n] for own in owned for n in own]
-        parts = [self._part(path, level).ravel() for path, _ in paths]  # type: ignore[union-attr]
-        return places, stacked(parts), stacked([self._lone_part(path) for _, path in paths])
+        paths = []
+        for splits in product(*qubit_splits, *herald_splits):
+            interfering = tuple(split.interfering for split in splits if split.interfering)
+            lone = tuple(split.lone for split in splits if split.lone)
+            paths.append(_Path(interfering, lone))
+        return paths
 
-    def _splits(self, number: int, count: int) -> Iterator[tuple[_Step, _Step]]:
-        """The ways to share a count between interfering photons, and lone or dark counts."""
-        detector, lone, most = self._detectors[number], self._lone.count, self._interfering.top
-        dark, ways = detector.dark, list[tuple[_Series, _Series]]()
-        if not detector.counts and lone:
-            ways = [
-                ((0.0, *[1.0] * most), (1.0,) * (lone + 1)),
-                (_NO_PHOTON, (dark, *[1.0] * lone)),
-            ]
-        elif not detector.counts:
-            ways = [((dark, *[1.0] * most), _NO_PHOTON)]
-        elif lone:
-            ways = [((*[0.0] * j, 1.0), _reading(count - j, dark)) for j in range(count + 1)]
-        else:
-            ways = [(_reading(count, dark), _NO_PHOTON)]
-        for way in ways:
-            first, second = (((number, series),) * (series != _NO_PHOTON) for series in way)
-            yield first, second
+    def _splits(self, detector: int, count: int) -> list[_Split]:
+        """Return the ways to share a count between interfering photons, and lone or dark counts."""
+        if not self._detectors[detector].resolving:
+            return self._splits_of_click(detector)
+        dark = self._detectors[detector].dark
+        if not self._lone.count:
+            return [_split(detector, interfering=_showing(count, dark), lone=_NO_PHOTON)]
+        return [
+            _split(detector, interfering=_exactly(caught), lone=_showing(count - caught, dark))
+            for caught in range(count + 1)
+        ]
 
-    def _one_click(self, rails: range) -> list[tuple[_Step, _Step]]:
-        """The splits of any one of these detectors. Without lone photons, they make one step."""
-        splits = [split for number in rails for split in self._splits(number, 1)]
-        return splits if self._lone.count else [(sum((first for first, _ in splits), ()), ())]
+    def _splits_of_click(self, detector: int) -> list[_Split]:
+        """Return the ways for a threshold detector to click: by an interfering photon, or not."""
+        dark = self._detectors[detector].dark
+        most_interfering = self._interfering.top_level
+        most_lone = self._lone.count
+        if not most_lone:
+            return [_split(detector, interfering=_click(most_interfering, dark), lone=_NO_PHOTON)]
+        any_number = (1.0,) * (most_lone + 1)
+        return [
+            _split(detector, interfering=_click(most_interfering, dark=0.0), lone=any_number),
+            _split(detector, interfering=_NO_PHOTON, lone=_click(most_lone, dark)),
+        ]
 
-    def _part(self, path: _Path, level: int) -> Array | None:
-        """The interfering part, at one level; None if it is zero."""
-        if (path, level) not in self._known:
-            part = None
-            if path:
-                terms = (self._series(path[:-1], level, *term) for term in path[-1])
-                part = _sum(*terms)
-            elif not level:
-                part = np.ones((1, 1), dtype=complex)
-            elif self._unseen.any() and (fewer := self._part((), level - 1)) is not None:
-                part = self._interfering.required(fewer, level, self._unseen * (1 / level))
-            self._known[path, level] = part
-        return self._known[path, level]
+    def _splits_of_one_click(self, rails: range) -> list[_Split]:
+        """Return the ways for any one of these detectors to click."""
+        splits = []
+        for detector in rails:
+            splits += self._splits(detector, 1)
+        if self._lone.count:
+            return splits
+        # Without lone photons the alternatives can be summed within one step.
+        alternatives: _Step = ()
+        for split in splits:
+            alternatives += split.interfering
+        return [_Split(interfering=alternatives, lone=())]
 
-    def _series(self, rest: _Path, level: int, detector: int, series: _Series) -> Array | None:
-        """Σ_j series[j]·D^j / j! on the part for `rest`, by Horner's rule."""
+    def _stack(self, level: int) -> _Stack:
+        """Gather both parts of each path that is not zero at this level."""
+        paths = []
+        interfering_parts = []
+        counts = np.zeros(len(self._paths), dtype=int)  # [pattern]: its paths that are not zero
+        for pattern, own_paths in enumerate(self._paths):
+            for path in own_paths:
+                part = self._interfering_part(path.interfering, level)
+                if part is not None:
+                    paths.append(path)
+                    interfering_parts.append(part)
+                    counts[pattern] += 1
+
+        places = np.full((len(counts), counts.max()), -1)
+        is_filled = np.arange(counts.max()) < counts[:, None]
+        places[is_filled] = range(len(paths))
+        return _Stack(
+            places=places,
+            interfering=stacked([part.ravel() for part in interfering_parts]),
+            lone=stacked([self._lone_part(path.lone) for path in paths]),
+        )
+
+    def _interfering_part(self, steps: _Steps, level: int) -> Array | None:
+        """Return the observable that `level` photons take these steps, or None if it is zero."""
+        if (steps, level) not in self._interfering_parts:
+            if steps:
+                terms = [self._with_catch(steps[:-1], level, catch) for catch in steps[-1]]
+                part = _sum(terms)
+            else:
+                part = self._all_unseen(level)
+            self._interfering_parts[steps, level] = part
+        return self._interfering_parts[steps, level]
+
+    def _all_unseen(self, level: int) -> Array | None:
+        """Return D^level / level! for the unseen places, or None if no photon can end there."""
+        if level == 0:
+            return np.ones((1, 1), dtype=complex)
+        if not self._unseen.any():
+            return None
+        one_fewer = self._interfering_part((), level - 1)
+        return self._interfering.required(one_fewer, level, self._unseen * (1 / level))
+
+    def _with_catch(self, earlier: _Steps, level: int, catch: _Catch) -> Array | None:
+        """Return Σ_j series[j]·D^j / j! on the part for the earlier steps, by Horner's rule."""
+        matrix = self._detectors[catch.detector].matrix
+        most_caught = min(len(catch.series) - 1, level)
         total = None
-        for j in range(min(len(series) - 1, level), -1, -1):
+        for j in range(most_caught, -1, -1):
             if total is not None:
-                total = self._interfering.required(
-                    total, level - j, self._detectors[detector].matrix
-                )
-            if series[j] and (part := self._part(rest, level - j)) is not None:
-                total = _sum(total, part * (series[j] / factorial(j)))
+                total = self._interfering.required(total, level - j, matrix)
+            if not catch.series[j]:
+                continue
+            part = self._interfering_part(earlier, level - j)
+            if part is not None:
+                total = _sum([total, part * (catch.series[j] / factorial(j))])
         return total
 
-    def _lone_part(self, path: _Path) -> Array:
-        if path not in self._lone_known:
-            ((detector, series),), power = path[-1], self._lone_part(path[:-1])
-            total = power * series[0]
-            for j, weight in enumerate(series[1:], 1):
-                power = self._lone.required(power, self._detectors[detector].matrix)
-                total = total + power * (weight / factorial(j))
-            self._lone_known[path] = total
-        return self._lone_known[path]
+    def _lone_part(self, steps: _Steps) -> Array:
+        """Return the observable that lone photons take these steps, and the others stay unseen."""
+        if steps not in self._lone_parts:
+            (catch,) = steps[-1]
+            matrix = self._detectors[catch.detector].matrix
+            power = self._lone_part(steps[:-1])  # D^j on the part for the earlier steps
+            total = power * catch.series[0]
+            for j in range(1, len(catch.series)):
+                power = self._lone.required(power, matrix)
+                total = total + power * (catch.series[j] / factorial(j))
+            self._lone_parts[steps] = total
+        return self._lone_parts[steps]
 
 
-def _sum(*terms: Array | None) -> Array | None:
+def _chance_of_silence(detectors: Sequence[Detector], pattern: State) -> float:
+    """Return the chance of no dark count in the detectors that are to show nothing."""
+    silent = [each for each, count in zip(detectors, pattern, strict=True) if count == 0]
+    return prod((1 - each.dark for each in silent), start=1.0)
+
+
+def _split(detector: int, *, interfering: _Series, lone: _Series) -> _Split:
+    """Return the split in which a detector has these series for the two sorts of photons."""
+    return _Split(_step(detector, interfering), _step(detector, lone))
+
+
+def _step(detector: int, series: _Series) -> _Step:
+    """Return the step of one detector, which is empty if it is to catch nothing."""
+    if series == _NO_PHOTON:
+        return ()
+    return (_Catch(detector, series),)
+
+
+def _exactly(count: int) -> _Series:
+    """Return the series for catching just so many photons."""
+    return (0.0,) * count + (1.0,)
+
+
+def _click(most: int, dark: float) -> _Series:
+    """Return the series for a click: from 1 to `most` photons, or none and a dark count."""
+    return (dark,) + (1.0,) * most
+
+
+def _showing(count: int, dark: float) -> _Series:
+    """Return the series for a resolving detector to show a count. A dark count adds one."""
+    if count == 0:
+        return (1 - dark,)
+    return (0.0,) * (count - 1) + (dark, 1 - dark)
+
+
+def _sum(terms: list[Array | None]) -> Array | None:
+    """Return the sum of these arrays, where None stands for zero."""
     present = [term for term in terms if term is not None]
-    return sum(present[1:], present[0]) if present else None
-
-
-def _reading(count: int, dark: float) -> _Series:
-    """A resolving detector shows its photons, and one more if it has a dark count."""
-    return (*[0.0] * (count - 1), dark, 1 - dark)[-count - 1 :]
+    if not present:
+        return None
+    return sum(present[1:], start=present[0])

@@ -8,93 +8,137 @@ with the matrix K takes one from each side:
 All detections commute. An observable ω is paired with ρ as Σ ω·ρ, and is built by D's transpose.
 """
 
+from dataclasses import dataclass
 from functools import reduce
-from math import prod
 
 import numpy as np
 
-from pipeline._model.states import factorials, index_states
+from pipeline._model.states import State, factorials, index_states
 from pipeline._physics.noise.sources import Light
 from pipeline._physics.noise.tracing import Array, padded, shifted
+
+_Index = dict[State, int]  # the number of each state of one level
+
+
+@dataclass(frozen=True, slots=True)
+class Ket:
+    """A pure state of the interfering photons that are left."""
+
+    level: int
+    vector: Array  # [state of that level]: its amplitude, times √(Π n!)
 
 
 class Interfering:
     """The photons that interfere. A `level` is how many of them are left."""
 
     def __init__(self, light: Light) -> None:
-        self._light, units = light, np.eye(light.terms.shape[1], dtype=np.int64)
-        self.top = int(light.terms.sum(axis=1).max())
-        self._index: dict[int, dict[tuple[int, ...], int]] = {}
-        self._fewer: dict[int, np.ndarray] = {}  # [mode, state]: without that photon, or −1
-        self._more: dict[int, np.ndarray] = {}
-        below = light.terms[:0]
-        for level in range(self.top, -1, -1):
-            own = light.terms[light.terms.sum(axis=1) == level]
-            states = np.unique(np.concatenate([own, below]), axis=0)
-            self._index[level] = index_states(states)
-            below = (states[:, None] - units)[states > 0]
-        for level, index in self._index.items():
-            states = np.array(list(index))
-            for table, step in ((self._fewer, -1), (self._more, 1)):
-                others = self._index.get(level + step, {})
-                moved = (states + step * units[:, None]).tolist()
-                table[level] = np.array([[others.get(tuple(s), -1) for s in row] for row in moved])
+        self._light = light
+        self.top_level = int(light.terms.sum(axis=1).max())
+        self._index = _states_by_level(light.terms)
+        # [level][mode, state]: the number of that state with one photon fewer, or more, or −1.
+        self._fewer = {level: self._neighbours(level, -1) for level in self._index}
+        self._more = {level: self._neighbours(level, +1) for level in self._index}
 
     @property
     def sizes(self) -> np.ndarray:
-        """The states of each level."""
-        return np.array([len(self._index[level]) for level in range(self.top + 1)], dtype=float)
+        """The number of states at each level."""
+        sizes = [len(self._index[level]) for level in range(self.top_level + 1)]
+        return np.array(sizes, dtype=float)
 
-    def vector(self, terms: slice, amplitudes: list[complex]) -> tuple[int, np.ndarray]:
-        """The level of some terms of the input, and their sum."""
+    def ket(self, terms: slice, amplitudes: list[complex]) -> Ket:
+        """Return the superposition of some terms of the input, which are all of one level."""
         states = self._light.terms[terms]
-        index = self._index[level := int(states[0].sum())]
+        level = int(states[0].sum())
+        index = self._index[level]
+        places = [index[tuple(state)] for state in states.tolist()]
         vector = np.zeros(len(index), dtype=complex)
-        vector[[index[tuple(s)] for s in states.tolist()]] = amplitudes * np.sqrt(
-            factorials(states)
-        )
-        return level, vector
+        vector[places] = amplitudes * np.sqrt(factorials(states))
+        return Ket(level, vector)
 
     def annihilated(self, vector: Array, level: int, row: Array) -> Array:
-        """A vector after one photon has left by this row of S, in the shared internal mode."""
+        """Return a vector after one photon has left by this row of S, in the shared mode."""
         return (row * self._light.sharing) @ padded(vector)[self._more[level - 1]]
 
     def detected(self, density: Array, level: int, matrix: Array) -> Array:
-        """Dρ, from ρ at `level`."""
+        """Return Dρ, for ρ at `level` and a detection with this matrix K."""
         return shifted(density, self._more[level - 1], matrix, hermitian=False)
 
     def required(self, observable: Array, level: int, matrix: Array) -> Array:
-        """The observable at `level` that asks for one more detection."""
+        """Return the observable at `level` that asks for one more detection than the given one."""
         return shifted(observable, self._fewer[level], matrix, hermitian=True)
+
+    def _neighbours(self, level: int, change: int) -> np.ndarray:
+        """Return [mode, state]: the number of the state with `change` added in that mode, or −1."""
+        states = np.array(list(self._index[level]))
+        index = self._index.get(level + change, {})
+        table = []
+        for one_photon in np.eye(states.shape[1], dtype=np.int64):
+            neighbours = (states + change * one_photon).tolist()
+            table.append([index.get(tuple(state), -1) for state in neighbours])
+        return np.array(table)
 
 
 class Lone:
     """The photons that interfere with none. A vector has an entry for each set that is detected."""
 
     def __init__(self, light: Light) -> None:
-        self._chances, self.count = light.lone, len(light.lone)
-        sets, bits = np.arange(2**self.count), 1 << np.arange(self.count)[:, None]
-        self._member, self._toggled = (sets & bits) > 0, sets ^ bits
-        self.start = np.eye(1, len(sets), dtype=complex)[0]
+        self._chances = light.lone  # [photon, mode]
+        self.count = len(light.lone)
+        sets = np.arange(2**self.count)  # bit n of a set's number says whether it has photon n
+        bits = 1 << np.arange(self.count)[:, None]
+        self._is_member = (sets & bits) > 0  # [photon, set]
+        self._toggled = sets ^ bits  # [photon, set]: the set with that photon added or removed
+        self.none_detected = np.zeros(len(sets), dtype=complex)
+        self.none_detected[0] = 1
 
     def detected(self, vector: Array, matrix: Array) -> Array:
-        return (self._chances @ matrix.diagonal()) @ (vector[self._toggled] * self._member)
+        """Return a vector after a detection with this matrix K has caught one more photon."""
+        return self._caught_by(matrix) @ (vector[self._toggled] * self._is_member)
 
     def required(self, observable: Array, matrix: Array) -> Array:
-        return (self._chances @ matrix.diagonal()) @ (observable[self._toggled] * ~self._member)
+        """Return the observable that asks for one more detection than the given one."""
+        return self._caught_by(matrix) @ (observable[self._toggled] * ~self._is_member)
 
     def unseen(self, matrix: Array) -> Array:
-        """The observable that each other photon is absent, or goes where `matrix` says."""
-        missing = 1 - self._chances.sum(axis=1) + self._chances @ matrix.diagonal()
-        factors = missing[:, None] * ~self._member + self._member
-        return prod((factors[n] for n in range(self.count)), start=np.ones(len(self.start)))
+        """Return the observable that each undetected photon is absent, or caught by `matrix`."""
+        absent = 1 - self._chances.sum(axis=1)
+        missing = absent + self._caught_by(matrix)
+        # [photon, set]: 1 for a member, and else `missing`. A traced array has no `where`.
+        factors = missing[:, None] * ~self._is_member + self._is_member
+        observable = np.ones(2**self.count)
+        for photon in range(self.count):
+            observable = observable * factors[photon]
+        return observable
+
+    def _caught_by(self, matrix: Array) -> Array:
+        """Return each photon's chance to exist and be caught by a detection with this matrix."""
+        return self._chances @ matrix.diagonal()
 
 
 def level_sizes(light: Light) -> np.ndarray:
-    """At least the states of each level, without listing them."""
-    sizes = np.zeros(light.terms.sum(axis=1).max() + 1)
+    """Return an upper bound on the number of states at each level, without listing them."""
+    top_level = light.terms.sum(axis=1).max()
+    term_by_term = np.zeros(top_level + 1)
     for term in light.terms.tolist():
-        own = reduce(np.convolve, (np.ones(count + 1) for count in term))
-        sizes[: len(own)] += own
-    box = reduce(np.convolve, (np.ones(count + 1) for count in light.terms.max(axis=0).tolist()))
-    return np.minimum(sizes, box[: len(sizes)])
+        sizes = _count_states_within(term)
+        term_by_term[: len(sizes)] += sizes
+    all_at_once = _count_states_within(light.terms.max(axis=0).tolist())
+    return np.minimum(term_by_term, all_at_once[: top_level + 1])
+
+
+def _count_states_within(most: list[int]) -> np.ndarray:
+    """Return the number of states at each level that have at most most[m] photons in mode m."""
+    return reduce(np.convolve, [np.ones(count + 1) for count in most])
+
+
+def _states_by_level(terms: np.ndarray) -> dict[int, _Index]:
+    """Number the states that are left when any photons are taken out of any of these terms."""
+    one_photon = np.eye(terms.shape[1], dtype=np.int64)  # [mode]: a state
+    term_levels = terms.sum(axis=1)
+    index = {}
+    from_above = terms[:0]  # the states of the level above, less one photon
+    for level in range(int(term_levels.max()), -1, -1):
+        states = np.unique(np.concatenate([terms[term_levels == level], from_above]), axis=0)
+        index[level] = index_states(states)
+        from_above = (states[:, None] - one_photon)[states > 0]
+    return index

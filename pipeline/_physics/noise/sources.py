@@ -18,10 +18,6 @@ from pipeline._model.problem import Problem
 from pipeline._physics.noise.preparation import from_single_photons
 from pipeline._physics.symmetries import varying_inputs
 
-_Apart = tuple[
-    tuple[int, float], ...
-]  # the home of each lone photon, and the chance that it exists
-
 
 @dataclass(frozen=True, slots=True)
 class Light:
@@ -35,70 +31,140 @@ class Light:
     lone: np.ndarray  # [lone photon, mode]: the chance that it exists, and enters there
 
 
+@dataclass(frozen=True, slots=True, order=True)
+class _Stray:
+    """A photon that fails to interfere with the others of its mode: it is lone, or absent."""
+
+    home: int
+    existence: float  # the chance that it is not absent
+
+
+_Strays = tuple[_Stray, ...]  # sorted, so that equal cases have equal keys
+
+
 def cases_of(problem: Problem, imperfections: Imperfections) -> Iterator[Light]:
-    """There is more than one only where several photons enter one mode."""
+    """Yield the cases of the input. There are several only if photons enter one mode together."""
     problem = from_single_photons(problem).problem
     terms = problem.input_terms[:, problem.occupied_modes]
-    modes, changed = terms.shape[1], imperfections.changed()
-    needs_sources: list[str] = [name for name in ("visibility", "g2") if name in changed]
-    needs_sources += ["transmission"] * isinstance(imperfections.transmission, tuple)
-    if not needs_sources:
-        passing, ones = imperfections.each("transmission", modes), np.ones((modes, modes))
-        yield Light(1.0, terms, passing, ones[0], ones, np.zeros((0, modes)))
-        return
+    option = _option_needing_sources(imperfections)
+    if option is None:
+        yield _identical_photons(terms, imperfections)
+    else:
+        yield from _cases_from_sources(terms, _homes(problem, option), imperfections)
 
-    homes = _homes(problem, needs_sources[0])
-    counts = (homes @ terms[0]).astype(int)
-    home_of = np.repeat(np.arange(len(homes)), counts)
-    visibility, transmission, g2 = (
-        imperfections.each(name, len(home_of)) for name in ("visibility", "transmission", "g2")
+
+def _option_needing_sources(imperfections: Imperfections) -> str | None:
+    """Return the first imperfection that needs a source for each photon, as an error names it."""
+    changed = imperfections.changed()
+    for name in ("visibility", "g2"):
+        if name in changed:
+            return f"--{name}"
+    if isinstance(imperfections.transmission, tuple):
+        return "a transmission for each source"
+    return None
+
+
+def _identical_photons(terms: np.ndarray, imperfections: Imperfections) -> Light:
+    """Return the only case of photons that are all alike, and can only be lost."""
+    modes = terms.shape[1]
+    return Light(
+        chance=1.0,
+        terms=terms,
+        passing=imperfections.each("transmission", modes),
+        sharing=np.ones(modes),
+        exchange=np.ones((modes, modes)),
+        lone=np.zeros((0, modes)),
     )
+
+
+def _cases_from_sources(
+    terms: np.ndarray, homes: np.ndarray, imperfections: Imperfections
+) -> Iterator[Light]:
+    """Yield the cases of photons that each have their own source."""
+    counts = (homes @ terms[0]).astype(int)  # [home]: its photons
+    home_of = np.repeat(np.arange(len(homes)), counts)  # [source]
+    visibility = imperfections.each("visibility", len(home_of))
+    transmission = imperfections.each("transmission", len(home_of))
+    g2 = imperfections.each("g2", len(home_of))
+
     # A home loses what its best source does, and the others have their own loss before that.
     passing = np.array([transmission[home_of == home].max() for home in range(len(homes))])
-    present = np.divide(
-        transmission, passing[home_of], where=transmission > 0, out=0 * transmission
-    )
-    places = homes / homes.sum(axis=1, keepdims=True)
-    extras = (places[home_of] * (extra_photon(g2) * present)[:, None])[g2 > 0]
+    present = np.zeros(len(home_of))  # [source]: the chance to survive that own loss
+    np.divide(transmission, passing[home_of], where=transmission > 0, out=present)
 
-    shared, bunched = np.sqrt(visibility), counts[home_of] > 1
-    sharing = np.sqrt(np.where(bunched, 1.0, shared))[np.cumsum(counts) - 1] @ homes
-    exchange = np.where(homes.T @ homes, 1.0, np.outer(sharing, sharing))
-    for apart, chance in _ways_apart(home_of[bunched], shared[bunched], present[bunched]).items():
-        gone = homes[[home for home, _ in apart]]
-        lone = np.concatenate([gone * np.array([exists for _, exists in apart])[:, None], extras])
-        left = terms - gone.sum(axis=0).astype(int)
-        yield Light(chance, left, passing @ homes, sharing, exchange, lone[lone.any(axis=1)])
+    # A source's second photon is lone, and enters each mode of its home with the same chance.
+    entrances = homes / homes.sum(axis=1, keepdims=True)
+    second_photons = entrances[home_of] * (extra_photon(g2) * present)[:, None]
+    second_photons = second_photons[g2 > 0]
+
+    # Only a photon with a home of its own pays for each exchange. The others are split into cases.
+    shared = np.sqrt(visibility)  # [source]: v, since a visibility is that of two photons
+    is_bunched = counts[home_of] > 1
+    sharing_by_source = np.sqrt(np.where(is_bunched, 1.0, shared))
+    last_sources = np.cumsum(counts) - 1  # [home]
+    sharing = sharing_by_source[last_sources] @ homes
+    have_one_home = homes.T @ homes > 0  # [mode, mode]
+    exchange = np.where(have_one_home, 1.0, np.outer(sharing, sharing))
+
+    cases = _chances_of_strays(home_of[is_bunched], shared[is_bunched], present[is_bunched])
+    for strays, chance in cases.items():
+        stray_modes = homes[[stray.home for stray in strays]]  # [stray, mode]
+        existences = np.array([stray.existence for stray in strays])
+        lone = np.concatenate([stray_modes * existences[:, None], second_photons])
+        yield Light(
+            chance=chance,
+            terms=terms - stray_modes.sum(axis=0).astype(int),
+            passing=passing @ homes,
+            sharing=sharing,
+            exchange=exchange,
+            lone=lone[lone.any(axis=1)],
+        )
 
 
-def _ways_apart(homes: np.ndarray, shared: np.ndarray, present: np.ndarray) -> dict[_Apart, float]:
-    """Of photons that enter one mode together, each is there and shared, or else it is lone."""
-    ways: dict[_Apart, float] = {(): 1.0}
-    for home, share, there in zip(homes.tolist(), shared.tolist(), present.tolist(), strict=True):
-        if (stays := share * there) < 1:
-            earlier, ways = ways, defaultdict(float)
-            for apart, chance in earlier.items():
-                ways[apart] += chance * stays
-                lone = home, (there - stays) / (1 - stays)
-                ways[tuple(sorted((*apart, lone)))] += chance * (1 - stays)
-    return {apart: chance for apart, chance in ways.items() if chance}
+def _chances_of_strays(
+    home_of: np.ndarray, shared: np.ndarray, present: np.ndarray
+) -> dict[_Strays, float]:
+    """Return the chance of each set of strays, among photons that enter a mode together.
+
+    A photon stays with the others if it is both present and in the shared internal mode.
+    """
+    chances: dict[_Strays, float] = {(): 1.0}
+    for home, share, presence in zip(
+        home_of.tolist(), shared.tolist(), present.tolist(), strict=True
+    ):
+        stays = share * presence
+        if stays >= 1:
+            continue
+        stray = _Stray(home, existence=(presence - stays) / (1 - stays))
+        extended: dict[_Strays, float] = defaultdict(float)
+        for strays, chance in chances.items():
+            extended[strays] += chance * stays
+            one_more = tuple(sorted([*strays, stray]))
+            extended[one_more] += chance * (1 - stays)
+        chances = extended
+    return {strays: chance for strays, chance in chances.items() if chance}
 
 
 def _homes(problem: Problem, option: str) -> np.ndarray:
-    """[home, occupied mode], in the order of the modes."""
-    varying, terms = varying_inputs(problem), problem.input_terms
-    groups = [[mode] for mode in problem.occupied_modes if mode not in varying]
-    group: list[int] = []
+    """Return [home, occupied mode]: 1 where the mode belongs to the home. Homes are in mode order.
+
+    `option` names the imperfection that needs them, for the error if the input has none.
+    """
+    varying = varying_inputs(problem)
+    terms = problem.input_terms
+    homes = [[mode] for mode in problem.occupied_modes if mode not in varying]
+    rails: list[int] = []
     for mode in varying:
-        group.append(mode)
-        if (terms[:, group].sum(axis=1) == 1).all():
-            groups, group = [*groups, group], []
-    if group:
-        what = "a transmission for each source" if option == "transmission" else f"--{option}"
+        rails.append(mode)
+        always_hold_one_photon = (terms[:, rails].sum(axis=1) == 1).all()
+        if always_hold_one_photon:
+            homes.append(rails)
+            rails = []
+    if rails:
         raise HeraldError(
-            f"{what} has no meaning for this input: the photons of mode {group[0]} are neither "
+            f"{option} has no meaning for this input: the photons of mode {rails[0]} are neither "
             "fixed in number, nor one to a qubit, nor a NOON state of two. Write the single "
             "photons that this input is made from in the spec, and put the optics that make it "
             "in front of the matrix"
         )
-    return np.array([np.isin(problem.occupied_modes, own) for own in sorted(groups)], dtype=float)
+    return np.array([np.isin(problem.occupied_modes, home) for home in sorted(homes)], dtype=float)

@@ -17,12 +17,20 @@ from pipeline._physics.noise.candidate import Candidate
 def as_built(
     candidate: Candidate, imperfections: Imperfections, samples: int, seed: int
 ) -> Iterator[Candidate]:
-    """They keep the design's patterns and corrections. The seed alone fixes the draws."""
-    design, rng = candidate.circuit, np.random.default_rng(seed)
-    sizes = imperfections.splitter_error, imperfections.phase_error
+    """Yield copies of a scheme with random errors in their splitters and phases.
+
+    They keep the design's patterns and corrections. The seed alone fixes the draws.
+    """
+    design = candidate.circuit
+    rng = np.random.default_rng(seed)
     for _ in range(samples):
-        errors = (rng.standard_normal((len(design.elements), 2)) * sizes).tolist()
-        circuit = Circuit(design.modes, tuple(map(_with_errors, design.elements, errors)))
+        elements = []
+        draws = rng.standard_normal((len(design.elements), 2)).tolist()
+        for element, (splitter_draw, phase_draw) in zip(design.elements, draws, strict=True):
+            splitter_error = splitter_draw * imperfections.splitter_error
+            phase_error = phase_draw * imperfections.phase_error
+            elements.append(_with_errors(element, splitter_error, phase_error))
+        circuit = Circuit(design.modes, tuple(elements))
         scheme = replace(candidate.scheme, scattering=circuit.matrix(), circuit=circuit)
         yield replace(candidate, scheme=scheme)
 
@@ -46,12 +54,15 @@ def _statistic(sample: list[Figures], summarise: Callable[..., Any]) -> Figures:
     return Figures(**summaries)
 
 
-def _with_errors(element: Element, errors: list[float]) -> Element:
+def _with_errors(element: Element, splitter_error: float, phase_error: float) -> Element:
+    """Return an element with these errors added to its sin²θ and to its φ, if it has them."""
     if isinstance(element, Phase):
-        return replace(element, phi=element.phi + errors[1])
+        return replace(element, phi=element.phi + phase_error)
     if not isinstance(element, Splitter):
         return element
-    cos, sin = math.cos(element.theta), math.sin(element.theta)
-    crossing = min(max(sin**2 + errors[0], 0.0), 1.0)
-    theta = math.atan2(math.copysign(crossing**0.5, sin), math.copysign((1 - crossing) ** 0.5, cos))
-    return replace(element, theta=theta, phi=element.phi + errors[1])
+    cos = math.cos(element.theta)
+    sin = math.sin(element.theta)
+    crossing = min(max(sin**2 + splitter_error, 0.0), 1.0)
+    built_sin = math.copysign(crossing**0.5, sin)
+    built_cos = math.copysign((1 - crossing) ** 0.5, cos)
+    return replace(element, theta=math.atan2(built_sin, built_cos), phi=element.phi + phase_error)

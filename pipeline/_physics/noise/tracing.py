@@ -3,119 +3,176 @@
 The noise model is NumPy code. Given a `Traced` matrix in place of a real one, the same code leaves
 a list of sums of products, which a kernel can run forward and back for any matrix.
 
-An array holds the numbers of values. Value 2n + 1 is the conjugate of value 2n.
+A traced array holds the numbers of values. Sum n gives value 2n, and value 2n + 1 is its conjugate.
+The constants and the unknowns are sums without terms.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 Array = Any  # a NumPy array, or a Traced one
-_ZERO, _ONE = 0, 2
+_ZERO = 0  # the number of the value 0
+_ONE = 2  # the number of the value 1
 
 
 class Program(NamedTuple):
-    """Value 2n is the sum of values[firsts]·values[seconds], up to ends[n], if it has terms."""
+    """Sums of products, in an order in which they can be computed.
 
-    ends: np.ndarray
-    firsts: np.ndarray
-    seconds: np.ndarray
+    Sum n is Σ values[firsts[t]]·values[seconds[t]] over the terms t from ends[n − 1] to ends[n].
+    """
+
+    ends: np.ndarray  # [sum]
+    firsts: np.ndarray  # [term]: the number of its first factor
+    seconds: np.ndarray  # [term]: the number of its second factor
     constants: np.ndarray  # all the values, as far as they are known in advance
 
 
+@dataclass(frozen=True, slots=True)
+class _Batch:
+    """Sums that were recorded together, so that none of them depends on another."""
+
+    counts: np.ndarray  # [sum]: how many terms it has
+    firsts: np.ndarray  # [term]: the number of its first factor
+    seconds: np.ndarray  # [term]: the number of its second factor
+
+
 class Recorder:
-    def __init__(self, *shape: int) -> None:
-        self._known = {0j: _ZERO, 1 + 0j: _ONE}
-        self._steps: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        self._sums, self.products = 0, 0
-        self._given(2)
-        self.unknowns = Traced.of(self, self._given(int(np.prod(shape))).reshape(shape))
+    """The list of all the sums that have been made from one matrix of unknowns."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self._constants = {0j: _ZERO, 1 + 0j: _ONE}  # the number of each
+        self._batches: list[_Batch] = []
+        self._sum_count = 0
+        self._reserve(len(self._constants))
+        self.unknowns = Traced.of(self, self._reserve(prod(shape)).reshape(shape))
 
     def traced(self, array: Array) -> "Traced":
+        """Return any array as a traced one. The entries of a NumPy array become constants."""
         if isinstance(array, Traced):
             return array
-        values, places = np.unique(np.asarray(array, dtype=complex), return_inverse=True)
-        new = [value for value in values.tolist() if value not in self._known]
-        self._known.update(zip(new, self._given(len(new)).tolist(), strict=True))
-        numbers = np.array([self._known[value] for value in values.tolist()], dtype=np.uint32)
+        distinct, places = np.unique(np.asarray(array, dtype=complex), return_inverse=True)
+        values = distinct.tolist()
+        new_values = [value for value in values if value not in self._constants]
+        new_numbers = self._reserve(len(new_values)).tolist()
+        self._constants.update(zip(new_values, new_numbers, strict=True))
+        numbers = np.array([self._constants[value] for value in values], dtype=np.uint32)
         return Traced.of(self, numbers[places].reshape(np.shape(array)))
 
     def record(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-        """The numbers of the sums over the rows of [sum, term]. Zeros and ones cost nothing."""
-        used = (firsts > _ZERO + 1) & (seconds > _ZERO + 1)
-        counts = used.sum(axis=1)
-        first, second = ((each * used).max(axis=1, initial=0) for each in (firsts, seconds))
-        numbers = np.maximum(first, second)  # right for no term, and for one with a factor of 1
-        new = (counts > 1) | (np.minimum(first, second) > _ONE + 1)
-        used &= new[:, None]
-        self._steps.append((counts[new], firsts[used], seconds[used]))
-        self.products += len(self._steps[-1][1])
-        numbers[new] = self._numbered(int(new.sum()))
+        """Record sums from their factors [sum, term], and return the numbers of their values.
+
+        A term with the factor 0 is dropped. A sum with no term left, or with only 1·x, is a value
+        that has a number already.
+        """
+        is_term = _is_not_zero(firsts) & _is_not_zero(seconds)
+        counts = is_term.sum(axis=1)
+
+        # For a sum with one term these are its factors, and for one with none they are 0.
+        first = np.where(is_term, firsts, _ZERO).max(axis=1, initial=_ZERO)
+        second = np.where(is_term, seconds, _ZERO).max(axis=1, initial=_ZERO)
+        is_new = (counts > 1) | (_is_neither_zero_nor_one(first) & _is_neither_zero_nor_one(second))
+        numbers = np.maximum(first, second)  # right for the sums that are not new
+
+        is_term &= is_new[:, None]
+        numbers[is_new] = self._append(_Batch(counts[is_new], firsts[is_term], seconds[is_term]))
         return numbers
 
-    def program(self, results: Sequence["Traced"]) -> tuple[Program, list[np.ndarray]]:
-        """What the results need, and the numbers that they and, first, the unknowns have in it."""
-        wanted = [self.unknowns.numbers, *(each.numbers for each in results)]
-        needed, stop, kept = np.zeros(self._sums, dtype=bool), self._sums, []
-        needed[np.concatenate([each.ravel() for each in wanted]) // 2] = True
-        for counts, firsts, seconds in self._steps[::-1]:
-            own, stop = needed[stop - len(counts) : stop], stop - len(counts)
-            terms = np.repeat(own, counts)
-            kept.append((counts[own], firsts[terms], seconds[terms]))
-            needed[kept[-1][1] // 2] = needed[kept[-1][2] // 2] = True
-        places = np.repeat(2 * np.cumsum(needed) - 2, 2) + np.tile([0, 1], self._sums)
-        places = places.astype(np.uint32)
-        counts, firsts, seconds = map(np.concatenate, zip(*kept[::-1], strict=True))
+    def program(self, results: "Traced") -> tuple[Program, np.ndarray, np.ndarray]:
+        """Return a program of only those sums that the results need.
+
+        Return also the numbers that the unknowns have in it, and those that the results have.
+        """
+        result_numbers = results.numbers  # this may record their last sums
+        is_needed = np.zeros(self._sum_count, dtype=bool)
+        is_needed[self.unknowns.numbers // 2] = True
+        is_needed[result_numbers // 2] = True
+        batches = self._needed_batches(is_needed)
+
+        new_sums = np.cumsum(is_needed) - 1
+        renumbered = np.column_stack([2 * new_sums, 2 * new_sums + 1]).ravel().astype(np.uint32)
+        counts = np.concatenate([batch.counts for batch in batches])
         constants = np.zeros(2 * len(counts), dtype=complex)
-        for value, number in self._known.items():
-            if needed[number // 2]:
-                constants[places[number : number + 2]] = value, value.conjugate()
+        for value, number in self._constants.items():
+            if is_needed[number // 2]:
+                constants[renumbered[number]] = value
+                constants[renumbered[number + 1]] = value.conjugate()
+
         program = Program(
-            np.cumsum(counts).astype(np.uint32), places[firsts], places[seconds], constants
+            ends=np.cumsum(counts).astype(np.uint32),
+            firsts=renumbered[np.concatenate([batch.firsts for batch in batches])],
+            seconds=renumbered[np.concatenate([batch.seconds for batch in batches])],
+            constants=constants,
         )
-        return program, [places[each] for each in wanted]
+        return program, renumbered[self.unknowns.numbers], renumbered[result_numbers]
 
-    def _given(self, count: int) -> np.ndarray:
-        nothing = np.empty(0, dtype=np.uint32)
-        self._steps.append((np.zeros(count, dtype=np.int64), nothing, nothing))
-        return self._numbered(count)
+    def _needed_batches(self, is_needed: np.ndarray) -> list[_Batch]:
+        """Mark in `is_needed` all that its marked sums depend on. Return the marked sums."""
+        needed_batches = []
+        stop = self._sum_count
+        for batch in reversed(self._batches):
+            start = stop - len(batch.counts)
+            sums = is_needed[start:stop]
+            terms = np.repeat(sums, batch.counts)
+            needed = _Batch(batch.counts[sums], batch.firsts[terms], batch.seconds[terms])
+            is_needed[needed.firsts // 2] = True
+            is_needed[needed.seconds // 2] = True
+            needed_batches.append(needed)
+            stop = start
+        return needed_batches[::-1]
 
-    def _numbered(self, count: int) -> np.ndarray:
-        self._sums += count
-        return 2 * np.arange(self._sums - count, self._sums, dtype=np.uint32)
+    def _reserve(self, count: int) -> np.ndarray:
+        """Return numbers for so many values that are given, and not computed."""
+        no_terms = np.empty(0, dtype=np.uint32)
+        return self._append(_Batch(np.zeros(count, dtype=np.int64), no_terms, no_terms))
+
+    def _append(self, batch: _Batch) -> np.ndarray:
+        """Add these sums to the list, and return the numbers of their values."""
+        start = self._sum_count
+        self._batches.append(batch)
+        self._sum_count += len(batch.counts)
+        return 2 * np.arange(start, self._sum_count, dtype=np.uint32)
 
 
 class Traced:
-    """Each entry is a sum of products. It is recorded when first used for anything but a sum."""
+    """An array of sums of products, which are recorded when first used for anything but a sum."""
 
     __array_ufunc__ = None  # so that NumPy leaves `array * traced` to this class
 
     def __init__(
         self, recorder: Recorder, firsts: np.ndarray, seconds: np.ndarray, hermitian: bool = False
     ) -> None:
-        self.recorder, self.hermitian = recorder, hermitian
-        self._terms = np.broadcast_arrays(firsts, seconds)  # [..., term]
-        self.shape = self._terms[0].shape[:-1]
+        self.recorder = recorder
+        self.hermitian = hermitian
+        self._firsts, self._seconds = np.broadcast_arrays(firsts, seconds)  # [..., term]
+        self.shape = self._firsts.shape[:-1]
 
     @classmethod
-    def of(cls, recorder: Recorder, numbers: np.ndarray, hermitian: bool = False) -> "Traced":
-        traced = cls(recorder, numbers[..., None], np.array([_ONE], dtype=np.uint32), hermitian)
+    def of(cls, recorder: Recorder, numbers: np.ndarray) -> "Traced":
+        """Return the array of the values that have these numbers."""
+        traced = cls(recorder, numbers[..., None], np.array([_ONE], dtype=np.uint32))
         traced.numbers = numbers
         return traced
 
     @cached_property
     def numbers(self) -> np.ndarray:
+        """The number of each entry's value. Asking for them records the sums."""
         numbers = np.empty(self.shape, dtype=np.uint32)
         if self.hermitian:  # the lower triangle comes free
             upper = np.triu_indices(len(numbers))
-            own = self.recorder.record(*(each[upper] for each in self._terms))
-            numbers.T[upper], numbers[upper] = own ^ 1, own
+            recorded = self.recorder.record(self._firsts[upper], self._seconds[upper])
+            numbers.T[upper] = _conjugates(recorded)
+            numbers[upper] = recorded
         else:
-            rows = (each.reshape(numbers.size, each.shape[-1]) for each in self._terms)
-            numbers[...] = self.recorder.record(*rows).reshape(self.shape)
-        self._terms = np.broadcast_arrays(numbers[..., None], np.uint32(_ONE))
+            flat = (numbers.size, self._firsts.shape[-1])
+            recorded = self.recorder.record(self._firsts.reshape(flat), self._seconds.reshape(flat))
+            numbers[...] = recorded.reshape(self.shape)
+        # A later sum takes each entry as the one term value·1.
+        self._firsts, self._seconds = np.broadcast_arrays(numbers[..., None], np.uint32(_ONE))
         return numbers
 
     def __len__(self) -> int:
@@ -127,73 +184,123 @@ class Traced:
     def __add__(self, other: Array) -> "Traced":
         other = self.recorder.traced(other)
         shape = np.broadcast_shapes(self.shape, other.shape)
-        terms = (
-            np.concatenate([np.broadcast_to(each, (*shape, each.shape[-1])) for each in pair], -1)
-            for pair in zip(self._terms, other._terms, strict=True)
-        )
-        return Traced(self.recorder, next(terms), next(terms), self.hermitian and other.hermitian)
+        firsts = _joined_terms(self._firsts, other._firsts, shape)
+        seconds = _joined_terms(self._seconds, other._seconds, shape)
+        return Traced(self.recorder, firsts, seconds, self.hermitian and other.hermitian)
 
     def __mul__(self, other: Array) -> "Traced":
-        factors = self.numbers[..., None], self.recorder.traced(other).numbers[..., None]
-        return Traced(self.recorder, *factors, self.hermitian and isinstance(other, float))
+        firsts = self.numbers[..., None]
+        seconds = self.recorder.traced(other).numbers[..., None]
+        return Traced(self.recorder, firsts, seconds, self.hermitian and isinstance(other, float))
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __matmul__(self, other: Array) -> "Traced":
-        left, right = self.numbers, self.recorder.traced(other).numbers.T
-        return Traced(self.recorder, left[..., None, :] if right.ndim > 1 else left, right)
+        # The axis that is summed over comes last in both, where it numbers the terms.
+        left = self.numbers
+        right = self.recorder.traced(other).numbers.T
+        if right.ndim > 1:
+            left = left[..., None, :]
+        return Traced(self.recorder, left, right)
 
     def __rmatmul__(self, other: np.ndarray) -> "Traced":
         return self.recorder.traced(other) @ self
 
     @property
     def T(self) -> "Traced":
+        """The transpose."""
         return Traced.of(self.recorder, self.numbers.T)
 
     def conj(self) -> "Traced":
-        return Traced.of(self.recorder, self.numbers ^ 1)
+        """Return the complex conjugate."""
+        return Traced.of(self.recorder, _conjugates(self.numbers))
 
     def diagonal(self) -> "Traced":
+        """Return the diagonal of a matrix."""
         return Traced.of(self.recorder, self.numbers.diagonal())
 
     def ravel(self) -> "Traced":
+        """Return the entries as a vector."""
         return Traced.of(self.recorder, self.numbers.ravel())
 
     def any(self) -> bool:
-        return bool((self.numbers > _ZERO + 1).any())
+        """Return whether any entry may differ from zero."""
+        return bool(_is_not_zero(self.numbers).any())
 
 
 def stacked(arrays: Sequence[Array]) -> Array:
-    """As `numpy.array`."""
-    if recorder := _recorder_of(*arrays):
-        return Traced.of(recorder, np.array([recorder.traced(each).numbers for each in arrays]))
-    return np.array(arrays)
+    """Join arrays of one shape along a new first axis. The result is traced if any of them is."""
+    recorder = _recorder_of(arrays)
+    if recorder is None:
+        return np.array(arrays)
+    return Traced.of(recorder, np.array([recorder.traced(each).numbers for each in arrays]))
 
 
 def padded(array: Array) -> Array:
-    """With zeros at the place −1 of each axis."""
+    """Return an array with a zero appended to each axis, so that the index −1 gives zero."""
     if isinstance(array, Traced):
-        return Traced.of(array.recorder, padded(array.numbers))
+        return Traced.of(array.recorder, padded(array.numbers))  # the value 0 has the number 0
     result = np.zeros([size + 1 for size in array.shape], dtype=array.dtype)
-    result[(slice(-1),) * array.ndim] = array
+    all_but_last = (slice(-1),) * array.ndim
+    result[all_but_last] = array
     return result
 
 
 def shifted(square: Array, places: np.ndarray, matrix: Array, *, hermitian: bool) -> Array:
-    """out[A, B] = Σ_ab matrix[a, b]·square[places[a, A], places[b, B]], without the places −1."""
-    if not (recorder := _recorder_of(square, matrix)):
-        halves = np.tensordot(matrix, padded(square)[places], (0, 0))
-        return sum(half[:, at] for half, at in zip(halves, places, strict=True))
-    modes = np.argsort(places < 0, axis=0, kind="stable")[: (places >= 0).sum(axis=0).max()]
-    own = np.take_along_axis(places, modes, axis=0)
-    firsts, seconds = (
-        table.numbers[at.T[:, None, :, None], at.T[None, :, None, :]].reshape(
-            at.shape[1], at.shape[1], -1
-        )
-        for table, at in ((recorder.traced(matrix), modes), (padded(recorder.traced(square)), own))
-    )
+    """Return out[A, B] = Σ_ab matrix[a, b]·square[places[a, A], places[b, B]].
+
+    A term with the place −1 is left out. `hermitian` is the caller's promise about the result.
+    """
+    recorder = _recorder_of([square, matrix])
+    if recorder is None:
+        summed_over_a = np.tensordot(matrix, padded(square)[places], (0, 0))  # [b, A, column]
+        return sum(part[:, columns] for part, columns in zip(summed_over_a, places, strict=True))
+
+    # To keep the terms few, each A lists only the modes a for which it has a place.
+    most_modes = (places >= 0).sum(axis=0).max()
+    modes = np.argsort(places < 0, axis=0, kind="stable")[:most_modes]
+    listed_places = np.take_along_axis(places, modes, axis=0)
+    traced_matrix = recorder.traced(matrix)
+    traced_square = padded(recorder.traced(square))
+    firsts = _at_all_pairs(traced_matrix.numbers, modes)
+    seconds = _at_all_pairs(traced_square.numbers, listed_places)
     return Traced(recorder, firsts, seconds, hermitian)
 
 
-def _recorder_of(*arrays: Array) -> Recorder | None:
-    return next((each.recorder for each in arrays if isinstance(each, Traced)), None)
+def _at_all_pairs(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Return out[A, B, (a, b)] = table[indices[a, A], indices[b, B]]."""
+    size = indices.shape[1]
+    rows = indices.T[:, None, :, None]
+    columns = indices.T[None, :, None, :]
+    return table[rows, columns].reshape(size, size, -1)
+
+
+def _joined_terms(left: np.ndarray, right: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the factors [..., term] of two arrays in sequence, for a sum of this shape."""
+    left = np.broadcast_to(left, (*shape, left.shape[-1]))
+    right = np.broadcast_to(right, (*shape, right.shape[-1]))
+    return np.concatenate([left, right], axis=-1)
+
+
+def _conjugates(numbers: np.ndarray) -> np.ndarray:
+    """Return the numbers of the conjugates of these values."""
+    return numbers ^ 1
+
+
+def _is_not_zero(numbers: np.ndarray) -> np.ndarray:
+    """Return which values are neither the constant 0 nor its conjugate."""
+    return numbers > _ZERO + 1
+
+
+def _is_neither_zero_nor_one(numbers: np.ndarray) -> np.ndarray:
+    """Return which values come after the constants 0 and 1 and their conjugates."""
+    return numbers > _ONE + 1
+
+
+def _recorder_of(arrays: Sequence[Array]) -> Recorder | None:
+    """Return the recorder of these arrays, or None if none of them is traced."""
+    for array in arrays:
+        if isinstance(array, Traced):
+            return array.recorder
+    return None

@@ -4,9 +4,8 @@ The herald's side is built as an observable, and the target's side acts on the i
 has an entry for each pattern, and is summed over the rows.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from itertools import accumulate, pairwise
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from pipeline._model.imperfections import Detectors, Imperfections
 from pipeline._model.problem import Problem
 from pipeline._model.states import State, factorials
 from pipeline._physics.noise.detection import Detector, Observables
-from pipeline._physics.noise.photons import Interfering, Lone
+from pipeline._physics.noise.photons import Interfering, Ket, Lone
 from pipeline._physics.noise.preparation import from_single_photons
 from pipeline._physics.noise.sources import Light, cases_of
 from pipeline._physics.noise.tracing import Array
@@ -28,16 +27,24 @@ def trials(
     *,
     lossy: bool = False,
 ) -> Iterator[tuple[float, "Trial"]]:
-    """Each with its weight in a mean over the rows. `transfer` has the occupied columns of S."""
+    """Yield the weight and the trial of each case of the input.
+
+    The weights turn the trials' sums over the rows into a mean. `transfer` has the occupied
+    columns of S, and `lossy` says that they are not orthonormal.
+    """
+    if not patterns:
+        return
     preparation = from_single_photons(problem)
     if preparation.splitters is not None:
         transfer = transfer @ preparation.splitters
-    for light in cases_of(problem, imperfections) if patterns else ():
+    for light in cases_of(problem, imperfections):
         trial = Trial(preparation.problem, transfer, patterns, imperfections, light, lossy)
         yield light.chance / len(problem.inputs), trial
 
 
 class Trial:
+    """One case of the input light, on its way through a circuit to the detectors."""
+
     def __init__(
         self,
         problem: Problem,
@@ -47,111 +54,168 @@ class Trial:
         light: Light,
         lossy: bool,
     ) -> None:
-        self._problem, self._patterns, self._light = problem, patterns, light
-        self._clicking_outputs = imperfections.output_detectors == Detectors.THRESHOLD
-        self._photons = self._interfering, self._lone = Interfering(light), Lone(light)
-        ends = pairwise(accumulate(map(len, problem.inputs), initial=0))
-        self._rows = [
-            self._interfering.vector(slice(*span), [c for _, c in row])
-            for span, row in zip(ends, problem.inputs, strict=True)
-        ]
-        reaching, count = transfer * light.passing**0.5, len(problem.herald_modes)
-        self._signal, measured = (
-            reaching[problem.signal_modes],
-            reaching[list(problem.herald_modes)],
-        )
-        efficiency, dark = (imperfections.each(name, count) for name in ("efficiency", "dark"))
-        counting = imperfections.detectors == Detectors.RESOLVING
+        self._problem = problem
+        self._patterns = patterns
+        self._light = light
+        self._outputs_only_click = imperfections.output_detectors == Detectors.THRESHOLD
+        self._interfering = Interfering(light)
+        self._lone = Lone(light)
+        self._rows = self._input_kets()
+
+        reaching = transfer * light.passing**0.5  # [output, input], with the loss at the input
+        self._signal = reaching[problem.signal_modes]
+        measured = reaching[list(problem.herald_modes)]
+
+        detectors = len(problem.herald_modes)
+        efficiency = imperfections.each("efficiency", detectors)
+        dark = imperfections.each("dark", detectors)
+        resolving = imperfections.detectors == Detectors.RESOLVING
         self._heralds = [
-            Detector(self._gram(measured[n : n + 1]) * efficiency[n], counting, dark[n])
-            for n in range(count)
+            Detector(self._gram(measured[n : n + 1]) * efficiency[n], resolving, dark[n])
+            for n in range(detectors)
         ]
-        self._lost = np.diag(1 - light.passing) + self._gram(
-            measured * (1 - efficiency[:, None]) ** 0.5
-        )
+
+        # K of all losses: before the circuit, in the detectors, and within the circuit.
+        undetected = measured * (1 - efficiency[:, None]) ** 0.5
+        self._lost = np.diag(1 - light.passing) + self._gram(undetected)
         if lossy:
             self._lost = self._lost + np.diag(light.passing) - self._gram(reaching)
 
     def heralds(self) -> Array:
+        """Return the chance of each pattern, whatever the unmeasured modes hold."""
         if not self._problem.signal_modes:
-            return self._over_the_rows(self._shown_alone)
-        return self._over_the_rows(self._observables(self._lost + self._gram(self._signal)))
+            return self._summed_over_rows(self._patterns_alone)
+        unseen = self._lost + self._gram(self._signal)
+        return self._summed_over_rows(self._observables(unseen))
 
     def coincidences(self) -> Array:
-        """A herald, and one photon in each qubit; or with click detectors there, one click."""
+        """Return the chance of each pattern together with one photon in each qubit.
+
+        With threshold detectors at the outputs, one click in each qubit takes the photon's place.
+        """
         rails = self._problem.rails
         qubits = [self._signal[n : n + rails] for n in range(0, len(self._signal), rails)]
-        if self._clicking_outputs:
-            clicks = [[Detector(self._gram(q[[n]]), False) for n in range(rails)] for q in qubits]
-            return self._over_the_rows(self._observables(self._lost, clicks))
-        matrices, start = list(map(self._gram, qubits)), self._lone.start
-        return sum(self._in_qubits(matrices, *state, start) for state in self._inputs())
+        if self._outputs_only_click:
+            detectors = [self._threshold_detectors(qubit) for qubit in qubits]
+            return self._summed_over_rows(self._observables(self._lost, detectors))
+        matrices = [self._gram(qubit) for qubit in qubits]
+        return self._summed_over_rows(partial(self._with_one_photon_each, matrices))
 
-    def element(self, first: int, second: int) -> Array:
-        """ρ[s, t] of the heralded state, not normalised, for the numbers of two amplitudes.
+    def element(self, s: int, t: int) -> Array:
+        """Return ρ[s, t] of each pattern's state, not normalised. s and t number two amplitudes.
 
         Qubits are taken as tomography finds them: on the rails alone. The photons of any other
         target must all be in the shared internal mode.
         """
-        (states, rows), start = self._outcomes, self._lone.start
-        if self._in_code:
-            (level, ket), (_, bra) = self._rows[rows[first]], self._rows[rows[second]]
-            modes = zip(*(np.flatnonzero(states[n]).tolist() for n in (first, second)), strict=True)
-            qubits = [self._gram(self._signal[[a]], self._signal[[b]]) for a, b in modes]
-            return self._in_qubits(qubits, _outer(ket, bra), level, start)
-        (level, ket), (_, bra) = (self._remainder(states[n], rows[n]) for n in (first, second))
-        if level < 0:
+        if self._has_qubits:
+            return self._element_on_rails(s, t)
+        ket = self._remainder(s)
+        bra = self._remainder(t)
+        if ket.level < 0:
             return np.zeros(len(self._patterns))
-        return self._shown_alone(_outer(ket, bra), level, start)
+        return self._patterns_alone(_outer(ket, bra), ket.level, self._lone.none_detected)
 
     @cached_property
     def _outcomes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The state of the unmeasured modes for each amplitude, and the row of each."""
         return self._problem.all_outcomes()
 
     @cached_property
-    def _in_code(self) -> bool:
+    def _has_qubits(self) -> bool:
         return bool(self._problem.qubits)
 
     @cached_property
-    def _shown_alone(self) -> Observables:
-        """The patterns, with no further photon in the unmeasured modes."""
+    def _patterns_alone(self) -> Observables:
+        """The observables of the patterns, with no further photon in the unmeasured modes."""
         return self._observables(self._lost)
 
+    def _input_kets(self) -> list[Ket]:
+        """Return the state of the interfering photons in each row of the input."""
+        kets = []
+        first_term = 0
+        for row in self._problem.inputs:
+            terms = slice(first_term, first_term + len(row))
+            amplitudes = [amplitude for _, amplitude in row]
+            kets.append(self._interfering.ket(terms, amplitudes))
+            first_term += len(row)
+        return kets
+
     def _observables(self, unseen: Array, qubits: Sequence[list[Detector]] = ()) -> Observables:
-        return Observables(self._photons, self._heralds, self._patterns, unseen, qubits)
+        """Return the patterns' observables, where `unseen` is K of the places that nobody sees."""
+        return Observables(
+            self._interfering, self._lone, self._heralds, self._patterns, unseen, qubits
+        )
 
-    def _gram(self, rows: Array, others: Array | None = None) -> Array:
-        """K of these outputs together. Each exchange of two photons costs its factor."""
-        return (rows.T @ (rows if others is None else others).conj()) * self._light.exchange
+    def _threshold_detectors(self, outputs: Array) -> list[Detector]:
+        """Return an ideal threshold detector for each of these rows of S."""
+        return [Detector(self._gram(outputs[[n]]), resolving=False) for n in range(len(outputs))]
 
-    def _inputs(self) -> Iterator[tuple[np.ndarray, int]]:
-        return ((_outer(vector, vector), level) for level, vector in self._rows if vector.any())
+    def _gram(self, outputs: Array, bra_outputs: Array | None = None) -> Array:
+        """Return K[a, b] = exchange[a, b]·Σ_i outputs[i, a]·conj(bra_outputs[i, b]).
 
-    def _over_the_rows(self, shown: Observables) -> Array:
-        return sum(shown(*state, self._lone.start) for state in self._inputs())
+        Without `bra_outputs` this is the K of a detection in any of these rows of S.
+        """
+        if bra_outputs is None:
+            bra_outputs = outputs
+        return (outputs.T @ bra_outputs.conj()) * self._light.exchange
 
-    def _remainder(self, state: np.ndarray, row: int) -> tuple[int, Array]:
-        """The level and the vector that a row has left, once it has given this state."""
-        level, vector = self._rows[row]
-        for mode in np.repeat(np.arange(len(state)), state).tolist() * int(level >= state.sum()):
-            vector = self._interfering.annihilated(vector, level, self._signal[mode])
-            level -= 1
-        return self._rows[row][0] - int(state.sum()), vector * factorials(state) ** -0.5
+    def _summed_over_rows(self, measure: Callable[[Array, int, Array], Array]) -> Array:
+        """Return the sum of measure(ρ, level, lone photons' vector) over the rows of the input."""
+        return sum(
+            measure(_outer(ket, ket), ket.level, self._lone.none_detected)
+            for ket in self._rows
+            if ket.vector.any()
+        )
 
-    def _in_qubits(self, qubits: list[Array], density: Array, level: int, lone: Array) -> Array:
-        """With one photon of either sort detected by each of these matrices."""
-        if not qubits:
-            return self._shown_alone(density, level, lone)
-        (matrix, *rest), values = qubits, np.zeros(len(self._patterns))
-        if level:
-            fewer = self._interfering.detected(density, level, matrix)
-            values = values + self._in_qubits(rest, fewer, level - 1, lone)
+    def _element_on_rails(self, s: int, t: int) -> Array:
+        """Return ρ[s, t] of qubits, whatever the internal modes of their photons."""
+        states, rows = self._outcomes
+        ket = self._rows[rows[s]]
+        bra = self._rows[rows[t]]
+        ket_rails = np.flatnonzero(states[s]).tolist()
+        bra_rails = np.flatnonzero(states[t]).tolist()
+        matrices = [
+            self._gram(self._signal[[ket_rail]], self._signal[[bra_rail]])
+            for ket_rail, bra_rail in zip(ket_rails, bra_rails, strict=True)
+        ]
+        density = _outer(ket, bra)
+        return self._with_one_photon_each(matrices, density, ket.level, self._lone.none_detected)
+
+    def _remainder(self, amplitude: int) -> Ket:
+        """Return what is left of a row once it has given the outcome of this amplitude.
+
+        The level is negative if the row has too few interfering photons for that.
+        """
+        states, rows = self._outcomes
+        state = states[amplitude]
+        ket = self._rows[rows[amplitude]]
+        level_left = ket.level - int(state.sum())
+        vector = ket.vector
+        if level_left >= 0:
+            photon_modes = np.repeat(np.arange(len(state)), state).tolist()
+            for taken, mode in enumerate(photon_modes):
+                vector = self._interfering.annihilated(
+                    vector, ket.level - taken, self._signal[mode]
+                )
+        return Ket(level_left, vector * factorials(state) ** -0.5)
+
+    def _with_one_photon_each(
+        self, matrices: list[Array], density: Array, level: int, lone: Array
+    ) -> Array:
+        """Return each pattern's value if each matrix K catches one photon, of either sort."""
+        if not matrices:
+            return self._patterns_alone(density, level, lone)
+        matrix, *rest = matrices
+        values = np.zeros(len(self._patterns))
+        if level > 0:
+            density_after = self._interfering.detected(density, level, matrix)
+            values = values + self._with_one_photon_each(rest, density_after, level - 1, lone)
         if self._lone.count:
-            values = values + self._in_qubits(
-                rest, density, level, self._lone.detected(lone, matrix)
-            )
+            lone_after = self._lone.detected(lone, matrix)
+            values = values + self._with_one_photon_each(rest, density, level, lone_after)
         return values
 
 
-def _outer(ket: Array, bra: Array) -> Array:
-    return ket[:, None] * bra.conj()[None, :]
+def _outer(ket: Ket, bra: Ket) -> Array:
+    """Return |ket⟩⟨bra|."""
+    return ket.vector[:, None] * bra.vector.conj()[None, :]

@@ -16,19 +16,25 @@ from pipeline._solvers.modes.descent.lbfgs import (
 )
 from pipeline._solvers.modes.descent.stiefel import Chart, pull_back, to_isometry
 from pipeline._solvers.modes.descent.symmetry import Symmetries
+from pipeline._solvers.noisy.front import FIDELITY, RATE
 from pipeline._solvers.noisy.merit import FAR, NoisyMerit, differentiate, evaluate
 
 _ROUNDING = 4e-16  # of the merit, for each unit of it and of its weights
+_SLOT = 0  # the chart has room for one run
+_NO_SYMMETRY = -1  # in place of the number of a run's symmetry
+_TRIVIAL_ORDER = 1  # the order of the symmetry of a run that has none
 
 
 class NoisyDescent(NamedTuple):
+    """The memory of one descent."""
+
     chart: Chart
-    symmetries: Symmetries  # none
+    symmetries: Symmetries  # an empty table, since the chart's functions ask for one
     search: np.ndarray  # one of the type SEARCH
-    vectors: np.ndarray  # [VECTORS]: flat
-    points: np.ndarray  # the same memory, as lanes
+    vectors: np.ndarray  # [VECTORS, ·]: the rows of L-BFGS, each flat
+    points: np.ndarray  # the memory of `vectors`, with each row as lanes
     gradient: np.ndarray  # in V, as lanes
-    running: np.ndarray  # one number; another thread may clear it
+    running: np.ndarray  # one flag, which another thread may clear
 
 
 @kernel
@@ -36,23 +42,37 @@ def descend(
     merit: NoisyMerit, work: NoisyDescent, matrix: np.ndarray, flat: float, limit: int
 ) -> float:
     """Move V, as lanes, until the slope is `flat` or for `limit` evaluations. Return the merit."""
-    search, points = work.search[0], work.points
+    search = work.search[0]
+    points = work.points
     search.fresh = True
     copy_columns(matrix, points[TRIAL], len(matrix))
     for step in range(limit + 1):
-        last = step == limit or not work.running[0]
-        if last and step:  # so that the readings are those of the result
+        is_last = step == limit or not work.running[0]
+        if is_last and step > 0:  # so that the readings are those of the result
             copy_columns(points[HERE], points[TRIAL], len(matrix))
-        to_isometry(work.chart, 0, work.symmetries, -1, points[TRIAL], matrix)
+        to_isometry(work.chart, _SLOT, work.symmetries, _NO_SYMMETRY, points[TRIAL], matrix)
         value = evaluate(merit, matrix)
-        if is_acceptable(search, value) or last:
+        if is_acceptable(search, value) or is_last:
             differentiate(merit, work.gradient)
-            pull_back(work.chart, 0, work.symmetries, -1, 1, work.gradient, points[TRIAL_SLOPE])
-            if last or value >= FAR or not accept(search, work.vectors, value) > flat:
+            pull_back(
+                work.chart,
+                _SLOT,
+                work.symmetries,
+                _NO_SYMMETRY,
+                _TRIVIAL_ORDER,
+                work.gradient,
+                points[TRIAL_SLOPE],
+            )
+            if is_last or value >= FAR:
+                break
+            slope = accept(search, work.vectors, value)
+            if not slope > flat:  # a NaN ends the descent too
                 break
         propose(search, work.vectors)
         if is_spent(search, merit):
-            search.stride, search.value = 0.0, FAR  # back to the last point, and end there
+            # Go back to the last accepted point, accept it whatever its value, and end there.
+            search.stride = 0.0
+            search.value = FAR
             propose(search, work.vectors)
             flat = np.inf
     return value
@@ -60,6 +80,8 @@ def descend(
 
 @inlined
 def is_spent(search: Any, merit: NoisyMerit) -> bool:
-    """Whether the next step could gain no more than rounding."""
-    size = merit.settings[0].weights[0] + merit.settings[0].weights[1] + abs(search.value)
-    return not -search.stride * search.descent > _ROUNDING * size
+    """Return whether the next step could gain no more than rounding."""
+    weights = merit.settings[0].weights
+    size = weights[RATE] + weights[FIDELITY] + abs(search.value)
+    predicted_gain = -search.stride * search.descent
+    return not predicted_gain > _ROUNDING * size

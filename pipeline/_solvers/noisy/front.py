@@ -1,7 +1,7 @@
 """The front of fidelity against rate, and the order in which it is traced.
 
-The best scheme for the merit log H + p·log F is a point of the front. The values of p form a
-ladder, and each good point is the start for the rungs next to it.
+The best scheme for the merit log H + p·log F is a point of the front. The powers p form a geometric
+series, and each good point is the start for the next lower and the next higher power.
 """
 
 from collections.abc import Iterable, Iterator
@@ -12,55 +12,77 @@ import numpy as np
 
 from pipeline._model.status import MIN_PROBABILITY
 
-RATE, FIDELITY, NEITHER = 0, 1, -1
+# The two figures, as indices into any pair of them.
+RATE = 0
+FIDELITY = 1
+NEITHER = -1
+
 _POWERS_AN_OCTAVE = 4  # then a straight line between two points misses the rate by about 1 %
 LAST_POWER_INDEX = 14 * _POWERS_AN_OCTAVE  # p = 16,384 suits an infidelity of 1e-4
-_SAME = 1e-4  # in log H: points that differ by less, with p·log F too, are one
+_SAME = 1e-4  # points whose merits, or whose log H, differ by less count as one
+_ALIKE = 10 * _SAME  # points this near in both log H and p·log F are not both taken as leads
 _WORTHWHILE = 2e-4  # the share of the infidelity that a rarer point must remove, to be listed
 _RAREST = 1e-4  # of the exact scheme's rate; the front ends there
-_LEADS = 6  # points from which the wanted one is sought, beside its neighbours on the front
+_LEADS = 6  # points from which the wanted one is sought, its neighbours on the front included
 
 
 @dataclass(frozen=True, slots=True)
 class Constraint:
-    """Hold one figure at or above `least`, and make the most of the other."""
+    """The demand to hold one figure at or above `least`, and make the most of the other."""
 
-    held: int
+    held: int  # RATE or FIDELITY
     least: float
+
+    @property
+    def free(self) -> int:
+        """The figure that is to be made as large as possible."""
+        return FIDELITY if self.held == RATE else RATE
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class FrontPoint:
+    """A matrix and its power p. The end of a descent also has figures, and the readings' aims."""
+
     matrix: np.ndarray  # V
     power: float
     rate: float = 0.0
     fidelity: float = 0.0
-    accepted: np.ndarray | None = None  # [reading]
-    targets: np.ndarray | None = None  # [reading]
-    aims: np.ndarray | None = None  # [reading, amplitude]
+    accepted: np.ndarray | None = None  # [reading]: whether it counts as a success
+    targets: np.ndarray | None = None  # [reading]: the number of the target that it comes nearest
+    aims: np.ndarray | None = None  # [reading, amplitude]: that target, before its correction
 
     @property
     def figures(self) -> tuple[float, float]:
-        """By RATE and FIDELITY."""
+        """The rate and the fidelity, to be indexed by RATE and FIDELITY."""
         return self.rate, self.fidelity
 
     @property
     def power_index(self) -> int:
+        """The place in the series of powers that is nearest to this point's p."""
         return round(_POWERS_AN_OCTAVE * np.log2(self.power))
 
     @property
     def merit(self) -> float:
+        """The value of log H + p·log F."""
         return log(self.rate) + self.power * log(self.fidelity)
 
+    def weight_of(self, figure: int) -> float:
+        """Return the factor of a figure's logarithm in the merit: 1 for H, and p for F."""
+        return self.power if figure == FIDELITY else 1.0
+
     def ever_heralds(self) -> bool:
+        """Return whether the scheme gives anything of the target at all."""
         return self.rate >= MIN_PROBABILITY and self.fidelity > 0
 
     def is_like(self, other: "FrontPoint") -> bool:
-        rates, fidelities = log(self.rate / other.rate), log(self.fidelity / other.fidelity)
-        return max(abs(rates), self.power * abs(fidelities)) < 10 * _SAME
+        """Return whether another point has nearly the same rate and fidelity."""
+        rate_gap = abs(log(self.rate / other.rate))
+        fidelity_gap = abs(log(self.fidelity / other.fidelity))
+        return max(rate_gap, self.power * fidelity_gap) < _ALIKE
 
 
 def power_at(power_index: int) -> float:
+    """Return the power p at this place in the series."""
     return 2 ** (power_index / _POWERS_AN_OCTAVE)
 
 
@@ -70,76 +92,98 @@ class Front:
     def __init__(self, usual_rate: float) -> None:
         self._least_rate = max(_RAREST * usual_rate, MIN_PROBABILITY)
         self.points: list[FrontPoint] = []
-        self._followed: set[int] = set()
+        self._followed: set[int] = set()  # places in `points`
 
     def add(self, points: Iterable[FrontPoint]) -> None:
-        """Of two that are alike on one power_index, the better stays, and is not followed again."""
-        for point in filter(FrontPoint.ever_heralds, points):
-            alike = (n for n, p in enumerate(self.points) if _are_one(p, point))
-            if (place := next(alike, None)) is None:
+        """Add the points that ever herald.
+
+        Of two with the same power and nearly the same merit the better stays, and is not followed
+        again.
+        """
+        for point in points:
+            if not point.ever_heralds():
+                continue
+            place = self._place_of_twin(point)
+            if place is None:
                 self.points.append(point)
             elif point.merit > self.points[place].merit:
                 self.points[place] = point
 
     def take_unsettled(self) -> list[FrontPoint]:
-        """Of finished runs only the matrices are known. Remove all, and return the good ones."""
-        good, self.points = [self.points[number] for number in self._good()], []
+        """Remove all the points, and return the good ones.
+
+        Of finished runs only the matrices are kept, so a descent has to find their readings again.
+        """
+        good = [self.points[place] for place in self._good_places()]
+        self.points = []
         return good
 
     def middle(self) -> Constraint | None:
-        """For want of any other goal."""
+        """Return the goal of keeping the rate of the front's middle point, if there is a front."""
         front = points_of(self.points)
-        return Constraint(RATE, front[len(front) // 2].rate) if front else None
+        if not front:
+            return None
+        return Constraint(RATE, front[len(front) // 2].rate)
 
     def next_steps(self) -> Iterator[FrontPoint]:
-        """From each good point that has not been followed, to the rungs on both sides."""
-        for number in sorted(set(self._good()) - self._followed):
-            self._followed.add(number)
-            point = self.points[number]
-            for power_index in (point.power_index - 1, point.power_index + 1):
-                if 0 <= power_index <= LAST_POWER_INDEX and (
-                    power_index < point.power_index or point.rate > self._least_rate
-                ):
+        """Yield starts at the neighbouring powers of each good point not yet followed."""
+        for place in sorted(set(self._good_places()) - self._followed):
+            self._followed.add(place)
+            point = self.points[place]
+            neighbours = [point.power_index - 1]
+            if point.rate > self._least_rate:  # a higher power makes it rarer still
+                neighbours.append(point.power_index + 1)
+            for power_index in neighbours:
+                if 0 <= power_index <= LAST_POWER_INDEX:
                     yield FrontPoint(point.matrix, power_at(power_index), accepted=point.accepted)
 
     def leads(self, goal: Constraint) -> list[FrontPoint]:
-        """Where to begin: the nearest points of the front, and the best of those near the goal.
+        """Return the points from which to seek a goal.
 
-        A point promises what its tangent gives at the goal, less the usual curvature.
+        They are its neighbours on the front, one on each side, and then the most promising others.
         """
-        free = 1 - goal.held
-
-        def distance(point: FrontPoint) -> float:  # in log H
-            return log(goal.least / point.figures[goal.held]) * (1, point.power)[goal.held]
-
-        def promise(point: FrontPoint) -> float:
-            cost = distance(point) + distance(point) ** 2
-            return log(point.figures[free]) - cost / (1, point.power)[free]
-
-        front = sorted(points_of(self.points), key=lambda point: abs(distance(point)))
-        sides = [next((p for p in front if (distance(p) > 0) == side), None) for side in (0, 1)]
-        chosen = [point for point in sides if point]
-        for point in sorted(self.points, key=promise, reverse=True):
-            if len(chosen) < _LEADS and not any(map(point.is_like, chosen)):
+        nearest_first = sorted(
+            points_of(self.points), key=lambda point: abs(_shortfall(point, goal))
+        )
+        meeting = [point for point in nearest_first if _shortfall(point, goal) <= 0]
+        missing = [point for point in nearest_first if _shortfall(point, goal) > 0]
+        chosen = meeting[:1] + missing[:1]
+        for point in sorted(self.points, key=lambda each: _promise(each, goal), reverse=True):
+            if len(chosen) == _LEADS:
+                break
+            if not any(point.is_like(other) for other in chosen):
                 chosen.append(point)
         return chosen
 
-    def _good(self) -> list[int]:
-        """Return the best point for each p, and the front, which in a gap has others."""
-        best: dict[int, FrontPoint] = {}
+    def _place_of_twin(self, point: FrontPoint) -> int | None:
+        """Return the place of the first point with the same power and nearly the same merit."""
+        for place, other in enumerate(self.points):
+            if other.power_index == point.power_index and abs(other.merit - point.merit) < _SAME:
+                return place
+        return None
+
+    def _good_places(self) -> list[int]:
+        """Return the places of the best point for each p, and of the points on the front.
+
+        Where the front has a gap, it has points that are not the best for any p.
+        """
+        best: dict[int, FrontPoint] = {}  # by the index of the power
         for point in self.points:
-            if point.merit > best.setdefault(point.power_index, point).merit:
+            rival = best.get(point.power_index)
+            if rival is None or point.merit > rival.merit:
                 best[point.power_index] = point
-        good = set(map(id, [*best.values(), *points_of(self.points)]))
-        return [number for number, point in enumerate(self.points) if id(point) in good]
+        good = {*best.values(), *points_of(self.points)}
+        return [place for place, point in enumerate(self.points) if point in good]
 
 
 def points_of(points: Iterable[FrontPoint], kept: FrontPoint | None = None) -> list[FrontPoint]:
-    """Those that no other beats in both figures, by rising fidelity. Of near twins, one stays."""
+    """Return the points that no other beats in both figures, by rising fidelity.
+
+    Of near twins only one stays. The point `kept` stays in any case.
+    """
     front: list[FrontPoint] = []
     for point in sorted(points, key=lambda each: (-each.rate, -each.fidelity)):
-        least = front[-1].fidelity + _WORTHWHILE * (1 - front[-1].fidelity) if front else 0
-        if point.fidelity <= least and point is not kept:
+        if point.fidelity <= _fidelity_to_beat(front) and point is not kept:
             continue
         if front and front[-1] is not kept and _gives_way(front[-1], point):
             front.pop()
@@ -147,14 +191,32 @@ def points_of(points: Iterable[FrontPoint], kept: FrontPoint | None = None) -> l
     return front
 
 
+def best_for(goal: Constraint, points: Iterable[FrontPoint]) -> FrontPoint | None:
+    """Return the point that meets the goal and is best in the other figure, if any meets it."""
+    meeting = [point for point in points if point.figures[goal.held] >= goal.least]
+    return max(meeting, key=lambda point: point.figures[goal.free], default=None)
+
+
+def _fidelity_to_beat(front: list[FrontPoint]) -> float:
+    """Return the fidelity above which a rarer point is worth adding to the end of a front."""
+    if not front:
+        return 0.0
+    highest = front[-1].fidelity
+    return highest + _WORTHWHILE * (1 - highest)
+
+
 def _gives_way(point: FrontPoint, rarer: FrontPoint) -> bool:
+    """Return whether a rarer point, which is to be listed, takes this point's place."""
     return log(point.rate / rarer.rate) < _SAME or rarer.fidelity <= point.fidelity
 
 
-def best_for(goal: Constraint, points: Iterable[FrontPoint]) -> FrontPoint | None:
-    enough = (point for point in points if point.figures[goal.held] >= goal.least)
-    return max(enough, key=lambda point: point.figures[1 - goal.held], default=None)
+def _shortfall(point: FrontPoint, goal: Constraint) -> float:
+    """Return how far a point's held figure is below the goal, in units of log H."""
+    return log(goal.least / point.figures[goal.held]) * point.weight_of(goal.held)
 
 
-def _are_one(first: FrontPoint, second: FrontPoint) -> bool:
-    return first.power_index == second.power_index and (abs(first.merit - second.merit) < _SAME)
+def _promise(point: FrontPoint, goal: Constraint) -> float:
+    """Estimate the log of the free figure at the goal: the tangent, less the usual curvature."""
+    shortfall = _shortfall(point, goal)
+    cost = shortfall + shortfall**2
+    return log(point.figures[goal.free]) - cost / point.weight_of(goal.free)

@@ -81,9 +81,9 @@ class NoisyRunner:
         points = []
         kinds = []
         for run in starts:
-            start, tempering, kind = self._starts.draw(run)
-            points.append(self.tuner.explore(start, tempering))
-            kinds.append(kind.number)
+            start = self._starts.draw(run)
+            points.append(self.tuner.explore(start.point, start.tempering))
+            kinds.append(start.kind.number)
         statuses = [
             Status.CONVERGED if point.ever_heralds() else Status.ZERO_PROBABILITY
             for point in points

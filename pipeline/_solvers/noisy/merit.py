@@ -20,20 +20,23 @@ from pipeline._solvers.noisy.front import FIDELITY, RATE
 from pipeline._solvers.noisy.recording import Recording
 
 FAR = 1e300  # the merit of a matrix that gives nothing
-_DARK = 1e-30  # a rate that is rounding
-_MAX_TURNS, _LEVEL_AIM = 40, 1e-15  # an aim is turned until g gains less than this share
-_FIRST_SWEEPS = 5  # over the corrections
+NO_ANCHOR = -1  # in place of a reading's number: every reading may have any correction
+_NEGLIGIBLE = 1e-30  # a rate that is rounding
+_MAX_TURNS = 40  # of one aim, in one evaluation
+_LEAST_GAIN = 1e-15  # an aim is turned until g gains less than this share
+_GENERIC_TURN = -1  # the number of the extra turn with which a fresh aim begins
+_GENERIC_SWEEPS = 5  # over the corrections, in that turn; the other turns have one
 
 MERIT = np.dtype(
     [
         ("tempering", float),  # β; 0 for the pooled merit
         ("weights", float, 2),  # of log H and of log F: 1 and p
         ("held", np.int64),  # RATE, FIDELITY or NEITHER
-        ("level", float),  # the log of the least that it may be
-        ("stiffness", float),  # of that constraint
+        ("level", float),  # the log of the least that the held figure may be
+        ("stiffness", float),  # of the penalty for missing that level
         ("fresh", bool),  # the aims are still the targets themselves
-        ("anchor", np.int64),  # a reading that gets no correction in the circuit, or −1
-        ("far_generators", np.int64),  # those of the cone that it still has
+        ("anchor", np.int64),  # a reading that gets no correction in the circuit, or NO_ANCHOR
+        ("far_generators", np.int64),  # how many generators of the cone the anchor still has
         ("logs", float, 2),  # the results: log H and log F
     ],
     align=True,
@@ -41,17 +44,19 @@ MERIT = np.dtype(
 READING = np.dtype(
     [
         ("accepted", bool),
-        ("target", np.int64),
-        ("rate", float),
-        ("good", float),
-        ("rate_bar", float),  # the merit's derivatives in those two
-        ("good_bar", float),
+        ("target", np.int64),  # the one that gives the largest g
+        ("rate", float),  # h
+        ("good", float),  # g
+        ("rate_bar", float),  # the merit's derivative in h
+        ("good_bar", float),  # the merit's derivative in g
     ],
     align=True,
 )
 
 
 class NoisyMerit(NamedTuple):
+    """The recorded noise model, the merit's settings, and the memory for evaluating it."""
+
     recording: Recording
     cone: Cone
     settings: np.ndarray  # one of the type MERIT
@@ -59,106 +64,134 @@ class NoisyMerit(NamedTuple):
     aims: np.ndarray  # [reading, target, amplitude]; each is kept from one matrix to the next
     generic: np.ndarray  # any vector that no symmetry singles out
     image: np.ndarray  # ρ·aim
-    values: np.ndarray  # the program's
-    bars: np.ndarray
+    values: np.ndarray  # of the recorded program
+    bars: np.ndarray  # the merit's derivative in each of the values
 
 
 @inlined
 def evaluate(work: NoisyMerit, matrix: np.ndarray) -> float:
-    """The merit of V, which is given as lanes. Fills in the readings."""
+    """Return the merit of V, which is given as lanes, and fill in the readings."""
     unknowns = work.recording.unknowns
-    for i in range(len(unknowns)):
-        for a in range(unknowns.shape[1]):
-            work.values[unknowns[i, a]] = value = entry(matrix, a, i)
-            work.values[unknowns[i, a] + 1] = value.conjugate()
+    for mode in range(len(unknowns)):
+        for column in range(unknowns.shape[1]):
+            value = entry(matrix, column, mode)
+            work.values[unknowns[mode, column]] = value
+            work.values[unknowns[mode, column] + 1] = value.conjugate()
     _forward(work.recording.program, work.values)
     for k in range(len(work.readings)):
         _weigh_reading(work, k)
+
     settings = work.settings[0]
     settings.fresh = False
-    return (
-        _open(settings, work.readings) if settings.tempering else _pooled(settings, work.readings)
-    )
+    if settings.tempering:
+        return _open_merit(settings, work.readings)
+    return _pooled_merit(settings, work.readings)
 
 
 @inlined
 def differentiate(work: NoisyMerit, out: np.ndarray) -> None:
-    """The gradient in V, as lanes, where the merit was last evaluated.
+    """Set `out` to the gradient in V, as lanes, where the merit was last evaluated.
 
     The figures are stationary in the aims, so no gradient passes those.
     """
-    recording, bars = work.recording, work.bars
+    recording = work.recording
+    bars = work.bars
     for n in range(len(bars)):
         bars[n] = 0
+
     for k in range(len(work.readings)):
         reading = work.readings[k]
         bars[recording.rates[k]] += reading.rate_bar
+        if not reading.good_bar:
+            continue
         aim = work.aims[k, reading.target]
-        for pair in range(len(recording.pairs) if reading.good_bar else 0):
-            s, t = recording.pairs[pair, 0], recording.pairs[pair, 1]
-            weight = reading.good_bar * (1 if s == t else 2)
+        for pair in range(len(recording.pairs)):
+            s = recording.pairs[pair, 0]
+            t = recording.pairs[pair, 1]
+            multiplicity = 1 if s == t else 2  # ρ[t, s] gives the conjugate term
+            weight = reading.good_bar * multiplicity
             bars[recording.elements[k, pair]] += scaled(weight, aim[s].conjugate() * aim[t])
+
     _backward(recording.program, work.values, bars)
-    for i in range(len(recording.unknowns)):
-        for a in range(recording.unknowns.shape[1]):
-            number = recording.unknowns[i, a]
-            set_entry(out, a, i, bars[number].conjugate() + bars[number + 1])
+    for mode in range(len(recording.unknowns)):
+        for column in range(recording.unknowns.shape[1]):
+            number = recording.unknowns[mode, column]
+            set_entry(out, column, mode, bars[number].conjugate() + bars[number + 1])
 
 
 @inlined
 def _forward(program: Program, values: np.ndarray) -> None:
+    """Compute each sum of the program and its conjugate. One without terms is given already."""
     first = np.uintp(0)
     for n in range(np.uintp(len(program.ends))):
-        stop, total = np.uintp(program.ends[n]), 0j
+        stop = np.uintp(program.ends[n])
         if stop > first:
+            total = 0j
             for term in range(first, stop):
                 total += values[program.firsts[term]] * values[program.seconds[term]]
-            values[n + n], values[n + n + np.uintp(1)] = total, total.conjugate()
+            number = n + n  # 2 * n would be signed
+            values[number] = total
+            values[number + np.uintp(1)] = total.conjugate()
         first = stop
 
 
 @inlined
 def _backward(program: Program, values: np.ndarray, bars: np.ndarray) -> None:
-    """The merit changes by Re Σ bars·d(values)."""
+    """Pass the derivatives from each sum to its factors: d(merit) = Re Σ bars·d(values)."""
     for n in range(len(program.ends) - 1, 0, -1):
         bar = bars[np.uintp(2 * n)] + bars[np.uintp(2 * n + 1)].conjugate()
         if bar != 0:
             for term in range(np.uintp(program.ends[n - 1]), np.uintp(program.ends[n])):
-                one, other = program.firsts[term], program.seconds[term]
-                bars[one] += bar * values[other]
-                bars[other] += bar * values[one]
+                first = program.firsts[term]
+                second = program.seconds[term]
+                bars[first] += bar * values[second]
+                bars[second] += bar * values[first]
 
 
 @inlined
 def _weigh_reading(work: NoisyMerit, k: int) -> None:
-    """Its best target, with the best correction: turning an aim towards ρ·aim never lowers g."""
-    reading, settings = work.readings[k], work.settings[0]
-    reading.rate, reading.good = work.values[work.recording.rates[k]].real, 0.0
+    """Set the h and g of reading k, for its best target with the best correction.
+
+    The correction is found by turning the aim towards ρ·aim, which never lowers g. A target may be
+    an eigenvector of ρ, from which no such turn leads away. So a fresh aim first turns towards ρ
+    times a generic vector.
+    """
+    reading = work.readings[k]
+    settings = work.settings[0]
+    reading.rate = work.values[work.recording.rates[k]].real
+    reading.good = 0.0
     generators = settings.far_generators if k == settings.anchor else len(work.cone.diagonals)
+    can_turn = generators > 1  # the first generator is the identity
+    first_turn = _GENERIC_TURN if settings.fresh and can_turn else 0
+
     for target in range(work.aims.shape[1]):
-        aim, good = work.aims[k, target], -1.0
-        # A target may be an eigenvector of ρ, from which no such turn leads away. So a fresh aim
-        # first turns towards ρ times a generic vector.
-        for turn in range(-1 if settings.fresh and generators > 1 else 0, _MAX_TURNS):
-            value = _apply_density(work, k, work.generic if turn < 0 else aim)
-            if turn >= 0:
-                gain, good = value - good, value
-                if generators == 1 or gain <= _LEVEL_AIM * good or turn == _MAX_TURNS - 1:
+        aim = work.aims[k, target]
+        good = -1.0  # below any g, so that the first counts as a gain
+        for turn in range(first_turn, _MAX_TURNS):
+            is_generic = turn == _GENERIC_TURN
+            value = _apply_density(work, k, work.generic if is_generic else aim)
+            if not is_generic:
+                gain = value - good
+                good = value
+                if not can_turn or gain <= _LEAST_GAIN * good or turn == _MAX_TURNS - 1:
                     break
-            sweeps = _FIRST_SWEEPS if turn < 0 else 1
-            turn_aim(first_generators(work.cone, generators), aim, work.image, sweeps, _LEVEL_AIM)
+            sweeps = _GENERIC_SWEEPS if is_generic else 1
+            turn_aim(first_generators(work.cone, generators), aim, work.image, sweeps, _LEAST_GAIN)
         if good > reading.good:
-            reading.good, reading.target = good, target
+            reading.good = good
+            reading.target = target
 
 
 @inlined
 def _apply_density(work: NoisyMerit, k: int, aim: np.ndarray) -> float:
-    """image = ρ·aim. Return aim†·ρ·aim, for an aim of any length."""
-    recording, image = work.recording, work.image
+    """Set `work.image` to ρ·aim for reading k. Return aim†·ρ·aim / aim†·aim."""
+    recording = work.recording
+    image = work.image
     for s in range(len(image)):
         image[s] = 0
     for pair in range(len(recording.pairs)):
-        s, t = recording.pairs[pair, 0], recording.pairs[pair, 1]
+        s = recording.pairs[pair, 0]
+        t = recording.pairs[pair, 1]
         element = work.values[recording.elements[k, pair]]
         image[s] += element * aim[t]
         if s != t:
@@ -167,58 +200,79 @@ def _apply_density(work: NoisyMerit, k: int, aim: np.ndarray) -> float:
 
 
 @inlined
-def _open(settings: Any, readings: np.ndarray) -> float:
-    power, top, total = settings.weights[FIDELITY], -FAR, 0.0
+def _open_merit(settings: Any, readings: np.ndarray) -> float:
+    """Return −(1/β)·log Σ_k (h_k·F_k^p)^β, and set each reading's derivatives."""
+    power = settings.weights[FIDELITY]
+    largest_log = -FAR  # the terms are taken relative to the largest, so that not all underflow
     for k in range(len(readings)):
-        if readings[k].good > _DARK:
-            top = max(top, _log_term(settings, readings[k]))
+        if readings[k].good > _NEGLIGIBLE:
+            largest_log = max(largest_log, _log_term(settings, readings[k]))
+
+    # A kernel cannot allocate, so `good_bar` holds each term until their sum is known.
+    total = 0.0
     for k in range(len(readings)):
-        lit = readings[k].good > _DARK
-        readings[k].good_bar = np.exp(_log_term(settings, readings[k]) - top) if lit else 0.0
+        if readings[k].good > _NEGLIGIBLE:
+            readings[k].good_bar = np.exp(_log_term(settings, readings[k]) - largest_log)
+        else:
+            readings[k].good_bar = 0.0
         total += readings[k].good_bar
+
     for k in range(len(readings)):
         reading = readings[k]
         share = reading.good_bar / total if reading.good_bar else 0.0
         reading.rate_bar = share * (power - 1) / reading.rate if share else 0.0
         reading.good_bar = -share * power / reading.good if share else 0.0
-    return -(top + np.log(total)) / settings.tempering if total > 0 else FAR
+    if total > 0:
+        return -(largest_log + np.log(total)) / settings.tempering
+    return FAR
 
 
 @inlined
 def _log_term(settings: Any, reading: Any) -> float:
-    log_fidelity = np.log(reading.good / max(reading.rate, reading.good))
-    return settings.tempering * (
-        np.log(max(reading.rate, reading.good)) + settings.weights[FIDELITY] * log_fidelity
-    )
+    """Return β·log(h·F^p), the log of one reading's term in the open merit."""
+    rate = max(reading.rate, reading.good)  # rounding must not lift F above 1
+    log_fidelity = np.log(reading.good / rate)
+    return settings.tempering * (np.log(rate) + settings.weights[FIDELITY] * log_fidelity)
 
 
 @inlined
-def _pooled(settings: Any, readings: np.ndarray) -> float:
-    rate = good = 0.0
+def _pooled_merit(settings: Any, readings: np.ndarray) -> float:
+    """Return −log H − p·log F, and set the two logs and each reading's derivatives."""
+    rate = 0.0
+    good = 0.0
     for k in range(len(readings)):
-        readings[k].rate_bar = readings[k].good_bar = 0.0
+        readings[k].rate_bar = 0.0
+        readings[k].good_bar = 0.0
         if readings[k].accepted:
-            rate, good = rate + readings[k].rate, good + readings[k].good
-    if not min(rate, good) > _DARK:
-        settings.logs[RATE] = settings.logs[FIDELITY] = -FAR
+            rate += readings[k].rate
+            good += readings[k].good
+    if not min(rate, good) > _NEGLIGIBLE:
+        settings.logs[RATE] = -FAR
+        settings.logs[FIDELITY] = -FAR
         return FAR
-    settings.logs[RATE], settings.logs[FIDELITY] = np.log(rate), np.log(good / rate)
-    first, rate_pull = _term(settings, RATE)
-    second, fidelity_pull = _term(settings, FIDELITY)
+
+    settings.logs[RATE] = np.log(rate)
+    settings.logs[FIDELITY] = np.log(good / rate)
+    rate_term, rate_pull = _pooled_term(settings, RATE)
+    fidelity_term, fidelity_pull = _pooled_term(settings, FIDELITY)
     for k in range(len(readings)):
         if readings[k].accepted:
             readings[k].rate_bar = (fidelity_pull - rate_pull) / rate
             readings[k].good_bar = -fidelity_pull / good
-    return first + second
+    return rate_term + fidelity_term
 
 
 @inlined
-def _term(settings: Any, figure: int) -> tuple[float, float]:
-    """One figure's part of the pooled merit, and minus its slope. See Rockafellar's Lagrangian."""
+def _pooled_term(settings: Any, figure: int) -> tuple[float, float]:
+    """Return one figure's term of the pooled merit, and minus its slope in the figure's log.
+
+    A held figure has Rockafellar's augmented Lagrangian ½·c·x² − w·x, with the stiffness c, the
+    weight w, and x = min(log − level, w / c).
+    """
     weight = settings.weights[figure]
     if figure != settings.held:
         return -weight * settings.logs[figure], weight
     excess = min(settings.logs[figure] - settings.level, weight / settings.stiffness)
-    return (
-        0.5 * settings.stiffness * excess - weight
-    ) * excess, weight - settings.stiffness * excess
+    term = (0.5 * settings.stiffness * excess - weight) * excess
+    pull = weight - settings.stiffness * excess
+    return term, pull

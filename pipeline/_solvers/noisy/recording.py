@@ -17,7 +17,7 @@ from pipeline._physics.noise.trial import trials
 from pipeline._solvers.modes.amplitudes.aims import amplitude_order
 
 _FEW_STATES = 5000  # are quickly listed; the bound on them is loose for an input of many terms
-_recording = threading.Lock()
+_recording_lock = threading.Lock()
 
 
 class Recording(NamedTuple):
@@ -31,7 +31,7 @@ class Recording(NamedTuple):
 
 
 def readings_of(problem: Problem, imperfections: Imperfections) -> dict[State, State]:
-    """All that the detectors can tell apart among the candidates, each with its first pattern."""
+    """Return what the detectors show for the problem's patterns, each with its first pattern."""
     readings: dict[State, State] = {}
     for pattern in problem.patterns:
         readings.setdefault(shown_by(imperfections.detectors, pattern), pattern)
@@ -39,54 +39,113 @@ def readings_of(problem: Problem, imperfections: Imperfections) -> dict[State, S
 
 
 def support_of(problem: Problem) -> np.ndarray:
+    """Return the numbers of the amplitudes that a corrected target can use."""
     order, count = amplitude_order(problem)
     return order[:count]
 
 
 def recording_of(problem: Problem, imperfections: Imperfections) -> Recording:
-    """The threads of a search share it."""
-    with _recording:
+    """Return the recorded noise model. The threads of a search share one recording."""
+    with _recording_lock:
         return _record(problem, imperfections)
 
 
 def estimated_products(problem: Problem, imperfections: Imperfections) -> int:
-    """Within a factor of about three: a detection at a level costs (its states × their modes)²."""
+    """Estimate the number of products in the recording, within a factor of about three."""
     cases = list(cases_of(problem, imperfections))
-    sizes, lone = level_sizes(cases[0]), max(len(case.lone) for case in cases)
+    lone_photons = max(len(case.lone) for case in cases)
+    sizes = level_sizes(cases[0])
     if sizes.sum() < _FEW_STATES:
         sizes = Interfering(cases[0]).sizes
-    steps = (sizes * np.minimum(np.arange(len(sizes)), len(problem.occupied_modes))) ** 2
-    readings, left = readings_of(problem, imperfections), problem.signal_photons(0)
-    beginnings = {(*shown[:n], 0) for shown in readings for n in range(len(shown)) if shown[n]}
-    paths = sum(prod(n + 1 for n in shown) for shown in readings) if lone else len(readings)
-    series = len(sizes) / 3 if imperfections.detectors == Detectors.THRESHOLD else 1
-    heralds = (len(readings) * (1 + bool(lone)) + len(beginnings)) * series * steps.sum() / 4
-    state = steps[len(steps) - left :].sum() + paths * sizes[max(len(sizes) - 1 - left, 0)] ** 2
-    state *= _count_pairs(problem) * (1 + bool(lone)) ** (problem.qubits / 2)
-    return int(len(cases) * (heralds + state + paths * len(sizes) * lone * 2**lone))
+    levels = len(sizes)
+    # One detection at a level costs (its states × the modes that each can occupy)².
+    detection_costs = (sizes * np.minimum(np.arange(levels), len(problem.occupied_modes))) ** 2
+
+    # A path is one way to share a reading between the interfering and the lone photons.
+    readings = list(readings_of(problem, imperfections))
+    if lone_photons:
+        photon_sorts = 2
+        paths = sum(_count_paths(shown) for shown in readings)
+    else:
+        photon_sorts = 1
+        paths = len(readings)
+
+    # The observables of the readings. A click is a series over the levels.
+    observables = len(readings) * photon_sorts + _count_beginnings(readings)
+    series_length = levels / 3 if imperfections.detectors == Detectors.THRESHOLD else 1
+    for_heralds = observables * series_length * detection_costs.sum() / 4
+
+    # Each element of ρ takes the signal's photons out, and pairs what is left with every path.
+    signal_photons = problem.signal_photons(0)
+    states_left = sizes[max(levels - 1 - signal_photons, 0)]
+    for_one_element = detection_costs[levels - signal_photons :].sum() + paths * states_left**2
+    elements = _count_pairs(problem) * photon_sorts ** (problem.qubits / 2)
+
+    for_lone_photons = paths * levels * lone_photons * 2**lone_photons
+    return int(len(cases) * (for_heralds + for_one_element * elements + for_lone_photons))
+
+
+def _count_paths(shown: State) -> int:
+    """Return the number of ways to share each count of a reading between two sorts of photons."""
+    return prod(count + 1 for count in shown)
+
+
+def _count_beginnings(readings: list[State]) -> int:
+    """Return how many different lists of counts come before a detector that shows something."""
+    beginnings = set()
+    for shown in readings:
+        for detector, count in enumerate(shown):
+            if count:
+                beginnings.add(shown[:detector])
+    return len(beginnings)
 
 
 def _count_pairs(problem: Problem) -> float:
+    """Estimate the number of elements of ρ that are recorded for each reading."""
     if problem.correction is Correction.QUBITS:
         return len(support_of(problem)) ** 2 / 2
-    return sum(sum(map(len, target)) ** 2 / 2 for target in problem.targets)
+    pairs = 0.0
+    for target in problem.targets:
+        terms = sum(len(row) for row in target)
+        pairs += terms**2 / 2
+    return pairs
+
+
+def _needed_pairs(problem: Problem, support: np.ndarray) -> np.ndarray:
+    """Return the pairs s ≤ t of places in the support that one aim can use together."""
+    if problem.correction is Correction.QUBITS:
+        are_used_together = np.ones((len(support), len(support)), dtype=bool)
+    else:
+        is_used = problem.target_vectors()[:, support] != 0  # [target, amplitude]
+        are_used_together = is_used.T @ is_used
+    return np.argwhere(np.triu(are_used_together))
 
 
 @lru_cache(maxsize=1)
 def _record(problem: Problem, imperfections: Imperfections) -> Recording:
-    modes, support = problem.circuit_modes, support_of(problem)
-    recorder = Recorder(len(modes), len(problem.occupied_modes))
-    rows = [modes.index(mode) if mode in modes else -1 for mode in range(problem.modes)]
-    used = problem.target_vectors()[:, support] != 0
-    together = (used.T @ used) | (problem.correction is Correction.QUBITS)
-    pairs = np.argwhere(np.triu(together))
+    """Run the noise model on a traced V, and keep what the rates and the elements of ρ need."""
+    modes = problem.circuit_modes
+    support = support_of(problem)
+    pairs = _needed_pairs(problem, support)
+    readings = list(readings_of(problem, imperfections))
 
-    readings, total = list(readings_of(problem, imperfections)), np.zeros(1)
-    for chance, trial in trials(
-        problem, padded(recorder.unknowns)[rows, :-1], readings, imperfections
-    ):
+    recorder = Recorder((len(modes), len(problem.occupied_modes)))
+    # A remote mode gets the row of zeros that padding appends. The padded column is dropped.
+    rows = [modes.index(mode) if mode in modes else -1 for mode in range(problem.modes)]
+    transfer = padded(recorder.unknowns)[rows, :-1]
+
+    total = np.zeros(1)  # becomes [reading, the rate and then each pair]
+    for chance, trial in trials(problem, transfer, readings, imperfections):
         rate = trial.coincidences() if problem.counts_coincidences else trial.heralds()
-        elements = (trial.element(*support[pair]) for pair in pairs)
+        elements = [trial.element(support[s], support[t]) for s, t in pairs]
         total = total + stacked([rate, *elements]).T * chance
-    program, (unknowns, results) = recorder.program([recorder.traced(total)])
-    return Recording(program, unknowns, results[:, 0].copy(), results[:, 1:].copy(), pairs.copy())
+
+    program, unknowns, results = recorder.program(recorder.traced(total))
+    # The copies are contiguous, so that every recording has the same type in a kernel.
+    return Recording(
+        program=program,
+        unknowns=unknowns,
+        rates=results[:, 0].copy(),
+        elements=results[:, 1:].copy(),
+        pairs=pairs.copy(),
+    )

@@ -36,30 +36,34 @@ def scheme_at(
 def patterns_at(
     problem: Problem, point: FrontPoint, imperfections: Imperfections, scattering: np.ndarray
 ) -> list[Pattern]:
-    """Those that the point accepts, each with the correction that its aim stands for."""
+    """Return the patterns that a point accepts, each with the correction that its aim needs."""
     assert point.accepted is not None
     assert point.targets is not None
     assert point.aims is not None
-    heralds, targets = list(readings_of(problem, imperfections).values()), problem.target_vectors()
-    corrector, aims, patterns = (
-        Corrector(problem),
-        np.zeros((len(heralds), targets.shape[1]), complex),
-        [],
-    )
+    heralds = list(readings_of(problem, imperfections).values())
+    targets = problem.target_vectors()
+    corrector = Corrector(problem)
+    aims = np.zeros((len(heralds), targets.shape[1]), dtype=complex)
     aims[:, support_of(problem)] = point.aims
+
+    patterns = []  # `applied` fills in their figures
     for k in np.flatnonzero(point.accepted).tolist():
         target = int(point.targets[k])
+        correction = corrector.fitted(aims[k], targets[target])
         patterns.append(
-            Pattern(heralds[k], 0, 0, target, corrector.fitted(aims[k], targets[target]))
+            Pattern(heralds[k], probability=0, infidelity=0, target=target, correction=correction)
         )
     return applied(problem, scattering, patterns)
 
 
 def may_build_in(problem: Problem, imperfections: Imperfections) -> bool:
-    """Turning a qubit changes how often two photons in it give one click."""
-    clicks = imperfections.output_detectors == Detectors.THRESHOLD
-    turns = problem.correction is Correction.QUBITS
-    return problem.correction is not Correction.NONE and not (clicks and turns)
+    """Return whether there is a correction that can join the circuit and leave the figures alone.
+
+    Turning a qubit changes how often two photons in it give one click.
+    """
+    if problem.correction is Correction.QUBITS:
+        return imperfections.output_detectors != Detectors.THRESHOLD
+    return problem.correction is not Correction.NONE
 
 
 def on_paper(problem: Problem, scattering: np.ndarray, patterns: list[Pattern]) -> Scheme:
@@ -77,17 +81,27 @@ def noisy_figures(
     problem: Problem, scheme: Scheme, imperfections: Imperfections, rate: float | None
 ) -> Figures:
     """Return what `assess` gives for a scheme."""
-    return figures_of(Candidate("", Path(), problem, scheme, False), imperfections, rate)
+    candidate = Candidate(name="", source=Path(), problem=problem, scheme=scheme, simplified=False)
+    return figures_of(candidate, imperfections, rate)
 
 
 def _with_correction_built_in(
     problem: Problem, scattering: np.ndarray, patterns: list[Pattern]
 ) -> tuple[np.ndarray, list[Pattern]]:
-    near, fixed = problem.is_near, patterns[likeliest(patterns)].correction
-    assert fixed is not None
-    fixed = np.where(np.outer(near, near), fixed, np.eye(len(near)))
-    corrector, targets, rest = Corrector(problem), problem.target_vectors(), []
-    for each in patterns:
-        aim = corrector.undone(targets[each.target], each.correction @ fixed.conj().T)
-        rest.append(replace(each, correction=corrector.fitted(aim, targets[each.target])))
-    return followed_by_correction(problem, scattering, fixed), rest
+    """Move the likeliest pattern's correction into the circuit, as far as it acts on near modes.
+
+    Return the new S, and the patterns with the corrections that remain.
+    """
+    correction = patterns[likeliest(patterns)].correction
+    assert correction is not None
+    is_near = problem.is_near
+    built_in = np.where(np.outer(is_near, is_near), correction, np.eye(len(is_near)))
+
+    corrector = Corrector(problem)
+    targets = problem.target_vectors()
+    adjusted = []
+    for pattern in patterns:
+        target = targets[pattern.target]
+        aim = corrector.undone(target, pattern.correction @ built_in.conj().T)
+        adjusted.append(replace(pattern, correction=corrector.fitted(aim, target)))
+    return followed_by_correction(problem, scattering, built_in), adjusted

@@ -1,4 +1,4 @@
-"""Where the runs under noise begin. Start number k depends on the plan and on k alone."""
+"""Where the runs under noise begin. Start number k depends on the recipe and on k alone."""
 
 from dataclasses import dataclass
 
@@ -12,13 +12,12 @@ from pipeline._model.unitaries import completed, gaussian, nearest_unitary
 from pipeline._solvers.modes.starts.grouped import Grouping
 from pipeline._solvers.noisy.front import FrontPoint, power_at
 
-_FROM_OPTIMA = 3  # one run in so many begins at an exact scheme
-_NOISE = 0.01  # takes it off that scheme's symmetry, which may be a saddle under noise
-_FIRST_POWER_INDICES = (
-    10,
-    32,
-)  # p from 6 to 256. Lower, all runs end at one poor state; higher, they are slow
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread any number of runs evenly over those
+# The runs take these kinds in turn. Without exact schemes, a nearby start is a generic one.
+_CYCLE = (Starts.NEARBY, Starts.GROUPED, Starts.GENERIC)
+_NOISE = 0.01  # takes a start off an exact scheme's symmetry, which may be a saddle under noise
+_LOWEST_POWER_INDEX = 10  # p = 6; below it, all runs end at one poor state
+_HIGHEST_POWER_INDEX = 32  # p = 256; above it, the runs are slow
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread any number of runs evenly over the powers
 _TEMPERING = 0.3  # β of half the fresh runs, which lets weak readings join
 
 
@@ -31,27 +30,54 @@ class NoisyRecipe:
     optima: tuple[bytes, ...]  # V of each, the best first; as bytes, so that == works
 
 
+@dataclass(frozen=True, slots=True)
+class NoisyStart:
+    """The beginning of one run."""
+
+    point: FrontPoint
+    tempering: float  # the first β of the open merit
+    kind: Starts
+
+
 def unitary_of(problem: Problem, columns: np.ndarray) -> np.ndarray:
-    """A local S with these occupied columns."""
+    """Return an S on the circuit's modes that has these occupied columns."""
     others = gaussian(np.random.default_rng(0), len(columns), len(columns))
     return completed(columns, local(problem).occupied_modes, others)
 
 
 class NoisyStarts:
-    def __init__(self, problem: Problem, plan: NoisyRecipe) -> None:
-        self._plan, self._grouping = plan, Grouping(local(problem))
-        self._shape = len(problem.circuit_modes), len(problem.occupied_modes)
+    """The starts of one search under noise."""
 
-    def draw(self, run: int) -> tuple[FrontPoint, float, Starts]:
-        """The start, its first β, and its kind."""
-        rng, optima = np.random.default_rng([self._plan.seed, run]), self._plan.optima
-        power = power_at(round(np.interp(run * _GOLDEN % 1, [0, 1], _FIRST_POWER_INDICES)))
-        noise, (turn, place) = gaussian(rng, *self._shape), divmod(run, _FROM_OPTIMA)
-        if optima and not place:  # every other one at the best, and the rest at each in turn
-            number = turn // 2 % len(optima) if turn % 2 else 0
-            exact = np.frombuffer(optima[number], dtype=complex).reshape(self._shape)
-            return FrontPoint(nearest_unitary(exact + _NOISE * noise), power), 1.0, Starts.NEARBY
-        tempering = _TEMPERING if turn % 2 else 1.0
-        if place == 1:
-            return FrontPoint(self._grouping.draw(rng), power), tempering, Starts.GROUPED
-        return FrontPoint(nearest_unitary(noise), power), tempering, Starts.GENERIC
+    def __init__(self, problem: Problem, recipe: NoisyRecipe) -> None:
+        self._recipe = recipe
+        self._grouping = Grouping(local(problem))
+        self._shape = (len(problem.circuit_modes), len(problem.occupied_modes))
+
+    def draw(self, run: int) -> NoisyStart:
+        """Return the start of the run with this number."""
+        rng = np.random.default_rng([self._recipe.seed, run])
+        noise = gaussian(rng, *self._shape)
+        power = _first_power(run)
+        cycle, place = divmod(run, len(_CYCLE))
+        kind = _CYCLE[place]
+
+        if kind is Starts.NEARBY and self._recipe.optima:
+            matrix = nearest_unitary(self._optimum(cycle) + _NOISE * noise)
+            return NoisyStart(FrontPoint(matrix, power), tempering=1.0, kind=kind)
+        tempering = _TEMPERING if cycle % 2 else 1.0
+        if kind is Starts.GROUPED:
+            return NoisyStart(FrontPoint(self._grouping.draw(rng), power), tempering, kind)
+        return NoisyStart(FrontPoint(nearest_unitary(noise), power), tempering, Starts.GENERIC)
+
+    def _optimum(self, cycle: int) -> np.ndarray:
+        """Return V of an exact scheme: the best in even cycles, and each in turn in odd ones."""
+        optima = self._recipe.optima
+        number = (cycle // 2) % len(optima) if cycle % 2 else 0
+        return np.frombuffer(optima[number], dtype=complex).reshape(self._shape)
+
+
+def _first_power(run: int) -> float:
+    """Return the power p with which the run of this number begins."""
+    fraction = (run * _GOLDEN) % 1
+    power_index = np.interp(fraction, [0, 1], [_LOWEST_POWER_INDEX, _HIGHEST_POWER_INDEX])
+    return power_at(round(power_index))

@@ -1,5 +1,6 @@
 """The kernels of the search under noise, behind a class that owns their memory."""
 
+from dataclasses import dataclass
 from math import exp, log
 
 import numpy as np
@@ -22,28 +23,40 @@ from pipeline._solvers.noisy.front import (
     FrontPoint,
     power_at,
 )
-from pipeline._solvers.noisy.merit import MERIT, READING, NoisyMerit
+from pipeline._solvers.noisy.merit import MERIT, NO_ANCHOR, READING, NoisyMerit
 from pipeline._solvers.noisy.recording import recording_of, support_of
 
-# The slope at which a descent ends, and its most evaluations.
-_OPENING = 1e-2, 150  # the open merit only has to find the basin
-_TRACING = 1e-3, 300  # that leaves about 1e-6 in the rate
-_POLISHING = 1e-9, 1500
-_SELECTIONS = 4  # of the accepted readings, each followed by a descent
-_FAINT = 1e-6  # a reading with less than this share of the rate is not worth listing
 
-# Holding a figure. All three are in units of log H, of which log F has p times as many.
+@dataclass(frozen=True, slots=True)
+class _Effort:
+    """The conditions on which a descent ends."""
+
+    flat: float  # the slope that counts as none
+    limit: int  # the most evaluations
+
+
+_OPENING = _Effort(flat=1e-2, limit=150)  # the open merit only has to find the basin
+_TRACING = _Effort(flat=1e-3, limit=300)  # that leaves about 1e-6 in the rate
+_POLISHING = _Effort(flat=1e-9, limit=1500)  # for a point that is to meet a constraint
+_SELECTIONS = 4  # the most choices of the accepted readings, each followed by a descent
+_FAINT = 1e-6  # a reading with less than this share of the rate is not worth listing
+_TINY = 1e-300  # stands in for a weight of zero that is divided by
+
+# Holding a figure. The first three are in units of log H, of which log F has p times as many.
 _STIFFNESS = 10.0  # each round then cuts the miss about twentyfold
-_MARGIN, _MISS = 3e-7, 1e-7  # above the level; and how near to that is near enough
-_ROUNDS = 12
+_MARGIN = 3e-7  # the level is set this far above the goal, so that a small miss still meets it
+_MISS = 1e-7  # a figure this near to the level is near enough
+_ROUNDS = 12  # the most updates of the multiplier
 
 
 class Tuner:
-    """Each thread needs its own."""
+    """The descents on one noise model. It owns their memory, so each thread needs its own."""
 
     def __init__(self, problem: Problem, imperfections: Imperfections) -> None:
-        recording, support = recording_of(problem, imperfections), support_of(problem)
-        (self._modes, columns), readings = recording.unknowns.shape, len(recording.rates)
+        recording = recording_of(problem, imperfections)
+        support = support_of(problem)
+        self._modes, columns = recording.unknowns.shape
+        readings = len(recording.rates)
         self._targets = problem.target_vectors()[:, support]
         self.merit = NoisyMerit(
             recording=recording,
@@ -67,98 +80,132 @@ class Tuner:
             running=np.ones(1, dtype=bool),
         )
         self._matrix = lanes_array(columns, width=self._modes)
-        self.begin(
-            FrontPoint(np.eye(self._modes, columns), 1.0)
-        )  # so that no timing includes compiling
+        # Load the kernel here, so that no timing includes compiling.
+        self.begin(FrontPoint(np.eye(self._modes, columns), power=1.0))
 
     def stop(self) -> None:
-        """From another thread: make every descent, now and later, end at once."""
+        """Make every descent, now and later, end at once. Any thread may call this."""
         self._work.running[0] = False
 
     def begin(self, start: FrontPoint) -> float:
-        """Take up a point, with fresh aims and the pooled merit, which is returned."""
-        self._matrix[:], self.merit.aims[:] = packed(start.matrix.T), self._targets
-        self._set(tempering=0.0, weights=(1.0, start.power), held=NEITHER, anchor=-1, fresh=True)
-        self.merit.readings["accepted"] = True if start.accepted is None else start.accepted
-        return self._descend(np.inf, 1)
+        """Take up a point with fresh aims, and return its pooled merit."""
+        self._matrix[:] = packed(start.matrix.T)
+        self.merit.aims[:] = self._targets
+        self._set(
+            tempering=0.0, weights=(1.0, start.power), held=NEITHER, anchor=NO_ANCHOR, fresh=True
+        )
+        if start.accepted is None:
+            self.merit.readings["accepted"] = True
+        else:
+            self.merit.readings["accepted"] = start.accepted
+        return self._evaluate()
 
     def explore(self, start: FrontPoint, tempering: float) -> FrontPoint:
-        """From afar: every reading has its say at first."""
+        """Return the point that a distant start leads to, by way of the open merit with this β."""
         self.begin(start)
-        for each in dict.fromkeys((tempering, 1.0)):
-            self._set(tempering=each)
-            self._descend(*_OPENING)
+        if tempering != 1.0:
+            self._set(tempering=tempering)
+            self._descend(_OPENING.flat, _OPENING.limit)
+        self._set(tempering=1.0)
+        self._descend(_OPENING.flat, _OPENING.limit)
         self._set(tempering=0.0)
-        return self._settled()
+        return self._settle()
 
     def follow(self, start: FrontPoint) -> FrontPoint:
-        """From a point of another power_index."""
+        """Return the point that a start near the front leads to, such as that of another power."""
         self.begin(start)
-        return self._settled()
+        return self._settle()
 
     def hold(self, start: FrontPoint, goal: Constraint) -> FrontPoint:
-        """With the readings of `start`. It may miss the goal."""
+        """Return the best point for a goal, with the readings of `start`. It may miss the goal."""
         self._hold(start, goal, _MARGIN)
-        weights, steepest = self.merit.settings[0]["weights"].tolist(), power_at(LAST_POWER_INDEX)
-        return self.point(min(max(weights[FIDELITY] / (weights[RATE] or 1e-300), 1.0), steepest))
+        rate_weight, fidelity_weight = self.merit.settings[0]["weights"].tolist()
+        if rate_weight == 0:
+            rate_weight = _TINY
+        power = fidelity_weight / rate_weight
+        return self.point(min(max(power, 1.0), power_at(LAST_POWER_INDEX)))
 
     def hold_in_place(self, start: FrontPoint, goal: Constraint, rate_weight: float) -> float:
-        """Leave the merit such that this point, which has just that figure, is its minimum."""
-        self._hold(start, goal, 0.0, rate_weight)
+        """Set the merit so that `start`, which just meets the goal, is its minimum.
+
+        Return the merit there.
+        """
+        self._hold(start, goal, margin=0.0, rate_weight=rate_weight)
         self._matrix[:] = packed(start.matrix.T)
-        return self._descend(np.inf, 1)
+        return self._evaluate()
 
     def point(self, power: float) -> FrontPoint:
-        """Where the last descent has ended."""
-        readings, logs = self.merit.readings, self.merit.settings[0]["logs"]
-        aims = self.merit.aims[range(len(readings)), readings["target"]]
-        chosen = readings["accepted"].copy(), readings["target"].copy(), aims
-        matrix = unpacked(self._matrix, self._modes).T
-        return FrontPoint(matrix, power, exp(logs[RATE]), min(exp(logs[FIDELITY]), 1.0), *chosen)
+        """Return the point where the last descent ended, labelled with this power."""
+        readings = self.merit.readings
+        logs = self.merit.settings[0]["logs"]
+        return FrontPoint(
+            matrix=unpacked(self._matrix, self._modes).T,
+            power=power,
+            rate=exp(logs[RATE]),
+            fidelity=min(exp(logs[FIDELITY]), 1.0),
+            accepted=readings["accepted"].copy(),
+            targets=readings["target"].copy(),
+            aims=self.merit.aims[range(len(readings)), readings["target"]],
+        )
 
     def _hold(
         self, start: FrontPoint, goal: Constraint, margin: float, rate_weight: float = 1.0
     ) -> None:
-        """The method of multipliers."""
+        """Descend with one figure held `margin` above its goal, by the method of multipliers."""
         self.begin(start)
-        settings, unit = self.merit.settings[0], (1.0, start.power)[goal.held]
-        level, stiffness = log(goal.least) + margin / unit, _STIFFNESS * unit**2
+        unit = start.weight_of(goal.held)  # turns the held figure's log into units of log H
+        level = log(goal.least) + margin / unit
+        stiffness = _STIFFNESS * unit**2
         self._set(
             held=goal.held, level=level, stiffness=stiffness, weights=(rate_weight, start.power)
         )
+        settings = self.merit.settings[0]
         for _ in range(_ROUNDS):
-            self._descend(*_POLISHING)
-            weight = settings["weights"][goal.held]
-            miss = min(settings["logs"][goal.held] - level, weight / stiffness)
+            self._descend(_POLISHING.flat, _POLISHING.limit)
+            multiplier = settings["weights"][goal.held]
+            miss = min(settings["logs"][goal.held] - level, multiplier / stiffness)
             if abs(miss) * unit < _MISS or not self.point(start.power).ever_heralds():
                 break
-            settings["weights"][goal.held] = max(weight - stiffness * miss, 0.0)
+            settings["weights"][goal.held] = max(multiplier - stiffness * miss, 0.0)
 
-    def _settled(self) -> FrontPoint:
-        """Accept the best readings, descend, and do so again until they stay the same."""
+    def _settle(self) -> FrontPoint:
+        """Accept the best readings and descend, until they stay the same. Return that point."""
         power = float(self.merit.settings[0]["weights"][FIDELITY])
         for selection in range(_SELECTIONS):
             accepted = self._best_readings(power)
-            if selection and (accepted == self.merit.readings["accepted"]).all():
+            if selection > 0 and (accepted == self.merit.readings["accepted"]).all():
                 break
             self.merit.readings["accepted"] = accepted
-            self._descend(*_TRACING)
+            self._descend(_TRACING.flat, _TRACING.limit)
         return self.point(power)
 
     def _best_readings(self, power: float) -> np.ndarray:
-        """By falling fidelity, as many as make the merit largest."""
-        rates, goods = self.merit.readings["rate"], self.merit.readings["good"]
-        lit = np.flatnonzero((goods > 0) & (rates > 0))
-        order, accepted = lit[np.argsort(rates[lit] / goods[lit])], np.zeros(len(rates), dtype=bool)
-        if len(order):
-            totals, good = np.cumsum(rates[order]), np.cumsum(goods[order])
-            last = np.argmax(np.log(totals) + power * np.log(good / totals))
-            accepted[order[: last + 1]] = rates[order[: last + 1]] > _FAINT * totals[last]
+        """Return which readings to accept: by falling fidelity, as many as give the best merit."""
+        rates = self.merit.readings["rate"]
+        goods = self.merit.readings["good"]
+        accepted = np.zeros(len(rates), dtype=bool)
+        occurring = np.flatnonzero((goods > 0) & (rates > 0))
+        if len(occurring) == 0:
+            return accepted
+
+        by_falling_fidelity = occurring[np.argsort(rates[occurring] / goods[occurring])]
+        total_rates = np.cumsum(rates[by_falling_fidelity])
+        total_goods = np.cumsum(goods[by_falling_fidelity])
+        merits = np.log(total_rates) + power * np.log(total_goods / total_rates)
+        last = np.argmax(merits)
+        chosen = by_falling_fidelity[: last + 1]
+        accepted[chosen] = rates[chosen] > _FAINT * total_rates[last]
         return accepted
 
     def _set(self, **settings: object) -> None:
+        """Set these fields of the merit's settings, which are of the type MERIT."""
         for name, value in settings.items():
             self.merit.settings[0][name] = value
 
+    def _evaluate(self) -> float:
+        """Return the merit of the present matrix, and fill in its readings."""
+        return self._descend(flat=np.inf, limit=1)
+
     def _descend(self, flat: float, limit: int) -> float:
+        """Descend until the slope is `flat` or for `limit` evaluations. Return the merit."""
         return descend(self.merit, self._work, self._matrix, flat, limit)
