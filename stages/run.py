@@ -9,6 +9,7 @@ import typer
 from pipeline._base.progress import ignore
 from pipeline._files.disk.writing import default_folder, locked_folder, named_output
 from pipeline._files.places.folders import within
+from pipeline._files.places.stamps import Effort
 from pipeline._files.specs.catalogue import load_spec
 from pipeline._model.header import CHAIN, Header, Stage
 from pipeline._model.options import Method, SolverOptions
@@ -23,6 +24,7 @@ from pipeline._workflows.optimizing import search_header
 from pipeline._workflows.planning import plan_starts
 from pipeline._workflows.results.opening import load_origin
 from pipeline._workflows.results.summary import summarise
+from pipeline._workflows.running.compiling import compiling_ahead
 from pipeline._workflows.running.resuming import starts_to_resume
 from pipeline._workflows.running.settings import Running
 from stages.basis import basis
@@ -68,7 +70,8 @@ def run(
     effort = effort_for(simplify=simplify, closed_form=closed_form)
     check_chain(header, plan, effort, running, folder, inputs=(spec, earlier))
 
-    with locked_folder(folder):
+    simplifies = effort is not Effort.MESH
+    with locked_folder(folder), compiling_ahead(running, progress.say, simplifies=simplifies):
         take_over(
             folder,
             search_header(plan.header(header), plan.method, options),

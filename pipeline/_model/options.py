@@ -101,7 +101,7 @@ def with_defaults(options: SolverOptions | None, method: Method) -> SolverOption
     return replace(options, max_iterations=limit)
 
 
-def idle_options(options: SolverOptions, method: Method) -> list[str]:
+def unread_options(options: SolverOptions, method: Method) -> list[str]:
     """Return the flags that differ from their defaults, although `method` does not read them."""
     is_read = {
         "eps_r": method.in_fock_space,

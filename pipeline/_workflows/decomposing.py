@@ -125,8 +125,8 @@ def _simplified(opened: Opened, workers: int, progress: Progress) -> Scheme:
             scheme = settled(header, local_matrix(problem, _solution(header, scheme, progress)))
             new_fitter = partial(ExactFitter, header.local, scheme.probability or 0.0)
 
-        def tell(share: float, fewest: int) -> None:
-            update(100 * share, counted(fewest, "splitter"))
+        def tell(share: float, fewest: int | None) -> None:
+            update(100 * share, "" if fewest is None else counted(fewest, "splitter"))
 
         matrices = [local_matrix(problem, scheme.scattering), *_optimal_runs(opened.search)]
         circuit = simplify(header.local, new_fitter, matrices, workers, tell)

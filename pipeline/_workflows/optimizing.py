@@ -10,7 +10,7 @@ from pipeline._files.artifacts.reading import Artifact
 from pipeline._files.artifacts.writing import writing
 from pipeline._files.disk.writing import locked
 from pipeline._model.header import Header, OptimizeOptions, Stage
-from pipeline._model.options import Method, SolverOptions, choice, idle_options, with_defaults
+from pipeline._model.options import Method, SolverOptions, choice, unread_options, with_defaults
 from pipeline._solvers.job import Assignment
 from pipeline._workflows.planning import exact_job
 from pipeline._workflows.running.guard import check_runs
@@ -46,7 +46,7 @@ def optimize_starts(
     if not running.scheduler:
         running.check(job, header.planned_runs)
     check_runs(job, header.planned_runs, path.parent, running.copies(_FILES_WITH_EVERY_RUN))
-    idle = idle_options(chosen.solver, chosen.method)
+    idle = unread_options(chosen.solver, chosen.method)
     if idle:
         progress.say(f"{chosen.method} does not use {', '.join(idle)}")
 

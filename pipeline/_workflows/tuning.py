@@ -39,7 +39,7 @@ from pipeline._solvers.noisy.front import (
     Front,
     FrontPoint,
     best_for,
-    points_of,
+    pareto_front,
 )
 from pipeline._solvers.noisy.job import FrontStep, NoisyJob
 from pipeline._solvers.noisy.starts import NoisyRecipe
@@ -224,7 +224,7 @@ def tuned(plan: TunePlan, search: Search, progress: Progress) -> Tuned:
     search.dismiss_workers()
 
     header = replace(plan.header, seconds=search.checkpoint.seconds + time.monotonic() - began)
-    schemes = _assessed(plan, points_of(points, chosen), progress)
+    schemes = _assessed(plan, pareto_front(points, chosen), progress)
     figures = [scheme.tuning.figures for scheme in schemes.values() if scheme.tuning]
     return Tuned(header, figures, schemes.get(chosen) if chosen else None)
 

@@ -121,8 +121,12 @@ def assert_only_data(path, kind):
     try:
         json.dumps(report(path))
     except HeraldError as refusal:
-        assert len(str(refusal).splitlines()) == 1
-        assert len(str(refusal)) < 400
+        message = str(refusal)
+    else:
+        message = None
+    if message is not None:
+        assert len(message.splitlines()) == 1
+        assert len(message) < 400
         return
     ended = herald("report", path, "--full")
     assert ended.returncode in (0, 3), ended.stderr

@@ -99,7 +99,8 @@ def test_a_folder_stands_for_its_newest_search():
     assert report(folder)["problem"]["name"] == "ns"
     assert "from a later search than decompose.h5" in herald("verify", folder).stderr
     assert "is from an earlier search" in herald("verify", folder / "decompose.h5").stderr
-    assert report(shutil.copytree(folder, "sent", copy_function=shutil.copy))["problem"]["name"] == "ns"
+    sent = shutil.copytree(folder, "sent", copy_function=shutil.copy)  # which gives new times
+    assert report(sent)["problem"]["name"] == "ns"
     assert report(decompose(folder))["problem"]["name"] == "ns"
 
 

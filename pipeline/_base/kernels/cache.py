@@ -9,8 +9,8 @@ import os
 import pickle
 import re
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,10 +19,13 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _ROOT = Path(__file__).parents[3]
+_DIGEST_BYTES = hashlib.sha256().digest_size
+_NAME_LENGTH = 12  # of a module's folder, in hexadecimal digits
+_IMPORT = re.compile(rb"^from (pipeline[\w.]+) import", re.MULTILINE)
 
 
 class _CheckedFiles(IndexDataCacheFile):
-    """Damaged machine code would unpickle, and then crash. So each file ends with its digest."""
+    """Cache files that end with their digest: damaged machine code would load, and then crash."""
 
     def _save_data(self, name: str, data: Any) -> None:
         content = self._dump(data)
@@ -30,18 +33,32 @@ class _CheckedFiles(IndexDataCacheFile):
             file.write(content + hashlib.sha256(content).digest())
 
     def _load_data(self, name: str) -> Any:
-        whole, size = Path(self._data_path(name)).read_bytes(), hashlib.sha256().digest_size
-        if hashlib.sha256(whole[:-size]).digest() != whole[-size:]:
+        whole = Path(self._data_path(name)).read_bytes()
+        content = whole[:-_DIGEST_BYTES]
+        if hashlib.sha256(content).digest() != whole[-_DIGEST_BYTES:]:
             raise ValueError(f"{name} is damaged")
-        return pickle.loads(whole[:-size])
+        return pickle.loads(content)
 
 
 class _ForgivingCache(FunctionCache):
+    """The cache of one kernel, in which any failure only means that it is compiled again."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file.__class__ = _CheckedFiles
+        self.wait: Callable[[], None] | None = None  # for another process that is filling it
+
+    def is_empty(self) -> bool:
+        """Tell whether no code has been kept."""
+        try:
+            return not self._cache_file._load_index()
+        except Exception:  # whatever unpickling makes of an empty or torn file
+            return True
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the kept code for these types of arguments, or None."""
+        if self.wait is not None:
+            self.wait()
         try:
             return super().load_overload(signature, context)
         except Exception:  # whatever unpickling makes of an empty or torn file
@@ -50,42 +67,71 @@ class _ForgivingCache(FunctionCache):
             return None
 
     def save_overload(self, signature: Any, data: Any) -> None:
+        """Keep freshly compiled code, if that can be done."""
         with suppress(Exception):  # saving reads the index first, which may still be damaged
             super().save_overload(signature, data)
 
 
 def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """Let a dispatcher keep its code, if there is a place for it."""
-    if (folder := _folder(function.__module__)) is None:
+    """Let a kernel keep its code, if there is a place for it."""
+    folder = _folder(function.__module__)
+    if folder is None:
         return
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder
     try:
         with suppress(OSError, RuntimeError):
-            found = _ForgivingCache(function)
-            if found.cache_path.startswith(folder):  # or Numba has fallen back on __pycache__
-                dispatcher._cache = found
+            kept = _ForgivingCache(function)
+            if kept.cache_path.startswith(folder):  # or else Numba has fallen back on __pycache__
+                dispatcher._cache = kept
     finally:
-        numba.config.CACHE_DIR = previous
+        numba.config.CACHE_DIR = usual_folder
+
+
+def has_empty_cache(kernel: Any) -> bool:
+    """Tell whether a kernel has still to be compiled, and has a cache to pass that on through."""
+    if kernel.signatures or not isinstance(kernel._cache, _ForgivingCache):
+        return False
+    return kernel._cache.is_empty()
+
+
+@contextmanager
+def compiled_elsewhere(kernel: Any, wait: Callable[[], None]) -> Iterator[None]:
+    """Inside the block, a kernel with an empty cache calls `wait` before it looks there again."""
+    kernel._cache.wait = wait
+    try:
+        yield
+    finally:
+        kernel._cache.wait = None
 
 
 @cache
 def _folder(module: str) -> str | None:
-    """The first writable place. It is never inside the package, where pip would leave it behind."""
+    """Make a module's cache folder in the first writable place, and return it.
+
+    That is never inside the package, where pip would leave it behind.
+    """
     sources: dict[str, bytes] = {}
-    _collect(module, sources)
-    name = hashlib.sha256(b"".join(sources.values())).hexdigest()[:12]
-    for base in filter(None, (numba.config.CACHE_DIR, os.getenv("XDG_CACHE_HOME") or "~/.cache")):
+    _collect_sources(module, sources)
+    name = hashlib.sha256(b"".join(sources.values())).hexdigest()[:_NAME_LENGTH]
+
+    places = [os.getenv("XDG_CACHE_HOME") or "~/.cache"]
+    if numba.config.CACHE_DIR:
+        places.insert(0, numba.config.CACHE_DIR)
+    for place in places:
         with suppress(OSError, RuntimeError):
-            folder = Path(base).expanduser().absolute() / "herald" / name
+            folder = Path(place).expanduser().absolute() / "herald" / name
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             return str(folder)
     return None
 
 
-def _collect(module: str, sources: dict[str, bytes]) -> None:
+def _collect_sources(module: str, sources: dict[str, bytes]) -> None:
+    """Add the text of a module to `sources`, and that of all that it imports from herald."""
     path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    if module not in sources and path.is_file():
-        sources[module] = path.read_bytes()
-        for imported in re.findall(rb"(?m)^from (pipeline[\w.]+) import", sources[module]):
-            _collect(imported.decode(), sources)
+    if module in sources or not path.is_file():
+        return
+    sources[module] = path.read_bytes()
+    for imported in _IMPORT.findall(sources[module]):
+        _collect_sources(imported.decode(), sources)

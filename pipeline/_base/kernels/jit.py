@@ -1,4 +1,7 @@
-"""`kernel` and `inlined`: how every hot loop is compiled."""
+"""The decorators by which every hot loop is compiled.
+
+Python calls a `kernel`. A kernel calls helpers, which are `inlined` if small and `called` if large.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -15,6 +18,7 @@ from numba.extending import intrinsic
 from pipeline._base.kernels.cache import attach_cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Choice = Callable[[Any], Callable[..., Any]]  # a Python function, by its first argument's type
 _OPTIONS = {
     "nopython": True,
     # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
@@ -29,69 +33,92 @@ _OPTIONS = {
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile without the GIL and without Numba's runtime: a kernel cannot allocate at all."""
+    """Compile a function to run without the GIL and without Numba's runtime: it cannot allocate."""
     dispatcher = numba.jit(function, nogil=True, **_OPTIONS)
     attach_cache(dispatcher, function)
     return dispatcher
 
 
 def inlined(function: _Function) -> _Function:
-    """A helper that only compiled code can call.
+    """Make a helper that only compiled code can call, and whose body is copied into each caller.
 
     Numba would make machine code of every helper, together with all that it calls, only to throw
     that away when it is inlined. This stops at LLVM's source, which halves the time to compile.
     """
-
-    return _inlined(function, lambda first: function)
+    return _helper(function, lambda first_type: function, inline=True)
 
 
 def called(function: _Function) -> _Function:
-    """As `inlined`, for a large helper with several callers: a kernel then has it only once."""
-    return _inlined(function, lambda first: function, forced=False)
+    """Make a helper that only compiled code can call, and that stays a function of its own.
+
+    LLVM's time grows much faster than the size of a function, so large helpers are of this kind.
+    Pass them their workspaces with `by_reference`.
+    """
+    return _helper(function, lambda first_type: function, inline=False)
 
 
 def by_first_argument(helpers: dict[type, Any]) -> Any:
-    """One of these `inlined` helpers, as the class of its first argument, a NamedTuple, decides."""
+    """Make a helper that is one of these, as its first argument's class, a NamedTuple, decides."""
     functions = {kind: helper.__wrapped__ for kind, helper in helpers.items()}
-    return _inlined(next(iter(functions.values())), lambda first: functions[first.instance_class])
+    any_function = next(iter(functions.values()))  # they all have the same parameters
+
+    def choose(first_type: Any) -> Callable[..., Any]:
+        return functions[first_type.instance_class]
+
+    return _helper(any_function, choose, inline=True)
 
 
-def _inlined(
-    function: _Function, choose: Callable[[Any], Any], *, forced: bool = True
-) -> _Function:
+def _helper(function: _Function, choose: _Choice, *, inline: bool) -> _Function:
+    """Return a Numba intrinsic with the parameters of `function`, which calls the chosen one."""
+
     @cache
-    def translated(*arguments: Any) -> Any:
-        flags, context = compiler.Flags(), cpu_target.target_context
-        cpu_target.options.parse_as_flags(
-            flags, {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": forced}
-        )
-        flags.no_compile, library = True, _Source(context.codegen(), function.__name__)
-        contexts, chosen = (cpu_target.typing_context, context), choose(arguments[0])
-        return compiler.compile_extra(*contexts, chosen, arguments, None, flags, {}, library)
+    def translation_for(*argument_types: Any) -> Any:
+        return _translate(choose(argument_types[0]), argument_types, inline)
 
     @wraps(function)
-    def typed(typing: Any, *arguments: Any) -> Any:
-        result = translated(*map(unliteral, arguments))
+    def typed(typing: Any, *argument_types: Any) -> Any:
+        translation = translation_for(*map(unliteral, argument_types))
 
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            context.add_linking_libs([result.library, *result.library.callees()])
-            return context.call_internal(builder, result.fndesc, signature, values)
+        def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            context.add_linking_libs([translation.library, *translation.library.callees()])
+            return context.call_internal(builder, translation.fndesc, signature, arguments)
 
-        return result.signature, lower
+        return translation.signature, lower
 
-    first = inspect.Parameter("typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    parameters = [first, *inspect.signature(function).parameters.values()]
+    # Numba reads an intrinsic's parameters from its signature, after one for its typing context.
+    typing_context = inspect.Parameter("typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    parameters = [typing_context, *inspect.signature(function).parameters.values()]
     typed.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     helper = intrinsic(typed)
     helper.__wrapped__ = function
     return helper
 
 
+def _translate(function: Callable[..., Any], argument_types: tuple[Any, ...], inline: bool) -> Any:
+    """Translate a function into LLVM's language for these types, and make no machine code."""
+    flags = compiler.Flags()
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": inline}
+    cpu_target.options.parse_as_flags(flags, options)
+    flags.no_compile = True
+    return compiler.compile_extra(
+        typingctx=cpu_target.typing_context,
+        targetctx=cpu_target.target_context,
+        func=function,
+        args=argument_types,
+        return_type=None,
+        flags=flags,
+        locals={},
+        library=_Source(cpu_target.target_context.codegen(), function.__name__),
+    )
+
+
 class _Source(JITCodeLibrary):
     """One function in LLVM's language, which the kernel that calls it links in and optimises."""
 
     def callees(self) -> list[Any]:
+        """Return the sources of all that the function calls, each once."""
         return list(dict.fromkeys(self._linking_libraries))
 
     def finalize(self) -> None:
+        """Mark the source as whole. Numba's own method would optimise and compile it here."""
         self._finalized = True

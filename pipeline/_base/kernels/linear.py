@@ -6,23 +6,33 @@ A matrix is an array of lanes in which matrix[a] is column a, padded with zeros.
 import numpy as np
 
 from pipeline._base.kernels.jit import inlined
-from pipeline._base.kernels.lanes import WIDTH, add_product, conjugated, load, spread, store, total
+from pipeline._base.kernels.lanes import (
+    COMPLEX,
+    WIDTH,
+    add_product,
+    conjugated,
+    load,
+    spread,
+    store,
+    total,
+)
 
 
 @inlined
 def abs2(value: complex) -> float:
+    """Return |value|²."""
     return value.real * value.real + value.imag * value.imag
 
 
 @inlined
 def scaled(factor: float, value: complex) -> complex:
-    """A real times a complex number, in two products where Numba would spend four."""
+    """Return a real times a complex number, in two products where Numba would spend four."""
     return complex(factor * value.real, factor * value.imag)
 
 
 @inlined
 def dot(left: np.ndarray, right: np.ndarray, length: int) -> float:
-    """Of the first entries of two real vectors."""
+    """Return the dot product of the first `length` entries of two real vectors."""
     value = 0.0
     for n in range(length):
         value += left[n] * right[n]
@@ -31,7 +41,7 @@ def dot(left: np.ndarray, right: np.ndarray, length: int) -> float:
 
 @inlined
 def inner(left: np.ndarray, right: np.ndarray, length: int) -> complex:
-    """⟨left, right⟩, of the first entries of two complex vectors."""
+    """Return ⟨left, right⟩ over the first `length` entries of two complex vectors."""
     value = 0j
     for n in range(length):
         value += left[n].conjugate() * right[n]
@@ -40,77 +50,88 @@ def inner(left: np.ndarray, right: np.ndarray, length: int) -> complex:
 
 @inlined
 def entry(matrix: np.ndarray, column: int, row: int) -> complex:
-    a, i = np.uintp(column), np.uintp(row)  # spares the test for a negative index
+    """Return one entry of a matrix. Its column comes first, as it does in memory."""
+    a = np.uintp(column)  # an unsigned index spares the test for a negative one
+    i = np.uintp(row)
     return complex(matrix[a, 0, i], matrix[a, 1, i])
 
 
 @inlined
 def set_entry(matrix: np.ndarray, column: int, row: int, value: complex) -> None:
-    a, i = np.uintp(column), np.uintp(row)
-    matrix[a, 0, i], matrix[a, 1, i] = value.real, value.imag
+    """Set one entry of a matrix. Its column comes first, as it does in memory."""
+    a = np.uintp(column)
+    i = np.uintp(row)
+    matrix[a, 0, i] = value.real
+    matrix[a, 1, i] = value.imag
 
 
 @inlined
 def overlap(left: np.ndarray, a: int, right: np.ndarray, b: int) -> complex:
-    """⟨left[a], right[b]⟩."""
+    """Return ⟨left[a], right[b]⟩, the overlap of two columns."""
     value = spread(0j)
     for n in range(0, left.shape[2], WIDTH):
-        value = add_product(
-            value, conjugated(load(left, (a, n), False)), load(right, (b, n), False)
-        )
+        bra = conjugated(load(left, (a, n), COMPLEX))
+        ket = load(right, (b, n), COMPLEX)
+        value = add_product(value, bra, ket)
     return total(value)
 
 
 @inlined
 def add_column(out: np.ndarray, a: int, factor: complex, source: np.ndarray, b: int) -> None:
-    """out[a] += factor·source[b]."""
+    """Add factor·source[b] to the column out[a]."""
     for n in range(0, out.shape[2], WIDTH):
-        value = add_product(load(out, (a, n), False), spread(factor), load(source, (b, n), False))
-        store(out, (a, n), value, False)
+        value = add_product(
+            load(out, (a, n), COMPLEX), spread(factor), load(source, (b, n), COMPLEX)
+        )
+        store(out, (a, n), value, COMPLEX)
 
 
 @inlined
 def set_column(out: np.ndarray, a: int, factor: complex, source: np.ndarray, b: int) -> None:
-    """out[a] = factor·source[b]."""
+    """Set the column out[a] to factor·source[b]."""
     for n in range(0, out.shape[2], WIDTH):
-        value = add_product(spread(0j), spread(factor), load(source, (b, n), False))
-        store(out, (a, n), value, False)
+        value = add_product(spread(0j), spread(factor), load(source, (b, n), COMPLEX))
+        store(out, (a, n), value, COMPLEX)
 
 
 @inlined
 def copy_columns(source: np.ndarray, out: np.ndarray, count: int) -> None:
+    """Copy the first `count` columns of `source` into `out`."""
     for a in range(count):
         for n in range(0, out.shape[2], WIDTH):
-            store(out, (a, n), load(source, (a, n), False), False)
+            store(out, (a, n), load(source, (a, n), COMPLEX), COMPLEX)
 
 
 @inlined
 def clear(matrix: np.ndarray) -> None:
+    """Set every entry to zero."""
     for a in range(len(matrix)):
         for n in range(0, matrix.shape[2], WIDTH):
-            store(matrix, (a, n), spread(0j), False)
+            store(matrix, (a, n), spread(0j), COMPLEX)
 
 
 @inlined
 def multiply(matrix: np.ndarray, mixing: np.ndarray, out: np.ndarray) -> None:
-    """out = matrix·mixing, where `mixing` is a plain complex array."""
+    """Set out = matrix·mixing, where `mixing` is a plain complex array."""
     for a in range(mixing.shape[1]):
         for n in range(0, out.shape[2], WIDTH):
             value = spread(0j)
             for b in range(mixing.shape[0]):
-                value = add_product(value, spread(mixing[b, a]), load(matrix, (b, n), False))
-            store(out, (a, n), value, False)
+                value = add_product(value, spread(mixing[b, a]), load(matrix, (b, n), COMPLEX))
+            store(out, (a, n), value, COMPLEX)
 
 
 @inlined
 def orthonormalise(matrix: np.ndarray, count: int, triangle: np.ndarray) -> None:
-    """Gram-Schmidt in place on the first `count` columns; `triangle` gets R.
+    """Apply Gram-Schmidt in place to the first `count` columns; `triangle` gets R.
 
     Later columns lose their parts along those.
     """
     for a in range(count):
-        triangle[a, a] = length = np.sqrt(overlap(matrix, a, matrix, a).real)
+        length = np.sqrt(overlap(matrix, a, matrix, a).real)
+        triangle[a, a] = length
         set_column(matrix, a, complex(1.0 / length), matrix, a)
         for b in range(a + 1, len(matrix)):
-            triangle[a, b] = part = overlap(matrix, a, matrix, b)
+            part = overlap(matrix, a, matrix, b)
+            triangle[a, b] = part
             add_column(matrix, b, -part, matrix, a)

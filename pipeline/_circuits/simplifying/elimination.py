@@ -38,7 +38,7 @@ def elimination_for(modes: int, columns: int, room: int, zero: float) -> Elimina
     )
 
 
-@inlined
+@called
 def eliminate(
     work: Elimination, matrix: np.ndarray, greedy: bool, random: np.ndarray, out: Network
 ) -> None:

@@ -155,7 +155,7 @@ def _stretch(work: Fitting) -> float:
     return np.sqrt(dot(work.lengths, work.lengths, count) / probability)
 
 
-@inlined
+@called
 def linearise(work: Fitting, network: Network, free: np.ndarray, sample_size: int) -> None:
     """Fill in the gradient and JᵀJ for the `free` angles, one batch of patterns after the other.
 
@@ -200,7 +200,7 @@ def _add_pooled_equation(work: Fitting, size: int) -> None:
             work.gram[p, q] += slope[p] * slope[q] / probability
 
 
-@inlined
+@called
 def _differentiate_by_angle(work: Fitting, network: Network, rank: int) -> None:
     """Fill `by_angle` with the derivatives of one pattern's amplitudes in every angle.
 
@@ -260,7 +260,7 @@ def _differentiate_by_angle(work: Fitting, network: Network, rank: int) -> None:
                     by_angle[mode, s] += light_change * mode_response[s]
 
 
-@inlined
+@called
 def _fill_jacobian(work: Fitting, network: Network, free: np.ndarray, rank: int, slot: int) -> None:
     """Copy a pattern's derivatives in the `free` angles into its `slot` of the Jacobian's batch.
 

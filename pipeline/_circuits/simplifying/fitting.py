@@ -7,7 +7,7 @@ that sample when a fit has left it wrong.
 import numpy as np
 
 from pipeline._base.kernels.blas import cholesky, solve
-from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.linear import dot
 from pipeline._circuits.simplifying.equations import Fitting, linearise, squared_residual
 from pipeline._circuits.simplifying.network import Network, count_angles
@@ -111,7 +111,7 @@ def _levenberg_marquardt(
     return cost <= _ENOUGH[closeness] * probability
 
 
-@inlined
+@called
 def _try_step(
     work: Fitting, network: Network, free: np.ndarray, sample_size: int, shift: float
 ) -> float:

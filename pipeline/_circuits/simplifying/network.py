@@ -150,7 +150,7 @@ def split(light: np.ndarray, a: int, b: int, rotation: complex, phase: complex) 
         light[j, b] = scaled(rotation.imag, upper) + scaled(rotation.real, lower)
 
 
-@inlined
+@called
 def propagate(light: np.ndarray, network: Network, angles: np.ndarray) -> None:
     """Fill `light` with the light at the outputs, for these angles instead of the network's own."""
     enter(light, network)

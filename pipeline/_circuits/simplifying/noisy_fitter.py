@@ -16,7 +16,7 @@ from pipeline._solvers.modes.amplitudes.aims import count_far_generators
 from pipeline._solvers.modes.descent.lbfgs import SEARCH, VECTORS
 from pipeline._solvers.noisy.front import FIDELITY, RATE, Constraint, FrontPoint
 from pipeline._solvers.noisy.recording import readings_of, support_of
-from pipeline._solvers.noisy.schemes import may_build_in, noisy_figures, on_paper, patterns_at
+from pipeline._solvers.noisy.schemes import ideal_scheme, may_build_in, noisy_figures, patterns_at
 from pipeline._solvers.noisy.tuner import Tuner
 
 # At each end of a front, one figure is at its maximum and cannot be held. Above this power p a fit
@@ -124,6 +124,6 @@ class NoisyFitter:
         point = self._tuner.point(self._start.power)
         scattering = whole_matrix(self._problem, matrix)
         patterns = patterns_at(self._problem, point, self._noise, scattering)
-        scheme = on_paper(self._problem, scattering, patterns)
+        scheme = ideal_scheme(self._problem, scattering, patterns)
         figures = noisy_figures(self._problem, scheme, self._noise, self._tuning.rate)
         return replace(scheme, tuning=replace(self._tuning, figures=figures))

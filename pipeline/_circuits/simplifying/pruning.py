@@ -69,17 +69,17 @@ def find_network(fitting: AnyFitting, work: Pruning, matrix: np.ndarray, greedy_
     The search begins from the shortest of `greedy_draws` greedy eliminations or, with 0, from a
     random one. If `work.best` already has splitters, it goes on from that network instead.
     """
-    return _attempt_or_make_plain(fitting, work, matrix, greedy_draws, False)
+    return attempt_or_make_plain(fitting, work, matrix, greedy_draws, False)
 
 
 def make_plain(fitting: AnyFitting, work: Pruning) -> None:
     """Give as many angles of `work.best` as possible a plain value."""
     unused_matrix = work.elimination.columns  # of the type that an attempt passes
-    _attempt_or_make_plain(fitting, work, unused_matrix, 0, True)
+    attempt_or_make_plain(fitting, work, unused_matrix, 0, True)
 
 
 @kernel
-def _attempt_or_make_plain(
+def attempt_or_make_plain(
     fitting: AnyFitting, work: Pruning, matrix: np.ndarray, greedy_draws: int, makes_plain: bool
 ) -> bool:
     """Do either job. They share one kernel, so that the fit is compiled once."""
@@ -136,7 +136,7 @@ def _grow_and_prune(fitting: AnyFitting, work: Pruning) -> bool:
     return work.best.size[0] < room
 
 
-@inlined
+@called
 def _prune(fitting: AnyFitting, work: Pruning, network: Network) -> bool:
     """Fit a network, and turn its splitters into wires or swaps while any can go.
 
@@ -195,7 +195,7 @@ def _add_random_splitter(network: Network, random: np.ndarray) -> None:
     insert_splitter(network, place, a, b, theta, phi)
 
 
-@inlined
+@called
 def _make_plain(fitting: AnyFitting, work: Pruning) -> None:
     """Pin one angle of `best` after another to a plain value, if the others can make up for it."""
     network = work.best
@@ -226,7 +226,7 @@ def _make_plain(fitting: AnyFitting, work: Pruning) -> None:
     _fit(fitting, work, network, _NO_ANGLE, LAST_DIGIT)
 
 
-@inlined
+@called
 def _pin_together(fitting: AnyFitting, work: Pruning) -> None:
     """Pin all angles of `best` that are nearly plain at once, if the others can make up for it.
 

@@ -46,6 +46,7 @@ _FINALIST_LIMIT = 10 * _EFFORT  # what a single finalist may take to get its pla
 _JOBS_AHEAD = 4  # for each worker, so that none waits for a long job to end
 _POLL_SECONDS = 0.1  # between two checks for an interrupt
 
+_Progress = Callable[[float, int | None], None]
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -92,11 +93,11 @@ def simplify(
     new_fitter: Callable[[], Fitter],
     matrices: list[np.ndarray],
     workers: int,
-    progress: Callable[[float, int], None],
+    progress: _Progress,
 ) -> Circuit | None:
     """Return the simplest circuit found from these matrices, of which the first is the best.
 
-    `progress` hears the share of the work done and the fewest splitters so far.
+    `progress` hears the share of the work done and the fewest splitters so far, if any.
     """
     with closing(_Workers(problem, new_fitter, matrices, workers)) as pool:
         found = _short_networks(pool, progress)
@@ -109,7 +110,7 @@ def simplify(
     return None
 
 
-def _short_networks(pool: "_Workers", progress: Callable[[float, int], None]) -> list[_Found]:
+def _short_networks(pool: "_Workers", progress: _Progress) -> list[_Found]:
     """Make attempts until enough agree or the budget is spent, and return what they have found."""
     found = []
     effort = 0.0
@@ -119,14 +120,13 @@ def _short_networks(pool: "_Workers", progress: Callable[[float, int], None]) ->
         if attempt.found is not None:
             found.append(attempt.found)
         sizes = [each.splitters for each in found]
-        if not sizes:
-            sizes = [0]  # what the progress shows until there is a network
-        fewest = min(sizes)
+        fewest = min(sizes, default=None)
+        agreeing = sum(size == fewest for size in sizes)
 
         # The search has three ways to end. Each is a share that reaches 1 when it does.
         by_count = made / _MAX_ATTEMPTS
         by_effort = min(effort / _EFFORT, made / _FIRST_ATTEMPTS)
-        by_agreement = min(made / _MIN_ATTEMPTS, sizes.count(fewest) / _AGREEMENT)
+        by_agreement = min(made / _MIN_ATTEMPTS, agreeing / _AGREEMENT)
         share = max(by_count, by_effort, by_agreement)
         progress(min(share, 1.0), fewest)
         if share >= 1:

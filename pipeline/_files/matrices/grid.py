@@ -38,7 +38,7 @@ def grid_of(rows: list[Row], comment: list[str], used: UsedInputs | None) -> Gri
     header = above[-1].cells if above else comment
     header = [cell for cell in header if cell]
     top_numbers = [cell for cell in body[0].cells if is_number(cell)]
-    if _are_column_numbers(top_numbers, len(body) - 1, used):
+    if len(body) > 1 and _are_column_numbers(top_numbers, len(body) - 1, used):
         header = top_numbers
         body = body[1:]
 

@@ -131,7 +131,7 @@ def parse_rectangle(text: str, note: Note) -> np.ndarray:
     if not grids:
         failures.append(_Failure(HeraldError("has no rows of several numbers"), number_count=0))
         raise _likeliest_error(failures)
-    if not all(np.array_equal(grids[0].values, grid.values) for grid in grids):
+    if not all(np.array_equal(grids[0].values, grid.values, equal_nan=True) for grid in grids):
         raise HeraldError("can be cut into entries in two ways; put `, ` between the entries")
     return _matrix(grids[0], table.factor, note)
 

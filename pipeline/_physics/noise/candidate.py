@@ -94,7 +94,7 @@ class Candidate:
             accepted.append(Reading(shown, aims[0]))
         return Readings(accepted, confused)
 
-    def short_readings(self, detectors: str) -> list[State]:
+    def loss_readings(self, detectors: str) -> list[State]:
         """Return a fusion's readings that only a lost photon explains, whatever the visibility."""
         lossless = self._readings_without_loss(detectors)
         short = []

@@ -80,7 +80,7 @@ def delivery(candidate: Candidate, imperfections: Imperfections) -> Delivery:
 
 def detected_loss(candidate: Candidate, imperfections: Imperfections) -> float:
     """Return the chance of a reading that only a lost photon explains."""
-    patterns = candidate.short_readings(imperfections.detectors)
+    patterns = candidate.loss_readings(imperfections.detectors)
     weighted_trials = _trials(candidate, imperfections, patterns)
     total = sum(chance * trial.heralds().sum().real for chance, trial in weighted_trials)
     return float(np.clip(total, 0, 1))

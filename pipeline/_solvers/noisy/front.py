@@ -120,7 +120,7 @@ class Front:
 
     def middle(self) -> Constraint | None:
         """Return the goal of keeping the rate of the front's middle point, if there is a front."""
-        front = points_of(self.points)
+        front = pareto_front(self.points)
         if not front:
             return None
         return Constraint(RATE, front[len(front) // 2].rate)
@@ -143,7 +143,7 @@ class Front:
         They are its neighbours on the front, one on each side, and then the most promising others.
         """
         nearest_first = sorted(
-            points_of(self.points), key=lambda point: abs(_shortfall(point, goal))
+            pareto_front(self.points), key=lambda point: abs(_shortfall(point, goal))
         )
         meeting = [point for point in nearest_first if _shortfall(point, goal) <= 0]
         missing = [point for point in nearest_first if _shortfall(point, goal) > 0]
@@ -172,11 +172,11 @@ class Front:
             rival = best.get(point.power_index)
             if rival is None or point.merit > rival.merit:
                 best[point.power_index] = point
-        good = {*best.values(), *points_of(self.points)}
+        good = {*best.values(), *pareto_front(self.points)}
         return [place for place, point in enumerate(self.points) if point in good]
 
 
-def points_of(points: Iterable[FrontPoint], kept: FrontPoint | None = None) -> list[FrontPoint]:
+def pareto_front(points: Iterable[FrontPoint], kept: FrontPoint | None = None) -> list[FrontPoint]:
     """Return the points that no other beats in both figures, by rising fidelity.
 
     Of near twins only one stays. The point `kept` stays in any case.

@@ -28,7 +28,7 @@ def scheme_at(
     patterns = patterns_at(problem, point, imperfections, scattering)
     if may_build_in(problem, imperfections):
         scattering, patterns = _with_correction_built_in(problem, scattering, patterns)
-    scheme = on_paper(problem, scattering, patterns)
+    scheme = ideal_scheme(problem, scattering, patterns)
     figures = noisy_figures(problem, scheme, imperfections, rate)
     return replace(scheme, tuning=Tuning(imperfections, rate, point.power, figures))
 
@@ -66,7 +66,7 @@ def may_build_in(problem: Problem, imperfections: Imperfections) -> bool:
     return problem.correction is not Correction.NONE
 
 
-def on_paper(problem: Problem, scattering: np.ndarray, patterns: list[Pattern]) -> Scheme:
+def ideal_scheme(problem: Problem, scattering: np.ndarray, patterns: list[Pattern]) -> Scheme:
     """Return the scheme that accepts these patterns, with its figures for perfect photons.
 
     A pattern may be worth accepting under noise, and yet never occur on paper.

@@ -6,9 +6,10 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import loky
@@ -42,7 +43,7 @@ class Pool:
         with self.losses_named():
             futures = [self.submit(task) for task in tasks]
             try:
-                _wait_for_all(futures)
+                wait_for_all(futures)
                 return [future.result().result for future in futures]
             finally:
                 for future in futures:
@@ -70,10 +71,11 @@ def local_pool(job: Job, workers: int) -> AbstractContextManager[Pool]:
 
 def wait_until_ready(submit: Submit, workers: int) -> None:
     """Let workers in other processes start up and compile, so that no time limit includes that."""
-    _wait_for_all([submit(get_ready) for _ in range(workers)])
+    wait_for_all([submit(get_ready) for _ in range(workers)])
 
 
-def _wait_for_all(futures: list[Future[Any]]) -> None:
+def wait_for_all(futures: list[Future[Any]]) -> None:
+    """Wait until every future has a result or an error, and stay open to Ctrl-C meanwhile."""
     while wait(futures, timeout=POLL_SECONDS).not_done:
         interrupts.check()
 
@@ -110,20 +112,30 @@ def _threads(job: Job, workers: int) -> Iterator[Pool]:
 
 @contextmanager
 def _processes(job: Job, workers: int) -> Iterator[Pool]:
+    """Start processes, once this one has left their kernels in the cache."""
     job.load_kernels()
-    executor = loky.ProcessPoolExecutor(
-        workers, initializer=follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-    )
-
-    def submit(task: Task[Any]) -> Future[Timed[Any]]:
-        with _interrupts_blocked():  # workers are born here, and inherit the block
-            return executor.submit(perform_remotely, job, task)
-
-    try:
+    with worker_processes(workers) as executor:
+        submit = partial(submit_to, executor, perform_remotely, job)
         wait_until_ready(submit, workers)
         yield Pool(submit, lambda: workers, (loky.BrokenProcessPool,))
+
+
+@contextmanager
+def worker_processes(count: int) -> Iterator[Executor]:
+    """Yield an executor whose processes use one thread each, and end with the block."""
+    executor = loky.ProcessPoolExecutor(
+        count, initializer=follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+    try:
+        yield executor
     finally:
         executor.shutdown(kill_workers=True)
+
+
+def submit_to(executor: Executor, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """Hand a call to `worker_processes`, without letting Ctrl-C reach one that is starting."""
+    with _interrupts_blocked():  # workers are born here, and inherit the block
+        return executor.submit(function, *arguments)
 
 
 @contextmanager

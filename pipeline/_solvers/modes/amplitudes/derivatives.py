@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.jit import called, inlined
-from pipeline._base.kernels.lanes import WIDTH, add_product, load, spread, store
+from pipeline._base.kernels.lanes import COMPLEX, WIDTH, add_product, load, spread, store
 from pipeline._base.kernels.linear import entry, scaled, set_entry
 from pipeline._solvers.modes.amplitudes.tape import (
     Tape,
@@ -169,7 +169,7 @@ def _contract(current: DerivativeTape, covector: np.ndarray) -> None:
     shortfall = current.second_order
     pairs = shortfall.leaves.shape[1]
     for place in range(len(shortfall.sums)):
-        store(shortfall.sums, place, spread(0j), False)
+        store(shortfall.sums, place, spread(0j), COMPLEX)
     for node in range(len(shortfall.leaves)):
         for filling in range(shortfall.amplitudes.shape[1]):
             s = shortfall.amplitudes[node, filling]
@@ -180,9 +180,9 @@ def _contract(current: DerivativeTape, covector: np.ndarray) -> None:
                 leaf = shortfall.leaves[node, pair]
                 if leaf >= 0:
                     place = filling * pairs + pair
-                    value = load(current.tape.values, leaf, False)
-                    total = add_product(load(shortfall.sums, place, False), weight, value)
-                    store(shortfall.sums, place, total, False)
+                    value = load(current.tape.values, leaf, COMPLEX)
+                    total = add_product(load(shortfall.sums, place, COMPLEX), weight, value)
+                    store(shortfall.sums, place, total, COMPLEX)
 
 
 @inlined

@@ -12,7 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.jit import called, inlined
-from pipeline._base.kernels.lanes import WIDTH, add_product, imaginary, load, spread, store
+from pipeline._base.kernels.lanes import (
+    COMPLEX,
+    REAL,
+    WIDTH,
+    add_product,
+    imaginary,
+    load,
+    spread,
+    store,
+)
 from pipeline._base.kernels.linear import entry, scaled, set_entry
 
 
@@ -63,7 +72,7 @@ def place_signals(tape: Tape, matrix: np.ndarray) -> None:
     for row in range(tape.signals):
         for a in range(tape.columns):
             place = (herald_photons + row) * tape.columns + a
-            store(tape.table, place, spread(entry(matrix, a, row)), False)
+            store(tape.table, place, spread(entry(matrix, a, row)), COMPLEX)
 
 
 @inlined
@@ -78,7 +87,7 @@ def forward(tape: Tape, real: bool) -> None:
         for product in range(start, stop):
             factor = tape.factors[product]
             term = load(tape.values, tape.sources[product], real)
-            real_part = load(tape.table, factor, True)
+            real_part = load(tape.table, factor, REAL)
             by_real = add_product(by_real, real_part, term)
             imaginary_part = imaginary(load(tape.table, factor, real))
             by_imaginary = add_product(by_imaginary, imaginary_part, term)
@@ -128,7 +137,7 @@ def seed(tape: Tape, lane: int, number: int, weight: complex) -> None:
 def backward(tape: Tape, real: bool) -> None:
     """Compute the derivative of the seeded sum in each value, and in each entry of the table."""
     for place in range(len(tape.table)):
-        store(tape.table_bars, place, spread(0j), False)
+        store(tape.table_bars, place, spread(0j), COMPLEX)
 
     uses = tape.uses
     start = np.uintp(0)
@@ -142,7 +151,7 @@ def backward(tape: Tape, real: bool) -> None:
         for product in range(start, stop):
             factor = uses.factors[product]
             user_bar = load(tape.value_bars, uses.users[product], real)
-            real_part = load(tape.table, factor, True)
+            real_part = load(tape.table, factor, REAL)
             by_real = add_product(by_real, real_part, user_bar)
             imaginary_part = imaginary(load(tape.table, factor, real))
             by_imaginary = add_product(by_imaginary, imaginary_part, user_bar)

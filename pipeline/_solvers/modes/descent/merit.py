@@ -11,7 +11,17 @@ the patterns that a run is working on, and a pattern that cannot be made exact d
 import numpy as np
 
 from pipeline._base.kernels.jit import inlined
-from pipeline._base.kernels.lanes import WIDTH, add_product, conjugated, load, spread, store, total
+from pipeline._base.kernels.lanes import (
+    COMPLEX,
+    REAL,
+    WIDTH,
+    add_product,
+    conjugated,
+    load,
+    spread,
+    store,
+    total,
+)
 from pipeline._base.kernels.linear import clear, entry, scaled, set_column, set_entry
 from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.tape import (
@@ -69,8 +79,8 @@ def evaluate(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> None
             factor = spread(complex(scale))
             for a in range(tape.columns):
                 for n in range(0, gradient.shape[2], WIDTH):
-                    value = conjugated(load(gradient, (a, n), False))
-                    store(gradient, (a, n), add_product(spread(0j), factor, value), False)
+                    value = conjugated(load(gradient, (a, n), COMPLEX))
+                    store(gradient, (a, n), add_product(spread(0j), factor, value), COMPLEX)
 
 
 @inlined
@@ -136,7 +146,7 @@ def _fill_table(
     if one_run:
         slot = jobs[0, 0]
         for place in places:
-            store(tape.table, place, spread(entries[slot, place]), False)
+            store(tape.table, place, spread(entries[slot, place]), COMPLEX)
 
 
 @inlined
@@ -145,7 +155,7 @@ def _collect_gradients(
 ) -> None:
     """Add each job's term to its slot's sum, and its gradient with that term as the weight."""
     bars = work.signals.bars
-    store(work.per_job, WEIGHTS, spread(0j), False)
+    store(work.per_job, WEIGHTS, spread(0j), COMPLEX)
     if one_run:  # its lanes are summed in one go, so all weights need the same largest term
         for lane in range(len(jobs)):
             _raise_top(work, jobs[lane, 0], jobs[lane, 1])
@@ -169,9 +179,9 @@ def _collect_gradients(
 
     if one_run:
         slot = jobs[0, 0]
-        weights = load(work.per_job, WEIGHTS, True)
+        weights = load(work.per_job, WEIGHTS, REAL)
         for place in work.signals.places:
-            bar = add_product(spread(0j), weights, load(tape.table_bars, place, False))
+            bar = add_product(spread(0j), weights, load(tape.table_bars, place, COMPLEX))
             bars[slot, place] += total(bar)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.jit import inlined
-from pipeline._base.kernels.lanes import WIDTH, add_product, load, spread, store
+from pipeline._base.kernels.lanes import COMPLEX, WIDTH, add_product, load, spread, store
 from pipeline._base.kernels.linear import (
     copy_columns,
     entry,
@@ -85,11 +85,13 @@ def pull_back(
     for a in range(len(out) - 1, -1, -1):
         inverse_diagonal = spread(complex(1.0 / triangle[a, a].real))
         for n in range(0, out.shape[2], WIDTH):
-            column = add_product(load(out, (a, n), False), one, load(chart.scratch, (a, n), False))
+            column = add_product(
+                load(out, (a, n), COMPLEX), one, load(chart.scratch, (a, n), COMPLEX)
+            )
             for b in range(len(out) - 1, a, -1):
                 coefficient = spread(-triangle[a, b].conjugate())
-                column = add_product(column, coefficient, load(out, (b, n), False))
-            store(out, (a, n), add_product(spread(0j), inverse_diagonal, column), False)
+                column = add_product(column, coefficient, load(out, (b, n), COMPLEX))
+            store(out, (a, n), add_product(spread(0j), inverse_diagonal, column), COMPLEX)
 
     if number >= 0:
         multiply(out, symmetries.bases[number, ADJOINT], chart.scratch)

@@ -8,7 +8,7 @@ With the amplitudes a, the aim u and z = ⟨u, a⟩, the fidelity is |z|² / P. 
 import numpy as np
 
 from pipeline._base.kernels.jit import inlined
-from pipeline._base.kernels.lanes import add_product, conjugated, load, spread, store
+from pipeline._base.kernels.lanes import COMPLEX, REAL, add_product, conjugated, load, spread, store
 from pipeline._base.kernels.linear import abs2, scaled
 from pipeline._solvers.modes.amplitudes.cone import Cone, turn_aim
 from pipeline._solvers.modes.amplitudes.tape import Tape, amplitude, clear_seeds, seed
@@ -33,8 +33,8 @@ def evaluate_terms(
         unscaled = load(tape.values, tape.leaves[n], real)
         value = add_product(spread(0j), spread(complex(tape.scales[n])), unscaled)
         norms = add_product(norms, conjugated(value), value)
-    store(work.per_job, NORMS, norms, False)
-    store(work.per_job, WEIGHTS, spread(0j), False)
+    store(work.per_job, NORMS, norms, COMPLEX)
+    store(work.per_job, WEIGHTS, spread(0j), COMPLEX)
 
     any_active = False
     clear_seeds(tape, real)
@@ -47,7 +47,7 @@ def evaluate_terms(
     for n in range(tape.first_norm, len(tape.leaves)):
         leaf = tape.leaves[n]
         scale_squared = spread(complex(tape.scales[n] ** 2))
-        weight = add_product(spread(0j), scale_squared, load(work.per_job, WEIGHTS, True))
+        weight = add_product(spread(0j), scale_squared, load(work.per_job, WEIGHTS, REAL))
         value = conjugated(load(tape.values, leaf, real))
         bar = add_product(load(tape.value_bars, leaf, real), weight, value)
         store(tape.value_bars, leaf, bar, real)

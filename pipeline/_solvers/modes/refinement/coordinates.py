@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.jit import called, inlined
-from pipeline._base.kernels.lanes import WIDTH, add_product, load, spread, store
+from pipeline._base.kernels.lanes import COMPLEX, WIDTH, add_product, load, spread, store
 from pipeline._base.kernels.linear import (
     add_column,
     clear,
@@ -192,10 +192,10 @@ def rows_to_coordinates(work: Coordinates, matrix: np.ndarray, out: np.ndarray) 
                 for place in range(a, entries, columns):  # the entries in column a of V
                     change = work.basis[p, np.uintp(place)]
                     row = np.uintp(2 * place)
-                    real_piece = load(matrix[row], piece, False)
+                    real_piece = load(matrix[row], piece, COMPLEX)
                     by_real = add_product(by_real, spread(complex(change.real)), real_piece)
-                    imaginary_piece = load(matrix[row + np.uintp(1)], piece, False)
+                    imaginary_piece = load(matrix[row + np.uintp(1)], piece, COMPLEX)
                     by_imaginary = add_product(
                         by_imaginary, spread(complex(change.imag)), imaginary_piece
                     )
-            store(out[p], piece, add_product(by_real, spread(1 + 0j), by_imaginary), False)
+            store(out[p], piece, add_product(by_real, spread(1 + 0j), by_imaginary), COMPLEX)
