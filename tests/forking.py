@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from stages.__main__ import main
 
-COMMANDS = "run scan tune specs report verify assess export".split()
+COMMANDS = ["run", "scan", "tune", "specs", "report", "verify", "assess", "export"]
 SLOW_IMPORTS = [
     *(f"stages.{name}" for name in COMMANDS),
     "pipeline._solvers.modes.solver",

@@ -10,7 +10,8 @@ import psutil
 
 from stages.report import report
 
-COMMIT, ROOT = "d885b30", Path(__file__).parents[2]  # the earlier commit that times are set beside
+ROOT = Path(__file__).parents[2]
+COMMIT = "d441918"  # the release that times are set beside
 
 
 def git(*arguments):
@@ -22,11 +23,11 @@ def earlier_source(folder):
     return folder
 
 
-def herald(*arguments, env=None):
+def herald(*arguments, **options):
     """Run a command. Returns its wall time, and the peak memory of it and its workers in MB."""
     began, peak = time.perf_counter(), 0
     command = [sys.executable, "-m", "stages", *map(str, arguments)]
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=env)
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]

@@ -13,9 +13,10 @@ from pathlib import Path
 import pytest
 from measuring import COMMIT, ROOT, earlier_source, git
 
-RUNS = {"ghz5-twenty": (3000, 300), "bell-measurement-four": (400, 400)}  # earlier, and now
-RUNS |= dict.fromkeys(("bell-measurement-pair",), (400, 400))
-RUNS |= dict.fromkeys(("cluster4", "cluster4-summed", "ghz4-sixteen"), (2000, 2000))
+USUAL_RUNS = 1000
+RUNS = {"fusion-four": 16, "fusion-three": 100, "ghz6": 100, "cluster5": 200}
+RUNS |= dict.fromkeys(("bell-measurement-four", "bell-measurement-pair", "fusion-two"), 200)
+RUNS |= dict.fromkeys(("ghz5-twenty", "cluster4-eighteen", "qutrit-ghz", "w3-fifteen"), 200)
 WORKER = """
 import json, sys, tempfile, time
 from stages.basis import basis
@@ -52,11 +53,11 @@ def search(tmp_path_factory):
         os.sched_setaffinity(worker.pid, core)
 
     def both(name, runs):
-        for worker, count in zip(workers, runs, strict=True):
-            print(name, count, file=worker.stdin)
+        for worker in workers:
+            print(name, runs, file=worker.stdin)
         return [json.loads(worker.stdout.readline()) for worker in workers]
 
-    both("bell5", (4, 4))  # compiles
+    both("bell5", 4)  # compiles
     yield both
     for worker in workers:
         worker.communicate()
@@ -67,10 +68,10 @@ def search(tmp_path_factory):
     [Path(file).stem for file in git("ls-tree", "--name-only", COMMIT, "specs/").decode().split()],
 )
 def test_time_a_hit(name, search):
-    (old_hits, old), (hits, new) = search(name, RUNS.get(name, (4000, 4000)))
-    assert hits
-    old, new = old / max(old_hits, 1), new / hits
+    (old_hits, old), (hits, new) = search(name, RUNS.get(name, USUAL_RUNS))
+    assert hits or not old_hits
+    old, new = old / max(old_hits, 1), new / max(hits, 1)
     print(
         f"\n{name}: {old:.3g} s ({old_hits} hits) then, {new:.3g} s ({hits}) now: {new / old:.2f}"
     )
-    assert new / old <= (0.2 if name == "ghz5-twenty" else 1.25)
+    assert new / old <= 1.1

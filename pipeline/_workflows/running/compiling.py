@@ -4,6 +4,7 @@ Numba compiles on one core, and only when a kernel is first called. So on a firs
 processes call the large kernels on a problem that takes no time, and leave them in the cache.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -38,7 +39,7 @@ def compiling_ahead(running: Running, note: Note, *, simplifies: bool) -> Iterat
             executor = stack.enter_context(worker_processes(len(missing)))
             for kernel, call in missing.items():
                 # If the other process fails, the cache stays empty, and this one compiles.
-                wait = partial(wait_for_all, [submit_to(executor, call)])
+                wait = partial(wait_for_all, [submit_to(executor, _without_collecting, call)])
                 stack.enter_context(compiled_elsewhere(kernel, wait))
         yield
 
@@ -59,6 +60,12 @@ def _later_kernels(simplifies: bool) -> dict[Any, Callable[[], None]]:
 
         kernels[attempt_or_make_plain] = _call_simplification
     return kernels
+
+
+def _without_collecting(call: Callable[[], None]) -> None:
+    """Make a call in a process that soon ends. Collecting garbage takes a tenth of Numba's time."""
+    gc.disable()
+    call()
 
 
 def _call_refinement() -> None:
