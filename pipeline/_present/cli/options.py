@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from pipeline._model.imperfections import Detectors
 from pipeline._model.options import Cayley, Method, SolverOptions, Starts
-from pipeline._present.words.kinds import Detail
+from pipeline._present.words.problems import Detail
 
 _DEFAULTS = SolverOptions()
 

@@ -25,8 +25,8 @@ from pipeline._present.words.findings import (
     no_solution_line,
     realisability_line,
 )
-from pipeline._present.words.kinds import Detail
 from pipeline._present.words.phrases import probability_text, size_line
+from pipeline._present.words.problems import Detail
 from pipeline._present.words.statement import problem_rows
 from pipeline._solvers.tally import UNREFINED_LEVEL
 from pipeline._workflows.results.summary import Summary

@@ -13,8 +13,9 @@ from pipeline._present.terminal.console import console
 from pipeline._present.terminal.drawing import text_drawing
 from pipeline._present.terminal.tables import table, word_table
 from pipeline._present.words.captions import captions, setting_captions
-from pipeline._present.words.kinds import Detail, words_for
+from pipeline._present.words.kinds import words_for
 from pipeline._present.words.phrases import complex_text, degrees, parts_line
+from pipeline._present.words.problems import Detail
 from pipeline._present.words.schematic import port_labels
 
 _MAX_MODES_SHOWN = 16

@@ -15,13 +15,14 @@ from pipeline._physics.verdict import Verdict
 from pipeline._present.terminal.scheme import pattern_parts
 from pipeline._present.terminal.tables import table
 from pipeline._present.words.findings import rounding_line
-from pipeline._present.words.kinds import Detail, words_for
+from pipeline._present.words.kinds import words_for
 from pipeline._present.words.phrases import (
     complex_text,
     probability_text,
     row_label,
     tolerance_text,
 )
+from pipeline._present.words.problems import Detail
 
 _MAX_TERMS = 12  # of one heralded state
 _PLACES = 6  # of an amplitude; one that rounds to zero is left out

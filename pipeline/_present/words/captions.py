@@ -9,8 +9,9 @@ from pipeline._base.wording import counted
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.scheme import Pattern
 from pipeline._model.states import digits
-from pipeline._present.words.kinds import CAPTION_TERMS, NOTHING_TO_DO, ProblemWords, words_for
+from pipeline._present.words.kinds import CAPTION_TERMS, words_for
 from pipeline._present.words.phrases import modes_text, superposition_text
+from pipeline._present.words.problems import NOTHING_TO_DO, ProblemWords
 
 
 def captions(problem: Problem, patterns: Sequence[Pattern], most: int) -> Iterator[str]:

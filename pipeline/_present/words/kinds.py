@@ -1,167 +1,34 @@
 """Each kind of problem's own words. Nothing else that people read asks which kind it is.
 
-`ProblemWords` has what most kinds share, and each subclass says where its kind differs.
+Each class says where its kind differs from `ProblemWords`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 
-from pipeline._base.wording import counted
-from pipeline._model.problem import Correction, Kind, Problem
-from pipeline._model.remote import as_written
+from pipeline._model.problem import Kind, Problem
 from pipeline._model.scheme import Pattern
 from pipeline._model.states import State
-from pipeline._model.status import MAX_INFIDELITY, MIN_PROBABILITY
+from pipeline._model.status import MIN_PROBABILITY
 from pipeline._physics.fusion import Failure, failures, is_type_one, projection_of, qubit_modes
-from pipeline._physics.heralding import answers, row_probabilities
-from pipeline._present.words.ancillas import SuperposedSource, superposed_source
-from pipeline._present.words.corrections import NO_CORRECTION, correction_text
+from pipeline._physics.heralding import row_probabilities
 from pipeline._present.words.phrases import (
     modes_text,
-    pattern_text,
     probability_text,
     row_label,
     source_text,
     superposition_text,
 )
+from pipeline._present.words.problems import Detail, PatternColumns, ProblemWords, Statement
 from pipeline._present.words.tables import GROUP_HEADINGS, WordTable, group_cells, grouped_rows
 from pipeline._present.words.two_qubits import effect_text, failure_text, state_text
 
 _MAX_LINES = 8  # of states or rows, in a problem's statement
-NOTHING_TO_DO = "no correction"
 CAPTION_TERMS = 16  # of a state, under a drawing
 _FULL_GROUPS = 6  # rows for one kind of a fusion's outcomes, in a full report
 _BRIEF_GROUPS = 4  # the same, in a brief one
-
-Statement = Iterator[tuple[str, str]]  # labels and their texts
-PatternColumns = dict[str, Callable[[Pattern], str]]  # headings, and what stands under each
-
-
-class Detail(IntEnum):
-    """How much a table shows. The value is the most patterns that it lists."""
-
-    BRIEF = 6  # so that a small problem's report fits on one screen
-    FULL = 32
-
-
-class ProblemWords:
-    """What people are told about one problem."""
-
-    source_key = "ancilla"  # the spec's key for the photons that it adds
-    source_label = "anc"  # in a drawing, at the modes of their superposition
-    target_noun = "target"
-    uncounted_rate_noun = "heralds"  # what counts as a success, without post-selection
-    uncounted_fidelity_noun = "fidelity"
-    hidden_figures: frozenset[str] = frozenset()  # that `assess` leaves out of its tables
-    on_look_alikes = "need different corrections, so each set gets that of its first"
-    names_its_qubits = True  # whether a caption says where they are
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.written = as_written(problem)  # with the far photons in their modes
-
-    @cached_property
-    def superposed(self) -> SuperposedSource:
-        """The superposed input or ancilla, if there is one."""
-        return superposed_source(self.written)
-
-    @property
-    def rate_noun(self) -> str:
-        """What the rate that the scheme is made for counts."""
-        return "coincidences" if self.problem.counts_coincidences else self.uncounted_rate_noun
-
-    @property
-    def fidelity_noun(self) -> str:
-        """The name of the fidelity that the scheme is made for."""
-        if self.problem.counts_coincidences:
-            return "post-selected fidelity"
-        return self.uncounted_fidelity_noun
-
-    @property
-    def may_be_unentangled(self) -> bool:
-        """Whether a low fidelity is a sign that the result is not entangled."""
-        return False
-
-    def statement(self, terms: int) -> Statement:
-        """State what goes in and what is wanted. A state shows so many terms."""
-        raise NotImplementedError
-
-    def layout_lines(self) -> list[str]:
-        """Say what a drawing's modes are, where its labels do not."""
-        return []
-
-    def assessment_remark(self) -> str:
-        """Say what the figures of `assess` leave out, if anything."""
-        if self.problem.remote:
-            return "The far photons are taken to be perfect."
-        if not self.problem.qubits:
-            return "The target is not made of qubits, so it has no post-selected fidelity."
-        return ""
-
-    def pattern_columns(self) -> PatternColumns:
-        """Return the columns that say what a pattern gives, beside its counts and its P."""
-        columns: PatternColumns = {}
-        if len(self.problem.targets) > 1:
-            columns[self.target_noun] = lambda pattern: str(pattern.target)
-        return columns | self._correction_column()
-
-    def meaning(self, pattern: Pattern) -> str:
-        """Say in a caption what a pattern gives, and what to do on it."""
-        parts = [self._target_text(pattern.target), self._instruction(pattern)]
-        return "; ".join(part for part in parts if part)
-
-    def caption(self, meaning: str, patterns: str) -> str:
-        """Return the caption for the patterns that have one meaning."""
-        return f"On {patterns}: {meaning}"
-
-    def tables(
-        self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
-    ) -> Iterator[WordTable]:
-        """Yield the tables of a scheme's patterns; none if there is nothing to say of them."""
-        if len(self.problem.patterns) == 1 and not self.pattern_columns():
-            return
-        table = self.pattern_table(patterns[:detail])
-        if len(patterns) > detail:
-            where = "--json lists them" if detail is Detail.FULL else "--full or --json lists more"
-            table = replace(table, footnote=f"{counted(len(patterns), 'pattern')} in all; {where}.")
-        yield table
-
-    def pattern_table(self, patterns: Sequence[Pattern]) -> WordTable:
-        """Return a table with a row for each of these patterns."""
-        columns = self.pattern_columns()
-        rows: list[tuple[object, ...]] = []
-        for pattern in patterns:
-            cells = [cell(pattern) for cell in columns.values()]
-            rows.append(
-                (pattern_text(pattern.herald), probability_text(pattern.probability), *cells)
-            )
-        return WordTable(("pattern", "P", *columns), rows)
-
-    def answers_line(self, patterns: Sequence[Pattern]) -> str:
-        """Split P into right and wrong answers, where it includes wrong ones."""
-        is_exact = all(pattern.infidelity <= MAX_INFIDELITY for pattern in patterns)
-        if is_exact or not self.problem.kind.gives_answers:
-            return ""
-        right, wrong = answers(patterns).values()
-        return f"P counts every answer: {right:.9g} are right, and {wrong:.3g} wrong."
-
-    def _target_text(self, number: int) -> str:
-        return f"target {number}" if len(self.problem.targets) > 1 else ""
-
-    def _correction_column(self) -> PatternColumns:
-        if self.problem.correction is Correction.NONE:
-            return {}
-        return {"correction": lambda pattern: correction_text(self.problem, pattern.correction)}
-
-    def _instruction(self, pattern: Pattern) -> str:
-        if self.problem.correction is Correction.NONE:
-            return ""
-        text = correction_text(self.problem, pattern.correction)
-        return NOTHING_TO_DO if text == NO_CORRECTION else f"apply {text}"
 
 
 class StateWords(ProblemWords):

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pipeline._model.circuit import Circuit, Element
 from pipeline._model.problem import Problem
 from pipeline._model.scheme import Pattern
-from pipeline._present.words.kinds import ProblemWords, words_for
+from pipeline._present.words.kinds import words_for
+from pipeline._present.words.problems import ProblemWords
 
 _MAX_PATTERNS = 16  # columns of counts beside the detectors
 

@@ -4,8 +4,9 @@ from pipeline._base.wording import counted
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.states import digits
 from pipeline._present.words.corrections import ALLOWED
-from pipeline._present.words.kinds import Statement, words_for
+from pipeline._present.words.kinds import words_for
 from pipeline._present.words.phrases import modes_text
+from pipeline._present.words.problems import Statement
 
 _TERMS_A_LINE = 4  # of a state: about what fits into 80 columns
 

@@ -16,7 +16,8 @@ from pipeline._model.states import State
 from pipeline._physics.clements import clements
 from pipeline._physics.corrections import qubit_blocks
 from pipeline._present.exports.scripts.templates import BODIES, BY_PERCEVAL, SCRIPT, UNDER_NOISE
-from pipeline._present.words.kinds import ProblemWords, words_for
+from pipeline._present.words.kinds import words_for
+from pipeline._present.words.problems import ProblemWords
 
 
 @dataclass(frozen=True, slots=True)
