@@ -23,14 +23,9 @@ UPPER_LIMITS = {
     "splitter_error": 0.5,
     "phase_error": math.pi,
 }
-# Those that may be a list, and what the list has an entry for.
-_ONE_FOR_EACH = {
-    "visibility": "source",
-    "transmission": "source",
-    "g2": "source",
-    "efficiency": "herald detector",
-    "dark": "herald detector",
-}
+# Those that may be a list, with an entry for each source or for each herald detector.
+_OF_EACH_SOURCE = ("visibility", "transmission", "g2")
+OF_EACH_DETECTOR = ("efficiency", "dark")
 _DETECTOR_KINDS = ("detectors", "output_detectors")
 OF_THE_LAYOUT = ("splitter_loss", "splitter_error", "phase_error")  # the others need only S
 _ROUNDING = 1e-12
@@ -77,9 +72,10 @@ class Imperfections:
         """Return one imperfection's value for each of `count` sources or detectors."""
         values = getattr(self, name)
         if isinstance(values, tuple) and len(values) != count:
+            owner = "source" if name in _OF_EACH_SOURCE else "herald detector"
             raise HeraldError(
                 f"{name} lists {counted(len(values), 'value')}, but the scheme has "
-                f"{counted(count, _ONE_FOR_EACH[name])}; give one for each, or one number for all"
+                f"{counted(count, owner)}; give one for each, or one number for all"
             )
         return np.zeros(count) + values
 
@@ -154,7 +150,8 @@ def overlap_from(raw_visibility: Values, g2: Values) -> Values:
 def _checked(name: str, values: Any) -> Values:
     """Return a number or a list as plain floats, or refuse it."""
     is_list = np.ndim(values) > 0
-    if is_list and (name not in _ONE_FOR_EACH or len(values) == 0):
+    may_be_list = name in (*_OF_EACH_SOURCE, *OF_EACH_DETECTOR)
+    if is_list and (not may_be_list or len(values) == 0):
         raise HeraldError(f"--{flag(name)} is a list; give one value")
     most = UPPER_LIMITS[name]
     for value in np.ravel(values).tolist():

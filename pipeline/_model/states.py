@@ -66,7 +66,7 @@ def index_states(states: np.ndarray) -> dict[State, int]:
     return {tuple(state): row for row, state in enumerate(states.tolist())}
 
 
-def digits(state: Iterable[int]) -> str:
+def counts_text(state: Iterable[int]) -> str:
     """Write a state as `1100`, or as `1,10` where a count needs two digits."""
     counts = [str(count) for count in state]
     if all(len(count) == 1 for count in counts):
@@ -78,7 +78,7 @@ def digits(state: Iterable[int]) -> str:
 
 def ket(state: Iterable[int]) -> str:
     """Write a state as `|1100>`."""
-    return f"|{digits(state)}>"
+    return f"|{counts_text(state)}>"
 
 
 def clicks(pattern: State) -> tuple[bool, ...]:

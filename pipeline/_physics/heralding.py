@@ -30,7 +30,7 @@ class Heralded:
     numbers: list[int]  # the place of each pattern among the problem's patterns
     amplitudes: np.ndarray  # [pattern, amplitude]
     aims: np.ndarray  # [pattern, amplitude]: C†·target, of which `amplitudes` should be a multiple
-    solution: bool  # some pattern counts, and the matrix is unitary
+    passes: bool  # some pattern counts, within any slack, and the matrix is unitary
 
     @property
     def probability(self) -> float:
@@ -75,7 +75,7 @@ def heralded(problem: Problem, scattering: np.ndarray, slack: float = 0.0) -> He
         numbers=numbers,
         amplitudes=amplitudes[numbers],
         aims=np.array([fits[k].aim for k in numbers]),
-        solution=solution,
+        passes=solution,
     )
 
 

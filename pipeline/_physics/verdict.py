@@ -40,7 +40,7 @@ class Verdict:
     scattering: np.ndarray
     result: Heralded
     solution: bool
-    within_rounding: bool  # only the digits of the matrix or the spec keep it from passing
+    within_rounding: bool  # it fails only because the matrix or the spec has rounded numbers
     near_misses: NearMisses | None  # of patterns beyond those in `result`
     transpose_passes: bool
     ancilla_elsewhere: bool  # it would pass if the ancilla entered at the measured modes
@@ -50,7 +50,7 @@ class Verdict:
     @property
     def nearly_passes(self) -> bool:
         """Whether it is no solution, but a small tolerance would make it one."""
-        return self.result.solution and not self.solution
+        return self.result.passes and not self.solution
 
     @property
     def tolerance(self) -> float | None:
@@ -71,8 +71,13 @@ class Verdict:
 
     @property
     def confusable(self) -> bool:
-        """Whether two patterns give the same clicks, but not the same state."""
-        least_overlap = 1 - _SAME_STATE - 4 * self.result.infidelity
+        """Whether two patterns give the same clicks, but need different targets or corrections.
+
+        A pattern's aim, C†·target, is the state that it must leave before its correction C.
+        """
+        # Each aim is fitted to a state that is √(1 − F) off, so two may lie twice that apart.
+        fitting_error = (2 * self.result.infidelity**0.5) ** 2
+        least_overlap = 1 - _SAME_STATE - fitting_error
         first_aims: dict[tuple[bool, ...], np.ndarray] = {}
         for pattern, aim in zip(self.result.patterns, self.result.aims, strict=True):
             first_aim = first_aims.setdefault(clicks(pattern.herald), aim)
@@ -85,19 +90,27 @@ def verdict_on(header: Header, matrix: np.ndarray) -> Verdict:
     """Hold a matrix against the header's spec, and look for the cause if it fails."""
     assert header.spec is not None
     problem = header.problem
-    rounding = explained_infidelity(header)
+    slack = explained_infidelity(header)  # the 1 − F that rounded numbers may cause
     was_rounded = header.unitarity_error_as_read > MAX_UNITARITY_ERROR
 
     result = heralded(problem, matrix)
-    if rounding and (was_rounded or not result.solution):
-        result = heralded(problem, matrix, rounding)
-    passes = result.solution
-    solution = passes and result.infidelity <= problem.tolerance
+    # Rounding may spare some patterns and spoil others, so a rounded matrix always gets its slack.
+    if slack and (was_rounded or not result.passes):
+        result = heralded(problem, matrix, slack)
+    passes_with_slack = result.passes
+    solution = passes_with_slack and result.infidelity <= problem.tolerance
 
     near_misses = _near_misses(problem, matrix, result)
-    if near_misses and not passes:
+    if near_misses and not passes_with_slack:
+        # No pattern counts, so the nearest ones are the result, and the next are its near misses.
         result = near_misses.result
         near_misses = _near_misses(problem, matrix, result)
+
+    transpose_passes = False
+    ancilla_elsewhere = False
+    if not passes_with_slack:
+        transpose_passes = heralded(problem, matrix.T, slack).passes
+        ancilla_elsewhere = _passes_from_the_detectors(problem, matrix, slack)
 
     heralds = [pattern.herald for pattern in result.patterns]
     same_clicks = click_probability(problem, matrix, heralds)
@@ -106,10 +119,10 @@ def verdict_on(header: Header, matrix: np.ndarray) -> Verdict:
         scattering=matrix,
         result=result,
         solution=solution,
-        within_rounding=passes and not solution,
+        within_rounding=passes_with_slack and not solution,
         near_misses=near_misses,
-        transpose_passes=not passes and heralded(problem, matrix.T, rounding).solution,
-        ancilla_elsewhere=not passes and _passes_from_the_detectors(problem, matrix, rounding),
+        transpose_passes=transpose_passes,
+        ancilla_elsewhere=ancilla_elsewhere,
         unitarity_error=max(float(unitarity_error(matrix)), header.unitarity_error_as_read),
         false_clicks=max(same_clicks - result.probability, 0.0),
     )
@@ -117,12 +130,12 @@ def verdict_on(header: Header, matrix: np.ndarray) -> Verdict:
 
 def _near_misses(problem: Problem, matrix: np.ndarray, result: Heralded) -> NearMisses | None:
     """Find the nearest patterns that do not count in `result`, and miss for one common cause."""
-    if result.solution and len(result.patterns) == len(problem.patterns):
+    if result.passes and len(result.patterns) == len(problem.patterns):
         return None
     narrow = heralded(problem, matrix, _NARROW)
-    if not narrow.solution:
+    if not narrow.passes:
         return None
-    counting = result.patterns if result.solution else []
+    counting = result.patterns if result.passes else []
     taken = {pattern.herald for pattern in counting}
     others = [pattern for pattern in narrow.patterns if pattern.herald not in taken]
     least_gain = _WORTH_TELLING * sum(pattern.probability for pattern in counting)
@@ -146,4 +159,6 @@ def _passes_from_the_detectors(problem: Problem, matrix: np.ndarray, slack: floa
     order = [*problem.signal_modes, *problem.herald_modes]
     if not has_ancilla or order == sorted(order):
         return False
-    return heralded(problem, matrix[:, order], slack).solution
+    # A column is an input. Those of the measured modes move to the end, where the ancilla enters.
+    as_herald_feeds_it = matrix[:, order]
+    return heralded(problem, as_herald_feeds_it, slack).passes

@@ -170,7 +170,7 @@ def _made_exact(header: Header, scheme: Scheme, progress: Progress) -> Scheme:
     problem = header.problem
     slack = max(_ROUNDED_INFIDELITY, explained_infidelity(header))
     near = heralded(problem, scheme.scattering, slack)
-    if not near.solution or near.infidelity <= problem.tolerance:
+    if not near.passes or near.infidelity <= problem.tolerance:
         return scheme
     progress.say(f"1 − F is {near.infidelity:.1e}; refining to the solution next to it first")
     exact = ModeSolver(header.local).refine(local_matrix(problem, scheme.scattering)[None], near)

@@ -149,7 +149,7 @@ class ExactFitter:
     def delivers(self, matrix: np.ndarray) -> bool:
         """Tell by permanents whether a scattering matrix is a solution with the scheme's P."""
         result = heralded(self._problem, matrix)
-        if not result.solution:
+        if not result.passes:
             return False
         return math.isclose(result.probability, self._probability, rel_tol=_SAME_PROBABILITY)
 

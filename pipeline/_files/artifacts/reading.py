@@ -210,12 +210,12 @@ def resume_command(stage: Stage, destination: Path) -> str:
 
 
 def _refuse_unfinished(path: Path) -> None:
-    log = unfinished_search(path)
-    if log is None:
+    checkpoint_file = unfinished_search(path)
+    if checkpoint_file is None:
         return
-    with checkpoint.opened(log) as saved:
+    with checkpoint.opened(checkpoint_file) as saved:
         stage = saved.header.stage if saved.header else Stage.OPTIMIZE
-    destination = log.with_name(log.name.removesuffix(CHECKPOINT_SUFFIX))
+    destination = checkpoint_file.with_name(checkpoint_file.name.removesuffix(CHECKPOINT_SUFFIX))
     raise HeraldError(
         f"{path}: belongs to an unfinished search; `{resume_command(stage, destination)}` "
         "finishes it, and `herald report` shows it"

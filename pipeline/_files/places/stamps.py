@@ -69,10 +69,10 @@ class Stamp:
 def stamp_of(path: Path) -> Stamp | None:
     """Read the stamp of an artifact or a checkpoint. Return None if it cannot be read."""
     try:
-        log = unfinished_search(path)
-        if log is None:
+        checkpoint_file = unfinished_search(path)
+        if checkpoint_file is None:
             return _stamp_of_artifact(path)
-        with checkpoint.opened(log) as saved:
+        with checkpoint.opened(checkpoint_file) as saved:
             return Stamp(saved.header) if saved.header else None
     except (HeraldError, *SIGNS_OF_DAMAGE):
         return None

@@ -6,7 +6,7 @@ from pipeline._files.specs.goal import Goal
 from pipeline._files.specs.states import first_state
 from pipeline._model.problem import Correction, Kind, Problem
 from pipeline._model.remote import folded
-from pipeline._model.states import State, digits, ket
+from pipeline._model.states import State, counts_text, ket
 
 _RAILS_HINT = "; if the kets are qubit values, not photon counts, add the line rails = 2"
 
@@ -192,4 +192,4 @@ def _photons_in(problem: Problem, row: int) -> int:
 
 def _row_name(goal: Goal, row: int) -> str:
     """Return what a message calls a row, such as `gate row 1010`."""
-    return f"{goal.kind} row {digits(first_state(goal.signals[row]))}"
+    return f"{goal.kind} row {counts_text(first_state(goal.signals[row]))}"

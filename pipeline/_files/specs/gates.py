@@ -25,7 +25,7 @@ from pipeline._files.specs.maps import (
     table_rows,
 )
 from pipeline._files.specs.states import MAX_ROUNDING_INFIDELITY, length_of, normalised, read_state
-from pipeline._model.states import State, digits
+from pipeline._model.states import State, counts_text
 from pipeline._model.unitaries import MAX_ROUNDING, nearest_unitary
 
 _EXACTLY_UNITARY = 1e-12  # a file's matrix that deviates by no more than this has no rounding
@@ -166,8 +166,8 @@ def _from_table(table: Fields, rails: int | None, note: Note) -> WrittenMap:
     overlap, first, second = _largest_overlap(rows)
     if overlap > _EXACTLY_ORTHOGONAL + 2 * math.sqrt(rounding):  # each row may be off by √rounding
         raise HeraldError(
-            f"gate rows {digits(first)} and {digits(second)} overlap by {overlap:.2g}; a gate "
-            "takes different inputs to orthogonal outputs"
+            f"gate rows {counts_text(first)} and {counts_text(second)} overlap by {overlap:.2g}; "
+            "a gate takes different inputs to orthogonal outputs"
         )
     if overlap > _EXACTLY_ORTHOGONAL:
         note(

@@ -13,7 +13,7 @@ from pipeline._base.wording import excerpt
 from pipeline._files.notation.kets import Terms, parse_ket
 from pipeline._files.specs.fields import KEYS, Fields
 from pipeline._model.problem import Superposition
-from pipeline._model.states import State, code_states, digits
+from pipeline._model.states import State, code_states, counts_text
 
 Rows = dict[State, Superposition]  # what each basis state is to become
 
@@ -77,7 +77,7 @@ def table_rows(name: str, table: Fields, rails: int | None) -> Iterator[TableRow
         if other_terms:
             raise HeraldError(f"{name} row {excerpt(key)!r} must be a basis state")
         if signal in seen:
-            raise HeraldError(f"{name} row {digits(signal)} is given twice; keep one")
+            raise HeraldError(f"{name} row {counts_text(signal)} is given twice; keep one")
         seen.append(signal)
         if not signal or len(signal) != len(seen[0]):
             raise HeraldError(f"{name} row {excerpt(key)!r} needs as many modes as the other rows")

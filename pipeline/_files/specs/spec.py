@@ -16,7 +16,7 @@ from pipeline._files.specs.goal import Goal, read_goal
 from pipeline._files.specs.states import WrittenState, first_state, number_state, read_state
 from pipeline._model.problem import Kind, Spec, Superposition
 from pipeline._model.sizes import check_counts, check_patterns, check_problem
-from pipeline._model.states import State, count_patterns, digits, ket, list_patterns
+from pipeline._model.states import State, count_patterns, counts_text, ket, list_patterns
 
 # What shows that an input is a formula, and more than one list of counts.
 _FORMULA = re.compile(
@@ -199,7 +199,7 @@ def _is_one_digit(item: object) -> bool:
 def _unlike_patterns(first: State, other: State, difference: str) -> HeraldError:
     """Return the error for two accepted patterns of different sizes."""
     return HeraldError(
-        f"the accepted patterns {digits(first)} and {digits(other)} have "
+        f"the accepted patterns {counts_text(first)} and {counts_text(other)} have "
         f"different {difference}; all need the same"
     )
 

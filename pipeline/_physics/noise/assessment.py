@@ -12,7 +12,7 @@ from pipeline._base.memory import available_memory
 from pipeline._base.wording import flag, size
 from pipeline._model.circuit import Splitter
 from pipeline._model.figures import Figures, Performance
-from pipeline._model.imperfections import Detectors, Imperfections
+from pipeline._model.imperfections import OF_EACH_DETECTOR, Detectors, Imperfections
 from pipeline._model.options import check_seed
 from pipeline._model.problem import Kind, Problem
 from pipeline._model.scheme import Pattern
@@ -168,7 +168,7 @@ def check_request(candidate: Candidate, request: Request) -> None:
 
 def checked_cases(problem: Problem, imperfections: Imperfections) -> list[Light]:
     """Return the cases of the input light. Refuse imperfections that do not suit the problem."""
-    for name in ("efficiency", "dark"):
+    for name in OF_EACH_DETECTOR:
         imperfections.each(name, len(problem.herald_modes))
     return list(cases_of(problem, imperfections))
 

@@ -22,7 +22,7 @@ def verdict_json(name: str, verdict: Verdict | None) -> JsonObject:
         return {"name": name, "solution": False, "probability": None, "infidelity": None}
     problem = verdict.spec.problem
     result = verdict.result
-    counting = result.patterns if result.solution else []
+    counting = result.patterns if result.passes else []
     passing_ancilla_modes = list(problem.herald_modes) if verdict.ancilla_elsewhere else None
     return {
         "name": name,

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from pipeline._base.wording import counted, flag
 from pipeline._model.figures import Figures
-from pipeline._model.states import digits
+from pipeline._model.states import counts_text
 from pipeline._model.status import MIN_PROBABILITY
 from pipeline._physics.noise.assessment import NO_IMPERFECTION, Assessment, merit_order
 from pipeline._present.terminal.tables import table
@@ -19,6 +19,7 @@ from pipeline._present.words.laboratory import (
     setting_text,
 )
 from pipeline._present.words.phrases import pattern_text, probability_text
+from pipeline._present.words.tables import RightAligned
 
 _MAX_LOOK_ALIKES = 3  # sets of patterns that are named
 _MAX_PATTERNS = 16  # accepted ones that are named
@@ -96,7 +97,9 @@ def _ranking(assessments: Sequence[Assessment]) -> RenderableType:
     for each in assessments:
         cells = _cells(each, each.performance.on_average, names)
         rows.append((each.name, f"{each.ideal_probability:.4g}", *cells, each.splitters))
-    return table("scheme", ">P", *_headings(names), ">splitters", rows=rows)
+    return table(
+        "scheme", RightAligned("P"), *_headings(names), RightAligned("splitters"), rows=rows
+    )
 
 
 def _figures_table(
@@ -108,7 +111,7 @@ def _figures_table(
 
 
 def _headings(names: list[str]) -> list[str]:
-    return [f">{FIGURE_HEADINGS[name]}" for name in names]
+    return [RightAligned(FIGURE_HEADINGS[name]) for name in names]
 
 
 def _shown_figures(assessments: Sequence[Assessment]) -> list[str]:
@@ -160,7 +163,7 @@ def _accepted_line(found: Assessment) -> str:
 
 
 def _look_alike_line(found: Assessment) -> str:
-    sets = [" and ".join(digits(each.herald) for each in group) for group in found.look_alike]
+    sets = [" and ".join(counts_text(each.herald) for each in group) for group in found.look_alike]
     listed = "; ".join(sets[:_MAX_LOOK_ALIKES])
     if len(sets) > _MAX_LOOK_ALIKES:
         listed += f"; and {counted(len(sets) - _MAX_LOOK_ALIKES, 'more set')}"

@@ -8,6 +8,7 @@ from pipeline._model.header import Header
 from pipeline._model.optima import simple_fraction
 from pipeline._model.problem import Spec
 from pipeline._present.terminal.tables import table
+from pipeline._present.words.tables import RightAligned
 
 
 def catalogue_table(specs: Iterable[Spec]) -> RenderableType:
@@ -19,4 +20,6 @@ def catalogue_table(specs: Iterable[Spec]) -> RenderableType:
         if spec.best_known:
             known = simple_fraction(spec.best_known) or f"{spec.best_known:.12g}"
         rows.append((spec.name, f"{header.photons} in {header.modes}", known, spec.description))
-    return table("name", ">photons in modes", ">best known P", "", rows=rows)
+    return table(
+        "name", RightAligned("photons in modes"), RightAligned("best known P"), "", rows=rows
+    )

@@ -18,6 +18,7 @@ from pipeline._present.words.laboratory import (
     setting_text,
 )
 from pipeline._present.words.phrases import probability_text
+from pipeline._present.words.tables import RightAligned
 from pipeline._workflows.results.summary import Summary
 
 _ROWS = 12  # of the front, in its table
@@ -88,7 +89,7 @@ def _figures_table(problem: Problem, rows: list[tuple[str, Figures]]) -> Rendera
     cells = [
         (label, *(figure_text(figures, name, places) for name in names)) for label, figures in rows
     ]
-    return table("", *(f">{headings[name]}" for name in names), rows=cells)
+    return table("", *(RightAligned(headings[name]) for name in names), rows=cells)
 
 
 def _headings(problem: Problem) -> dict[str, str]:

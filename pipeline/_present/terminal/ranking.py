@@ -7,11 +7,12 @@ from rich.text import Text
 
 from pipeline._base.wording import counted
 from pipeline._model.optima import simple_fraction
-from pipeline._model.states import digits
+from pipeline._model.states import counts_text
 from pipeline._model.status import MAX_INFIDELITY
 from pipeline._present.terminal.tables import table
 from pipeline._present.words.findings import miss_line
 from pipeline._present.words.phrases import pattern_text, probability_text
+from pipeline._present.words.tables import RightAligned
 from pipeline._workflows.scanning.ranking import Ranking
 from pipeline._workflows.scanning.survey import Row
 
@@ -22,7 +23,16 @@ def ranking_parts(ranking: Ranking) -> Iterator[RenderableType]:
     """Yield the table of all rows, and last of all the best of them."""
     goal = ranking.goal
     source = "added" if goal.remote else goal.source_key
-    headings = ("", source, "herald", "best P found", ">photons", ">modes", ">count", ">hits")
+    headings = (
+        "",
+        source,
+        "herald",
+        "best P found",
+        RightAligned("photons"),
+        RightAligned("modes"),
+        RightAligned("count"),
+        RightAligned("hits"),
+    )
     yield table(*headings, rows=[_cells(ranking, row) for row in ranking.rows])
     if goal.tolerance > MAX_INFIDELITY:
         yield Text(f"These are not exact: they are within the tolerance {goal.tolerance:g}.")
@@ -57,7 +67,7 @@ def rounding_warning(ranking: Ranking) -> str:
 
 
 def _name(row: Row) -> str:
-    return f"{digits(row.ancilla) or 'no ancilla'} with the herald {_herald_text(row)}"
+    return f"{counts_text(row.ancilla) or 'no ancilla'} with the herald {_herald_text(row)}"
 
 
 def _herald_text(row: Row) -> str:

@@ -28,6 +28,7 @@ from pipeline._present.words.findings import (
 from pipeline._present.words.phrases import probability_text, size_line
 from pipeline._present.words.problems import Detail
 from pipeline._present.words.statement import problem_rows
+from pipeline._present.words.tables import RightAligned
 from pipeline._solvers.tally import UNREFINED_LEVEL
 from pipeline._workflows.results.summary import Summary
 
@@ -108,9 +109,9 @@ def _search_parts(summary: Summary) -> Iterator[RenderableType]:
 
 
 def _status_table(summary: Summary) -> RenderableType:
-    stages = {">runs": summary.runs}
+    stages = {RightAligned("runs"): summary.runs}
     if summary.refined:
-        stages[">refined"] = summary.refined
+        stages[RightAligned("refined")] = summary.refined
     rows = []
     for status in Status:
         counts = [int((runs["status"] == status).sum()) for runs in stages.values()]
@@ -131,7 +132,9 @@ def _optima_table(optima: list[Optimum], *, refined: bool) -> RenderableType:
         runs = sum(optimum.count for optimum in rest)
         rows.append((f"{len(rest):,} lower values", "", f"{runs:,}", ""))
     heading = "P of the solutions" if refined else "P before refinement"
-    return table(heading, "", ">runs", "from starts" if optima[0].starts else "", rows=rows)
+    return table(
+        heading, "", RightAligned("runs"), "from starts" if optima[0].starts else "", rows=rows
+    )
 
 
 def _answer(summary: Summary, advised: bool) -> Iterator[RenderableType]:

@@ -17,6 +17,7 @@ from pipeline._present.words.kinds import words_for
 from pipeline._present.words.phrases import complex_text, degrees, parts_line
 from pipeline._present.words.problems import Detail
 from pipeline._present.words.schematic import port_labels
+from pipeline._present.words.tables import RightAligned
 
 _MAX_MODES_SHOWN = 16
 _CAPTIONED_PATTERNS = 16
@@ -59,7 +60,7 @@ def scheme_parts(
 
 
 def _matrix_table(corner: str, cells: list[list[str]]) -> RenderableType:
-    headings = [f">{mode}" for mode in range(len(cells))]
+    headings = [RightAligned(mode) for mode in range(len(cells))]
     return table(corner, *headings, rows=[(out, *row) for out, row in enumerate(cells)])
 
 
@@ -89,7 +90,9 @@ def _element_table(circuit: Circuit) -> RenderableType:
         if not isinstance(element, Swap) and element.phi:
             phi = degrees(element.phi, 4)
         rows.append((element.kind, _modes_cell(element), theta, phi, crosses))
-    return table("element", "modes", ">θ", ">φ", ">crosses", rows=rows)
+    return table(
+        "element", "modes", RightAligned("θ"), RightAligned("φ"), RightAligned("crosses"), rows=rows
+    )
 
 
 def _closed_form_parts(

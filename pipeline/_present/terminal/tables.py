@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pipeline._present.terminal.encoding import printable
-from pipeline._present.words.tables import WordTable
+from pipeline._present.words.tables import RightAligned, WordTable
 
 LINE_WIDTH = 80  # of every table, and of all output that goes to a file or a pipe
 _GAP = 2  # spaces between two columns
@@ -44,16 +44,16 @@ class _Column:
 
 
 def table(*headings: str, rows: Iterable[Iterable[object]]) -> RenderableType:
-    """Lay out a table. A heading that starts with `>` aligns its column to the right.
+    """Lay out a table. Columns are aligned to the left, unless their heading is `RightAligned`.
 
     Where it is too wide, headings wrap first and then cells. If that is not enough, it goes on
     below, with its first column again.
     """
     texts = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
-    columns = [
-        _Column(printable(heading.lstrip(">")), [row[n] for row in texts], heading.startswith(">"))
-        for n, heading in enumerate(headings)
-    ]
+    columns = []
+    for number, heading in enumerate(headings):
+        cells = [row[number] for row in texts]
+        columns.append(_Column(printable(heading), cells, isinstance(heading, RightAligned)))
     sheets: list[RenderableType] = []
     for sheet in _sheets([column for column in columns if column.natural_width]):
         if sheets:

@@ -9,7 +9,7 @@ from rich.text import Text
 from pipeline._base.wording import counted
 from pipeline._model.problem import Problem
 from pipeline._model.remote import written_amplitudes
-from pipeline._model.states import digits, ket
+from pipeline._model.states import counts_text, ket
 from pipeline._model.status import MAX_INFIDELITY, MAX_UNITARITY_ERROR, MIN_PROBABILITY
 from pipeline._physics.verdict import Verdict
 from pipeline._present.terminal.scheme import pattern_parts
@@ -23,6 +23,7 @@ from pipeline._present.words.phrases import (
     tolerance_text,
 )
 from pipeline._present.words.problems import Detail
+from pipeline._present.words.tables import RightAligned
 
 _MAX_TERMS = 12  # of one heralded state
 _PLACES = 6  # of an amplitude; one that rounds to zero is left out
@@ -35,7 +36,7 @@ def verdict_parts(verdict: Verdict, detail: Detail) -> Iterator[RenderableType]:
     yield Group(*_judgement(verdict), *map(Text, _hints(verdict)))
     if result.probability < MIN_PROBABILITY:
         return
-    if result.solution:
+    if result.passes:
         yield from pattern_parts(problem, verdict.scattering, result.patterns, detail)
     written = words_for(problem).written
     if written.signal_modes:
@@ -135,5 +136,5 @@ def _amplitude_table(verdict: Verdict, written: Problem) -> RenderableType:
             cells.append(("" if number else row_label(source), *line))
     heading = "heralded state"
     if len(problem.patterns) > 1:
-        heading = f"state after {digits(pattern.herald)}"
-    return table("input", heading, ">amplitude / √P", rows=cells)
+        heading = f"state after {counts_text(pattern.herald)}"
+    return table("input", heading, RightAligned("amplitude / √P"), rows=cells)

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline._base.wording import counted
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.scheme import Pattern
-from pipeline._model.states import digits
+from pipeline._model.states import counts_text
 from pipeline._present.words.kinds import CAPTION_TERMS, words_for
 from pipeline._present.words.phrases import modes_text, superposition_text
 from pipeline._present.words.problems import NOTHING_TO_DO, ProblemWords
@@ -50,7 +50,7 @@ def _pattern_captions(words: ProblemWords, patterns: Sequence[Pattern], most: in
     """Yield a line for each distinct meaning, unless no pattern has any worth a word."""
     by_meaning: dict[str, list[str]] = {}
     for pattern in sorted(patterns, key=lambda each: each.target):
-        name = digits(pattern.herald) or "every trial"
+        name = counts_text(pattern.herald) or "every trial"
         by_meaning.setdefault(words.meaning(pattern), []).append(name)
     if by_meaning.keys() <= {"", NOTHING_TO_DO}:
         return

@@ -8,7 +8,7 @@ from pipeline._model.circuit import Circuit, Phase, Splitter, Swap
 from pipeline._model.header import Header
 from pipeline._model.optima import simple_fraction
 from pipeline._model.problem import Superposition
-from pipeline._model.states import State, count_states, digits, ket
+from pipeline._model.states import State, count_states, counts_text, ket
 
 _NOUNS = {Splitter: "splitter", Phase: "phase shifter", Swap: "swap"}
 
@@ -54,7 +54,7 @@ def modes_text(modes: Iterable[int]) -> str:
 
 def pattern_text(pattern: State) -> str:
     """Write a pattern's counts, or `none` if there are no detectors."""
-    return digits(pattern) or "none"
+    return counts_text(pattern) or "none"
 
 
 def superposition_text(

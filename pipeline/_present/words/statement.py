@@ -2,7 +2,7 @@
 
 from pipeline._base.wording import counted
 from pipeline._model.problem import Correction, Problem
-from pipeline._model.states import digits
+from pipeline._model.states import counts_text
 from pipeline._present.words.corrections import ALLOWED
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.phrases import modes_text
@@ -32,6 +32,6 @@ def _herald_text(problem: Problem) -> str:
         return "none"
     place = f"modes {modes_text(modes)}" if len(modes) > 1 else f"mode {modes[0]}"
     if len(problem.patterns) == 1:
-        return f"{digits(problem.patterns[0])} on {place}"
+        return f"{counts_text(problem.patterns[0])} on {place}"
     photons = counted(problem.herald_photons, "photon")
     return f"any of {len(problem.patterns):,} patterns of {photons} on {place}"

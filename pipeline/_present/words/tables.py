@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from pipeline._base.wording import counted
-from pipeline._model.states import State, digits
+from pipeline._model.states import State, counts_text
 from pipeline._present.words.phrases import probability_text
 
 _EXAMPLES = 4  # patterns that the row of a group names
-_EQUAL_DIGITS = 9  # probabilities that agree to so many keep their order
+_EQUAL_DIGITS = 9  # probabilities that agree to so many decimals keep their order
 
-GROUP_HEADINGS = (">patterns", "their P", "the likeliest")
+
+class RightAligned(str):
+    """The heading of a column of numbers, which is aligned to the right."""
+
+
+GROUP_HEADINGS = (RightAligned("patterns"), "their P", "the likeliest")
 
 
 class Outcome(Protocol):
@@ -28,7 +33,7 @@ class Outcome(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class WordTable:
-    """A heading that starts with `>` aligns its column to the right."""
+    """A table's headings and cells, before they are laid out."""
 
     headings: tuple[str, ...]
     rows: list[tuple[object, ...]]
@@ -38,12 +43,15 @@ class WordTable:
 def group_cells(group: Sequence[Outcome], places: int = 6) -> tuple[object, ...]:
     """Return what stands under GROUP_HEADINGS for patterns that share a row."""
     likeliest = sorted(group, key=lambda each: -round(each.probability, _EQUAL_DIGITS))
-    examples = ", ".join(digits(each.herald) for each in likeliest[:_EXAMPLES])
+    examples = ", ".join(counts_text(each.herald) for each in likeliest[:_EXAMPLES])
     return len(group), probability_text(_total(group), places), examples
 
 
 def grouped_rows(named: Iterable[tuple[str, Outcome]], most: int) -> list[tuple[object, ...]]:
-    """Return a row for each name, the likeliest first. Beyond `most` rows, the rest share one."""
+    """Group outcomes by their names, which say what state they give, and return a row for each.
+
+    The likeliest comes first. Beyond `most` rows, the rest share one.
+    """
     groups: dict[str, list[Outcome]] = {}
     for name, outcome in named:
         groups.setdefault(name, []).append(outcome)

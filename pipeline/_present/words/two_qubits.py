@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._model.states import digits
+from pipeline._model.states import counts_text
 from pipeline._physics.fusion import Effect, Failure, with_plain_phase
 from pipeline._present.words.phrases import superposition_text
 
@@ -68,7 +68,7 @@ def failure_text(failure: Failure) -> str:
     if failure.projection is not None:
         return state_text(failure.projection)
     shares = [
-        f"{weight:.0%} |{digits(levels)}>"
+        f"{weight:.0%} |{counts_text(levels)}>"
         for levels, weight in np.ndenumerate(failure.weights)
         if weight > _SAME
     ]

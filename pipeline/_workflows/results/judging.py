@@ -27,9 +27,9 @@ def measured(header: Header, scattering: np.ndarray) -> Scheme:
         return Scheme(scattering)
     result = heralded(header.problem, scattering)
     rounding = explained_infidelity(header)
-    if not result.solution and rounding:
+    if not result.passes and rounding:
         result = heralded(header.problem, scattering, rounding)
-    if not result.solution:
+    if not result.passes:
         result = accepted(header, scattering)
     return Scheme(
         scattering,

@@ -88,9 +88,9 @@ class Summary:
 
 def summarise(path: Path) -> Summary:
     """Read an artifact or a checkpoint. The name of an artifact to come finds its checkpoint."""
-    log = unfinished_search(path)
-    if log:
-        return _of_checkpoint(log)
+    checkpoint_file = unfinished_search(path)
+    if checkpoint_file:
+        return _of_checkpoint(checkpoint_file)
     with reading(path) as artifact:
         histories = []
         if artifact.finished_runs:

@@ -15,7 +15,7 @@ from pipeline._model.options import Method, SolverOptions
 from pipeline._model.problem import Problem, Superposition
 from pipeline._model.remote import local
 from pipeline._model.sizes import check_counts, check_patterns
-from pipeline._model.states import State, count_patterns, digits, ket, list_patterns
+from pipeline._model.states import State, count_patterns, counts_text, ket, list_patterns
 from pipeline._solvers.job import Job
 from pipeline._workflows.planning import exact_job
 
@@ -101,7 +101,7 @@ class Row:
         if self.summed:
             keys |= {"accept": "any", "max_per_detector": max((1, *self.herald))}
         else:
-            keys["herald"] = digits(self.herald)
+            keys["herald"] = counts_text(self.herald)
         return goal.spec_text(**keys)
 
 
@@ -117,13 +117,13 @@ def list_rows(goal: Goal, bounds: Bounds) -> list[Row]:
 
 
 def _in_a_name(state: State) -> str:
-    return digits(state).replace(",", "_") or "none"
+    return counts_text(state).replace(",", "_") or "none"
 
 
 def _formula(state: Superposition) -> str:
     """Return a state as a spec writes it, with all its digits."""
     if len(state) == 1:
-        return digits(state[0][0])
+        return counts_text(state[0][0])
     terms = [f"({amplitude.real!r}{amplitude.imag:+}i){ket(term)}" for term, amplitude in state]
     return " + ".join(terms).replace("+0.0i", "")
 

@@ -27,13 +27,13 @@ def test_amplitudes_against_the_definition(spec):
     result = heralded(problem, haar(problem.modes))
     expected = heralded_amplitudes(problem, haar(problem.modes))
     np.testing.assert_allclose(result.amplitudes[0], expected, atol=1e-14)
-    assert not result.solution
+    assert not result.passes
 
 
 @pytest.mark.parametrize("x", [0.1, 0.4, 0.7])
 def test_the_ansatz_has_the_papers_probability(x):
     result = heralded(problem_of("bell6"), ansatz(x))
-    assert result.solution
+    assert result.passes
     assert result.probability == pytest.approx(2 * (1 - x) ** 2 * x**2 / (1 + 3 * x**2), abs=1e-14)
     assert (
         result.probability

@@ -51,7 +51,7 @@ def test_the_catalogue_is_reproduced_exactly(name):
     assert runs["probability"][solved].max() == pytest.approx(spec.best_known, abs=1e-10)
     for run in solved[:20]:
         check = heralded(problem, runs["scattering"][run])
-        assert check.solution
+        assert check.passes
         assert check.probability == pytest.approx(runs["probability"][run], abs=1e-13)
 
 
