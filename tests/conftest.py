@@ -1,23 +1,20 @@
 import os
+from concurrent.futures import ProcessPoolExecutor
 from tempfile import TemporaryDirectory
 
 import pytest
-from searches import SHELF, solved
+from searches import SHELF, compile_kernels, solved
+from threadpoolctl import threadpool_limits
 
 from stages.basis import basis
-from stages.decompose import decompose
 from stages.init import init
-from stages.run import run
-from stages.tune import tune
 
 
 def pytest_sessionstart(session):
-    """Compile before parallel test processes start, so that they do not race for the cache."""
+    """Compile before parallel test processes start, so that each kernel is compiled only once."""
     if session.config.getoption("numprocesses", None):
-        with TemporaryDirectory() as folder:
-            run("noon3", folder, method="fock", runs=4, workers=1, simplify=True)
-            path = run("noon3", folder, method="direct", runs=4, workers=1)
-            decompose(tune(path, transmission=0.9, runs=2, workers=1), simplify=True)
+        with ProcessPoolExecutor(2) as processes:
+            list(processes.map(compile_kernels, ("fock", "direct")))
 
 
 def pytest_configure(config):
@@ -26,6 +23,7 @@ def pytest_configure(config):
         shelf = TemporaryDirectory(prefix="herald-searches-")
         config.add_cleanup(shelf.cleanup)
         os.environ[SHELF] = shelf.name
+    threadpool_limits(1)  # small matrices gain nothing from threads that compete for a core
 
 
 @pytest.fixture(autouse=True)

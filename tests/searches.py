@@ -4,9 +4,11 @@ import hashlib
 import os
 import shutil
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from filelock import FileLock
 
+from stages.decompose import decompose
 from stages.run import run
 from stages.tune import tune
 
@@ -49,3 +51,11 @@ def _shelved(search, source, options):
             search(folder)
             finished.touch()
     return folder
+
+
+def compile_kernels(method):
+    """Do the smallest searches that need every kernel. The two methods share out the work."""
+    with TemporaryDirectory() as folder:
+        path = run("noon3", folder, method=method, runs=4, workers=1, simplify=method == "fock")
+        if method == "direct":
+            decompose(tune(path, transmission=0.9, runs=2, workers=1), simplify=True)

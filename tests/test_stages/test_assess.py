@@ -6,6 +6,7 @@ import pytest
 from noisy import brute_force, by_perceval, transfer_of
 from reference import ansatz, bell8, haar, heralded_amplitudes, matrix_of, problem_of
 from scipy.linalg import block_diag
+from searches import solved
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
@@ -73,7 +74,7 @@ def assert_as_brute_force(path, problem, options):
 @pytest.mark.parametrize("seed", range(len(SMALL)))
 def test_every_option_against_brute_force(seed, spec_file):
     spec = SMALL[seed]
-    path = run(spec_file(spec) if "=" in spec else spec, method="direct", runs=40)
+    path = solved(spec, method="direct", runs=40)
     for options in settings(seed):
         assert_as_brute_force(path, problem_of(spec), options)
 
@@ -92,7 +93,7 @@ def test_every_option_against_brute_force(seed, spec_file):
     ],
 )
 def test_larger_schemes_against_brute_force(spec, names, spec_file):
-    path = run(spec_file(spec) if "=" in spec else spec, method="direct", runs=100)
+    path = solved(spec, method="direct", runs=100)
     assert_as_brute_force(path, problem_of(spec), drawn(np.random.default_rng(0), *names))
 
 
@@ -149,7 +150,7 @@ def test_the_budget_says_what_to_improve(bell6):
 
 
 def test_patterns_that_look_alike_are_pointed_out():
-    path = run("bell-measurement-two")
+    path = solved("bell-measurement-two", method="direct")
     result = assess(path, detectors="threshold")
     assert result["look_alike"]
     assert result["right_probability"] < 5 / 8
@@ -162,7 +163,7 @@ def test_patterns_that_look_alike_are_pointed_out():
 
 
 def test_several_schemes_are_ranked_swept_and_drawn(bell6):
-    files = [bell6 / "decompose.h5", run("bell5", method="direct", runs=5)]
+    files = [bell6 / "decompose.h5", solved("bell5", method="direct", runs=5)]
     results = assess(files, visibility=0.9, sweep="transmission=1:0.5:3", plot="plot.svg")[
         "results"
     ]
@@ -249,7 +250,7 @@ def test_a_design_holds_its_corrections_fixed():
 
 
 def test_a_post_selected_scheme_goes_by_its_coincidences():
-    path = run("ghz3-postselected", runs=20)
+    path = solved("ghz3-postselected", runs=20)
     result = assess(path, transmission=0.03, rate=1e8, sweep="dark=0:0.1:2", plot="plot.svg")
     assert result["coincidence_probability"] == pytest.approx(0.03**3 / 4)
     assert result["coincidences_per_second"] == pytest.approx(675)
@@ -260,7 +261,7 @@ def test_a_post_selected_scheme_goes_by_its_coincidences():
 
 
 def test_small_figures_and_cautions():
-    path = run("bell5", method="direct", runs=5)
+    path = solved("bell5", method="direct", runs=5)
     assert "0.0000" not in herald("assess", path, "--transmission", 0.001).stdout
     assert "not made of qubits" not in herald("assess", path, "--transmission", 0).stdout
     assert "--simplify" in herald("assess", path, "--splitter-loss", 0.1).stderr
@@ -282,7 +283,7 @@ def test_the_raw_visibility_is_that_of_the_models_own_dip(spec_file):
 
 def test_a_noon_ancilla_is_made_from_two_single_photons(spec_file, capsys):
     noise = {"visibility": 0.9, "transmission": 0.8, "g2": 0.02}
-    rest = 'herald = "1"\ntarget = "noon(2)"\ntolerance = 0.9'
+    rest = 'herald = "1"\ntarget = "noon(2)"'
     splitter = block_diag(1, np.array([[1, 1], [1j, -1j]]) / 2**0.5)  # makes |20> + |02> of |11>
     np.save("chip.npy", haar(3))
     spec = spec_file(f'input = "|120> + |102>"\n{rest}')
@@ -297,6 +298,6 @@ def test_a_noon_ancilla_is_made_from_two_single_photons(spec_file, capsys):
 
 def test_a_larger_noon_ancilla_gets_advice(spec_file):
     np.save("chip.npy", haar(3))
-    spec = spec_file('input = "|130> + |103>"\nherald = "2"\ntarget = "noon(2)"\ntolerance = 0.9')
+    spec = spec_file('input = "|130> + |103>"\nherald = "2"\ntarget = "noon(2)"')
     with pytest.raises(HeraldError, match="single photons"):
         assess("chip.npy", spec=spec, visibility=0.9)

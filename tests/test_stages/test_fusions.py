@@ -8,6 +8,7 @@ import pytest
 from noisy import brute_force
 from reference import amplitude, complex_of, fock_states, matrix_of, problem_of
 from scipy.linalg import hadamard
+from searches import solved
 from shell import herald
 
 from pipeline import HeraldError
@@ -76,7 +77,7 @@ def test_scripts_confirm_a_fusion(found, package, capsys):
 
 
 def test_the_plain_fusion_reads_as_in_a_textbook():
-    path = run("fusion", runs=20)
+    path = solved("fusion", runs=20)
     failures = report(path)["best"]["fusion"]["failures"]
     np.testing.assert_allclose(failures[0]["weights"], [[1, 0], [0, 0]], atol=1e-9)
     printed = herald("report", decompose(path, "simple.h5", simplify=True)).stdout
@@ -92,10 +93,10 @@ def test_fusion_two_by_perceval_and_in_a_short_report(capsys):
     assert "--json lists every pattern" in herald("report", path).stdout
 
 
-def test_fusion_one_needs_five_splitters():
-    best = report(run("fusion-one", runs=60, simplify=True))["best"]
+def test_fusion_one_needs_four_splitters():
+    best = report(solved("fusion-one", simplify=True))["best"]
     assert best["probability"] == pytest.approx(7 / 12)
-    assert sum(each["type"] == "splitter" for each in best["circuit"]["elements"]) <= 5
+    assert sum(each["type"] == "splitter" for each in best["circuit"]["elements"]) <= 4
 
 
 def test_a_bell_pair_gives_type_one_three_quarters_if_four_modes_stay_unmeasured(spec_file):
@@ -124,7 +125,7 @@ def test_a_bell_pair_gives_type_one_three_quarters_if_four_modes_stay_unmeasured
 @pytest.mark.parametrize("detectors", ["resolving", "threshold"])
 def test_assess_agrees_with_a_fusion_of_two_real_pairs(detectors, spec_file):
     """The brute force has the far photons too, so it is given no loss on their way."""
-    path, noise = run("fusion", runs=20), {"visibility": 0.8, "efficiency": 0.7, "dark": 0.02}
+    path, noise = solved("fusion", runs=20), {"visibility": 0.8, "efficiency": 0.7, "dark": 0.02}
     figures, best = assess(path, detectors=detectors, **noise), report(path)["best"]
     pairs = problem_of(
         'input = "bell bell"\ntarget = "bell"\naccept = "any"\nherald_modes = [2,3,4,5]'
@@ -143,7 +144,7 @@ def test_assess_agrees_with_a_fusion_of_two_real_pairs(detectors, spec_file):
 
 
 def test_the_losses_that_a_fusion_detects():
-    two, one = run("fusion-one", runs=40), run("fusion-type-one", runs=20)
+    two, one = solved("fusion-one", method="direct"), solved("fusion-type-one", runs=20)
     figures = assess(two, transmission=0.9, visibility=0.9)
     assert figures["detected_loss_probability"] == pytest.approx(1 - 0.9**3)
     assert assess(two, visibility=0.5, detectors="threshold")["detected_loss_probability"] < 1e-9

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from noisy import brute_force
 from reference import bell8, haar, matrix_of, problem_of
+from searches import solved
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
 from stages.assess import assess
 from stages.report import report
-from stages.run import run
 
 STATES = [
     'input = "1100"\naccept = "any"\ncorrect = "phases"\ntarget = "|10> + i|01>"',
@@ -33,7 +33,7 @@ def assert_agrees(result, problem, transfer, options):
 @pytest.mark.parametrize("seed", range(len(STATES)))
 def test_values_for_each_source_and_detector(seed, outputs, spec_file):
     problem, rng = problem_of(STATES[seed]), np.random.default_rng(seed)
-    path = run(spec_file(STATES[seed]), method="direct", runs=40)
+    path = solved(STATES[seed], method="direct", runs=40)
     sources, detectors = problem.photons, len(problem.herald_modes)
     options = {
         "visibility": tuple(rng.uniform(0.5, 1, sources)),
@@ -48,7 +48,7 @@ def test_values_for_each_source_and_detector(seed, outputs, spec_file):
 
 
 def test_each_qubit_of_a_gate_has_its_own_source():
-    path, options = run("cz-postselected", runs=20), {"visibility": (0.9, 0.6), "g2": (0.1, 0.0)}
+    path, options = solved("cz-postselected", runs=20), {"visibility": (0.9, 0.6), "g2": (0.1, 0.0)}
     options["output_detectors"] = "threshold"
     matrix = matrix_of(report(path)["best"])
     assert_agrees(assess(path, **options), problem_of("cz-postselected"), matrix, options)

@@ -20,6 +20,7 @@ from stages.export import export
 from stages.extract import extract
 from stages.init import init
 from stages.optimize import optimize
+from stages.report import _command as print_report
 from stages.report import report
 from stages.verify import verify
 
@@ -61,7 +62,7 @@ def own_matrix():
 
 ARTIFACTS = {
     "basis": lambda: in_closed_form().with_name("basis.h5"),
-    "init": lambda: solved("noon3", method="fock", runs=4).with_name("init.h5"),
+    "init": lambda: in_closed_form().with_name("init.h5"),
     "optimize": lambda: in_closed_form().with_name("optimize.h5"),
     "extract": lambda: solved("swapping", runs=40).with_name("extract.h5"),
     "closed form": in_closed_form,
@@ -128,8 +129,7 @@ def assert_only_data(path, kind):
         assert len(message.splitlines()) == 1
         assert len(message) < 400
         return
-    ended = herald("report", path, "--full")
-    assert ended.returncode in (0, 3), ended.stderr
+    print_report(path, full=True)
     with suppress(HeraldError):
         if kind in NEXT_STAGES:
             NEXT_STAGES[kind](path, "next.h5", **({"runs": 2} if kind == "basis" else {}))

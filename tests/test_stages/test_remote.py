@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from noisy import brute_force
 from reference import assert_delivers, haar, matrix_of, multiplied, problem_of
+from searches import solved
 from shell import assert_refused, herald
 
 from pipeline import HeraldError
@@ -105,7 +106,7 @@ def test_without_remote_the_report_warns(spec_file):
 
 
 def test_a_users_matrix_may_leave_the_remote_modes_out_but_not_touch_them():
-    whole = matrix_of(report(run("swapping", runs=20))["best"])
+    whole = matrix_of(report(solved("swapping", runs=20))["best"])
     np.save("inner.npy", whole[2:6, 2:6])
     np.save("whole.npy", whole)
     for name in ("inner.npy", "whole.npy"):

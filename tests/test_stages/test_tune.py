@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from noisy import brute_force
 from reference import matrix_of, multiplied, problem_of
+from searches import copied, solved
 from shell import (
     assert_refused,
     assert_same_runs,
@@ -19,6 +20,9 @@ from shell import (
 )
 
 from pipeline import HeraldError
+from pipeline._files.artifacts.checkpoint import opened
+from pipeline._files.artifacts.reading import reading
+from pipeline._workflows.running import guard
 from stages.assess import assess
 from stages.decompose import decompose
 from stages.export import export
@@ -40,8 +44,7 @@ FLAGS = [word for name, value in NOISE.items() for word in (f"--{name}", value)]
 
 @pytest.fixture(scope="module")
 def exact(tmp_path_factory):
-    (spec := tmp_path_factory.mktemp("bell") / "bell.toml").write_text(BELL)
-    return run(spec, spec.parent, method="direct", runs=40)
+    return copied(solved(BELL, method="direct", runs=40), tmp_path_factory.mktemp("bell") / "run")
 
 
 @pytest.fixture(scope="module")
@@ -184,6 +187,26 @@ def test_a_time_limit_and_another_goal_keep_the_runs(exact):
     again = herald("tune", exact, *FLAGS, "--runs", 12, "--resume", "--fidelity", 0.7, "-o", "t.h5")
     assert "resuming after 12 of 12 runs" in again.stderr
     assert report("t.h5")["best"]["fidelity"] == pytest.approx(0.7)
+
+
+def test_the_advice_on_resuming_names_tune_and_its_file(exact):
+    tune(exact, "lab.h5", time_limit=0, runs=12, **NOISE)
+    with pytest.raises(HeraldError) as refusal:
+        tune(exact, "lab.h5", runs=13, resume=True, **NOISE)
+    assert "--runs 12, not 13" in str(refusal.value)
+    with (
+        opened(Path("lab.h5.checkpoint"), to_write=True) as checkpoint,
+        reading(Path("lab.h5")) as old,
+    ):
+        checkpoint.begin(old.header)
+    Path("lab.h5").unlink()
+    assert_refused(herald("decompose", "lab.h5"), "herald tune", "--resume")
+
+
+def test_it_has_its_own_estimate_of_memory(exact, monkeypatch):
+    monkeypatch.setattr(guard, "available_memory", lambda: 1000)
+    with pytest.raises(HeraldError, match="one tune run needs about"):
+        tune(exact, "t.h5", **NOISE)
 
 
 def test_a_problem_without_an_exact_scheme(spec_file):

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from reference import BELL6, ansatz, assert_delivers, bell8, matrix_of, problem_of
+from searches import solved
 from shell import assert_refused, herald
 
 from stages.basis import basis
@@ -94,7 +95,7 @@ def test_the_folder_of_a_run_stands_for_its_last_file(bell6):
 
 
 def test_an_ancilla_that_enters_at_the_edges(spec_file):
-    best = report(run("cz-postselected", runs=10))["best"]
+    best = report(solved("cz-postselected", runs=20))["best"]
     order = [4, 0, 1, 2, 3, 5]
     np.save("s.npy", matrix_of(best)[np.ix_(order, order)])
     text = 'gate = "cz"\nancilla = "00"\nherald = "00"\nherald_modes = [0, 5]\npostselect = true\n'

@@ -1,7 +1,8 @@
 """Where compiled code is kept. A cache that is damaged, full or missing only costs time.
 
 Numba checks a cached function against its own file only, so it would miss an edit to a kernel or
-a constant in another. A module's cache folder is therefore named after all that it imports.
+a constant in another. A module's cache folder is therefore named after the text of all that
+it imports. So it also serves the same source in another place, or after it is installed again.
 """
 
 import hashlib
@@ -11,12 +12,13 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
 
 _ROOT = Path(__file__).parents[3]
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -40,8 +42,40 @@ class _CheckedFiles(IndexDataCacheFile):
         return pickle.loads(content)
 
 
+@dataclass(frozen=True, slots=True)
+class _Locator:
+    """Tells Numba where one kernel's code is kept. The methods are those that it asks for."""
+
+    folder: str
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source_file: str) -> Self | None:
+        folder = _folder(function.__module__)
+        return None if folder is None else cls(folder)
+
+    def get_cache_path(self) -> str:
+        return self.folder
+
+    def ensure_cache_path(self) -> None:
+        Path(self.folder).mkdir(parents=True, exist_ok=True)
+
+    def get_source_stamp(self) -> str:
+        return Path(self.folder).name  # the digest of the source, in place of a file's time
+
+    def get_disambiguator(self) -> str:
+        return "kernel"  # no module has two kernels of one name
+
+
+class _LocatedByContent(CompileResultCacheImpl):
+    """Numba's way to store compiled code, in herald's own folders."""
+
+    _locator_classes = (_Locator,)
+
+
 class _ForgivingCache(FunctionCache):
     """The cache of one kernel, in which any failure only means that it is compiled again."""
+
+    _impl_class = _LocatedByContent
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -74,18 +108,8 @@ class _ForgivingCache(FunctionCache):
 
 def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Let a kernel keep its code, if there is a place for it."""
-    folder = _folder(function.__module__)
-    if folder is None:
-        return
-    usual_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder
-    try:
-        with suppress(OSError, RuntimeError):
-            kept = _ForgivingCache(function)
-            if kept.cache_path.startswith(folder):  # or else Numba has fallen back on __pycache__
-                dispatcher._cache = kept
-    finally:
-        numba.config.CACHE_DIR = usual_folder
+    with suppress(OSError, RuntimeError):  # Numba raises the second if there is none
+        dispatcher._cache = _ForgivingCache(function)
 
 
 def has_empty_cache(kernel: Any) -> bool:
@@ -113,6 +137,8 @@ def _folder(module: str) -> str | None:
     """
     sources: dict[str, bytes] = {}
     _collect_sources(module, sources)
+    if not sources:  # it is not herald's, so there is no telling when it changes
+        return None
     name = hashlib.sha256(b"".join(sources.values())).hexdigest()[:_NAME_LENGTH]
 
     places = [os.getenv("XDG_CACHE_HOME") or "~/.cache"]

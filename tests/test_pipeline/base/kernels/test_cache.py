@@ -68,3 +68,11 @@ runpy.run_path(stages.__path__[0] + "/__main__.py", run_name="__main__")
 """)
     assert compiles()
     assert not list(Path("cache").rglob("*.nbc"))
+
+
+def test_the_same_source_in_another_place_is_not_compiled_again(compiles):
+    compiles()
+    Path("elsewhere").mkdir()
+    shutil.copytree("pipeline", "elsewhere/pipeline", copy_function=shutil.copy)
+    shutil.copy("u.npy", "elsewhere")
+    assert not compiles(cwd="elsewhere")
