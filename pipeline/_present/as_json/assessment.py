@@ -16,8 +16,12 @@ def assessments_json(assessments: Sequence[Assessment]) -> JsonObject:
 
 
 def _assessment_json(found: Assessment) -> JsonObject:
+    """Return one scheme's figures, with its budget and its sweep if they were asked for."""
     problem = found.problem
     request = found.request
+    look_alike = []
+    for group in found.look_alike:
+        look_alike.append([list(pattern.herald) for pattern in group])
     result: JsonObject = {
         "name": found.name,
         "file": str(found.candidate.source),
@@ -32,7 +36,7 @@ def _assessment_json(found: Assessment) -> JsonObject:
         "imperfections": request.imperfections.by_name(),
         **found.performance.figures.by_name(),
         **_spread_json(found.performance.spread),
-        "look_alike": [[list(each.herald) for each in group] for group in found.look_alike],
+        "look_alike": look_alike,
     }
     if request.with_budget:
         result["budget"] = {name: _mean_json(each) for name, each in found.budget.items()}
@@ -44,6 +48,7 @@ def _assessment_json(found: Assessment) -> JsonObject:
 
 
 def _mean_json(performance: Performance) -> JsonObject:
+    """Return the mean figures over the circuits built, with their spread if they differ."""
     return performance.on_average.by_name() | _spread_json(performance.spread)
 
 

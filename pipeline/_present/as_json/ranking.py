@@ -23,6 +23,7 @@ def ranking_json(ranking: Ranking) -> JsonObject:
 
 
 def _row_json(ranking: Ranking, row: Row) -> JsonObject:
+    """Return one entry of `results`. Its `herald` is null if it sums over patterns."""
     found = row.found
     folder = ranking.folder_of(row)
     return {

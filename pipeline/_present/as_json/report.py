@@ -16,15 +16,16 @@ from pipeline._model.status import Status
 from pipeline._present.as_json.scheme import JsonObject, scheme_json
 from pipeline._workflows.results.summary import Summary
 
-_RUNS_A_CHUNK = 10_000
-_OUTCOME = ("status", "probability", "infidelity")
-_OF_A_RUN = ("run", *_OUTCOME, "residual", "iterations", "degrees_of_freedom")
+_RUNS_A_CHUNK = 10_000  # runs that are turned into JSON at once, which bounds the memory
+# The keys of a run that refinement changes, and all the keys that every run has.
+_OUTCOME_KEYS = ("status", "probability", "infidelity")
+_RUN_KEYS = ("run", *_OUTCOME_KEYS, "residual", "iterations", "degrees_of_freedom")
 
 
 def report_json(summary: Summary) -> JsonObject:
     """Return the whole report."""
     runs = list(chain.from_iterable(_run_chunks(summary))) if summary.runs else None
-    return _without_runs(summary) | {"runs": runs}
+    return _report_without_runs(summary) | {"runs": runs}
 
 
 def report_json_text(summary: Summary) -> Iterator[str]:
@@ -32,15 +33,16 @@ def report_json_text(summary: Summary) -> Iterator[str]:
     if not summary.runs:
         yield json.dumps(report_json(summary)) + "\n"
         return
-    yield json.dumps(_without_runs(summary)).removesuffix("}") + ', "runs": ['
+    # The object is left open, so that the runs can follow as its last key.
+    yield json.dumps(_report_without_runs(summary)).removesuffix("}") + ', "runs": ['
     for number, chunk in enumerate(_run_chunks(summary)):
-        if number:
+        if number > 0:
             yield ", "
         yield json.dumps(chunk).removeprefix("[").removesuffix("]")
     yield "]}\n"
 
 
-def _without_runs(summary: Summary) -> JsonObject:
+def _report_without_runs(summary: Summary) -> JsonObject:
     header = summary.header
     method = stated_method(header)
     optima = summary.optima
@@ -66,6 +68,7 @@ def _without_runs(summary: Summary) -> JsonObject:
 
 
 def _problem_json(header: Header) -> JsonObject:
+    """Return the report's `problem`. What only a spec gives is null without one."""
     result: JsonObject = {"name": header.name, "modes": header.modes, "photons": header.photons}
     result |= dict.fromkeys(("fock_states", "best_known", "kind", "remote", "tolerance"))
     if header.photons:
@@ -91,19 +94,19 @@ def _optimum_json(optimum: Optimum) -> JsonObject:
 
 def _run_chunks(summary: Summary) -> Iterator[list[JsonObject]]:
     """Yield the entries of `runs`, some thousands at a time."""
-    kinds = [kind.value for kind in Starts]
+    start_kinds = [kind.value for kind in Starts]
     for first in range(0, summary.finished_runs, _RUNS_A_CHUNK):
         rows = slice(first, first + _RUNS_A_CHUNK)
-        runs = _entries(summary.runs, rows, _OF_A_RUN)
+        runs = _entries(summary.runs, rows, _RUN_KEYS)
         if "kind" in summary.runs:
             for run, number in zip(runs, summary.runs["kind"][rows].tolist(), strict=True):
-                run["start"] = kinds[number]
+                run["start"] = start_kinds[number]
         if summary.refined:
-            unrefined = _entries(summary.runs, rows, _OUTCOME)
-            refined = _entries(summary.refined, rows, (*_OUTCOME, "solution"))
+            unrefined = _entries(summary.runs, rows, _OUTCOME_KEYS)
+            refined = _entries(summary.refined, rows, (*_OUTCOME_KEYS, "solution"))
             for run, before, after in zip(runs, unrefined, refined, strict=True):
                 if summary.shows_refined:
-                    run |= {name: after[name] for name in _OUTCOME}
+                    run |= {name: after[name] for name in _OUTCOME_KEYS}
                 run |= {"unrefined": before, "refined": after}
         yield runs
 

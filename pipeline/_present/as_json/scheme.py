@@ -50,7 +50,10 @@ def exported_json(header: Header, scheme: Scheme) -> JsonObject:
 def parts_of_probability(
     problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
 ) -> JsonObject:
-    """Return what a single P would hide, for the kinds of problem where it hides something."""
+    """Return how P is made up: an operation's rows, right and wrong answers, a fusion's outcomes.
+
+    For a state or a gate, the result is empty.
+    """
     parts: JsonObject = {}
     if problem.kind is Kind.OPERATION:
         parts["row_probabilities"] = row_probabilities(problem, scattering, patterns)
@@ -122,6 +125,7 @@ def _closed_form_json(form: ClosedForm) -> JsonObject:
 def _fusion_json(
     problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
 ) -> JsonObject:
+    """Return a fusion's type, its successes and its failures, which are null if too many."""
     if is_type_one(problem):
         successes = [_outcome_json(each, None) | {"parity": each.target} for each in patterns]
     else:
@@ -135,6 +139,7 @@ def _fusion_json(
 
 
 def _outcome_json(outcome: Pattern | Failure, projection: np.ndarray | None) -> JsonObject:
+    """Return a fusion's pattern, with the state of the two qubits that it projects on, if any."""
     return {
         "herald": list(outcome.herald),
         "probability": outcome.probability,

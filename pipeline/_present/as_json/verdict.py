@@ -13,7 +13,7 @@ from pipeline._present.as_json.scheme import (
     term_json,
 )
 
-_ROUNDING = 1e-14  # an amplitude that is left out
+_ROUNDING = 1e-14  # an amplitude up to this size is rounding noise, and is left out
 
 
 def verdict_json(name: str, verdict: Verdict | None) -> JsonObject:
@@ -45,6 +45,7 @@ def verdict_json(name: str, verdict: Verdict | None) -> JsonObject:
 
 
 def _near_misses_json(verdict: Verdict) -> JsonObject | None:
+    """Return the patterns that a looser tolerance would add, and the figures with them."""
     near = verdict.near_misses
     if near is None:
         return None

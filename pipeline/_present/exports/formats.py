@@ -24,7 +24,7 @@ from pipeline._present.words.laboratory import figures_text, setting_text
 from pipeline._present.words.phrases import probability_text
 from pipeline._present.words.schematic import port_labels
 
-_CAPTIONED_PATTERNS = 512  # under a picture
+_CAPTIONED_PATTERNS = 512  # the most patterns that the captions of a picture name
 # A file with one of these suffixes is of that kind, and is not overwritten with another.
 _TELLING_SUFFIXES = {".h5", ".toml", ".json", ".npy", ".svg", ".png", ".tex"}
 
@@ -54,15 +54,16 @@ class Format(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class _Exporter:
-    """How one format is written. `encode` gets a scheme that has a circuit."""
+    """The suffix of a format, and the function that encodes a scheme with a circuit in it."""
 
-    suffix: str
-    encode: Callable[[Header, Scheme, Note], bytes]
+    suffix: str  # of the file's name, with its dot
+    encode: Callable[[Header, Scheme, Note], bytes]  # the note tells the user what is left out
 
 
 def chosen_format(to: str | None, destination: str | Path | None) -> Format:
     """Return the format that --to names or, without it, the suffix of -o."""
-    name = to or Path(destination or "").suffix.lower().lstrip(".")
+    suffix = Path(destination or "").suffix.lower().lstrip(".")
+    name = to or suffix
     if name == "tex":
         return Format.LATEX
     if to is None and name not in tuple(Format):
@@ -106,6 +107,7 @@ def _script(package: Format, header: Header, scheme: Scheme, note: Note) -> byte
 
 
 def _picture(kind: Format, header: Header, scheme: Scheme, note: Note) -> bytes:
+    """Draw the circuit with its captions. Matplotlib is imported only when it is needed."""
     from pipeline._present.pictures.canvas import rendered
     from pipeline._present.pictures.circuit import circuit_figure
 
@@ -122,6 +124,7 @@ def _picture(kind: Format, header: Header, scheme: Scheme, note: Note) -> bytes:
 
 
 def _picture_title(header: Header, scheme: Scheme) -> str:
+    """Return the scheme's name with its figures; 1 − F only if it may not be exact."""
     if scheme.tuning:
         return f"{header.name}, tuned: {figures_text(header.problem, scheme.tuning.figures)}"
     if scheme.probability is None:

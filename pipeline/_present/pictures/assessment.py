@@ -9,11 +9,12 @@ from pipeline._present.pictures.canvas import Axes, Figure, lighten, plain_label
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import FIGURE_HEADINGS, setting_text
 
-_MARKERS = "os^Dv"
+_MARKERS = "os^Dv"  # Matplotlib's codes, which the schemes take in turn
 _MARK_EVERY = 4  # points of a sweep; the curves take turns, so that equal ones can both be seen
 _WIDE_RANGE = 30  # rates that differ by this factor get a logarithmic axis
-_PANEL_INCHES = 3.7
-_LEGEND_INCHES = 1.6
+_PANEL_INCHES = 3.7  # the width and the height of a panel
+_LEGEND_INCHES = 1.6  # the width beside the panels
+# The axis of a sweep has the name of its imperfection, unless it has a label here.
 _SWEEP_LABELS = {
     "g2": "g²(0)",
     "splitter_loss": "loss a splitter (dB)",
@@ -58,6 +59,7 @@ def _panels(assessments: Sequence[Assessment]) -> dict[str, str]:
 
 
 def _rate_label(assessments: Sequence[Assessment]) -> str:
+    """Label the axis of the rate: `heralds a trial`, `coincidences a second`."""
     nouns = {words_for(each.problem).rate_noun for each in assessments}
     period = "a second" if assessments[0].request.rate else "a trial"
     return f"{' or '.join(sorted(nouns))} {period}"
@@ -73,7 +75,9 @@ def _draw_panel(axes: Axes, name: str, assessments: Sequence[Assessment]) -> Non
         else:
             x = [_value(each, each.performance, _RATE)]
             y = [_value(each, each.performance, name)]
-        marked = (number % _MARK_EVERY, _MARK_EVERY) if len(x) > _MARK_EVERY else None
+        marked = None  # every point
+        if len(x) > _MARK_EVERY:
+            marked = (number % _MARK_EVERY, _MARK_EVERY)  # the first marked point, and the step
         marker = _MARKERS[number % len(_MARKERS)]
         axes.plot(x, y, marker=marker, markevery=marked, markersize=5, linewidth=1.3)
 
@@ -83,7 +87,8 @@ def _draw_panel(axes: Axes, name: str, assessments: Sequence[Assessment]) -> Non
             axes.invert_xaxis()
     else:
         axes.set_xlabel(_rate_label(assessments))
-    if name == _RATE and 0 < _WIDE_RANGE * axes.dataLim.ymin < axes.dataLim.ymax:
+    spans_a_wide_range = 0 < _WIDE_RANGE * axes.dataLim.ymin < axes.dataLim.ymax
+    if name == _RATE and spans_a_wide_range:
         axes.set_yscale("log")
     lighten(axes)
 
@@ -92,6 +97,8 @@ def _value(found: Assessment, performance: Performance, name: str) -> float:
     """Return one mean figure, or NaN where the scheme does not have it."""
     figures = performance.on_average
     if name == _RATE:
-        return figures.leading_rate(found.problem) * (found.request.rate or 1)
+        per_trial = figures.leading_rate(found.problem)
+        trials_a_second = found.request.rate
+        return per_trial * trials_a_second if trials_a_second else per_trial
     value = getattr(figures, name)
     return math.nan if value is None else value

@@ -12,7 +12,8 @@ from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import setting_parts
 from pipeline._workflows.results.summary import Summary
 
-_GAP = 1.9  # a factor in the rate between two points, across which their schemes are unrelated
+# Neighbours whose rates differ by more than this factor are unrelated, and no line joins them.
+_GAP_RATIO = 1.9
 _TITLE_WIDTH = 80  # characters
 
 
@@ -21,10 +22,15 @@ def front_figure(summaries: Sequence[Summary]) -> Figure:
     figure = Figure(figsize=(7.2, 4.4), layout="constrained")
     axes = figure.subplots()
     settings = list(map(_setting_of, summaries))
-    common = [part for part in settings[0] if all(part in setting for setting in settings)]
+    # The imperfections that all fronts share go into the title, and the others into the legend.
+    common = []
+    for part in settings[0]:
+        if all(part in setting for setting in settings):
+            common.append(part)
     for number, (summary, setting) in enumerate(zip(summaries, settings, strict=True)):
         own = [part for part in setting if part not in common]
-        _draw_front(axes, summary, ", ".join([summary.header.name, *own]), f"C{number}")
+        label = ", ".join([summary.header.name, *own])
+        _draw_front(axes, summary, label, colour=f"C{number}")
 
     first = summaries[0]
     problem = first.header.problem
@@ -45,20 +51,23 @@ def front_figure(summaries: Sequence[Summary]) -> Figure:
 
 
 def _setting_of(summary: Summary) -> list[str]:
+    """Name each imperfection that a front was tuned for, with its value."""
     options = summary.header.history.tune
     assert options is not None
     return setting_parts(options.imperfections)
 
 
 def _position(problem: Problem, figures: Figures) -> tuple[float, float]:
+    """Return a scheme's place in the plot: its rate, and its fidelity."""
     return figures.leading_rate(problem), figures.leading_fidelity(problem)
 
 
 def _draw_front(axes: Axes, summary: Summary, label: str, colour: str) -> None:
+    """Draw one front as a curve, and its exact scheme as a square."""
     problem = summary.header.problem
     points = np.array([_position(problem, figures) for figures in summary.front])
     rates = points[:, 0]
-    gaps = np.flatnonzero(rates[:-1] > _GAP * rates[1:]) + 1
+    gaps = np.flatnonzero(rates[:-1] > _GAP_RATIO * rates[1:]) + 1
     broken = np.insert(points, gaps, np.nan, axis=0)  # so that no line crosses a gap
     axes.plot(*broken.T, ".-", color=colour, linewidth=1.2, markersize=4, label=plain_label(label))
     if summary.exact:

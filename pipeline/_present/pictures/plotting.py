@@ -14,7 +14,7 @@ _KINDS = ("png", "svg", "pdf")
 
 
 def picture_kind(path: Path) -> str:
-    """Return the kind of picture that a name asks for, or refuse the name."""
+    """Return the picture format that a name's suffix asks for, or refuse the name."""
     kind = path.suffix.lower().lstrip(".")
     if kind not in _KINDS:
         raise HeraldError(f"{path}: a plot is a .png, .svg or .pdf file")
@@ -25,9 +25,9 @@ def check_plot(plot: str | Path | None, *inputs: str | Path | None) -> None:
     """Refuse, before any work, a plot that cannot be written or would replace an input."""
     if not plot:
         return
-    picture_kind(Path(plot))
-    for own in inputs:
-        refuse_overwrite(own, Path(plot))
+    picture_kind(Path(plot))  # called only to refuse an unknown suffix
+    for source in inputs:
+        refuse_overwrite(source, Path(plot))
 
 
 def plot_summary(summary: Summary, source: Path, picture: Path) -> None:

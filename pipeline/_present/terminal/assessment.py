@@ -21,22 +21,22 @@ from pipeline._present.words.laboratory import (
 from pipeline._present.words.phrases import pattern_text, probability_text
 from pipeline._present.words.tables import RightAligned
 
-_MAX_LOOK_ALIKES = 3  # sets of patterns that are named
-_MAX_PATTERNS = 16  # accepted ones that are named
-_UNSEEN = 1e-12  # an infidelity of the circuit that none of these figures could show
+_MAX_LOOK_ALIKES = 3  # sets of patterns with the same clicks that a warning names
+_MAX_PATTERNS = 16  # accepted patterns that are named
+_NEGLIGIBLE_INFIDELITY = 1e-12  # an infidelity of the circuit that none of these figures could show
 _LEAST_COST = 5e-5  # in fidelity; less does not show in four decimals
-_OF_COINCIDENCES = {"coincidence_probability", "coincidences_per_second"}
-_OF_THE_HERALD = {"herald_probability", "heralds_per_second"}
+_COINCIDENCE_RATES = {"coincidence_probability", "coincidences_per_second"}
+_HERALD_RATES = {"herald_probability", "heralds_per_second"}
 
 
 def assessment_parts(assessments: Sequence[Assessment]) -> Iterator[RenderableType]:
     """Yield one scheme with its error budget, or several in their order."""
     request = assessments[0].request
-    if request.with_budget:
+    if request.with_budget:  # only a single scheme gets a budget
         yield from _one_scheme(assessments[0])
     else:
         yield Text(f"With {setting_text(request.imperfections)}, by fidelity:")
-        yield _ranking(assessments)
+        yield _ranking_table(assessments)
     for each in assessments:
         yield from _remarks(each)
         if request.sweep:
@@ -47,6 +47,7 @@ def assessment_parts(assessments: Sequence[Assessment]) -> Iterator[RenderableTy
 
 
 def _one_scheme(found: Assessment) -> Iterator[RenderableType]:
+    """Yield a scheme's P, its figures under the imperfections, and what each of them costs."""
     heading = f"{found.name}: P = {probability_text(found.ideal_probability)}"
     if found.splitters is None:
         yield Text(f"{heading} with perfect photons, in this matrix as it was measured")
@@ -55,7 +56,7 @@ def _one_scheme(found: Assessment) -> Iterator[RenderableType]:
 
     setting = setting_text(found.request.imperfections)
     figures = found.performance.figures
-    spread = found.performance.spread
+    spread = found.performance.spread  # over circuits with random errors of fabrication
     if spread:
         rows = [
             ("the mean", spread.mean),
@@ -76,7 +77,7 @@ def _one_scheme(found: Assessment) -> Iterator[RenderableType]:
 
 
 def _budget(found: Assessment) -> Iterator[RenderableType]:
-    """Yield each imperfection on its own, the costliest first."""
+    """Yield the figures under each imperfection on its own, the costliest first."""
     problem = found.problem
     ideal = found.budget[NO_IMPERFECTION].on_average
     rows = [
@@ -91,7 +92,8 @@ def _budget(found: Assessment) -> Iterator[RenderableType]:
         yield Text(f"Improve first: with {label} alone, the fidelity falls by {cost:.4f}.")
 
 
-def _ranking(assessments: Sequence[Assessment]) -> RenderableType:
+def _ranking_table(assessments: Sequence[Assessment]) -> RenderableType:
+    """Return a table with a row for each scheme, in the order given."""
     names = _shown_figures(assessments)
     rows = []
     for each in assessments:
@@ -105,6 +107,7 @@ def _ranking(assessments: Sequence[Assessment]) -> RenderableType:
 def _figures_table(
     found: Assessment, corner: str, rows: Iterable[tuple[str, Figures]]
 ) -> RenderableType:
+    """Return a table of one scheme's labelled figures. `corner` heads the column of the labels."""
     names = _shown_figures([found])
     cells = [(label, *_cells(found, figures, names)) for label, figures in rows]
     return table(corner, *_headings(names), rows=cells)
@@ -122,24 +125,29 @@ def _shown_figures(assessments: Sequence[Assessment]) -> list[str]:
         own = {name for name, value in figures.items() if value is not None}
         own -= words_for(each.problem).hidden_figures
         if not each.problem.counts_coincidences:
-            own -= _OF_COINCIDENCES
+            own -= _COINCIDENCE_RATES
         if each.has_no_herald:
-            own -= _OF_THE_HERALD | {"code_probability", "fidelity"}
+            own -= _HERALD_RATES | {"code_probability", "fidelity"}
         shown |= own
     return [name for name in FIGURE_HEADINGS if name in shown]
 
 
 def _cells(found: Assessment, figures: Figures, names: list[str]) -> list[str]:
     """Write a row's figures. A herald rate that loss would only raise stays blank."""
-    blank = _OF_THE_HERALD if found.has_no_herald else set()
-    return ["" if name in blank else figure_text(figures, name) for name in names]
+    cells = []
+    for name in names:
+        if found.has_no_herald and name in _HERALD_RATES:
+            cells.append("")
+        else:
+            cells.append(figure_text(figures, name))
+    return cells
 
 
 def _remarks(found: Assessment) -> Iterator[Text]:
     """Yield which patterns were taken, and what a reader of the figures should know of them."""
     occurring = [each for each in found.patterns if each.probability >= MIN_PROBABILITY]
     worst = max((each.infidelity for each in occurring), default=1.0)
-    if worst > _UNSEEN:
+    if worst > _NEGLIGIBLE_INFIDELITY:
         inexact = (
             f"The circuit itself is not exact: 1 − F is up to {worst:.2g} with perfect photons."
         )
@@ -156,6 +164,7 @@ def _remarks(found: Assessment) -> Iterator[Text]:
 
 
 def _accepted_line(found: Assessment) -> str:
+    """Name the patterns that a scheme accepts."""
     patterns = found.patterns
     names = ", ".join(pattern_text(each.herald) for each in patterns[:_MAX_PATTERNS])
     ending = " and more, which --json lists." if len(patterns) > _MAX_PATTERNS else "."
@@ -163,9 +172,12 @@ def _accepted_line(found: Assessment) -> str:
 
 
 def _look_alike_line(found: Assessment) -> str:
-    sets = [" and ".join(counts_text(each.herald) for each in group) for group in found.look_alike]
+    """Warn of patterns that mean different things, but give the same clicks."""
+    sets = []
+    for group in found.look_alike:
+        sets.append(" and ".join(counts_text(pattern.herald) for pattern in group))
     listed = "; ".join(sets[:_MAX_LOOK_ALIKES])
     if len(sets) > _MAX_LOOK_ALIKES:
         listed += f"; and {counted(len(sets) - _MAX_LOOK_ALIKES, 'more set')}"
-    consequence = words_for(found.problem).on_look_alikes
+    consequence = words_for(found.problem).look_alike_consequence
     return f"{found.name}: to threshold detectors {listed} look alike, but {consequence}."

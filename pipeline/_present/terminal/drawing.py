@@ -19,7 +19,7 @@ def text_drawing(circuit: Circuit, ports: Ports, width: int) -> str:
         ends[mode] = f"─D {counts}"
     room = width - max(_LEAST_END, *map(len, ends))
 
-    sheets = []
+    sheets = []  # the stretches of the drawing, which stand one below the other
     lines = _on_the_wires([f"{mode:>2} {ports.inputs[mode]:>4} ─" for mode in modes])
     for number, parts in enumerate(columns_of(circuit)):
         column = _column_lines(parts, circuit.modes)
@@ -28,7 +28,8 @@ def text_drawing(circuit: Circuit, ports: Ports, width: int) -> str:
             lines = _on_the_wires([f"{mode:>2}      ┄" for mode in modes])
         lines = _side_by_side(lines, column)
     sheets.append(_side_by_side(lines, _on_the_wires(ends)))
-    return "\n\n\n".join("\n".join(map(str.rstrip, sheet)) for sheet in sheets)
+    texts = ["\n".join(map(str.rstrip, sheet)) for sheet in sheets]
+    return "\n\n\n".join(texts)
 
 
 def _on_the_wires(labels: list[str]) -> list[str]:
@@ -40,12 +41,13 @@ def _on_the_wires(labels: list[str]) -> list[str]:
 
 
 def _side_by_side(left: list[str], right: list[str]) -> list[str]:
+    """Join two blocks of text, line by line."""
     return [first + second for first, second in zip(left, right, strict=True)]
 
 
 def _column_lines(parts: list[Element], modes: int) -> list[str]:
     """Draw one column of parts, with all its lines equally long."""
-    cells = [""] * (2 * modes - 1)
+    cells = [""] * (2 * modes - 1)  # mode m is on line 2m
     for part in parts:
         top = 2 * min(part.modes)
         bottom = 2 * max(part.modes)
@@ -53,8 +55,14 @@ def _column_lines(parts: list[Element], modes: int) -> list[str]:
             cells[top] = printable(f"[{degrees(part.phi)}]")
             continue
         cells[top:bottom] = ["│"] * (bottom - top)
-        cells[top] = cells[bottom] = "●" if isinstance(part, Splitter) else "╳"
         if isinstance(part, Splitter):
+            cells[top] = cells[bottom] = "●"
             cells[top + 1] += printable(degrees(part.theta))
+        else:
+            cells[top] = cells[bottom] = "╳"
     width = max(map(len, cells)) + 1
-    return [cell.ljust(width, " " if line % 2 else "─") for line, cell in enumerate(cells)]
+    lines = []
+    for number, cell in enumerate(cells):
+        is_wire = number % 2 == 0
+        lines.append(cell.ljust(width, "─" if is_wire else " "))
+    return lines

@@ -30,7 +30,7 @@ _STAND_INS = {
     "µ": "u",
     "±": "+-",
 }
-_TABLE = str.maketrans(_STAND_INS)
+_TO_ASCII = str.maketrans(_STAND_INS)
 
 
 def printable(text: str) -> str:
@@ -38,7 +38,7 @@ def printable(text: str) -> str:
     encoding = getattr(sys.stdout, "encoding", None)
     if not encoding or encoding.lower().startswith("utf"):
         return text
-    return text.translate(_TABLE)
+    return text.translate(_TO_ASCII)
 
 
 def fall_back_to_ascii() -> None:
@@ -52,5 +52,5 @@ def fall_back_to_ascii() -> None:
 def _stand_in(error: UnicodeError) -> tuple[str, int]:
     """Return ASCII for the characters that could not be encoded, and the place to go on from."""
     assert isinstance(error, UnicodeEncodeError)
-    text = error.object[error.start : error.end].translate(_TABLE)
+    text = error.object[error.start : error.end].translate(_TO_ASCII)
     return text.encode("ascii", "backslashreplace").decode(), error.end

@@ -22,10 +22,11 @@ from pipeline._present.words.tables import RightAligned
 from pipeline._workflows.results.summary import Summary
 
 _ROWS = 12  # of the front, in its table
-_UNENTANGLED = 0.501  # the overlap of a product state with a Bell, GHZ or graph state, and a little
+# A little above 1/2, the most that a product state overlaps with a Bell, GHZ or graph state.
+_UNENTANGLED_FIDELITY = 0.501
 _NEARLY_ONE = 0.999  # a fidelity above this needs more digits
-_PLACES = 4
-_MORE_PLACES = 7
+_PLACES = 4  # decimals of a fidelity
+_MORE_PLACES = 7  # decimals in a table that has a fidelity near 1
 
 
 def tune_parts(summary: Summary) -> Iterator[RenderableType]:
@@ -42,12 +43,12 @@ def front_parts(summary: Summary) -> Iterator[RenderableType]:
     header = summary.header
     assert header.history.tune is not None
     tuning = summary.best.tuning if summary.best else None
-    shown = np.linspace(0, len(summary.front) - 1, _ROWS).round()
+    evenly_spaced = np.linspace(0, len(summary.front) - 1, _ROWS).round()
     rows = []
     for number, point in enumerate(summary.front):
         if tuning and point == tuning.figures:
             rows.append(("chosen", point))
-        elif number in shown:
+        elif number in evenly_spaced:
             rows.append(("", point))
     if summary.exact:
         rows.append(("the exact scheme", summary.exact))
@@ -64,7 +65,7 @@ def tuned_parts(problem: Problem, scheme: Scheme) -> Iterator[Text]:
     tuning = scheme.tuning
     assert tuning is not None
     yield Text(f"Tuned, and not exact: {figures_text(problem, tuning.figures)}", style="bold")
-    per_second = figure_text(tuning.figures, _rate_a_second(problem))
+    per_second = figure_text(tuning.figures, _per_second_name(problem))
     if per_second:
         yield Text(f"That makes {per_second} {words_for(problem).rate_noun} a second.")
     probability = probability_text(scheme.probability or 0, 6)
@@ -73,7 +74,7 @@ def tuned_parts(problem: Problem, scheme: Scheme) -> Iterator[Text]:
         f"P = {probability} and 1 − F = {scheme.infidelity:.2g}."
     )
     overlap = tuning.figures.postselected_fidelity or 0
-    if words_for(problem).may_be_unentangled and overlap < _UNENTANGLED:
+    if words_for(problem).may_be_unentangled and overlap < _UNENTANGLED_FIDELITY:
         yield Text(
             "Even among the trials with a photon in each qubit, this scheme has a fidelity of 1/2 "
             "at most, so its state need not be entangled. Ask for a higher --fidelity.",
@@ -82,22 +83,30 @@ def tuned_parts(problem: Problem, scheme: Scheme) -> Iterator[Text]:
 
 
 def _figures_table(problem: Problem, rows: list[tuple[str, Figures]]) -> RenderableType:
+    """Return a table of labelled points of the front, with the figures that they have."""
     headings = _headings(problem)
-    names = [name for name in headings if getattr(rows[0][1], name) is not None]
+    _, first_figures = rows[0]
+    names = [name for name in headings if getattr(first_figures, name) is not None]
     nearly_one = any(_NEARLY_ONE < figures.leading_fidelity(problem) < 1 for _, figures in rows)
     places = _MORE_PLACES if nearly_one else _PLACES
-    cells = [
-        (label, *(figure_text(figures, name, places) for name in names)) for label, figures in rows
-    ]
-    return table("", *(RightAligned(headings[name]) for name in names), rows=cells)
+    cells = []
+    for label, figures in rows:
+        texts = [figure_text(figures, name, places) for name in names]
+        cells.append((label, *texts))
+    shown_headings = [RightAligned(headings[name]) for name in names]
+    return table("", *shown_headings, rows=cells)
 
 
 def _headings(problem: Problem) -> dict[str, str]:
-    """Return the figures that a front shows, by their names: first the two that it trades."""
+    """Return the headings of a front's table, by the names of their figures.
+
+    The fidelity and the rate that the front trades come first.
+    """
     words = words_for(problem)
-    names = ["fidelity", "herald_probability", _rate_a_second(problem)]
     if problem.counts_coincidences:
-        names = ["postselected_fidelity", "coincidence_probability", _rate_a_second(problem)]
+        names = ["postselected_fidelity", "coincidence_probability", _per_second_name(problem)]
+    else:
+        names = ["fidelity", "herald_probability", _per_second_name(problem)]
     titles = [words.fidelity_noun, f"{words.rate_noun} a trial", f"{words.rate_noun} a second"]
     headings = dict(zip(names, titles, strict=True))
     if not problem.counts_coincidences:
@@ -107,6 +116,6 @@ def _headings(problem: Problem) -> dict[str, str]:
     return headings
 
 
-def _rate_a_second(problem: Problem) -> str:
+def _per_second_name(problem: Problem) -> str:
     """Return the name of the figure that counts a problem's successes in a second."""
     return "coincidences_per_second" if problem.counts_coincidences else "heralds_per_second"

@@ -22,7 +22,7 @@ _FOREVER = 1e9  # seconds; a longer time left is not known
 
 
 class TerminalProgress(Progress):
-    """What one stage says as it works; nothing unless `verbose`."""
+    """A stage's messages and progress on standard error, which are silent unless `verbose`."""
 
     def __init__(self, stage: str, *, verbose: bool) -> None:
         self._stage = stage
@@ -45,6 +45,8 @@ class TerminalProgress(Progress):
         say = self.say
 
         class Listener(event.Listener):
+            """A listener that announces the first compilation, and lets any be interrupted."""
+
             has_spoken = False
 
             def on_start(self, _: Any) -> None:
@@ -63,7 +65,10 @@ class TerminalProgress(Progress):
     def following(
         self, total: float, unit: str = "runs", done: float = 0, deadline: float = math.inf
     ) -> Iterator[Update]:
-        """Follow a long task, with the time left until it or the `time.monotonic` deadline ends."""
+        """Show how much of a long task is done, and the time left.
+
+        The task ends at `total`, or at the `deadline` on the clock of `time.monotonic`.
+        """
         if not (self._verbose and self._console.is_terminal):
             yield _LogLines(self.say, total, unit, deadline).update
             return
@@ -99,17 +104,19 @@ class _LogLines:
         self._total = total
         self._unit = unit
         self._deadline = deadline
-        self._began: float | None = None
+        self._began: float | None = None  # the time of the first update; None before it
         self._done_at_first = 0.0
         self._next_line = math.inf
 
     def update(self, done: float, remark: str) -> None:
+        """Take note of how much is done, and print a line if one is due."""
         now = time.monotonic()
         if self._began is None:  # the pace counts from the first news, which leaves compiling out
             self._began = now
             self._done_at_first = done
             self._next_line = now + _FIRST_LINE_SECONDS
-        if now < self._next_line or not self._done_at_first < done < self._total:
+        is_under_way = self._done_at_first < done < self._total
+        if now < self._next_line or not is_under_way:
             return
         self._next_line = now + _LINE_SECONDS
         by_pace = (now - self._began) * (self._total - done) / (done - self._done_at_first)
@@ -119,10 +126,12 @@ class _LogLines:
 
 
 def _amount(done: str, total: float, unit: str) -> str:
+    """Write how much is done: `12/200 runs`, or `6 %`."""
     return f"{done} %" if unit == "%" else f"{done}/{total:,.0f} {unit}"
 
 
 def _time_left(seconds: float) -> str:
+    """Write the time left: `0:01:30 left`, with dashes if it is not known."""
     if seconds >= _FOREVER:
         return "-:--:-- left"
     return f"{timedelta(seconds=round(max(seconds, 0)))} left"

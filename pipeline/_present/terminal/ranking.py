@@ -16,7 +16,7 @@ from pipeline._present.words.tables import RightAligned
 from pipeline._workflows.scanning.ranking import Ranking
 from pipeline._workflows.scanning.survey import Row
 
-_EQUAL_DIGITS = 4  # misses whose P agree to so many are equally likely
+_EQUAL_DIGITS = 4  # misses whose P agree to so many decimals are equally likely
 
 
 def ranking_parts(ranking: Ranking) -> Iterator[RenderableType]:
@@ -55,11 +55,14 @@ def ranking_parts(ranking: Ranking) -> Iterator[RenderableType]:
 
 
 def rounding_warning(ranking: Ranking) -> str:
-    """Say so if the ranking would be another with more digits in the spec."""
-    misses = [(row, row.found.miss) for row in ranking.rows if row.found.miss]
-    explained = [(row, miss) for row, miss in misses if miss.tolerance]
+    """Warn that more digits in the spec may change the ranking; "" if they would not."""
+    explained = []  # the rows with a miss for which rounded digits are to blame
+    for row in ranking.rows:
+        if row.found.miss and row.found.miss.tolerance:
+            explained.append((row, row.found.miss))
     if not explained:
         return ""
+    # The likeliest miss is named and, among equals, the one with the fewest modes.
     row, miss = max(
         explained, key=lambda pair: (round(pair[1].probability, _EQUAL_DIGITS), -pair[0].modes)
     )
@@ -67,22 +70,26 @@ def rounding_warning(ranking: Ranking) -> str:
 
 
 def _name(row: Row) -> str:
+    """Name a row in a sentence, by its ancilla and its herald."""
     return f"{counts_text(row.ancilla) or 'no ancilla'} with the herald {_herald_text(row)}"
 
 
 def _herald_text(row: Row) -> str:
+    """Write a row's pattern or, if it sums over patterns, how many of them count."""
     if not row.summed:
         return pattern_text(row.herald)
     return counted(row.found.patterns, "pattern") if row.found.patterns else "any"
 
 
 def _cells(ranking: Ranking, row: Row) -> tuple[object, ...]:
+    """Return a row's cells, in the order of the table's headings."""
     mark = "*" if ranking.is_unbeaten(row) else ""
     hits = f"{row.found.hits}/{row.found.runs}" if row.best else ""
     return mark, pattern_text(row.ancilla), _herald_text(row), _result_text(row), *row.cost, hits
 
 
 def _result_text(row: Row) -> str:
+    """Write a row's best P, or else how its search ended."""
     found = row.found
     if row.best:
         has_a_fraction = simple_fraction(row.best) not in (None, "1")

@@ -32,7 +32,7 @@ from pipeline._present.words.tables import RightAligned
 from pipeline._solvers.tally import UNREFINED_LEVEL
 from pipeline._workflows.results.summary import Summary
 
-_MAX_OPTIMA = 10  # rows of their table
+_MAX_OPTIMA = 10  # rows in a table of optima
 _TYPED_DIGITS = 5  # a best known value with so many digits or more is matched to those digits
 
 
@@ -58,13 +58,15 @@ def report_parts(
 
 
 def _heading(summary: Summary, detail: Detail) -> RenderableType:
+    """Return the title, with the problem and the search in two columns below it."""
     header = summary.header
     rows = list(problem_rows(header.problem)) if header.spec else []
     if detail is Detail.FULL or not summary.finished_runs:
         rows.append(("size", size_line(header)))
     if header.planned_runs:
         rows.append(("search", _search_line(summary)))
-    is_in_fock_space = "degrees_of_freedom" in summary.runs and summary.finished_runs
+    # Only a search in Fock space counts its degrees of freedom.
+    is_in_fock_space = "degrees_of_freedom" in summary.runs and summary.finished_runs > 0
     if is_in_fock_space and (detail is Detail.FULL or summary.scheme is None):
         usual = np.bincount(summary.runs["degrees_of_freedom"]).argmax()
         rows.append(("N_DoF", f"{usual} at the end of most runs"))
@@ -109,32 +111,38 @@ def _search_parts(summary: Summary) -> Iterator[RenderableType]:
 
 
 def _status_table(summary: Summary) -> RenderableType:
-    stages = {RightAligned("runs"): summary.runs}
+    """Return how many runs ended with each status, before and after refinement."""
+    runs_by_heading = {RightAligned("runs"): summary.runs}
     if summary.refined:
-        stages[RightAligned("refined")] = summary.refined
+        runs_by_heading[RightAligned("refined")] = summary.refined
     rows = []
     for status in Status:
-        counts = [int((runs["status"] == status).sum()) for runs in stages.values()]
+        counts = [int((runs["status"] == status).sum()) for runs in runs_by_heading.values()]
         if any(counts):
             rows.append((status.label, *(f"{count:,}" for count in counts), MEANINGS[status]))
-    return table("status", *stages, "", rows=rows)
+    return table("status", *runs_by_heading, "", rows=rows)
 
 
 def _optima_table(optima: list[Optimum], *, refined: bool) -> RenderableType:
+    """Return the highest optima, each with the number of runs that reached it."""
     rows = []
     for optimum in optima[:_MAX_OPTIMA]:
-        value = f"{optimum.probability:.12g}" if refined else f"{optimum.probability:.4g}"
-        fraction = simple_fraction(optimum.probability) if refined else None
-        starts = ", ".join(f"{count:,} {kind}" for kind, count in (optimum.starts or {}).items())
+        if refined:
+            value = f"{optimum.probability:.12g}"
+            fraction = simple_fraction(optimum.probability)
+        else:
+            value = f"{optimum.probability:.4g}"
+            fraction = None
+        runs_by_start = optimum.starts or {}
+        starts = ", ".join(f"{count:,} {kind}" for kind, count in runs_by_start.items())
         rows.append((value, fraction, f"{optimum.count:,}", starts))
     rest = optima[_MAX_OPTIMA:]
     if rest:
         runs = sum(optimum.count for optimum in rest)
         rows.append((f"{len(rest):,} lower values", "", f"{runs:,}", ""))
     heading = "P of the solutions" if refined else "P before refinement"
-    return table(
-        heading, "", RightAligned("runs"), "from starts" if optima[0].starts else "", rows=rows
-    )
+    starts_heading = "from starts" if optima[0].starts else ""
+    return table(heading, "", RightAligned("runs"), starts_heading, rows=rows)
 
 
 def _answer(summary: Summary, advised: bool) -> Iterator[RenderableType]:
@@ -160,11 +168,15 @@ def _answer(summary: Summary, advised: bool) -> Iterator[RenderableType]:
 
 
 def _exact_answer(summary: Summary, scheme: Scheme, spec: Spec) -> Iterator[Text]:
+    """Yield P and 1 − F of a scheme for perfect photons, and compare P with the best known."""
     assert scheme.probability is not None
     assert scheme.infidelity is not None
-    label = "A solution" if scheme.is_solution else "No solution"
     if summary.runs:
         label = "Best found"
+    elif scheme.is_solution:
+        label = "A solution"
+    else:
+        label = "No solution"
     figures = f"P = {probability_text(scheme.probability)}, 1 − F = {scheme.infidelity:.1e}"
     yield Text(f"{label}: {figures}", style="bold")
     if not scheme.is_solution:
@@ -177,7 +189,8 @@ def _exact_answer(summary: Summary, scheme: Scheme, spec: Spec) -> Iterator[Text
 
 
 def _comparison(found: float, known: float) -> str:
-    typed_digits = len(f"{known:.12g}".lstrip("0."))
+    """Say whether a P matches the best known value, or by how much it differs."""
+    typed_digits = len(f"{known:.12g}".lstrip("0."))  # the significant ones
     rounds_to_it = typed_digits >= _TYPED_DIGITS and float(f"{found:.{typed_digits}g}") == known
     if same_level(found, known) or rounds_to_it:
         return "This matches the best known value"
@@ -187,6 +200,7 @@ def _comparison(found: float, known: float) -> str:
 
 
 def _what_next(summary: Summary) -> Iterator[Text]:
+    """Yield the warnings, and the command that takes the work further."""
     for warning in summary.warnings:
         yield Text(warning, style="yellow")
     stage = summary.header.stage

@@ -1,6 +1,7 @@
 """A scheme in a report: its patterns, its matrix and its circuit."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 from rich.console import Group, RenderableType
@@ -19,10 +20,11 @@ from pipeline._present.words.problems import Detail
 from pipeline._present.words.schematic import port_labels
 from pipeline._present.words.tables import RightAligned
 
-_MAX_MODES_SHOWN = 16
-_CAPTIONED_PATTERNS = 16
-_MAX_CLOSED_MODES = 8  # S in closed form is left to the JSON and to LaTeX beyond so many modes,
-_LONGEST_CLOSED_ENTRY = 14  # or with an entry of more characters
+_MAX_MODES_SHOWN = 16  # with more, neither S nor the circuit is printed
+_CAPTIONED_PATTERNS = 16  # the most patterns that the captions of a drawing name
+_MAX_CLOSED_MODES = 8  # with more, S in closed form is left to the JSON and to LaTeX
+_LONGEST_CLOSED_ENTRY = 14  # characters; with a longer entry, S in closed form is not printed
+_ANGLE_PLACES = 4  # decimals of a degree, in the table of elements
 
 
 def pattern_parts(
@@ -47,7 +49,8 @@ def scheme_parts(
         line = f"{modes} modes are too many to print, so use `herald export`"
         yield Text(f"{parts_line(scheme.circuit)}; {line}" if scheme.circuit else line)
         return
-    if detail is Detail.FULL or not (problem or scheme.circuit):
+    is_bare_matrix = problem is None and scheme.circuit is None
+    if detail is Detail.FULL or is_bare_matrix:
         cells = [list(map(complex_text, row)) for row in scheme.scattering.tolist()]
         yield _matrix_table("S[out, in]", cells)
     if scheme.circuit is None:
@@ -60,6 +63,7 @@ def scheme_parts(
 
 
 def _matrix_table(corner: str, cells: list[list[str]]) -> RenderableType:
+    """Return a square matrix with numbered rows and columns, and `corner` at the top left."""
     headings = [RightAligned(mode) for mode in range(len(cells))]
     return table(corner, *headings, rows=[(out, *row) for out, row in enumerate(cells)])
 
@@ -81,14 +85,15 @@ def _drawing(problem: Problem | None, scheme: Scheme, detail: Detail) -> Rendera
 
 
 def _element_table(circuit: Circuit) -> RenderableType:
+    """Return each element's angles, and the share sin²θ of the light that crosses a splitter."""
     rows = []
     for element in circuit.elements:
         theta = crosses = phi = ""
         if isinstance(element, Splitter):
-            theta = degrees(element.theta, 4)
+            theta = degrees(element.theta, _ANGLE_PLACES)
             crosses = f"{np.sin(element.theta) ** 2:.2%}"
         if not isinstance(element, Swap) and element.phi:
-            phi = degrees(element.phi, 4)
+            phi = degrees(element.phi, _ANGLE_PLACES)
         rows.append((element.kind, _modes_cell(element), theta, phi, crosses))
     return table(
         "element", "modes", RightAligned("θ"), RightAligned("φ"), RightAligned("crosses"), rows=rows
@@ -98,6 +103,7 @@ def _element_table(circuit: Circuit) -> RenderableType:
 def _closed_form_parts(
     circuit: Circuit, form: ClosedForm, detail: Detail
 ) -> Iterator[RenderableType]:
+    """Yield the formulas of the elements and, in a full report, those of S."""
     rows = []
     for element, formulas in zip(circuit.elements, form.elements, strict=True):
         if formulas:
@@ -107,8 +113,10 @@ def _closed_form_parts(
         yield table("in closed form", "modes", "crosses", "φ", rows=rows)
     if detail is Detail.BRIEF:
         return
-    entries = [[entry or "?" for entry in row] for row in form.scattering]
-    longest = max(len(entry) for row in entries for entry in row)
+    entries = []
+    for row in form.scattering:
+        entries.append([entry or "?" for entry in row])
+    longest = max(map(len, chain.from_iterable(entries)))
     if len(entries) <= _MAX_CLOSED_MODES and longest <= _LONGEST_CLOSED_ENTRY:
         yield _matrix_table("S", entries)
     else:
@@ -120,6 +128,7 @@ def _modes_cell(element: Element) -> str:
 
 
 def _formula_cell(formula: str | None) -> str:
+    """Write a formula for a table. None was not found, and an angle of zero stays blank."""
     if formula is None:
         return "not found"
     return "" if formula == "0" else formula

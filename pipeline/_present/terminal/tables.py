@@ -14,6 +14,7 @@ from pipeline._present.words.tables import RightAligned, WordTable
 LINE_WIDTH = 80  # of every table, and of all output that goes to a file or a pipe
 _GAP = 2  # spaces between two columns
 _NARROWEST_TEXT = 20  # a column of words is never wrapped to less than this
+_WIDEST_WORD = LINE_WIDTH // 2  # a longer word may be broken
 
 
 @dataclass(slots=True)
@@ -23,7 +24,7 @@ class _Column:
     heading: str
     cells: list[str]
     right_aligned: bool
-    width: int = 0
+    width: int = 0  # in characters; 0 until `_share_out_width` sets it
 
     @property
     def natural_width(self) -> int:
@@ -40,7 +41,7 @@ class _Column:
         """The width at which the cells wrap too, but no word or number is broken."""
         words = " ".join([self.heading, *self.cells]).split()
         longest_word = max(map(len, words), default=0)
-        return min(self.cell_width, max(longest_word, _NARROWEST_TEXT), LINE_WIDTH // 2)
+        return min(self.cell_width, max(longest_word, _NARROWEST_TEXT), _WIDEST_WORD)
 
 
 def table(*headings: str, rows: Iterable[Iterable[object]]) -> RenderableType:
@@ -49,13 +50,14 @@ def table(*headings: str, rows: Iterable[Iterable[object]]) -> RenderableType:
     Where it is too wide, headings wrap first and then cells. If that is not enough, it goes on
     below, with its first column again.
     """
-    texts = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    texts = [list(map(_cell_text, row)) for row in rows]
     columns = []
     for number, heading in enumerate(headings):
         cells = [row[number] for row in texts]
         columns.append(_Column(printable(heading), cells, isinstance(heading, RightAligned)))
     sheets: list[RenderableType] = []
-    for sheet in _sheets([column for column in columns if column.natural_width]):
+    nonempty = [column for column in columns if column.natural_width]
+    for sheet in _sheets(nonempty):
         if sheets:
             sheets.append(Text())
         sheets.append(_laid_out(sheet))
@@ -70,7 +72,13 @@ def word_table(words: WordTable) -> RenderableType:
     return Group(*parts)
 
 
+def _cell_text(cell: object) -> str:
+    """Return a cell as the output will show it. None is a blank."""
+    return "" if cell is None else printable(str(cell))
+
+
 def _total_width(widths: Sequence[int]) -> int:
+    """Return the width of columns side by side, with the gaps between them."""
     return sum(widths) + _GAP * (len(widths) - 1)
 
 
@@ -91,7 +99,9 @@ def _share_out_width(columns: list[_Column]) -> None:
     """Give each column its width: take from the headings first, and then from the widest cells."""
     for column in columns:
         column.width = column.natural_width
-    for floors in ([c.cell_width for c in columns], [c.least_width for c in columns]):
+    with_wrapped_headings = [column.cell_width for column in columns]
+    with_wrapped_cells = [column.least_width for column in columns]
+    for floors in (with_wrapped_headings, with_wrapped_cells):
         while _total_width([column.width for column in columns]) > LINE_WIDTH:
             spare = [column.width - floor for column, floor in zip(columns, floors, strict=True)]
             if max(spare) <= 0:
@@ -100,6 +110,7 @@ def _share_out_width(columns: list[_Column]) -> None:
 
 
 def _laid_out(columns: list[_Column]) -> Table:
+    """Return one sheet's columns as a table that fits the line."""
     _share_out_width(columns)
     # The box puts one space between two columns, and the padding the rest.
     result = Table(

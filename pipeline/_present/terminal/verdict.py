@@ -46,6 +46,7 @@ def verdict_parts(verdict: Verdict, detail: Detail) -> Iterator[RenderableType]:
 
 
 def _judgement(verdict: Verdict) -> Iterator[Text]:
+    """Yield whether the matrix is a solution and, if it nearly is, the tolerance that it needs."""
     name = verdict.spec.name
     problem = verdict.spec.problem
     result = verdict.result
@@ -58,7 +59,8 @@ def _judgement(verdict: Verdict) -> Iterator[Text]:
         return
 
     tolerance = verdict.tolerance
-    if tolerance and verdict.within_rounding and verdict.unitarity_error > MAX_UNITARITY_ERROR:
+    is_matrix_rounded = verdict.unitarity_error > MAX_UNITARITY_ERROR
+    if tolerance and verdict.within_rounding and is_matrix_rounded:
         claim = "a solution to within its own rounding, but not an exact one"
         yield Text(f"{name}: {claim}. {figures}", style="bold yellow")
         yield Text(
@@ -68,7 +70,7 @@ def _judgement(verdict: Verdict) -> Iterator[Text]:
         return
 
     yield Text(f"{name}: not a solution. {figures}", style="bold red")
-    if tolerance and verdict.within_rounding:
+    if tolerance and verdict.within_rounding:  # the rounded numbers are the spec's
         yield Text(f"{rounding_line(tolerance)}.")
         return
     yield Text(f"A solution has 1 − F ≤ {problem.tolerance:g} and P ≥ {MIN_PROBABILITY:g}.")
@@ -108,6 +110,7 @@ def _hints(verdict: Verdict) -> Iterator[str]:
 
 
 def _detector_line(verdict: Verdict) -> str:
+    """Say whether the herald needs number-resolving detectors, and why."""
     if verdict.has_false_clicks:
         return (
             "The herald needs number-resolving detectors: other photon counts give the same clicks "
@@ -128,12 +131,13 @@ def _amplitude_table(verdict: Verdict, written: Problem) -> RenderableType:
     cells = []
     for row, source in enumerate(written.inputs):
         terms = np.flatnonzero((rows == row) & (sizes > 0))
-        terms = terms[np.argsort(-sizes[terms], kind="stable")]
+        terms = terms[np.argsort(-sizes[terms], kind="stable")]  # the largest first
         lines = [(ket(states[n]), complex_text(values[n], _PLACES)) for n in terms[:_MAX_TERMS]]
         if len(terms) > _MAX_TERMS:
             lines.append((f"{len(terms) - _MAX_TERMS} more", ""))
         for number, line in enumerate(lines):
-            cells.append(("" if number else row_label(source), *line))
+            label = row_label(source) if number == 0 else ""
+            cells.append((label, *line))
     heading = "heralded state"
     if len(problem.patterns) > 1:
         heading = f"state after {counts_text(pattern.herald)}"

@@ -36,7 +36,8 @@ def setting_captions(problem: Problem) -> Iterator[str]:
     yield from words.layout_lines()
 
     outputs = words.written.signal_modes
-    if not outputs or not (problem.postselect or problem.correction is Correction.QUBITS):
+    acts_on_qubits = problem.postselect or problem.correction is Correction.QUBITS
+    if not outputs or not acts_on_qubits:
         return
     qubits = np.reshape(outputs, (-1, problem.rails)).tolist()
     listed = ", ".join(f"({modes_text(rails)})" for rails in qubits)
@@ -54,11 +55,13 @@ def _pattern_captions(words: ProblemWords, patterns: Sequence[Pattern], most: in
         by_meaning.setdefault(words.meaning(pattern), []).append(name)
     if by_meaning.keys() <= {"", NOTHING_TO_DO}:
         return
-    shown = max(most // len(by_meaning), 1)  # patterns for each meaning
+    names_per_meaning = max(most // len(by_meaning), 1)
     for meaning, names in islice(by_meaning.items(), most):
-        listed = ", ".join(names[:shown])
-        if len(names) > shown:
-            listed += f" and {len(names) - shown:,} more"
+        listed = ", ".join(names[:names_per_meaning])
+        if len(names) > names_per_meaning:
+            listed += f" and {len(names) - names_per_meaning:,} more"
         yield words.caption(meaning, listed)
-    if len(by_meaning) > most or any(len(names) > shown for names in by_meaning.values()):
+    omits_meanings = len(by_meaning) > most
+    omits_patterns = any(len(names) > names_per_meaning for names in by_meaning.values())
+    if omits_meanings or omits_patterns:
         yield f"`herald report --json` lists all {counted(len(patterns), 'pattern')}."

@@ -9,12 +9,12 @@ from pipeline._model.problem import Correction, Problem
 from pipeline._physics.corrections import PAULIS, qubit_blocks
 
 NO_CORRECTION = "none"
-# What a problem's statement says that each kind allows.
+# What a problem's statement says that each kind of correction allows.
 ALLOWED = {
     Correction.PHASES: "a phase on each unmeasured mode, for each pattern",
     Correction.QUBITS: "a unitary on each qubit, for each pattern",
 }
-_NEAR = 1e-3  # radians, within which a correction goes by a name
+_ANGLE_TOLERANCE = 1e-3  # radians, within which a correction goes by a name
 _MOST_PARTS_OF_PI = 8  # an angle is written as a fraction of π up to this denominator
 _HADAMARD = (PAULIS["X"] + PAULIS["Z"]) / 2**0.5
 _NAMED_GATES = {
@@ -34,7 +34,7 @@ def correction_text(problem: Problem, correction: np.ndarray | None) -> str:
     if problem.correction is Correction.PHASES:
         phases = np.angle(correction.diagonal())
         for mode, phase in zip(problem.corrected_modes, phases, strict=True):
-            if abs(phase) > _NEAR:
+            if abs(phase) > _ANGLE_TOLERANCE:
                 steps.append(f"{_angle_text(phase)} on mode {mode}")
     else:
         for qubit, block in enumerate(qubit_blocks(correction, problem.rails)):
@@ -47,11 +47,16 @@ def correction_text(problem: Problem, correction: np.ndarray | None) -> str:
 def _angle_text(radians: float) -> str:
     """Write an angle: `π`, `-2π/3`, `37.21°`."""
     share = Fraction(radians / math.pi).limit_denominator(_MOST_PARTS_OF_PI)
-    if abs(share * math.pi - radians) > _NEAR:
+    if abs(share * math.pi - radians) > _ANGLE_TOLERANCE:
         return f"{math.degrees(radians):.2f}°"
-    if abs(share) == 1:
+    if abs(share) == 1:  # −π is the same phase as π
         return "π"
-    multiple = {1: "π", -1: "-π"}.get(share.numerator, f"{share.numerator}π")
+    if share.numerator == 1:
+        multiple = "π"
+    elif share.numerator == -1:
+        multiple = "-π"
+    else:
+        multiple = f"{share.numerator}π"
     return multiple if share.denominator == 1 else f"{multiple}/{share.denominator}"
 
 
@@ -59,17 +64,22 @@ def _gate_text(block: np.ndarray) -> str:
     """Name a unitary on the rails of one qubit, whose overall phase does not matter."""
     rails = len(block)
     named = _NAMED_GATES if rails == 2 else {"I": np.eye(rails)}
-    least_overlap = rails * (1 - _NEAR**2 / 8)  # a turn by ε gives the trace 2·cos(ε/2)
+    # A turn by ε gives the trace 2·cos(ε/2) ≈ 2·(1 − ε²/8).
+    least_overlap = rails * (1 - _ANGLE_TOLERANCE**2 / 8)
     for name, gate in named.items():
         if abs(np.vdot(gate, block)) > least_overlap:
             return name
     if rails > 2:
         return "the unitary that --json gives"
+    return _rotation_text(block)
 
-    # A turn by θ about the axis n is cos(θ/2) − i·sin(θ/2)·n·σ.
-    special = block / np.sqrt(np.linalg.det(block))
+
+def _rotation_text(block: np.ndarray) -> str:
+    """Write a qubit's unitary as a turn by θ about the axis n: cos(θ/2) − i·sin(θ/2)·n·σ."""
+    special = block / np.sqrt(np.linalg.det(block))  # in SU(2)
     cosine, *along_paulis = (np.vdot(gate, special) / 2 for gate in PAULIS.values())
-    axis = -np.imag(along_paulis) / np.linalg.norm(along_paulis) * math.copysign(1, cosine.real)
+    sign = math.copysign(1, cosine.real)  # of ±U, the one that turns by π at most
+    axis = -np.imag(along_paulis) / np.linalg.norm(along_paulis) * sign
     x, y, z = axis + 0.0  # which turns −0 into 0
     angle = _angle_text(2 * math.acos(min(abs(cosine.real), 1)))
     return f"a turn by {angle} about ({x:.3f}, {y:.3f}, {z:.3f})"

@@ -66,15 +66,17 @@ def no_solution_line(statuses: np.ndarray, miss: Miss | None) -> str:
     counts = np.bincount(statuses, minlength=len(Status))
     causes = [f"{counts[status]:,} {MEANINGS[status]}" for status in Status if counts[status]]
     line = f"no solution found in {counted(len(statuses), 'run')}: {', '.join(causes)}."
-    if miss and miss.tolerance:
+    if miss and miss.tolerance:  # rounded digits are to blame, so more searching would not help
         return f"{line} {miss_line(miss)}"
     if miss:
         line += f" {miss_line(miss)}."
-    advice = "more --runs"
-    if counts[Status.ITERATION_LIMIT] > len(statuses) / 2:
+    half_of_the_runs = len(statuses) / 2
+    if counts[Status.ITERATION_LIMIT] > half_of_the_runs:
         advice = "a larger --max-iterations"
-    elif counts[Status.NOT_OPTICAL] > len(statuses) / 2:
+    elif counts[Status.NOT_OPTICAL] > half_of_the_runs:
         advice = "a smaller --eps-r"
+    else:
+        advice = "more --runs"
     return (
         f"{line} Try {advice}, another vacuum mode or more photons; `herald scan` goes through "
         "the inputs and heralds"
@@ -88,7 +90,7 @@ def miss_line(miss: Miss) -> str:
 
 
 def rounding_line(tolerance: float) -> str:
-    """Blame the spec's digits for a miss, and give the two ways out."""
+    """Blame the spec's rounded digits for a miss, and advise more digits or this tolerance."""
     return (
         "The rounded digits in the spec explain that: type more of them, or accept it with the "
         f"line {tolerance_text(tolerance)}"
@@ -157,17 +159,21 @@ def choice_line(summary: Summary) -> str:
         cause = "no run heralds anything" if summary.complete else "no run has finished"
         return f"there is no front, because {cause}"
 
-    wish = "a tenth of the exact scheme's rate"
-    nearest = summary.front[0]
+    # The front goes from the highest rate to the highest fidelity.
     if asked.fidelity:
         wish = f"--fidelity {asked.fidelity:g}"
         nearest = summary.front[-1]
     elif asked.heralds:
         wish = f"--heralds {asked.heralds:g}"
+        nearest = summary.front[0]
+    else:
+        wish = "a tenth of the exact scheme's rate"
+        nearest = summary.front[0]
     return f"{wish} is out of reach; the most that was found is {figures_text(problem, nearest)}"
 
 
 def _closed_probability(form: ClosedForm) -> str:
+    """Give P as a formula or, failing that, as the root of a polynomial."""
     if form.expression:
         return f"P = {form.expression}"
     if not form.polynomial:

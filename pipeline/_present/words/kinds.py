@@ -27,28 +27,28 @@ from pipeline._present.words.two_qubits import effect_text, failure_text, state_
 
 _MAX_LINES = 8  # of states or rows, in a problem's statement
 CAPTION_TERMS = 16  # of a state, under a drawing
-_FULL_GROUPS = 6  # rows for one kind of a fusion's outcomes, in a full report
-_BRIEF_GROUPS = 4  # the same, in a brief one
+_MAX_GROUPS = 6  # rows for a fusion's successes, or for its failures of one effect
+_MAX_BRIEF_SUCCESS_GROUPS = 4  # rows for a fusion's successes, in a brief report
 
 
 class StateWords(ProblemWords):
-    """A state is made from an input."""
+    """The words for a state that is made from one input."""
 
-    source_key = "input"
     source_label = "in"
 
     @property
     def may_be_unentangled(self) -> bool:
         return self.problem.qubits > 1
 
-    def statement(self, terms: int) -> Statement:
+    def statement(self, most_terms: int) -> Statement:
         problem = self.written
-        targets = [target[0] for target in problem.targets]
-        yield "input", source_text(problem.inputs[0], terms)
-        yield "target", _lines([superposition_text(each, terms) for each in targets], numbered=True)
+        targets = [target[0] for target in problem.targets]  # a state has only one row
+        yield "input", source_text(problem.inputs[0], most_terms)
+        target_texts = [superposition_text(target, most_terms) for target in targets]
+        yield "target", _lines(target_texts, numbered=True)
         if problem.qubits > 1 and len(targets) == 1:
             logical = [(_qubit_values(state, problem.rails), c) for state, c in targets[0]]
-            yield "as qubits", superposition_text(logical, terms)
+            yield "as qubits", superposition_text(logical, most_terms)
 
     def _target_text(self, number: int) -> str:
         if len(self.problem.targets) == 1:
@@ -58,9 +58,9 @@ class StateWords(ProblemWords):
 
 
 class GateWords(ProblemWords):
-    """A gate takes each basis state, with its ancilla, to a state."""
+    """The words for a gate, which takes each basis state, with its ancilla, to a state."""
 
-    def statement(self, terms: int) -> Statement:
+    def statement(self, most_terms: int) -> Statement:
         problem = self.written
         summary = "each input with its ancilla → the unmeasured modes"
         if len(problem.targets) > 1:
@@ -68,13 +68,13 @@ class GateWords(ProblemWords):
         yield problem.kind.value, summary
         rows = []
         for source, result in zip(problem.inputs, problem.targets[0], strict=True):
-            wanted = superposition_text(result, terms) if result else "no herald"
-            rows.append(f"{source_text(source, terms)} → {wanted}")
+            wanted = superposition_text(result, most_terms) if result else "no herald"
+            rows.append(f"{source_text(source, most_terms)} → {wanted}")
         yield "", _lines(rows)
 
 
 class OperationWords(GateWords):
-    """An operation is a gate whose rows keep their weights, so each has its own P."""
+    """The words for an operation: a gate whose rows keep their weights, so each has its own P."""
 
     def tables(
         self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
@@ -89,18 +89,18 @@ class OperationWords(GateWords):
 
 
 class MeasurementWords(ProblemWords):
-    """A measurement's pattern is its answer: which of the states came in."""
+    """The words for a measurement, whose pattern is its answer: which of the states came in."""
 
     target_noun = "state"
-    uncounted_rate_noun = "answers"
-    uncounted_fidelity_noun = "share right"
+    plain_rate_noun = "answers"
+    plain_fidelity_noun = "share right"
     hidden_figures = frozenset(
         ("herald_probability", "fidelity", "code_probability", "postselected_fidelity")
     )
-    on_look_alikes = "show different states, so they give no answer"
+    look_alike_consequence = "show different states, so they give no answer"
 
-    def statement(self, terms: int) -> Statement:
-        states = [source_text(source, terms) for source in self.written.inputs]
+    def statement(self, most_terms: int) -> Statement:
+        states = [source_text(source, most_terms) for source in self.written.inputs]
         yield "states", _lines(states, numbered=True)
 
     def assessment_remark(self) -> str:
@@ -112,7 +112,7 @@ class MeasurementWords(ProblemWords):
     def tables(
         self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
     ) -> Iterator[WordTable]:
-        if len(patterns) <= detail:
+        if len(patterns) <= detail.most_patterns:
             yield self.pattern_table(patterns)
             return
         rows: list[tuple[object, ...]] = []
@@ -124,38 +124,46 @@ class MeasurementWords(ProblemWords):
 
     def _target_text(self, number: int) -> str:
         """Name one of the states, on the modes that a drawing calls `in`."""
-        telling = np.ptp(self.problem.input_terms, axis=0) > 0
-        telling[self.superposed.modes] = False
-        states = np.array([state for state, _ in self.problem.inputs[number]])
-        amplitudes = np.array([amplitude for _, amplitude in self.problem.inputs[number]])
-        with_first_ancilla_term = (states == states[0])[:, ~telling].all(axis=1)
-        kets = map(tuple, states[with_first_ancilla_term][:, telling].tolist())
-        amplitudes = amplitudes[with_first_ancilla_term]
-        terms = list(zip(kets, (amplitudes / np.linalg.norm(amplitudes)).tolist(), strict=True))
-        modes = modes_text(np.flatnonzero(telling).tolist())
+        # The measured state is on the modes whose counts vary, apart from the ancilla's.
+        is_state_mode = np.ptp(self.problem.input_terms, axis=0) > 0
+        is_state_mode[self.superposed.modes] = False
+        row = self.problem.inputs[number]
+        counts = np.array([state for state, _ in row])  # (terms, modes)
+        amplitudes = np.array([amplitude for _, amplitude in row])
+
+        # The row is state ⊗ ancilla, so the terms with any one term of the ancilla give the state.
+        has_first_ancilla_term = (counts == counts[0])[:, ~is_state_mode].all(axis=1)
+        kets = map(tuple, counts[has_first_ancilla_term][:, is_state_mode].tolist())
+        amplitudes = amplitudes[has_first_ancilla_term]
+        normalised = amplitudes / np.linalg.norm(amplitudes)
+        terms = list(zip(kets, normalised.tolist(), strict=True))
+        modes = modes_text(np.flatnonzero(is_state_mode).tolist())
         return f"State {number} ({superposition_text(terms, CAPTION_TERMS)} in modes {modes})"
 
 
 class FusionWords(ProblemWords):
-    """Both types of fusion: two qubits come in, and a failure does something to them too."""
+    """The words that both types of fusion share: two qubits come in, and failures act on them."""
 
-    fusion_type = ""
-    uncounted_rate_noun = MeasurementWords.uncounted_rate_noun
-    uncounted_fidelity_noun = MeasurementWords.uncounted_fidelity_noun
+    fusion_type = ""  # "I" or "II", which each subclass sets
+    plain_rate_noun = MeasurementWords.plain_rate_noun
+    plain_fidelity_noun = MeasurementWords.plain_fidelity_noun
     hidden_figures = MeasurementWords.hidden_figures | {
         "right_probability",
         "no_answer_probability",
     }
-    on_look_alikes = MeasurementWords.on_look_alikes
+    look_alike_consequence = MeasurementWords.look_alike_consequence
     names_its_qubits = False
 
-    def statement(self, terms: int) -> Statement:
+    def statement(self, most_terms: int) -> Statement:
         problem = self.problem
         yield "fusion", f"type {self.fusion_type}. {self.layout_lines()[0]}"
-        others = np.delete(np.arange(problem.modes), qubit_modes(problem)).tolist()
-        if others:
-            ancilla = tuple((tuple(state[m] for m in others), c) for state, c in problem.inputs[0])
-            yield "ancilla", source_text(ancilla, terms)
+        ancilla_modes = np.delete(np.arange(problem.modes), qubit_modes(problem)).tolist()
+        if ancilla_modes:
+            ancilla = []
+            for state, amplitude in problem.inputs[0]:
+                counts = tuple(state[mode] for mode in ancilla_modes)
+                ancilla.append((counts, amplitude))
+            yield "ancilla", source_text(tuple(ancilla), most_terms)
 
     def layout_lines(self) -> list[str]:
         first, second = map(modes_text, qubit_modes(self.problem).tolist())
@@ -178,11 +186,12 @@ class FusionWords(ProblemWords):
     def _success_tables(
         self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
     ) -> Iterator[WordTable]:
+        """Yield the tables of the accepted patterns, which stand above that of the failures."""
         return super().tables(scattering, patterns, detail)
 
 
 class TypeOneWords(FusionWords):
-    """A fusion of type I keeps one qubit, of one parity of the two."""
+    """The words for a fusion of type I, which keeps one qubit, of one parity of the two."""
 
     fusion_type = "I"
 
@@ -197,13 +206,14 @@ class TypeOneWords(FusionWords):
         return f"keeps {self._parity(pattern)}; {self._instruction(pattern)}"
 
     def _parity(self, pattern: Pattern) -> str:
+        """Name the parity of the incoming |ab> that a pattern keeps."""
         if self.problem.rails > 2:
             return f"parity b − a = {pattern.target}"
         return "odd parity" if pattern.target else "even parity"
 
 
 class TypeTwoWords(FusionWords):
-    """A fusion of type II is told by the states that it projects on, and not by corrections."""
+    """The words for a fusion of type II, which name its projections in place of corrections."""
 
     fusion_type = "II"
 
@@ -217,7 +227,8 @@ class TypeTwoWords(FusionWords):
         self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
     ) -> Iterator[WordTable]:
         named = [(_projection_text(pattern), pattern) for pattern in patterns]
-        rows = grouped_rows(named, _FULL_GROUPS if detail is Detail.FULL else _BRIEF_GROUPS)
+        most_rows = _MAX_GROUPS if detail is Detail.FULL else _MAX_BRIEF_SUCCESS_GROUPS
+        rows = grouped_rows(named, most_rows)
         yield _with_detail(WordTable(("success projects on", *GROUP_HEADINGS), rows), detail)
 
 
@@ -244,7 +255,7 @@ def _failure_table(failed: list[Failure], detail: Detail) -> WordTable:
     """Group the failures by their effect and, in full, by the state that they project on."""
     footnote = "--json lists every pattern, with its projection."
     if detail is Detail.BRIEF:
-        rows = grouped_rows([(effect_text(each), each) for each in failed], _FULL_GROUPS)
+        rows = grouped_rows([(effect_text(each), each) for each in failed], _MAX_GROUPS)
         table = WordTable(
             ("a failure", *GROUP_HEADINGS), rows, f"--full shows more, and {footnote}"
         )
@@ -254,8 +265,9 @@ def _failure_table(failed: list[Failure], detail: Detail) -> WordTable:
         by_effect.setdefault(effect_text(failure), []).append((failure_text(failure), failure))
     rows = []
     for effect, named in by_effect.items():
-        for number, row in enumerate(grouped_rows(named, _FULL_GROUPS)):
-            rows.append(("" if number else effect, *row))
+        for number, row in enumerate(grouped_rows(named, _MAX_GROUPS)):
+            label = effect if number == 0 else ""
+            rows.append((label, *row))
     return WordTable(("a failure", "projects on", *GROUP_HEADINGS), rows, footnote)
 
 

@@ -7,7 +7,7 @@ from pipeline._model.imperfections import Imperfections, Values
 from pipeline._model.problem import Problem
 from pipeline._present.words.kinds import words_for
 
-_UNITS = {"splitter_loss": " dB", "phase_error": " rad"}
+_UNITS = {"splitter_loss": " dB", "phase_error": " rad"}  # the other imperfections have none
 # What tables call each figure, in the order of their columns.
 FIGURE_HEADINGS = {
     "herald_probability": "heralds a trial",
@@ -50,7 +50,7 @@ def imperfection_text(name: str, value: Values | str) -> str:
 
 
 def figures_text(problem: Problem, figures: Figures) -> str:
-    """Give the two leading figures: `fidelity 0.6304 at 0.02607 heralds a trial`."""
+    """Give the fidelity and the rate that count: `fidelity 0.6304 at 0.02607 heralds a trial`."""
     words = words_for(problem)
     fidelity = f"{words.fidelity_noun} {figures.leading_fidelity(problem):.6g}"
     return f"{fidelity} at {figures.leading_rate(problem):.4g} {words.rate_noun} a trial"

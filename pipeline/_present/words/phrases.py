@@ -17,14 +17,14 @@ def probability_text(probability: float, places: int = 12) -> str:
     """Write a probability with its fraction, if it has a simple one: `0.111111111111 = 1/9`."""
     decimal = f"{probability:.{places}g}"
     fraction = simple_fraction(probability)
-    if fraction is None or fraction == "1":
+    if fraction is None or fraction == "1":  # "1 = 1" would say nothing
         return decimal
     return f"{decimal} = {fraction}"
 
 
 def tolerance_text(tolerance: float) -> str:
     """Write the line of a spec that sets this tolerance: `tolerance = 1e-3`."""
-    return f"tolerance = {tolerance:.0e}".replace("e-0", "e-")
+    return f"tolerance = {tolerance:.0e}".replace("e-0", "e-")  # Python writes 1e-03
 
 
 def complex_text(value: complex, places: int = 4) -> str:
@@ -64,8 +64,10 @@ def superposition_text(
     texts = []
     for state, amplitude in terms[:most]:
         number = complex_text(amplitude, places)
-        has_both_parts = round(amplitude.real, places) and round(amplitude.imag, places)
-        texts.append(f"({number}){ket(state)}" if has_both_parts else f"{number}{ket(state)}")
+        has_both_parts = round(amplitude.real, places) != 0 and round(amplitude.imag, places) != 0
+        if has_both_parts:
+            number = f"({number})"
+        texts.append(f"{number}{ket(state)}")
     if len(texts) < len(terms):
         texts.append("…")
     return " + ".join(texts).replace("+ -", "- ")
@@ -104,12 +106,19 @@ def size_line(header: Header) -> str:
 def polynomial_text(coefficients: Sequence[int], name: str) -> str:
     """Write a polynomial, given with its highest power first: `81P^3 - 18P^2 + 412P - 32`."""
     terms = []
-    for power, coefficient in reversed(list(enumerate(reversed(coefficients)))):
+    degree = len(coefficients) - 1
+    for place, coefficient in enumerate(coefficients):
+        power = degree - place
         if coefficient == 0:
             continue
         if power == 0:
             terms.append(str(coefficient))
             continue
-        factor = {1: "", -1: "-"}.get(coefficient, str(coefficient))
-        terms.append(f"{factor}{name}" if power == 1 else f"{factor}{name}^{power}")
+        monomial = name if power == 1 else f"{name}^{power}"
+        if coefficient == 1:
+            terms.append(monomial)
+        elif coefficient == -1:
+            terms.append(f"-{monomial}")
+        else:
+            terms.append(f"{coefficient}{monomial}")
     return " + ".join(terms).replace("+ -", "- ")

@@ -1,4 +1,4 @@
-"""What people are told about a problem, as far as its kinds agree. `kinds` has the rest."""
+"""The wording that all kinds of problem share. `kinds.py` says where each kind differs."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -21,7 +21,7 @@ from pipeline._present.words.phrases import (
 )
 from pipeline._present.words.tables import WordTable
 
-NOTHING_TO_DO = "no correction"
+NOTHING_TO_DO = "no correction"  # in a caption, for a pattern whose correction is the identity
 
 Statement = Iterator[tuple[str, str]]  # labels and their texts
 PatternColumns = dict[str, Callable[[Pattern], str]]  # headings, and what stands under each
@@ -31,20 +31,28 @@ class Detail(IntEnum):
     """How much a table shows. The value is the most patterns that it lists."""
 
     BRIEF = 6  # so that a small problem's report fits on one screen
-    FULL = 32
+    FULL = 32  # with --full
+
+    @property
+    def most_patterns(self) -> int:
+        """The most patterns that a table lists one by one."""
+        return self.value
 
 
 class ProblemWords:
-    """What people are told about one problem."""
+    """The nouns, sentences and tables that describe one problem and its schemes.
 
-    source_key = "ancilla"  # the spec's key for the photons that it adds
+    Each kind of problem has a subclass, which `words_for` chooses.
+    """
+
     source_label = "anc"  # in a drawing, at the modes of their superposition
-    target_noun = "target"
-    uncounted_rate_noun = "heralds"  # what counts as a success, without post-selection
-    uncounted_fidelity_noun = "fidelity"
-    hidden_figures: frozenset[str] = frozenset()  # that `assess` leaves out of its tables
-    on_look_alikes = "need different corrections, so each set gets that of its first"
-    names_its_qubits = True  # whether a caption says where they are
+    target_noun = "target"  # heads the column that says which target a pattern gives
+    plain_rate_noun = "heralds"  # what counts as a success, without post-selection
+    plain_fidelity_noun = "fidelity"  # the leading fidelity, without post-selection
+    hidden_figures: frozenset[str] = frozenset()  # the fields of `Figures` that tables leave out
+    # Ends the warning about patterns that threshold detectors cannot tell apart.
+    look_alike_consequence = "need different corrections, so each set gets that of its first"
+    names_its_qubits = True  # whether a caption says which modes each corrected qubit has
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -57,23 +65,23 @@ class ProblemWords:
 
     @property
     def rate_noun(self) -> str:
-        """What the rate that the scheme is made for counts."""
-        return "coincidences" if self.problem.counts_coincidences else self.uncounted_rate_noun
+        """The name of the events that count as successes, such as `heralds`."""
+        return "coincidences" if self.problem.counts_coincidences else self.plain_rate_noun
 
     @property
     def fidelity_noun(self) -> str:
         """The name of the fidelity that the scheme is made for."""
         if self.problem.counts_coincidences:
             return "post-selected fidelity"
-        return self.uncounted_fidelity_noun
+        return self.plain_fidelity_noun
 
     @property
     def may_be_unentangled(self) -> bool:
         """Whether a low fidelity is a sign that the result is not entangled."""
         return False
 
-    def statement(self, terms: int) -> Statement:
-        """State what goes in and what is wanted. A state shows so many terms."""
+    def statement(self, most_terms: int) -> Statement:
+        """State what goes in and what is wanted, with at most `most_terms` terms of each state."""
         raise NotImplementedError
 
     def layout_lines(self) -> list[str]:
@@ -81,7 +89,7 @@ class ProblemWords:
         return []
 
     def assessment_remark(self) -> str:
-        """Say what the figures of `assess` leave out, if anything."""
+        """Say what the figures of `assess` leave out; "" if they leave out nothing."""
         if self.problem.remote:
             return "The far photons are taken to be perfect."
         if not self.problem.qubits:
@@ -110,8 +118,8 @@ class ProblemWords:
         """Yield the tables of a scheme's patterns; none if there is nothing to say of them."""
         if len(self.problem.patterns) == 1 and not self.pattern_columns():
             return
-        table = self.pattern_table(patterns[:detail])
-        if len(patterns) > detail:
+        table = self.pattern_table(patterns[: detail.most_patterns])
+        if len(patterns) > detail.most_patterns:
             where = "--json lists them" if detail is Detail.FULL else "--full or --json lists more"
             table = replace(table, footnote=f"{counted(len(patterns), 'pattern')} in all; {where}.")
         yield table
@@ -122,13 +130,12 @@ class ProblemWords:
         rows: list[tuple[object, ...]] = []
         for pattern in patterns:
             cells = [cell(pattern) for cell in columns.values()]
-            rows.append(
-                (pattern_text(pattern.herald), probability_text(pattern.probability), *cells)
-            )
+            probability = probability_text(pattern.probability)
+            rows.append((pattern_text(pattern.herald), probability, *cells))
         return WordTable(("pattern", "P", *columns), rows)
 
     def answers_line(self, patterns: Sequence[Pattern]) -> str:
-        """Split P into right and wrong answers, where it includes wrong ones."""
+        """Split P into right and wrong answers; "" if it includes no wrong ones."""
         is_exact = all(pattern.infidelity <= MAX_INFIDELITY for pattern in patterns)
         if is_exact or not self.problem.kind.gives_answers:
             return ""
@@ -136,14 +143,17 @@ class ProblemWords:
         return f"P counts every answer: {right:.9g} are right, and {wrong:.3g} wrong."
 
     def _target_text(self, number: int) -> str:
+        """Name a target in a caption; "" if the problem has only one."""
         return f"target {number}" if len(self.problem.targets) > 1 else ""
 
     def _correction_column(self) -> PatternColumns:
+        """Return the column of the corrections, or no column if the problem allows none."""
         if self.problem.correction is Correction.NONE:
             return {}
         return {"correction": lambda pattern: correction_text(self.problem, pattern.correction)}
 
     def _instruction(self, pattern: Pattern) -> str:
+        """Say which correction to apply on a pattern; "" if the problem allows none."""
         if self.problem.correction is Correction.NONE:
             return ""
         text = correction_text(self.problem, pattern.correction)

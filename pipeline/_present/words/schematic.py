@@ -43,9 +43,11 @@ def port_labels(modes: int, problem: Problem | None, patterns: Sequence[Pattern]
 
 
 def _input_labels(words: ProblemWords) -> list[str]:
+    """Label each input: its photon count if that is fixed, or else what the mode belongs to."""
     labels = []
     for counts in words.written.input_terms.T.tolist():
-        labels.append(f"|{counts[0]}⟩" if len(set(counts)) == 1 else "in")
+        is_fixed = len(set(counts)) == 1  # the same in every term of every row
+        labels.append(f"|{counts[0]}⟩" if is_fixed else "in")
     for mode in words.superposed.modes:
         labels[mode] = words.source_label
     for mode in words.problem.remote:
@@ -54,6 +56,7 @@ def _input_labels(words: ProblemWords) -> list[str]:
 
 
 def _detector_labels(problem: Problem, patterns: Sequence[Pattern]) -> dict[int, str]:
+    """Return each detector's counts by its mode, in columns that line up for each pattern."""
     heralds = [pattern.herald for pattern in patterns]
     if not heralds and len(problem.patterns) == 1:
         heralds = list(problem.patterns)

@@ -12,7 +12,7 @@ _TERMS_A_LINE = 4  # of a state: about what fits into 80 columns
 
 
 def problem_rows(problem: Problem, terms: int = _TERMS_A_LINE) -> Statement:
-    """Yield a label and a text for each part that the problem has. A state shows so many terms."""
+    """Yield a label and a text for each part of the problem, with at most `terms` kets a state."""
     words = words_for(problem)
     yield from words.statement(terms)
     if problem.remote:
@@ -27,6 +27,7 @@ def problem_rows(problem: Problem, terms: int = _TERMS_A_LINE) -> Statement:
 
 
 def _herald_text(problem: Problem) -> str:
+    """Say which patterns the problem accepts, and on which modes."""
     modes = problem.herald_modes
     if not modes:
         return "none"

@@ -35,16 +35,16 @@ class Outcome(Protocol):
 class WordTable:
     """A table's headings and cells, before they are laid out."""
 
-    headings: tuple[str, ...]
-    rows: list[tuple[object, ...]]
+    headings: tuple[str, ...]  # a `RightAligned` one aligns its column
+    rows: list[tuple[object, ...]]  # a cell is shown by `str`
     footnote: str = ""  # what is left out, and where to find it
 
 
 def group_cells(group: Sequence[Outcome], places: int = 6) -> tuple[object, ...]:
-    """Return what stands under GROUP_HEADINGS for patterns that share a row."""
+    """Return the cells of a group of patterns: their number, their total P, and the likeliest."""
     likeliest = sorted(group, key=lambda each: -round(each.probability, _EQUAL_DIGITS))
     examples = ", ".join(counts_text(each.herald) for each in likeliest[:_EXAMPLES])
-    return len(group), probability_text(_total(group), places), examples
+    return len(group), probability_text(_total_probability(group), places), examples
 
 
 def grouped_rows(named: Iterable[tuple[str, Outcome]], most: int) -> list[tuple[object, ...]]:
@@ -55,13 +55,17 @@ def grouped_rows(named: Iterable[tuple[str, Outcome]], most: int) -> list[tuple[
     groups: dict[str, list[Outcome]] = {}
     for name, outcome in named:
         groups.setdefault(name, []).append(outcome)
-    ranked = sorted(groups.items(), key=lambda item: -round(_total(item[1]), _EQUAL_DIGITS))
+    ranked = sorted(
+        groups.items(), key=lambda item: -round(_total_probability(item[1]), _EQUAL_DIGITS)
+    )
     if len(ranked) > most:
         rest = ranked[most - 1 :]
-        others = [outcome for _, group in rest for outcome in group]
+        others: list[Outcome] = []
+        for _, group in rest:
+            others += group
         ranked[most - 1 :] = [(counted(len(rest), "other state"), others)]
     return [(name, *group_cells(group)) for name, group in ranked]
 
 
-def _total(group: Sequence[Outcome]) -> float:
+def _total_probability(group: Sequence[Outcome]) -> float:
     return sum(each.probability for each in group)

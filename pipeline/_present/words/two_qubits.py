@@ -8,9 +8,11 @@ from pipeline._model.states import counts_text
 from pipeline._physics.fusion import Effect, Failure, with_plain_phase
 from pipeline._present.words.phrases import superposition_text
 
-_SAME = 1e-6  # the 1 − F within which a state goes by a name
+# The 1 − F within which a state goes by a name, and the weight below which a term is left out.
+_NEGLIGIBLE = 1e-6
 _PLACES = 3  # of an amplitude, in a state that has no name
-_HALF = 0.5**0.5
+_SQRT_HALF = 0.5**0.5
+# The amplitudes of |00>, |01>, |10> and |11>, times √2.
 _BELL = {"Φ+": [1, 0, 0, 1], "Φ−": [1, 0, 0, -1], "Ψ+": [0, 1, 1, 0], "Ψ−": [0, 1, -1, 0]}
 _EFFECTS = {
     Effect.PRODUCT: "measures each qubit",
@@ -23,16 +25,16 @@ _EFFECTS = {
 class _NamedState(NamedTuple):
     """A state of one qubit that has a name."""
 
-    name: str
-    basis: str
-    vector: np.ndarray
+    name: str  # what stands in its ket
+    basis: str  # X, Y or Z
+    vector: np.ndarray  # its amplitude on each rail
 
 
-_OFF_THE_RAILS = [
-    _NamedState("+", "X", np.array([1, 1]) * _HALF),
-    _NamedState("−", "X", np.array([1, -1]) * _HALF),
-    _NamedState("+i", "Y", np.array([1, 1j]) * _HALF),
-    _NamedState("−i", "Y", np.array([1, -1j]) * _HALF),
+_X_AND_Y_STATES = [
+    _NamedState("+", "X", np.array([1, 1]) * _SQRT_HALF),
+    _NamedState("−", "X", np.array([1, -1]) * _SQRT_HALF),
+    _NamedState("+i", "Y", np.array([1, 1j]) * _SQRT_HALF),
+    _NamedState("−i", "Y", np.array([1, -1j]) * _SQRT_HALF),
 ]
 
 
@@ -40,14 +42,15 @@ def state_text(state: np.ndarray) -> str:
     """Name ψ[a, b]: `Ψ+`, `|0>|+>`, or else its terms."""
     if len(state) == 2:
         for name, bell in _BELL.items():
-            if abs(np.vdot(bell, state) * _HALF) ** 2 > 1 - _SAME:
+            if abs(np.vdot(bell, state) * _SQRT_HALF) ** 2 > 1 - _NEGLIGIBLE:
                 return name
     first, schmidt, second = np.linalg.svd(state)
-    if schmidt[0] ** 2 < 1 - _SAME:
-        return _terms(state)
+    is_entangled = schmidt[0] ** 2 < 1 - _NEGLIGIBLE
+    if is_entangled:
+        return _terms_text(state)
     texts = []
     for named, factor in zip(_named_factors(state), (first[:, 0], second[0]), strict=True):
-        texts.append(f"|{named.name}>" if named else f"({_terms(factor)})")
+        texts.append(f"|{named.name}>" if named else f"({_terms_text(factor)})")
     return "".join(texts)
 
 
@@ -70,19 +73,20 @@ def failure_text(failure: Failure) -> str:
     shares = [
         f"{weight:.0%} |{counts_text(levels)}>"
         for levels, weight in np.ndenumerate(failure.weights)
-        if weight > _SAME
+        if weight > _NEGLIGIBLE
     ]
     return "a mixture: " + ", ".join(shares)
 
 
-def _terms(state: np.ndarray) -> str:
+def _terms_text(state: np.ndarray) -> str:
+    """Write a state of one or two qubits as a sum of kets, whatever its overall phase."""
     entries = np.ndenumerate(with_plain_phase(state))
-    terms = [(levels, complex(value)) for levels, value in entries if abs(value) ** 2 > _SAME]
+    terms = [(levels, complex(value)) for levels, value in entries if abs(value) ** 2 > _NEGLIGIBLE]
     return superposition_text(terms, places=_PLACES)
 
 
 def _named_factors(state: np.ndarray) -> tuple[_NamedState | None, _NamedState | None]:
-    """Return the state of each qubit, if it is in one that has a name."""
+    """Return the named states of the first and the second qubit; None for one without a name."""
     return _named_factor(state), _named_factor(state.T)
 
 
@@ -91,8 +95,8 @@ def _named_factor(state: np.ndarray) -> _NamedState | None:
     rails = len(state)
     candidates = [_NamedState(str(level), "Z", row) for level, row in enumerate(np.eye(rails))]
     if rails == 2:
-        candidates += _OFF_THE_RAILS
+        candidates += _X_AND_Y_STATES
     for candidate in candidates:
-        if np.linalg.norm(candidate.vector.conj() @ state) ** 2 > 1 - _SAME:
+        if np.linalg.norm(candidate.vector.conj() @ state) ** 2 > 1 - _NEGLIGIBLE:
             return candidate
     return None

@@ -1,4 +1,4 @@
-"""The document. Each of its parts is a block that can be cut out on its own."""
+"""The document. Each of its parts is a block that can be cut out on its element_formulas."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -26,8 +26,10 @@ _LONGEST_ENTRY = 16  # characters of a closed form; a longer entry of S gets a n
 _BLOCK_ROWS = 24  # of S in one display
 _BLOCK_COLUMNS = 8  # of S in one display, if it does not fit whole
 _MAX_WIDTH = 170  # of S in one display, in digits; wider, it would shrink too far
-_ROWS_A_TABLE = 32  # fit on a page
-_MAX_PATTERNS = 2000
+_ROWS_A_TABLE = 32  # so many fit on a page
+_ANGLE_PLACES = 4  # decimals of a degree, in the table of elements
+_COLUMN_GAP = 2  # between two columns of S, in digits
+_MAX_PATTERNS = 2000  # that the document lists
 _MAX_TERMS = 32  # of a state: all of any five qubits
 _MAX_TEXT = 2000  # characters of a name or a description
 _RULE = r"\hline"
@@ -70,7 +72,7 @@ def latex_document(header: Header, scheme: Scheme, note: Note) -> str:
     }
     blocks = [_PREAMBLE, r"\begin{document}"]
     for name, lines in parts.items():
-        paragraphs = list(lines)
+        paragraphs = list(lines)  # this names the part's formulas, so it must come first
         definitions = formulas.take_definitions()
         if definitions:
             listed = "\\par\n".join(definitions)
@@ -91,13 +93,15 @@ def _opening(header: Header, scheme: Scheme, formulas: Formulas) -> Iterator[str
     rows = []
     for label, lines in problem_rows(header.problem, _MAX_TERMS):
         for number, line in enumerate(lines.splitlines()):
-            rows.append(["" if number else phrase(label), phrase(line)])
+            first_cell = phrase(label) if number == 0 else ""
+            rows.append([first_cell, phrase(line)])
     yield from _tables(r"@{}lp{0.8\linewidth}", [], rows)
     yield _probability(scheme, formulas)
     yield from _qualifications(header, scheme)
 
 
 def _probability(scheme: Scheme, formulas: Formulas) -> str:
+    """Return P in digits, with its formula, its polynomial or its fraction if one is known."""
     value = _decimal(f"{scheme.probability:.12g}")
     form = scheme.closed_form
     expression = formulas.typeset(form.expression) if form else None
@@ -112,7 +116,7 @@ def _probability(scheme: Scheme, formulas: Formulas) -> str:
 
 
 def _qualifications(header: Header, scheme: Scheme) -> Iterator[str]:
-    """Yield how far that P can be trusted."""
+    """Yield how far the scheme's P can be trusted: whether it is exact, and how it was found."""
     if scheme.tuning:
         made_for = setting_text(scheme.tuning.imperfections)
         gives = figures_text(header.problem, scheme.tuning.figures)
@@ -155,18 +159,20 @@ def _matrix(scheme: Scheme, formulas: Formulas, note: Note) -> Iterator[str]:
     for row_formulas, values in zip(known, scheme.scattering.tolist(), strict=True):
         pairs = zip(row_formulas, values, strict=True)
         cells.append([formulas.entry(formula, value, _LONGEST_ENTRY) for formula, value in pairs])
-    width = sum(max(map(_width, column)) for column in zip(*cells, strict=True))
+    columns = zip(*cells, strict=True)
+    width = sum(max(map(_width, column)) for column in columns)
     if modes <= _BLOCK_ROWS and width < _MAX_WIDTH:
-        yield _display("S", cells)
+        yield _matrix_display("S", cells)
         return
     for top, left in product(range(0, modes, _BLOCK_ROWS), range(0, modes, _BLOCK_COLUMNS)):
         block = [row[left : left + _BLOCK_COLUMNS] for row in cells[top : top + _BLOCK_ROWS]]
         bottom = top + len(block) - 1
         right = left + len(block[0]) - 1
-        yield _display(rf"S_{{{top} \dots {bottom},\ {left} \dots {right}}}", block)
+        yield _matrix_display(rf"S_{{{top} \dots {bottom},\ {left} \dots {right}}}", block)
 
 
-def _display(name: str, cells: list[list[str]]) -> str:
+def _matrix_display(name: str, cells: list[list[str]]) -> str:
+    """Return the equation `name` = (cells), shrunk to fit the page."""
     body = " \\\\\n".join("  " + " & ".join(row) for row in cells)
     array = f"\\begin{{array}}{{{'c' * len(cells[0])}}}\n{body}\n\\end{{array}}"
     return _fitted(rf"${name} = \left({array}\right)$")
@@ -174,7 +180,7 @@ def _display(name: str, cells: list[list[str]]) -> str:
 
 def _width(cell: str) -> int:
     """Estimate a cell's width in digits, with the space between two columns."""
-    return 2 + sum(map(str.isdigit, cell))
+    return _COLUMN_GAP + sum(map(str.isdigit, cell))
 
 
 def _circuit(problem: Problem | None, scheme: Scheme) -> Iterator[str]:
@@ -198,18 +204,23 @@ def _elements(scheme: Scheme, formulas: Formulas) -> Iterator[str]:
     elements = scheme.circuit.elements
     known = scheme.closed_form.elements if scheme.closed_form else [{}] * len(elements)
 
-    def formula_or(digits: str, formula: str | None) -> str:
+    def digits_or_formula(digits: str, formula: str | None) -> str:
+        """Return the formula in maths mode, or the digits if there is none to print."""
         typeset = formulas.typeset(formula)
         return f"${typeset}$" if typeset else digits
 
     rows = []
-    for element, own in zip(elements, known, strict=True):
+    for element, element_formulas in zip(elements, known, strict=True):
         theta = crossing = phi = ""
         if isinstance(element, Splitter):
-            theta = phrase(degrees(element.theta, 4))
-            crossing = formula_or(f"{math.sin(element.theta) ** 2:.6f}", own.get("crossing"))
+            theta = phrase(degrees(element.theta, _ANGLE_PLACES))
+            crossing = digits_or_formula(
+                f"{math.sin(element.theta) ** 2:.6f}", element_formulas.get("crossing")
+            )
         if not isinstance(element, Swap) and element.phi:
-            phi = formula_or(phrase(degrees(element.phi, 4)), own.get("phi"))
+            phi = digits_or_formula(
+                phrase(degrees(element.phi, _ANGLE_PLACES)), element_formulas.get("phi")
+            )
         rows.append([element.kind, modes_text(element.modes), theta, crossing, phi])
     headings = ["element", "modes", r"$\theta$", r"$\sin^2\theta$", r"$\varphi$"]
     yield from _tables("llrrr", headings, rows)
@@ -230,7 +241,10 @@ def _patterns(problem: Problem | None, scheme: Scheme) -> Iterator[str]:
 
 
 def _tables(layout: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    """Yield as many tables as it takes for each to fit on a page."""
+    """Yield as many tables as it takes for each to fit on a page.
+
+    `layout` is the column specification of `tabular`. Without headings, a table has no rules.
+    """
     for first in range(0, len(rows), _ROWS_A_TABLE):
         lines = list(map(_table_row, rows[first : first + _ROWS_A_TABLE]))
         if headings:
@@ -244,4 +258,5 @@ def _table_row(cells: Sequence[str]) -> str:
 
 
 def _fitted(block: str) -> str:
+    """Wrap a block in the preamble's command that shrinks it to fit the page."""
     return f"\\fitted{{%\n{block}}}"

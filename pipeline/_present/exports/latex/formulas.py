@@ -17,12 +17,11 @@ from pipeline._files.notation.formulas import (
 from pipeline._present.exports.latex.typesetting import number, polynomial
 
 _ATOMS = {"pi": r"\pi", "I": r"\mathrm{i}"}
-_LONGEST_FORMULA = (
-    2000  # characters; a longer one would not fit TeX's boxes, and gives way to digits
-)
-_MOST_LOCATED_ROOTS = 200  # get their digits, which may take a tenth of a second each
-_ROOT_BITS = 512  # the most precision that is spent on them
-_ROOT_ERROR = 1e-12
+# In characters. A longer formula would not fit TeX's boxes, and gives way to digits.
+_LONGEST_FORMULA = 2000
+_MOST_LOCATED_ROOTS = 200  # so many roots get their digits, which may take a tenth of a second each
+_ROOT_BITS = 512  # the most precision that is spent on locating a root
+_ROOT_ERROR = 1e-12  # how closely a root is located
 
 
 class Formulas:
@@ -30,8 +29,9 @@ class Formulas:
 
     def __init__(self) -> None:
         self._root_names: dict[PolynomialRoot, str] = {}
+        # Keyed by the set of summands, so that their order does not matter.
         self._entry_names: dict[frozenset[Summand], str] = {}
-        self._definitions: list[str] = []
+        self._definitions: list[str] = []  # of the names that the document has yet to explain
 
     def take_definitions(self) -> list[str]:
         """Return the definitions of the names that were given since the last call."""
@@ -54,6 +54,7 @@ class Formulas:
         if len(formula) <= longest or is_one_root:
             return self._sum(summands)
 
+        # An entry and its negative share one name.
         negated = tuple(replace(each, negative=not each.negative) for each in summands)
         if frozenset(summands) in self._entry_names:
             return self._entry_names[frozenset(summands)]
@@ -64,16 +65,21 @@ class Formulas:
         return self._named_entry(summands, value)
 
     def _named_entry(self, summands: Formula, value: complex) -> str:
+        """Give an entry of S the next name s_k, note its definition, and return the name."""
         name = f"s_{{{len(self._entry_names) + 1}}}"
         self._entry_names[frozenset(summands)] = name
         self._definitions.append(rf"${name} = {self._sum(summands)} \approx {number(value, 6)}$")
         return name
 
     def _sum(self, summands: Formula) -> str:
-        signed = [("- " if each.negative else "+ ") + self._product(each) for each in summands]
+        signed = []
+        for summand in summands:
+            sign = "-" if summand.negative else "+"
+            signed.append(f"{sign} {self._product(summand)}")
         return " ".join(signed).removeprefix("+ ")
 
     def _product(self, summand: Summand) -> str:
+        """Typeset a summand without its sign, as a fraction if it has a denominator."""
         above = self._factors(summand.above)
         if not summand.below:
             return above
@@ -84,7 +90,7 @@ class Formulas:
         first = factors[0]
         if len(factors) == 1 and isinstance(first, Bracket) and not first.function:
             is_one_term = len(first.inside) == 1 and not first.inside[0].negative
-            if is_one_term:
+            if is_one_term:  # which needs no brackets
                 return self._sum(first.inside)
         text = self._factor(first)
         for factor in map(self._factor, factors[1:]):
@@ -92,6 +98,7 @@ class Formulas:
         return text
 
     def _factor(self, factor: Factor) -> str:
+        """Typeset a number, a root, a power, or a bracket with its function."""
         if isinstance(factor, Atom):
             return _ATOMS.get(factor.text, factor.text)
         if isinstance(factor, PolynomialRoot):
@@ -105,6 +112,7 @@ class Formulas:
         return rf"{function}\left({inside}\right)"
 
     def _root_name(self, root: PolynomialRoot) -> str:
+        """Return the name r_k of a polynomial's root, and note its definition if it is new."""
         if root in self._root_names:
             return self._root_names[root]
         name = f"r_{{{len(self._root_names) + 1}}}"

@@ -3,6 +3,7 @@
 import ast
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -24,19 +25,19 @@ from pipeline._present.words.problems import ProblemWords
 class _ProblemTexts:
     """The parts of a script that depend on the problem. The defaults are for a bare matrix."""
 
-    inputs: str = "[]"
-    patterns: str = ""
-    kept: str = "[]"
-    targets: str = "[]"
-    corrections: str = ""
-    partners: str = ""
-    noise: str = ""
+    inputs: str = "[]"  # the input of each row
+    patterns: str = ""  # a line for each accepted pattern
+    kept: str = "[]"  # the rails of each qubit, if the problem post-selects
+    targets: str = "[]"  # each target, normalised
+    corrections: str = ""  # a line for each pattern, with the elements that correct it
+    partners: str = ""  # a line for each pattern, with the unitary on a fusion's far partner
+    noise: str = ""  # the section on a tuned scheme's imperfections
 
 
 def script(package: str, header: Header, scheme: Scheme) -> str:
     """Return a script that builds the circuit in that package, and simulates it."""
     assert scheme.circuit is not None
-    imports, body = BODIES[package].split("\n\n", 1)
+    imports, body = BODIES[package].split("\n\n", 1)  # a blank line ends the imports
     calls = "\n".join(map(_call, scheme.circuit.elements)) or "# the circuit has no elements"
     texts = _problem_texts(package, header.problem, scheme) if header.spec else _ProblemTexts()
     return SCRIPT.format(
@@ -52,14 +53,17 @@ def script(package: str, header: Header, scheme: Scheme) -> str:
 def _literal(value: object) -> str:
     """Write plain data as Python. Anything that would not read back as a literal is an error."""
     text = ascii(value)
-    ast.literal_eval(text)
+    ast.literal_eval(text)  # called only for its error
     return text
 
 
 def _problem_texts(package: str, problem: Problem, scheme: Scheme) -> _ProblemTexts:
+    """Write the problem, and the scheme's patterns and corrections, as Python."""
     words = words_for(problem)
     written = words.written
-    patterns = corrections = partners = ""
+    patterns = ""
+    corrections = ""
+    partners = ""
     for pattern in scheme.patterns:
         herald = dict(zip(problem.herald_modes, pattern.herald, strict=True))
         patterns += f"\n    {_literal(herald)},  # {one_line(_remark(words, pattern))}"
@@ -72,8 +76,8 @@ def _problem_texts(package: str, problem: Problem, scheme: Scheme) -> _ProblemTe
     return _ProblemTexts(
         inputs=_literal(list(map(_source_data, written.inputs))),
         patterns=patterns,
-        kept=_literal(_qubits(written) if problem.postselect else []),
-        targets=_literal(list(map(_of_unit_length, written.targets))),
+        kept=_literal(_qubit_rails(written) if problem.postselect else []),
+        targets=_literal(list(map(_normalised, written.targets))),
         corrections=corrections,
         partners=f"{partners}\n" if partners else "",
         noise=_under_noise(package, problem, scheme.tuning) if scheme.tuning else "",
@@ -89,7 +93,8 @@ def _remark(words: ProblemWords, pattern: Pattern) -> str:
     return ", ".join(parts)
 
 
-def _qubits(problem: Problem) -> list[list[int]]:
+def _qubit_rails(problem: Problem) -> list[list[int]]:
+    """Return the output modes of each qubit."""
     return np.reshape(problem.signal_modes, (-1, problem.rails)).tolist()
 
 
@@ -101,9 +106,14 @@ def _source_data(source: Superposition) -> object:
     return dict(source)
 
 
-def _of_unit_length(target: Target) -> list[dict[State, complex]]:
-    length = float(np.linalg.norm([amplitude for row in target for _, amplitude in row]))
-    return [{state: amplitude / length for state, amplitude in row} for row in target]
+def _normalised(target: Target) -> list[dict[State, complex]]:
+    """Return a target's amplitudes by state for each row, with norm 1 over all rows together."""
+    amplitudes = [amplitude for _, amplitude in chain.from_iterable(target)]
+    norm = float(np.linalg.norm(amplitudes))
+    rows = []
+    for row in target:
+        rows.append({state: amplitude / norm for state, amplitude in row})
+    return rows
 
 
 def _under_noise(package: str, problem: Problem, tuning: Tuning) -> str:
@@ -113,7 +123,8 @@ def _under_noise(package: str, problem: Problem, tuning: Tuning) -> str:
         figures=_literal(tuning.figures.by_name()),
     )
     if package == "perceval" and _suits_percevals_source(problem, tuning.imperfections):
-        text += BY_PERCEVAL.format(qubits=_literal(_qubits(problem) if problem.qubits else []))
+        qubits = _qubit_rails(problem) if problem.qubits else []
+        text += BY_PERCEVAL.format(qubits=_literal(qubits))
     return text
 
 
@@ -147,6 +158,7 @@ def _call(element: Element) -> str:
 
 
 def _angles(element: Element) -> dict[str, float]:
+    """Return the angles that an element has, by their names."""
     return {
         name: float(getattr(element, name)) for name in ("theta", "phi") if hasattr(element, name)
     }

@@ -1,5 +1,7 @@
 """The text of the exported scripts: one frame, and the part that differs for each package."""
 
+# Each package's body begins with its imports and a blank line. It defines `splitter`, `swap`,
+# `phase`, `copy_of_circuit` and `amplitudes`, and the circuit's calls replace {elements}.
 _PERCEVAL = '''
 import perceval as pcvl
 
@@ -123,6 +125,7 @@ def amplitudes(photons, outputs, through=gates):
     return [known[tuple(state)] for state in outputs]
 """
 
+# The frame around a body. It is filled by `str.format`, so its own braces are doubled.
 SCRIPT = '''"""A heralded circuit from herald. Modes count from 0, and angles are in radians."""
 
 import itertools
@@ -217,12 +220,14 @@ if INPUTS:
     print(f"success probability: {{probability:.15f}}")
 '''
 
+# The frame's {noise}, for a tuned scheme.
 UNDER_NOISE = """
 # This scheme is not exact. It was tuned for these imperfections, and herald gives it these figures.
 IMPERFECTIONS = {imperfections}
 FIGURES = {figures}
 """
 
+# Follows UNDER_NOISE where Perceval's noisy source can give the scheme's input.
 BY_PERCEVAL = '''
 
 def chance_to_show(counts, herald):
