@@ -28,19 +28,25 @@ from pipeline._physics.noise.assessment import Sweep
 
 OneOrEach = float | Sequence[float] | None  # may have a value for each source or detector
 
-_WORD_KEYS = ("detectors", "output_detectors")
+_WORD_KEYS = ("detectors", "output_detectors")  # the keys whose values are words, and not numbers
 _UNITS = {"rate": FREQUENCY, "splitter_loss": DECIBELS, "phase_error": ANGLE}  # or else per cent
+# Matches several numbers in one text, as in "0.9, 0.95", but not one decimal comma.
 _LIST_IN_QUOTES = re.compile(r"[,;]\s|;|,.*[,.]|\..*,")
 _SWEEP = re.compile(
     r"\s*-*(?P<name>[\w-]+)\s*=(?P<first>[^:]+):(?P<last>[^:]+)(?::\s*(?P<points>\d{1,9})\s*)?"
 )
-_SWEEP_POINTS = 21
-_MAX_SWEEP_POINTS = 1000
+_DEFAULT_SWEEP_POINTS = 21  # unless --sweep gives a number
+_MAX_SWEEP_POINTS = 1000  # the most that --sweep may ask for
+_SWEEP_DIGITS = 15  # so that a point is 0.95, and not 0.9500000000000001
+_QUOTED_CHARACTERS = 30  # the most that a message quotes of a value
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LabSettings:
-    """The keys of a lab file, which are options too. One that is not given is None."""
+    """The keys of a lab file, which are options too. One that is not given is None.
+
+    All but the last two are the fields of `Imperfections`, which says what they mean.
+    """
 
     visibility: OneOrEach = None
     transmission: OneOrEach = None
@@ -52,8 +58,9 @@ class LabSettings:
     output_detectors: str | None = None
     splitter_error: float | None = None
     phase_error: float | None = None
+    # The Hong-Ou-Mandel visibility as measured, with second photons.
     raw_visibility: OneOrEach = None
-    rate: float | None = None
+    rate: float | None = None  # trials a second
 
     def given(self) -> dict[str, Any]:
         """Return the settings that are given, by their keys."""
@@ -74,7 +81,7 @@ def read_lab(path: str | Path | None, options: LabSettings) -> Laboratory:
     with located(path):
         written, uncertain_keys = _read_settings(Path(path))
         try:
-            _laboratory(written)
+            _laboratory(written)  # checks the file alone, so that its errors name it
         except HeraldError as error:  # a file has keys, and no flags
             raise HeraldError(re.sub(r"--([\w-]+)", _as_key, str(error))) from None
     laboratory = _laboratory(written.overridden_by(options))
@@ -94,20 +101,21 @@ def parse_sweep(text: str, base: Imperfections) -> Sweep:
     if parts is None:
         raise malformed
     try:
-        ends = float(parts["first"]), float(parts["last"])
+        first = float(parts["first"])
+        last = float(parts["last"])
     except ValueError:
         raise malformed from None
     name = parts["name"].lower().replace("-", "_")
     if name not in UPPER_LIMITS:
         names = ", ".join(map(flag, UPPER_LIMITS))
         raise HeraldError(f"--sweep takes one of {names}, not {parts['name']}")
-    points = int(parts["points"] or _SWEEP_POINTS)
+    points = int(parts["points"] or _DEFAULT_SWEEP_POINTS)
     if not 2 <= points <= _MAX_SWEEP_POINTS:
         raise HeraldError(f"--sweep has {points:,} points; give 2 to {_MAX_SWEEP_POINTS:,}")
-    for end in ends:
+    for end in (first, last):
         base.with_value(name, end)  # refuses one that is out of range
-    values = np.linspace(*ends, points).tolist()
-    return Sweep(name, tuple(float(f"{value:.15g}") for value in values))
+    values = np.linspace(first, last, points).tolist()
+    return Sweep(name, tuple(float(f"{value:.{_SWEEP_DIGITS}g}") for value in values))
 
 
 def _read_settings(path: Path) -> tuple[LabSettings, list[str]]:
@@ -136,11 +144,14 @@ def _quantities(value: object, units: Units) -> list[Quantity]:
     if isinstance(value, list):
         return [read_quantity(item, units) for item in value]
     if isinstance(value, str) and _LIST_IN_QUOTES.search(quoted(value).value):
-        raise HeraldError(f"is {excerpt(value, 30)!r}; write a list like [0.9, 0.95]")
+        raise HeraldError(
+            f"is {excerpt(value, _QUOTED_CHARACTERS)!r}; write a list like [0.9, 0.95]"
+        )
     return [read_quantity(value, units)]
 
 
 def _as_key(option: re.Match[str]) -> str:
+    """Return the key of a lab file for a matched flag: `phase_error` for --phase-error."""
     return option[1].replace("-", "_")
 
 
@@ -150,7 +161,8 @@ def _laboratory(settings: LabSettings) -> Laboratory:
     if rate is not None and (np.ndim(rate) or not 0 < rate < np.inf):
         shown = excerpt(rate) if np.ndim(rate) else f"{rate:g}"
         raise HeraldError(f"--rate is {shown}; give the trials a second, above 0")
-    imperfections = Imperfections(**replace(settings, rate=None, raw_visibility=None).given())
+    only_imperfections = replace(settings, rate=None, raw_visibility=None)
+    imperfections = Imperfections(**only_imperfections.given())
     raw_visibility: Any = settings.raw_visibility
     if raw_visibility is None:
         return Laboratory(imperfections, rate, _visibility_remarks(imperfections))
@@ -166,7 +178,8 @@ def _visibility_remarks(imperfections: Imperfections) -> tuple[str, ...]:
     g2 = np.mean(imperfections.g2)
     if g2 == 0 or visibility == 1:
         return ()
+    raw_visibility = visibility * (1 - g2) - g2  # the inverse of `overlap_from`
     return (
         "--visibility is the overlap of single photons; with this g2, a Hong-Ou-Mandel dip would "
-        f"show {visibility * (1 - g2) - g2:.4g}. For a measured value, use --raw-visibility",
+        f"show {raw_visibility:.4g}. For a measured value, use --raw-visibility",
     )

@@ -1,4 +1,7 @@
-"""A scan's record of what each row found in each round, from which it can be resumed."""
+"""A scan's record of what each row found in each round, from which it can be resumed.
+
+Here a row is a line of the scan's table, with its own input and herald, and a label that names it.
+"""
 
 import json
 from dataclasses import asdict, dataclass, field, replace
@@ -19,10 +22,11 @@ from pipeline._model.options import Starts
 class ScanSettings:
     """All that decides a scan's results, by the names of its flags."""
 
-    target: str  # the goal's fingerprint
+    target: str  # a fingerprint of what is to be made
     max_photons: int
     max_modes: int
-    max_per_input: int
+    max_per_input: int  # the most photons in one input mode
+    # The most photons in one detector; None if the flag is not given.
     max_per_detector: int | None = None
     runs: int
     seed: int
@@ -36,21 +40,25 @@ class Findings:
 
     runs: Count = 0
     hits: Count = 0
-    probability: Probability | None = None
+    probability: Probability | None = None  # the best P; None without a solution
     vanishing: Count = 0  # runs that reached F → 1 only as P → 0
-    patterns: Count | None = None  # that count, in the best scheme
-    max_count: Count | None = None  # the largest count among them
+    patterns: Count | None = None  # how many patterns count in the best scheme
+    # The most photons in one detector, among the patterns that count.
+    max_count: Count | None = None
     miss: Miss | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class _Content:
-    """The file. A search goes by its row's label and its runs, as in `in-110-herald-0/400`."""
+    """The content of `scan.json`.
+
+    A search goes by its row's label and its runs, as in `in-110-herald-0/400`.
+    """
 
     format_version: int = FORMAT_VERSION
     settings: ScanSettings
     running: str | None = None  # the search that was begun last
-    entries: dict[str, Findings] = field(default_factory=dict)  # those that have ended
+    entries: dict[str, Findings] = field(default_factory=dict)  # the searches that have ended
 
 
 class Ledger:
@@ -85,15 +93,16 @@ class Ledger:
         write_bytes(self._path, json.dumps(asdict(self._content), indent=1).encode())
 
     def _check_same(self, saved: ScanSettings) -> None:
-        for name, now in asdict(self._content.settings).items():
+        """Refuse to resume a scan that was made with other settings, and name the first of them."""
+        for name, given in asdict(self._content.settings).items():
             before = getattr(saved, name)
-            if before == now:
+            if before == given:
                 continue
-            cause = f"--{flag(name)} {before}, not {now}"
+            cause = f"--{flag(name)} {before}, not {given}"
             if name == "target":
                 cause = "another target"
             elif name == "accept":
-                cause = f"--accept {before or 'one'}, not {now or 'one'}"
+                cause = f"--accept {before or 'one'}, not {given or 'one'}"
             raise HeraldError(
                 f"{self._path}: that scan was made with {cause}; give the same options, or "
                 "leave out --resume to start again"
@@ -105,15 +114,17 @@ def searched_rows(folder: Path) -> set[str] | None:
     if not (folder / LEDGER_NAME).exists():
         return None
     content = _read(folder / LEDGER_NAME)
-    keys = [*content.entries, content.running or ""]
+    keys = [*content.entries, content.running or ""]  # "" is the label of no row
     return {key.rpartition("/")[0] for key in keys}
 
 
 def _key(label: str, runs: int) -> str:
+    """Return the name under which the file records a row's search of so many runs."""
     return f"{label}/{runs}"
 
 
 def _read(path: Path) -> _Content:
+    """Read and check a ledger, and bring it to the newest format."""
     try:
         stored = as_record(from_json(path.read_bytes(), path.name), dict[str, object], path.name)
         if as_record(stored.get("format_version"), int, path.name) > FORMAT_VERSION:

@@ -16,8 +16,12 @@ FREQUENCY: Units = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "mHz": 1e-3}
 DECIBELS: Units = {"dB": 1.0}
 ANGLE: Units = {"rad": 1.0, "mrad": 1e-3}
 
-_THOUSANDS = re.compile(r"[1-9]\d*,\d{3}(?!\d)")  # or is it a decimal comma?
-_RANGE = re.compile(r"\s*([\d.]+)\s*%?\s*[-–−]\s*([\d.]+)\s*")
+# Matches "1,000", whose comma may be a decimal one or not.
+_THOUSANDS = re.compile(r"[1-9]\d*,\d{3}(?!\d)")
+_RANGE = re.compile(r"\s*([\d.]+)\s*%?\s*[-–−]\s*([\d.]+)\s*")  # matches "0.94-0.92"
+# Matches a number from 0 to 1, which could be a share as well as a percentage.
+_UP_TO_ONE = re.compile(r"\s*(0?[.,]\d+|1[.,]0*|1)\s*")
+_QUOTED_CHARACTERS = 30  # the most that a message quotes of a value
 _KEPT_DIGITS = 15  # so that 95 % is 0.95, and not 0.9500000000000001
 
 
@@ -26,14 +30,14 @@ class Quantity:
     """A number in herald's own unit."""
 
     value: float
-    had_uncertainty: bool = False
+    had_uncertainty: bool = False  # whether it was written with one, which is left out
 
 
 def read_quantity(written: object, units: Units) -> Quantity:
     """Read a number, or a text such as "95 %", "0.94(2)" or "80 MHz"."""
     if not isinstance(written, str | int | float) or isinstance(written, bool):
-        raise HeraldError(f"is {excerpt(written, 30)}; give a number")
-    shown = repr(excerpt(written, 30))
+        raise HeraldError(f"is {excerpt(written, _QUOTED_CHARACTERS)}; give a number")
+    shown = repr(excerpt(written, _QUOTED_CHARACTERS))
     if _THOUSANDS.search(str(written)):
         raise HeraldError(f"is {shown}; use a point for decimals, and no separators")
 
@@ -49,8 +53,9 @@ def read_quantity(written: object, units: Units) -> Quantity:
             f"is {shown}; give a number, which may end in {' or '.join(units)}"
         ) from None
     if number.imag:
-        raise HeraldError(f"is {excerpt(written, 30)}; give a real number")
-    return Quantity(float(f"{number.real * factor:.{_KEPT_DIGITS}g}"), parts.has_uncertainty)
+        raise HeraldError(f"is {excerpt(written, _QUOTED_CHARACTERS)}; give a real number")
+    value = number.real * factor
+    return Quantity(float(f"{value:.{_KEPT_DIGITS}g}"), parts.has_uncertainty)
 
 
 def _without_unit(text: str, units: Units) -> tuple[str, float | None]:
@@ -74,7 +79,7 @@ def _factor_shared_with_uncertainty(formula: str, unit: str, units: Units, shown
     rest, factor = _without_unit(unit, units)
     if rest or factor is None:
         raise HeraldError(f"is {shown}; give a number, which may end in {' or '.join(units)}")
-    if unit == "%" and re.fullmatch(r"\s*(0?[.,]\d+|1[.,]0*|1)\s*", formula):
+    if unit == "%" and _UP_TO_ONE.fullmatch(formula):
         raise HeraldError(
             f"is {shown}, where the % may be for both numbers or for the uncertainty alone; give "
             "the value alone, or a % after each"
@@ -85,5 +90,8 @@ def _factor_shared_with_uncertainty(formula: str, unit: str, units: Units, shown
 def _refuse_range(formula: str, shown: str) -> None:
     """Refuse "0.94-0.92", which is no difference. "1 - 0.06" is one."""
     ends = _RANGE.fullmatch(formula)
-    if ends and ends[1].rstrip("0.") != "1":
+    if ends is None:
+        return
+    subtracts_from_one = ends[1].rstrip("0.") == "1"
+    if not subtracts_from_one:
         raise HeraldError(f"is {shown}, which looks like a range; give one value")

@@ -8,7 +8,7 @@ from pipeline._base.limits import MAX_RUNS, MAX_SPEC_BYTES
 
 # A sum of probabilities may pass 1 by rounding, and by a little more for a rounded matrix.
 MOST_PROBABILITY = 1.1
-MAX_SEED = 2**63 - 1
+MAX_SEED = 2**63 - 1  # the largest signed 64-bit integer
 _LARGEST_FLOAT = 1e300
 
 Probability = Annotated[float, Meta(ge=0, le=MOST_PROBABILITY)]

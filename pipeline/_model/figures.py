@@ -6,6 +6,7 @@ from typing import Any
 from pipeline._model.bounds import NonNegative, Probability
 from pipeline._model.problem import Problem
 
+# The figures that only a measurement or a fusion has.
 _ANSWERS = (
     "right_probability",
     "wrong_probability",
@@ -20,13 +21,13 @@ _ANSWERS = (
 class Figures:
     """Probabilities for one trial, and rates. A figure that has no meaning is None."""
 
-    herald_probability: Probability
-    code_probability: Probability | None = None
-    fidelity: Probability | None = None
-    postselected_fidelity: Probability | None = None
-    good_probability: Probability
+    herald_probability: Probability  # the detectors show an accepted pattern
+    code_probability: Probability | None = None  # given the herald, each qubit holds one photon
+    fidelity: Probability | None = None  # of the corrected state, given the herald
+    postselected_fidelity: Probability | None = None  # given also one photon in each qubit
+    good_probability: Probability  # herald_probability × fidelity
     heralds_per_second: NonNegative | None = None
-    coincidence_probability: Probability | None = None
+    coincidence_probability: Probability | None = None  # herald_probability × code_probability
     coincidences_per_second: NonNegative | None = None
     # Only a measurement or a fusion has these.
     right_probability: Probability | None = None
@@ -38,7 +39,7 @@ class Figures:
     detected_loss_probability: Probability | None = None
 
     def by_name(self) -> dict[str, float | None]:
-        """Return the figures by their names, without the answers that this kind does not give."""
+        """Return the figures by their names, without the answers that do not apply."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         return {
             name: value
@@ -65,7 +66,7 @@ class Spread:
 
     mean: Figures
     p05: Figures  # 5 % of the circuits are below this
-    p95: Figures  # 5 % are above this
+    p95: Figures  # 5 % of the circuits are above this
 
 
 @dataclass(frozen=True, slots=True)

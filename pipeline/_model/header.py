@@ -12,7 +12,8 @@ from pipeline._model.options import Method, SolverOptions, Starts
 from pipeline._model.problem import Problem, Spec
 from pipeline._model.remote import as_written, local
 
-# Counts the changes to which starts a seed gives. An older search is resumed with its own runs.
+# The version of the rule by which a seed gives starts.
+# An older search is resumed with its own runs.
 DRAWING = 3
 
 
@@ -51,7 +52,8 @@ class Stage(StrEnum):
         return f"herald {CHAIN[CHAIN.index(self) + 1]}"
 
 
-CHAIN = (Stage.BASIS, Stage.INIT, Stage.OPTIMIZE, Stage.EXTRACT, Stage.DECOMPOSE)  # of `run`
+# The stages of `herald run`, in their order.
+CHAIN = (Stage.BASIS, Stage.INIT, Stage.OPTIMIZE, Stage.EXTRACT, Stage.DECOMPOSE)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -61,9 +63,9 @@ class InitOptions:
     method: Method
     runs: Count
     seed: Seed
-    origin: Digest | None = None  # of the matrix that --from names
-    starts: Starts
-    drawing: Annotated[int, Meta(ge=1, le=DRAWING)] = DRAWING
+    origin: Digest | None = None  # identifies the matrix that --from names
+    starts: Starts  # the kind of start
+    drawing: Annotated[int, Meta(ge=1, le=DRAWING)] = DRAWING  # see `DRAWING`
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -72,7 +74,7 @@ class OptimizeOptions:
 
     method: Method
     solver: SolverOptions
-    # Of the table of starts, if that is stored. It is known only once they are drawn.
+    # Identifies the table of starts, if that is stored. It is known only once they are drawn.
     starts: Digest | None = field(default=None, compare=False)
 
 
@@ -83,15 +85,15 @@ class TuneOptions:
     imperfections: Imperfections
     runs: Count
     seed: Seed
-    optima: Digest  # of the exact schemes that runs begin at
-    fidelity: Probability | None = None
-    heralds: Probability | None = None
-    rate: NonNegative | None = None
+    optima: Digest  # identifies the exact schemes that runs begin at
+    fidelity: Probability | None = None  # the least fidelity that the chosen scheme must have
+    heralds: Probability | None = None  # the least herald probability that it must have
+    rate: NonNegative | None = None  # trials a second
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class DecomposeOptions:
-    """How a circuit was made."""
+    """The options with which a circuit was made."""
 
     simplify: bool = False
 
@@ -124,11 +126,11 @@ class Header:
     name: str
     modes: int
     photons: int | None = None
-    spec: Spec | None = None
+    spec: Spec | None = None  # None for the user's own matrix without --spec
     method: Method | None = None  # of the search for exact schemes, if the artifact has one
     seed: int | None = None
-    planned_runs: int = 0
-    seconds: float | None = None
+    planned_runs: int = 0  # 0 without a search
+    seconds: float | None = None  # the time that the search took
     history: History = History()
     source: str | None = None  # the input's file name, unless that was a usual one
 

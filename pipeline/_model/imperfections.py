@@ -23,12 +23,13 @@ UPPER_LIMITS = {
     "splitter_error": 0.5,
     "phase_error": math.pi,
 }
-# Those that may be a list, with an entry for each source or for each herald detector.
+# The imperfections that may be a list, with an entry for each source or each herald detector.
 _OF_EACH_SOURCE = ("visibility", "transmission", "g2")
 OF_EACH_DETECTOR = ("efficiency", "dark")
 _DETECTOR_KINDS = ("detectors", "output_detectors")
-OF_THE_LAYOUT = ("splitter_loss", "splitter_error", "phase_error")  # the others need only S
-_ROUNDING = 1e-12
+# The imperfections that depend on the circuit's elements; the others need only S.
+OF_THE_LAYOUT = ("splitter_loss", "splitter_error", "phase_error")
+_ROUNDING = 1e-12  # by which a raw visibility may pass its upper bound
 
 Values = float | tuple[float, ...]  # the same for all, or one for each source or detector
 
@@ -44,16 +45,16 @@ class Detectors(StrEnum):
 class Imperfections:
     """All that is not ideal in a laboratory. The defaults are ideal."""
 
-    visibility: Values = 1.0
-    transmission: Values = 1.0
-    g2: Values = 0.0
-    splitter_loss: float = 0.0  # in dB
-    detectors: str = Detectors.RESOLVING.value
-    efficiency: Values = 1.0
-    dark: Values = 0.0
-    output_detectors: str = Detectors.RESOLVING.value
-    splitter_error: float = 0.0
-    phase_error: float = 0.0
+    visibility: Values = 1.0  # the overlap of two single photons
+    transmission: Values = 1.0  # the chance that a photon reaches the circuit
+    g2: Values = 0.0  # a source's g²(0), from second photons that are distinguishable
+    splitter_loss: float = 0.0  # in dB, for both modes of each splitter
+    detectors: str = Detectors.RESOLVING.value  # the kind of the herald detectors
+    efficiency: Values = 1.0  # the chance that a herald detector sees a photon
+    dark: Values = 0.0  # the chance that a herald detector adds a count in a trial
+    output_detectors: str = Detectors.RESOLVING.value  # the kind that counts coincidences
+    splitter_error: float = 0.0  # the standard deviation of the share of light that crosses
+    phase_error: float = 0.0  # the standard deviation of each phase, in radians
 
     def __post_init__(self) -> None:
         for name in _DETECTOR_KINDS:
@@ -136,7 +137,8 @@ def overlap_from(raw_visibility: Values, g2: Values) -> Values:
         raise HeraldError("--raw-visibility and --g2 list different numbers of sources")
     raw_values, g2_values = np.broadcast_arrays(raw_visibility, g2)
     for raw, own_g2 in zip(raw_values.flat, g2_values.flat, strict=True):
-        least = 0 - own_g2
+        # The raw visibilities at which the overlap (raw + g2) / (1 − g2) is 0 and 1.
+        least = 0 - own_g2  # a bare minus would print as -0
         most = 1 - 2 * own_g2
         if not least <= raw <= most + _ROUNDING:
             raise HeraldError(

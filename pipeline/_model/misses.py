@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pipeline._model.bounds import Probability
 
 _ROOM = 1.2  # a suggested tolerance is at least this many times the 1 − F that it must accept
-_LOOSEST_TOLERANCE = 0.1
+_LOOSEST_TOLERANCE = 0.1  # no larger tolerance is ever suggested
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,7 +15,8 @@ class Miss:
 
     probability: Probability
     infidelity: Probability
-    tolerance: Probability | None = None  # accepts it; given only if rounded digits are to blame
+    # A tolerance that accepts the run; given only if rounded digits are to blame.
+    tolerance: Probability | None = None
 
 
 def accepting_tolerance(infidelity: float) -> float:

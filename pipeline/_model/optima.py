@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline._model.options import Starts
 
-_LEVEL = 1e-8  # probabilities within this share of each other belong to one optimum
+_SAME_OPTIMUM = 1e-8  # probabilities within this share of each other belong to one optimum
 
 # Recognising a fraction.
 _ABSOLUTE_ERROR = 1e-10  # the largest error of P at a degenerate solution
@@ -29,11 +29,11 @@ class Optimum:
 
 def same_level(first: Any, second: Any) -> Any:
     """Return whether two probabilities, or arrays of them, belong to one optimum."""
-    return abs(first - second) <= _LEVEL * second
+    return abs(first - second) <= _SAME_OPTIMUM * second
 
 
 def group_optima(
-    probabilities: np.ndarray, tolerance: float = _LEVEL, kinds: np.ndarray | None = None
+    probabilities: np.ndarray, tolerance: float = _SAME_OPTIMUM, kinds: np.ndarray | None = None
 ) -> list[Optimum]:
     """Group the runs' probabilities into optima, best first.
 

@@ -13,7 +13,7 @@ class Recipe:
     """All that decides a problem's starts."""
 
     seed: int = 0
-    kind: Starts = Starts.MIXED
+    kind: Starts = Starts.MIXED  # the kind of start
     origin: bytes | None = None  # the S that `nearby` starts are near; as bytes, so that == works
 
     @property

@@ -19,10 +19,10 @@ from pipeline._model.unitaries import unitarity_error
 class Pattern:
     """One herald pattern, with the target that it comes nearest to and the correction for it."""
 
-    herald: State
+    herald: State  # the photon counts at the herald detectors
     probability: float
     infidelity: float
-    target: int = 0
+    target: int = 0  # its place among the problem's targets
     correction: np.ndarray | None = None  # C[out, in] on the unmeasured modes, far ones included
 
 
@@ -41,12 +41,16 @@ class Tuning:
 class ClosedForm:
     """A scheme's numbers as formulas that SymPy reads. What was not found is None."""
 
-    polynomial: list[int] | None  # of which P is a root, the highest power first
+    # The coefficients of a polynomial with the root P, the highest power first.
+    polynomial: list[int] | None
     expression: str | None  # P in radicals
-    scattering: list[list[str | None]]
-    elements: list[dict[str, str | None]]  # those of the circuit: `phi`, `theta` and `crossing`
+    scattering: list[list[str | None]]  # S[out, in]
+    # For each element of the circuit: `phi` and, for a splitter, `theta` and `crossing` (sin²θ).
+    elements: list[dict[str, str | None]]
+    # How the formulas were verified, if they were.
     checked: Annotated[str, Meta(pattern=r"\A(exactly|to [0-9]{1,4} digits)\Z")] | None = None
-    remark: ShortText = ""  # why the search for it went no further
+    # Why the search for formulas went no further; empty if nothing is missing.
+    remark: ShortText = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +65,7 @@ class Scheme:
     infidelity: float | None = None
     circuit: Circuit | None = None
     patterns: tuple[Pattern, ...] = ()
-    tolerance: float = MAX_INFIDELITY
+    tolerance: float = MAX_INFIDELITY  # the largest 1 − F of a solution
     tuning: Tuning | None = None  # if it was made for a noisy laboratory
     closed_form: ClosedForm | None = None  # of its circuit, if that was looked for
 
@@ -79,5 +83,5 @@ class Realisability:
     """What `extract` found out about the user's own Fock unitary."""
 
     optical: bool  # whether linear optics can realise it
-    lift_error: NonNegative
-    reversed: bool = False  # whether it could, in the reversed basis order
+    lift_error: NonNegative  # how far it is from the Fock unitary of the S that was extracted
+    reversed: bool = False  # whether linear optics could realise it in the reversed basis order

@@ -5,7 +5,7 @@ from pipeline._model.status import MAX_UNITARITY_ERROR
 
 # An entry that is off by ε gives 1 − F of up to about (this × ε)², since P is small.
 _AMPLIFICATION = 30
-_MOST_EXPLAINED = 1e-2
+_MOST_EXPLAINED = 1e-2  # the most 1 − F that is ever put down to a matrix's digits
 
 
 def explained_infidelity(header: Header) -> float:

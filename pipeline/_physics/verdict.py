@@ -20,7 +20,7 @@ _NARROW = 0.01
 # Misses whose 1 − F differ by this factor have different causes, such as digits and a wrong angle.
 _OTHER_CAUSE = 1e6
 _WORTH_TELLING = 1e-4  # the least share by which narrow misses must raise P
-_NO_CLICKS = 1e-12  # a probability of false clicks that is rounding
+_NO_CLICKS = 1e-12  # a probability of false clicks up to this is rounding
 _SAME_STATE = 1e-9  # by which the overlap of two aims may fall short of 1
 
 
@@ -28,7 +28,7 @@ _SAME_STATE = 1e-9  # by which the overlap of two aims may fall short of 1
 class NearMisses:
     """What a larger tolerance would make of a matrix."""
 
-    tolerance: float
+    tolerance: float  # the larger tolerance
     result: Heralded  # with every pattern that then counts, the exact ones too
 
 
@@ -38,13 +38,13 @@ class Verdict:
 
     spec: Spec
     scattering: np.ndarray
-    result: Heralded
-    solution: bool
+    result: Heralded  # the patterns that count, with their P and 1 − F
+    solution: bool  # it passes within the spec's own tolerance, without slack
     within_rounding: bool  # it fails only because the matrix or the spec has rounded numbers
-    near_misses: NearMisses | None  # of patterns beyond those in `result`
-    transpose_passes: bool
+    near_misses: NearMisses | None  # further patterns that a larger tolerance would add to `result`
+    transpose_passes: bool  # it fails, but would pass if it were read as S[in, out]
     ancilla_elsewhere: bool  # it would pass if the ancilla entered at the measured modes
-    unitarity_error: float
+    unitarity_error: float  # of the matrix as it was read, before it was made unitary
     false_clicks: float  # the chance that other photon counts give the same clicks
 
     @property
@@ -140,8 +140,9 @@ def _near_misses(problem: Problem, matrix: np.ndarray, result: Heralded) -> Near
     others = [pattern for pattern in narrow.patterns if pattern.herald not in taken]
     least_gain = _WORTH_TELLING * sum(pattern.probability for pattern in counting)
 
-    gain = 0.0
-    worst = 0.0
+    # Take the nearest first. Once they add enough P, a jump in 1 − F ends the group.
+    gain = 0.0  # the P that they add
+    worst = 0.0  # the largest 1 − F among them
     for pattern in sorted(others, key=lambda each: each.infidelity):
         if gain > least_gain and pattern.infidelity > _OTHER_CAUSE * worst:
             break
@@ -160,5 +161,5 @@ def _passes_from_the_detectors(problem: Problem, matrix: np.ndarray, slack: floa
     if not has_ancilla or order == sorted(order):
         return False
     # A column is an input. Those of the measured modes move to the end, where the ancilla enters.
-    as_herald_feeds_it = matrix[:, order]
-    return heralded(problem, as_herald_feeds_it, slack).passes
+    reordered = matrix[:, order]
+    return heralded(problem, reordered, slack).passes

@@ -38,20 +38,26 @@ from pipeline._model.header import Header
 from pipeline._model.runs import Columns, count_runs, select_runs
 
 _SYNC_SECONDS = 1.0  # the most work that a crash of the machine may cost
-_HEADER_AGAIN_AFTER = (1, 16, 256)  # batches; no run is of any use without the header
+# The numbers of batches after which the header is repeated, since no run is of use without it.
+_HEADER_AGAIN_AFTER = (1, 16, 256)
+_QUOTED_CHARACTERS = 90  # the most that a message quotes of the error behind it
 
 
 class Checkpoint:
-    """The header of the artifact to come, then batches of consecutive runs, in any order."""
+    """An open log of a search's finished runs.
+
+    It holds the header of the artifact to come, then batches of consecutive runs, in any order.
+    """
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self.path = path
-        self.seconds = 0.0  # that the search has taken so far
+        self.seconds = 0.0  # the time that the search has taken so far
         self._file = file
-        self._synced = time.monotonic()
+        self._last_sync = time.monotonic()
         self._header: Header | None = None
-        self._end = 0  # of the last sound record
+        self._end = 0  # the position just after the last sound record
 
+        # A file that ends inside the mark is new or torn, and not damaged.
         is_marked = CHECKPOINT_MARK.startswith(file.read(len(CHECKPOINT_MARK)))
         records, self.damaged = scan(file, len(CHECKPOINT_MARK))  # counts the damaged places
         if not is_marked:
@@ -59,7 +65,7 @@ class Checkpoint:
         self._batches = [record for record in records if record.runs]
         headers = [record for record in records if not record.runs]
         if headers:
-            self._take_up(headers[0], records[-1])
+            self._resume_from(headers[0], records[-1])
         elif records or self.damaged:
             raise HeraldError(
                 f"{path}: is too new, or damaged where it says which search it is; start again "
@@ -86,20 +92,24 @@ class Checkpoint:
     def add(self, columns: Columns) -> None:
         """Append finished runs, with a record for each stretch of consecutive ones."""
         runs = columns["run"]
-        stretches = np.cumsum(np.diff(runs, prepend=runs[0] - 1) != 1)
-        if not stretches[-1]:
+        follows_a_gap = np.diff(runs, prepend=runs[0] - 1) != 1
+        stretches = np.cumsum(follows_a_gap)  # [run]: the number of its stretch, from 0
+        if not follows_a_gap.any():
             self._add_consecutive(columns)
             return
         for stretch in range(stretches[-1] + 1):
             self._add_consecutive(select_runs(columns, stretches == stretch))
 
     def commit(self, *, only_if_due: bool = False) -> None:
-        """Have the runs on the disk, where they outlast a crash of the machine too."""
-        if only_if_due and time.monotonic() - self._synced <= _SYNC_SECONDS:
+        """Force the runs onto the disk, where they outlast a crash of the machine too.
+
+        With `only_if_due`, do nothing if that was last done within `_SYNC_SECONDS`.
+        """
+        if only_if_due and time.monotonic() - self._last_sync <= _SYNC_SECONDS:
             return
         with _failures_named(self.path):
             os.fsync(self._file.fileno())
-        self._synced = time.monotonic()
+        self._last_sync = time.monotonic()
 
     def missing(self, runs: int) -> list[range]:
         """Return the stretches of runs, out of the first `runs`, that are still to do."""
@@ -138,7 +148,7 @@ class Checkpoint:
             "lost again"
         )
 
-    def _take_up(self, header_record: Record, last: Record) -> None:
+    def _resume_from(self, header_record: Record, last: Record) -> None:
         """Read the header of an existing log, and go on after its last sound record."""
         try:
             with located(self.path), h5py.File(io.BytesIO(header_record.body(self._file))) as file:
@@ -155,6 +165,7 @@ class Checkpoint:
         self._end = last.end
 
     def _read_batch(self, record: Record) -> Columns:
+        """Return the runs of one record, checked and in the newest format."""
         assert self._header is not None
         with np.load(io.BytesIO(record.body(self._file))) as arrays:
             stored = dict(arrays)
@@ -164,6 +175,7 @@ class Checkpoint:
         return upgraded_columns(self._header, "runs", columns)
 
     def _add_consecutive(self, columns: Columns) -> None:
+        """Append one record of runs, whose numbers have no gap."""
         image = io.BytesIO()
         # NumPy's own format has no place for the names of an HDF5 enum.
         plain: Any = {name: values.view(values.dtype.str) for name, values in columns.items()}
@@ -177,17 +189,22 @@ class Checkpoint:
             self._write(_header_record(self.header))
 
     def _write(self, data: bytes) -> None:
+        """Write all of `data` after the last sound record."""
         with interrupts.deferred(), _failures_named(self.path):
             check_locks()
-            self._file.truncate(self._file.seek(self._end))  # a torn record may lie here
+            self._file.seek(self._end)
+            self._file.truncate(self._end)  # a torn record may lie here
             rest = memoryview(data)
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            while rest:  # an unbuffered file may take only a part
+                written = self._file.write(rest)
+                rest = rest[written:]
             self._end += len(data)
 
     def _refusal(self, error: Exception) -> HeraldError:
+        """Return the error that tells the user that this log cannot be resumed."""
         return HeraldError(
-            f"{self.path}: is damaged ({excerpt(error, 90)}); start again without --resume"
+            f"{self.path}: is damaged ({excerpt(error, _QUOTED_CHARACTERS)}); "
+            "start again without --resume"
         )
 
 
@@ -228,18 +245,21 @@ def put_aside(path: Path) -> None:
 
 
 def _header_record(header: Header) -> bytes:
+    """Return the bytes of a record without runs, whose body is the header as an HDF5 file."""
     image = io.BytesIO()
     with interrupts.deferred(), h5py.File(image, "w") as file:
         write_header(file, header)
-    return packed(0, 0, header.seconds or 0.0, image.getvalue())
+    return packed(first=0, runs=0, seconds=header.seconds or 0.0, body=image.getvalue())
 
 
 @contextmanager
 def _failures_named(path: Path) -> Iterator[None]:
+    """Turn an error of the operating system into one that names the checkpoint and the mend."""
     try:
         yield
     except OSError as error:
+        cause = (error.strerror or str(error)).lower()
         raise HeraldError(
-            f"{path}: cannot be used: {(error.strerror or str(error)).lower()}; with that mended, "
+            f"{path}: cannot be used: {cause}; with that mended, "
             "--resume goes on from the runs saved so far"
         ) from None

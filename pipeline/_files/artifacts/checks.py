@@ -16,13 +16,13 @@ from pipeline._base.errors import HeraldError
 
 _Record = TypeVar("_Record")
 
-_BATCH_BYTES = 2**23
+_BATCH_BYTES = 2**23  # about so much of a dataset is in memory at a time
 # A dataset may be larger than its storage by this factor, which is more than gzip can give. With
 # less stored, a small file could claim terabytes.
 _MOST_COMPRESSION = 2000
-_SMALL_BYTES = 2**16
-_LARGEST_ENTRY = 2.0  # of a complex matrix in a table; they are unitary, or zero
-_MAX_ATTRIBUTE_ENTRIES = 1000
+_SMALL_BYTES = 2**16  # a dataset may claim this size without any storage
+_LARGEST_ENTRY = 2.0  # the bound on |entry| in a stored matrix, which is unitary or zero
+_MAX_ATTRIBUTE_ENTRIES = 1000  # an attribute that is a longer array counts as damage
 
 # NumPy's letters for the types that a dataset may have.
 WHOLE = "iu"
@@ -46,7 +46,7 @@ SIGNS_OF_DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, Ov
 class Stored:
     """The attributes and datasets of one small group, as they stand in the file."""
 
-    name: str
+    name: str  # the group's path in the file, for messages
     attributes: dict[str, object]
     datasets: dict[str, np.ndarray]
 
@@ -71,7 +71,7 @@ class Stored:
         return values.astype(_PLAIN_TYPES[types])
 
     def within(self, name: str, types: str, shape: Shape, least: float, most: float) -> np.ndarray:
-        """Return a dataset as `array` does, whose entries must also lie within bounds."""
+        """Return a dataset of this shape and these types, with entries from `least` to `most`."""
         values = self.array(name, types, shape)
         require_within(values, least, most, f"{self.name}/{name}")
         return values
@@ -100,12 +100,12 @@ def has_shape(values: Any, shape: Shape) -> bool:
     return all(wanted in (None, size) for size, wanted in zip(values.shape, shape, strict=True))
 
 
-def as_record(values: object, kind: type[_Record], place: str) -> _Record:
+def as_record(values: object, record_type: type[_Record], place: str) -> _Record:
     """Build a dataclass from plain values, each checked against the type of its field."""
     try:
-        return msgspec.convert(values, kind)
+        return msgspec.convert(values, record_type)
     except (msgspec.ValidationError, HeraldError) as error:
-        cause = str(error).replace("`$.", "`")
+        cause = str(error).replace("`$.", "`")  # msgspec writes a field as `$.name`
         raise DamageError(f"{place}: {cause}") from None
 
 
@@ -143,8 +143,8 @@ def check_links(file: h5py.File) -> None:
         item = file[name]
         if isinstance(item, h5py.Dataset):
             require(not (item.external or item.is_virtual), f"{name} lies in another file")
-            most = _SMALL_BYTES + _MOST_COMPRESSION * item.id.get_storage_size()
-            require(item.shape is not None and item.nbytes <= most, f"{name} lacks its data")
+            most_bytes = _SMALL_BYTES + _MOST_COMPRESSION * item.id.get_storage_size()
+            require(item.shape is not None and item.nbytes <= most_bytes, f"{name} lacks its data")
 
 
 def check_numbers(file: h5py.File) -> None:
@@ -153,7 +153,7 @@ def check_numbers(file: h5py.File) -> None:
     def check(name: str, item: h5py.HLObject) -> None:
         if not isinstance(item, h5py.Dataset):
             return
-        pieces = row_slices(item) if item.ndim else [()]
+        pieces = row_slices(item) if item.ndim else [()]  # the index () reads a scalar
         for rows in pieces:
             values = item[rows]
             if item.dtype.kind in COMPLEX:

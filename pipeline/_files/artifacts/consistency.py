@@ -7,7 +7,7 @@ from pipeline._files.artifacts.checks import DamageError, require
 from pipeline._model.problem import Correction, Kind, Problem
 from pipeline._model.sizes import check_problem
 
-_LEAST_TARGET_NORM = 1e-12
+_LEAST_TARGET_NORM = 1e-12  # a target whose Σ|amplitude|² is no larger counts as zero
 
 
 def check_consistent(problem: Problem) -> None:
@@ -24,8 +24,12 @@ def check_consistent(problem: Problem) -> None:
 
 
 def _check_modes(problem: Problem) -> None:
-    special = [*problem.herald_modes, *problem.remote]
-    require(len(set(special)) == len(special), "problem: a mode is measured or remote twice")
+    """Require a circuit of two modes or more, and far photons that fit the remote modes."""
+    measured_or_remote = [*problem.herald_modes, *problem.remote]
+    require(
+        len(set(measured_or_remote)) == len(measured_or_remote),
+        "problem: a mode is measured or remote twice",
+    )
     require(len(problem.circuit_modes) >= 2, "problem: it has fewer than two modes")
     if not problem.far:
         return
@@ -40,11 +44,15 @@ def _check_modes(problem: Problem) -> None:
 
 
 def _check_photons(problem: Problem) -> None:
+    """Require distinct terms with one photon number in each row, and in the list of patterns."""
     require(problem.photons > 0, "problem/inputs has no photon")
-    for source in problem.inputs:
-        require(len({sum(state) for state, _ in source}) == 1, "problem/inputs mixes photon counts")
-        require(len(dict(source)) == len(source), "problem/inputs repeats a term")
-    require(len(set(map(sum, problem.patterns))) == 1, "problem/patterns mixes photon counts")
+    for terms in problem.inputs:
+        states = [state for state, _ in terms]
+        photon_numbers = {sum(state) for state in states}
+        require(len(photon_numbers) == 1, "problem/inputs mixes photon counts")
+        require(len(set(states)) == len(states), "problem/inputs repeats a term")
+    heralded_numbers = {sum(pattern) for pattern in problem.patterns}
+    require(len(heralded_numbers) == 1, "problem/patterns mixes photon counts")
     require(len(set(problem.patterns)) == len(problem.patterns), "problem/patterns repeats one")
 
 
@@ -52,40 +60,59 @@ def _check_targets(problem: Problem) -> None:
     """Require each term of a target to be an outcome of its row."""
     signals = len(problem.signal_modes)
     for target in problem.targets:
-        norm = 0.0
+        squared_norm = 0.0
         for row, wanted in enumerate(target):
             for state, amplitude in wanted:
                 fits = len(state) == signals and sum(state) == problem.signal_photons(row)
                 require(
                     fits and problem.can_herald(row), "problem: a target does not fit the input"
                 )
-                norm += abs(amplitude) ** 2
-        require(norm > _LEAST_TARGET_NORM, "problem: a target is zero")
+                squared_norm += abs(amplitude) ** 2
+        require(squared_norm > _LEAST_TARGET_NORM, "problem: a target is zero")
 
 
 def _check_kind(problem: Problem) -> None:
-    kind = problem.kind
-    rails = problem.rails
-    rows = len(problem.inputs)
-    signals = len(problem.signal_modes)
-    if kind is Kind.FUSION:
-        first_terms = [source[0][0] for source in problem.inputs]
-        qubit_modes = np.count_nonzero(np.ptp(first_terms, axis=0))
-        fits = rows == rails**2 and qubit_modes == 2 * rails and not problem.remote
-        fits &= problem.correction is Correction.QUBITS
-        if signals:
-            fits &= signals == rails and len(problem.targets) == rails and not problem.far
-        else:
-            fits &= len(problem.corrected_modes) == rails and len(problem.targets) == 1
-            fits &= problem.case_count == rails and not problem.postselect
-    elif kind is Kind.MEASUREMENT:
-        fits = not signals and not problem.far and len(problem.targets) == rows
-        fits &= problem.correction is Correction.NONE and not problem.postselect
+    """Require the structure that every spec of the problem's kind gives."""
+    if problem.kind is Kind.FUSION:
+        fits = _is_a_fusion(problem)
+    elif problem.kind is Kind.MEASUREMENT:
+        fits = _is_a_measurement(problem)
     else:
         fits = bool(problem.far) == bool(problem.remote) and bool(problem.corrected_modes)
-        if kind is Kind.STATE:
+        if problem.kind is Kind.STATE:
             fits &= problem.case_count == 1
-    require(fits, f"problem: it is no {kind}")
+    require(fits, f"problem: it is no {problem.kind}")
+
+
+def _is_a_fusion(problem: Problem) -> bool:
+    """Tell whether two qubits enter, in each of their basis states, and one or none leaves."""
+    rails = problem.rails
+    first_states = [terms[0][0] for terms in problem.inputs]  # [row, mode]
+    # The ancilla is the same in every row, so the modes whose counts vary are the qubits'.
+    qubit_modes = np.count_nonzero(np.ptp(first_states, axis=0))
+    takes_two_qubits = len(problem.inputs) == rails**2 and qubit_modes == 2 * rails
+    if not takes_two_qubits or problem.remote or problem.correction is not Correction.QUBITS:
+        return False
+    if problem.signal_modes:
+        leaves_one_qubit = len(problem.signal_modes) == rails
+        return leaves_one_qubit and len(problem.targets) == rails and not problem.far
+    return (
+        len(problem.corrected_modes) == rails
+        and len(problem.targets) == 1
+        and problem.case_count == rails
+        and not problem.postselect
+    )
+
+
+def _is_a_measurement(problem: Problem) -> bool:
+    """Tell whether every mode is measured, with a target for each row and nothing to correct."""
+    return (
+        not problem.signal_modes
+        and not problem.far
+        and len(problem.targets) == len(problem.inputs)
+        and problem.correction is Correction.NONE
+        and not problem.postselect
+    )
 
 
 def _check_qubits(problem: Problem) -> None:
@@ -93,9 +120,13 @@ def _check_qubits(problem: Problem) -> None:
     if not (problem.postselect or problem.correction is Correction.QUBITS):
         return
     rails = problem.rails
-    whole = len(problem.corrected_modes) % rails == 0 and len(problem.signal_modes) % rails == 0
-    has_qubits = whole and (problem.qubits > 0 or not problem.signal_modes)
+    fills_qubits = (
+        len(problem.corrected_modes) % rails == 0 and len(problem.signal_modes) % rails == 0
+    )
+    has_qubits = fills_qubits and (problem.qubits > 0 or not problem.signal_modes)
     require(has_qubits, "problem: it needs qubits, and its target has none")
-    for row in filter(problem.can_herald, problem.rows):
-        if not problem.far:
+    if problem.far:
+        return
+    for row in problem.rows:
+        if problem.can_herald(row):
             require(problem.signal_photons(row) == problem.qubits, "problem: a row has no qubits")

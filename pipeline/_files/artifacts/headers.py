@@ -38,7 +38,10 @@ _PACKAGES = ("fock-herald", "numpy", "scipy", "numba", "h5py")
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class _Attributes:
-    """Those of the file itself. One that does not apply is None, and is not stored."""
+    """The attributes of the file's root group, which docs/artifacts.md describes.
+
+    One that does not apply is None, and is not stored.
+    """
 
     format: str = "herald"
     format_version: int = FORMAT_VERSION
@@ -49,16 +52,17 @@ class _Attributes:
     method: Method | None = None
     seed: Seed | None = None
     planned_runs: Count
-    seconds: NonNegative | None = None
-    options: SpecText
-    versions: ShortText = "{}"
-    source: ShortText | None = None
-    written: NonNegative | None = None  # in seconds since 1970
-    spec: SpecText | None = None
+    seconds: NonNegative | None = None  # the time that the search took
+    options: SpecText  # JSON: the options of each stage so far
+    versions: ShortText = "{}"  # JSON: the version of each package
+    source: ShortText | None = None  # the input's file name, unless that was a usual one
+    written: NonNegative | None = None  # when the file was written, in seconds since 1970
+    spec: SpecText | None = None  # the spec's full text
     description: SpecText | None = None
+    # The spec's key `best_known`, a value of P.
     best_known: Annotated[float, Meta(gt=0, le=1)] | None = None
-    origin: SpecText | None = None
-    rounding: Probability | None = None
+    origin: SpecText | None = None  # the spec's key `origin`
+    rounding: Probability | None = None  # the 1 − F that rounded numbers in the target can explain
 
 
 @cache
@@ -126,18 +130,22 @@ def read_header(file: h5py.File) -> Header:
     stage = stored.stage
     has_runs = stage is Stage.INIT or stage.has_checkpoint or "runs" in file
     has_spec = stored.spec is not None or has_runs or stage is Stage.BASIS
+    has_exact_runs = has_runs and stage is not Stage.TUNE
+    source = stored.source
+    if source:
+        source = one_line(source)
     header = Header(
         stage=stage,
         name=one_line(stored.name),
         modes=stored.modes,
         photons=stored.photons,
         spec=_read_spec(file, stored) if has_spec else None,
-        method=stored.method if has_runs and stage is not Stage.TUNE else None,
+        method=stored.method if has_exact_runs else None,
         seed=stored.seed,
         planned_runs=stored.planned_runs,
         seconds=stored.seconds,
         history=read_history(stored.options),
-        source=stored.source and one_line(stored.source),
+        source=source,
     )
     if header.spec:
         require(header.modes == header.problem.modes, "`modes` is not that of the problem")
@@ -159,6 +167,7 @@ def _read_attributes(file: h5py.File) -> _Attributes:
 
 
 def _read_spec(file: h5py.File, stored: _Attributes) -> Spec:
+    """Return the spec that the attributes and the group `problem` hold together."""
     if stored.spec is None:
         raise DamageError("the attribute `spec` is missing")
     stored.spec.encode()  # refuses bytes that are not text, which no later stage could write

@@ -32,6 +32,7 @@ FORMAT_VERSION = 4
 SQLITE_MARK = b"SQLite format 3"  # how a checkpoint of format 1 begins
 CHECKPOINT_ENDINGS = ("", "-journal")  # an SQLite checkpoint has a journal, which travels with it
 _LOCK_SECONDS = 60  # to wait for a search that is still writing an SQLite checkpoint
+# Earlier values of `DRAWING`, the version of the rule by which a seed gives starts.
 _FIRST_DRAWING = 1  # only generic starts
 _SECOND_DRAWING = 2  # mixed starts, but no --from
 # The columns of the tables in mode space that format 1 lacked.
@@ -94,7 +95,7 @@ def upgraded_columns(header: Header, group: str, columns: Columns) -> Columns:
     added = {"kind": np.zeros(length, KIND_TYPE)}
     if group == "starts" and "symmetry" not in columns:
         added["symmetry"] = no_symmetry(length, header.local.modes)
-    return added | columns
+    return added | columns  # a column that is stored wins
 
 
 def upgraded_scheme(problem: Problem, scheme: Scheme) -> Scheme:
@@ -117,10 +118,11 @@ def log_from_sqlite(path: Path) -> Iterator[bytes]:
     """Yield the pieces of the log that holds what an SQLite checkpoint holds."""
     try:
         with closing(_connected(path)) as database:
-            if database.execute("SELECT 1 FROM sqlite_master").fetchone() is None:
+            has_tables = database.execute("SELECT 1 FROM sqlite_master").fetchone() is not None
+            if not has_tables:
                 return
             _, header, seconds = database.execute("SELECT * FROM search").fetchone()
-            yield CHECKPOINT_MARK + packed(0, 0, seconds, header)
+            yield CHECKPOINT_MARK + packed(first=0, runs=0, seconds=seconds, body=header)
             for first, runs, body in database.execute("SELECT * FROM batches"):
                 yield packed(first, runs, seconds, body)
     except (sqlite3.Error, struct.error, TypeError, ValueError) as error:
@@ -132,7 +134,7 @@ def _connected(path: Path) -> sqlite3.Connection:
     address = path.absolute().as_uri()
     try:
         database = sqlite3.connect(address, uri=True, timeout=_LOCK_SECONDS)
-        database.execute("SELECT 1 FROM sqlite_master")
+        database.execute("SELECT 1 FROM sqlite_master")  # only a query takes the lock
     except sqlite3.OperationalError:
         return sqlite3.connect(f"{address}?vfs=unix-none", uri=True, timeout=_LOCK_SECONDS)
     return database

@@ -18,7 +18,7 @@ def options_json(history: History) -> dict[str, StageOptions]:
         options["matrix"] = _plain(history.matrix)
     if history.init:
         init = _plain(history.init)
-        init["from"] = init.pop("origin")
+        init["from"] = init.pop("origin")  # the flag's name, which Python reserves
         if history.init.drawing == DRAWING:
             del init["drawing"]
         options["init"] = init

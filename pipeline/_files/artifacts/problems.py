@@ -1,4 +1,4 @@
-"""The group `problem`."""
+"""Writing and reading the group `problem` of an artifact."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated
@@ -22,15 +22,16 @@ from pipeline._model.problem import Correction, Kind, Problem, Superposition, Ta
 from pipeline._model.states import State
 from pipeline._model.status import MAX_INFIDELITY
 
-_NORMALISED = 1e-6  # by which the squares of an input may miss their sum
+_NORM_TOLERANCE = 1e-6  # by which the mean squared norm of the input's rows may miss 1
 _MAX_ROWS = 2**24  # of all targets together; far more than any spec within the limits gives
+_LARGEST_AMPLITUDE = 2**24  # a term with a larger one counts as damage
 
-_Term = tuple[State, complex]
+_Term = tuple[State, complex]  # a number state and its amplitude
 
 
 @dataclass(frozen=True, slots=True)
 class _ProblemAttributes:
-    """Those of the group."""
+    """The attributes of the group `problem`: the fields of `Problem` that are no arrays."""
 
     kind: Kind
     correction: Correction
@@ -50,8 +51,8 @@ def write_problem(group: h5py.Group, problem: Problem) -> None:
         tolerance=problem.tolerance,
     )
     inputs = []
-    for row, source in enumerate(problem.inputs):
-        inputs += [(row, state, amplitude) for state, amplitude in source]
+    for row, terms in enumerate(problem.inputs):
+        inputs += [(row, state, amplitude) for state, amplitude in terms]
     targets = []
     for number, target in enumerate(problem.targets):
         for row, wanted in enumerate(target):
@@ -83,7 +84,8 @@ def read_problem(group: h5py.Group) -> Problem:
     stored = upgraded_problem(Stored.of(group))
     attributes = as_record(stored.attributes, _ProblemAttributes, "problem")
     inputs = _read_inputs(stored)
-    modes = len(inputs[0][0][0])
+    first_state, _ = inputs[0][0]
+    modes = len(first_state)
     herald_modes = stored.within("herald_modes", WHOLE, (None,), 0, modes - 1)
     patterns = stored.within("patterns", WHOLE, (None, len(herald_modes)), 0, MAX_PHOTONS)
     require(0 < len(patterns) <= MAX_PATTERNS, "problem/patterns has the wrong shape")
@@ -111,18 +113,21 @@ def read_problem(group: h5py.Group) -> Problem:
 
 
 def _states(counts: np.ndarray) -> tuple[State, ...]:
+    """Return an array of photon counts [state, mode] as number states."""
     return tuple(map(tuple, counts.tolist()))
 
 
 def _read_terms(stored: Stored, states_name: str, amplitudes_name: str) -> list[_Term]:
+    """Pair each state in one dataset with its amplitude in another."""
     states = stored.within(states_name, WHOLE, (None, None), 0, MAX_PHOTONS)
     require(len(states) and states.shape[1] <= MAX_MODES, f"problem/{states_name}: wrong shape")
     amplitudes = stored.array(amplitudes_name, COMPLEX, (len(states),))
-    require_within(np.abs(amplitudes), 0, _MAX_ROWS, f"problem/{amplitudes_name}")
+    require_within(np.abs(amplitudes), 0, _LARGEST_AMPLITUDE, f"problem/{amplitudes_name}")
     return list(zip(_states(states), amplitudes.tolist(), strict=True))
 
 
 def _read_inputs(stored: Stored) -> tuple[Superposition, ...]:
+    """Return the input's terms, sorted into their rows."""
     terms = _read_terms(stored, "inputs", "input_amplitudes")
     rows = stored.within("input_rows", WHOLE, (len(terms),), 0, len(terms) - 1)
     inputs: list[list[_Term]] = [[] for _ in range(rows.max() + 1)]
@@ -130,16 +135,18 @@ def _read_inputs(stored: Stored) -> tuple[Superposition, ...]:
         inputs[row].append(term)
     require(all(inputs), "problem/input_rows leaves a row out")
     mean_norm = sum(abs(amplitude) ** 2 for _, amplitude in terms) / len(inputs)
-    require(abs(mean_norm - 1) < _NORMALISED, "problem/input_amplitudes is not normalised")
+    require(abs(mean_norm - 1) < _NORM_TOLERANCE, "problem/input_amplitudes is not normalised")
     return tuple(map(tuple, inputs))
 
 
 def _read_targets(stored: Stored, row_count: int) -> tuple[Target, ...]:
+    """Return the targets' terms, sorted by target and then by row."""
     terms = _read_terms(stored, "target_states", "target_amplitudes")
-    most = min(len(terms), _MAX_ROWS // row_count + 1) - 1
-    numbers = stored.within("target_numbers", WHOLE, (len(terms),), 0, most)
+    # Each target gets a list for every row, so their number is bounded before any is made.
+    most_targets = min(len(terms), _MAX_ROWS // row_count + 1)
+    numbers = stored.within("target_numbers", WHOLE, (len(terms),), 0, most_targets - 1)
     rows = stored.within("target_rows", WHOLE, (len(terms),), 0, row_count - 1)
-    targets: list[list[list[_Term]]] = []
+    targets: list[list[list[_Term]]] = []  # [target, row, term]
     for _ in range(numbers.max() + 1):
         targets.append([[] for _ in range(row_count)])
     for number, row, term in zip(numbers.tolist(), rows.tolist(), terms, strict=True):

@@ -36,6 +36,8 @@ from pipeline._model.scheme import Realisability
 
 _Row = TypeVar("_Row")
 
+_QUOTED_CHARACTERS = 110  # the most that a message quotes of the error behind it
+
 
 class Artifact:
     """An open artifact. Its large tables stay on the disk until they are asked for."""
@@ -46,12 +48,13 @@ class Artifact:
         check_numbers(file)
         self.scheme = read_scheme(file, header)
         self.recipe = self._read_recipe()
-        self.miss = self._read_only_row("miss", Miss)
-        self.front = self._read_rows("front", Figures)  # of `tune`, by rising fidelity
-        self.exact = self._read_only_row("exact", Figures)  # the exact scheme, under that noise
+        self.miss = self._read_single_row("miss", Miss)
+        self.front = self._read_rows("front", Figures)  # what `tune` found, by rising fidelity
+        # The figures of the exact scheme, under the noise that `tune` was given.
+        self.exact = self._read_single_row("exact", Figures)
         self.realisability = None
-        if not header.planned_runs:
-            self.realisability = self._read_only_row("extracted", Realisability)
+        if not header.planned_runs:  # with runs, `extracted` is a table of those
+            self.realisability = self._read_single_row("extracted", Realisability)
         for figures in self.front:
             check_leading_figures(figures, header.problem, "front")
         self._tables = {group: self._datasets(group) for group in self._table_names()}
@@ -99,18 +102,19 @@ class Artifact:
         for rows in row_slices(largest):
             batch = {name: dataset[rows] for name, dataset in datasets.items()}
             if history is not None:
-                batch["history"] = history[
-                    first_entry : first_entry + batch["history_length"].sum()
-                ]
+                end_entry = first_entry + batch["history_length"].sum()
+                batch["history"] = history[first_entry:end_entry]
                 first_entry += len(batch["history"])
             yield upgraded_columns(self.header, group, batch)
 
     def _table_names(self) -> list[str]:
+        """Return the groups with a row for each run that this artifact must have."""
         if not self.header.planned_runs or self.recipe:
             return []
         return tables_of(self.header)
 
     def _datasets(self, group: str) -> dict[str, h5py.Dataset]:
+        """Return a table's columns by name, unread, with their shapes and types checked."""
         header = self.header
         require(isinstance(self.file.get(group), h5py.Group), f"{group} is missing")
         rows = header.planned_runs if group == "starts" else len(self.file["runs/run"])
@@ -134,19 +138,21 @@ class Artifact:
         require_small_entries(origin, "recipe/origin")
         return Recipe(init.seed, init.starts, origin.tobytes())
 
-    def _read_rows(self, group: str, kind: type[_Row]) -> list[_Row]:
+    def _read_rows(self, group: str, row_type: type[_Row]) -> list[_Row]:
         """Read a small table, which has a dataset for each field that is never None."""
         if group not in self.file:
             return []
-        require(self.header.spec or kind is Realisability, f"{group} has no problem")
+        require(self.header.spec or row_type is Realisability, f"{group} has no problem")
         datasets = Stored.of(self.file[group]).datasets
         shapes = {values.shape for values in datasets.values()}
-        require([len(shape) for shape in shapes] == [1], f"{group} has the wrong shape")
+        are_equal_columns = len(shapes) == 1 and all(len(shape) == 1 for shape in shapes)
+        require(are_equal_columns, f"{group} has the wrong shape")
         rows = zip(*(values.tolist() for values in datasets.values()), strict=True)
-        return [as_record(dict(zip(datasets, row, strict=True)), kind, group) for row in rows]
+        return [as_record(dict(zip(datasets, row, strict=True)), row_type, group) for row in rows]
 
-    def _read_only_row(self, group: str, kind: type[_Row]) -> _Row | None:
-        rows = self._read_rows(group, kind)
+    def _read_single_row(self, group: str, row_type: type[_Row]) -> _Row | None:
+        """Return the one row of a small table, or None if the file has no such row."""
+        rows = self._read_rows(group, row_type)
         require(len(rows) <= 1, f"{group} has the wrong shape")
         return rows[0] if rows else None
 
@@ -164,7 +170,8 @@ def reading(path: Path, *stages: Stage) -> Iterator[Artifact]:
                 artifact = Artifact(file, header)
             except SIGNS_OF_DAMAGE as error:
                 raise HeraldError(
-                    f"is damaged ({excerpt(error, 110)}); run the stage that wrote it again"
+                    f"is damaged ({excerpt(error, _QUOTED_CHARACTERS)}); "
+                    "run the stage that wrote it again"
                 ) from None
         yield artifact
 
@@ -210,6 +217,7 @@ def resume_command(stage: Stage, destination: Path) -> str:
 
 
 def _refuse_unfinished(path: Path) -> None:
+    """Refuse a path that names a checkpoint, or an artifact of which there is only that."""
     checkpoint_file = unfinished_search(path)
     if checkpoint_file is None:
         return
@@ -223,6 +231,7 @@ def _refuse_unfinished(path: Path) -> None:
 
 
 def _check_stage(stage: Stage, wanted: tuple[Stage, ...]) -> None:
+    """Refuse an artifact from a stage that is not wanted. An empty `wanted` takes any."""
     if wanted and stage not in wanted:
         raise HeraldError(
             f"comes from `{stage}`, but this command reads a file from `{wanted[0]}`; the next "

@@ -1,4 +1,4 @@
-"""The groups `scheme` and `circuit`."""
+"""Writing and reading the groups `scheme` and `circuit` of an artifact."""
 
 import json
 from collections.abc import Sequence
@@ -35,9 +35,9 @@ from pipeline._physics.noise.assessment import checked_cases
 
 # Nothing that herald stores is further than this from unitary, or a circuit from its matrix.
 _MISMATCH = 1e-6
-_LARGEST_ANGLE = 1e3  # radians
-_MAX_COEFFICIENTS = 100  # of the polynomial of P
-_LARGEST_COEFFICIENT = 10**1000
+_LARGEST_ANGLE = 1e3  # in radians; a larger angle counts as damage
+_MAX_COEFFICIENTS = 100  # the most that the polynomial of which P is a root may have
+_LARGEST_COEFFICIENT = 10**1000  # the bound on each coefficient of that polynomial
 _ANGLES = ("theta", "phi")
 _FORMULAS_OF_AN_ELEMENT = {"theta", "phi", "crossing"}
 
@@ -106,6 +106,7 @@ def _require_unitary(matrices: np.ndarray, place: str) -> None:
 
 
 def _write_patterns(group: h5py.Group, patterns: Sequence[Pattern]) -> None:
+    """Write a dataset for each field of `Pattern`, unless that field is None."""
     for column in fields(Pattern):
         values = [getattr(pattern, column.name) for pattern in patterns]
         if values[0] is not None:
@@ -113,6 +114,7 @@ def _write_patterns(group: h5py.Group, patterns: Sequence[Pattern]) -> None:
 
 
 def _read_patterns(stored: Stored, problem: Problem) -> tuple[Pattern, ...]:
+    """Read and check the group `scheme/patterns`."""
     # Without detectors the heralds are empty, and NumPy takes an empty array for floats.
     types = WHOLE if problem.herald_modes else REAL
     heralds = stored.array("herald", types, (None, len(problem.herald_modes))).astype(int)
@@ -137,13 +139,16 @@ def _read_patterns(stored: Stored, problem: Problem) -> tuple[Pattern, ...]:
 def _check_corrections(matrices: np.ndarray, problem: Problem) -> None:
     """Require unitaries that act on each mode, or on each qubit, alone."""
     _require_unitary(matrices, "scheme/patterns/correction")
-    block = problem.rails if problem.correction is Correction.QUBITS else 1
-    owners = np.arange(matrices.shape[1]) // block
-    between = matrices[:, owners[:, None] != owners]
-    require((np.abs(between) <= _MISMATCH).all(), "scheme/patterns/correction is not allowed")
+    block_size = problem.rails if problem.correction is Correction.QUBITS else 1
+    block_of_mode = np.arange(matrices.shape[1]) // block_size
+    between_blocks = matrices[:, block_of_mode[:, None] != block_of_mode]
+    require(
+        (np.abs(between_blocks) <= _MISMATCH).all(), "scheme/patterns/correction is not allowed"
+    )
 
 
 def _read_tuning(text: object, problem: Problem) -> Tuning:
+    """Read the attribute `tuning`, whose imperfections must suit the problem."""
     tuning = as_record(from_json(text, "tuning"), Tuning, "tuning")
     check_leading_figures(tuning.figures, problem, "tuning")
     try:
@@ -165,8 +170,7 @@ def _read_closed_form(text: object, circuit: Circuit | None) -> ClosedForm:
     fits &= all(element.keys() <= _FORMULAS_OF_AN_ELEMENT for element in form.elements)
     require(fits, f"{place} does not fit its circuit")
     if form.polynomial is not None:
-        fits = 2 <= len(form.polynomial) <= _MAX_COEFFICIENTS and form.polynomial[0] != 0
-        require(fits and max(map(abs, form.polynomial)) < _LARGEST_COEFFICIENT, f"{place}: bad P")
+        require(_is_sound_polynomial(form.polynomial), f"{place}: bad P")
 
     formulas = {form.expression, *chain.from_iterable(form.scattering)}
     for element in form.elements:
@@ -177,7 +181,15 @@ def _read_closed_form(text: object, circuit: Circuit | None) -> ClosedForm:
     return replace(form, remark=one_line(form.remark))
 
 
+def _is_sound_polynomial(coefficients: list[int]) -> bool:
+    """Tell whether a polynomial, highest power first, is no constant and within the limits."""
+    if not 2 <= len(coefficients) <= _MAX_COEFFICIENTS:
+        return False
+    return coefficients[0] != 0 and max(map(abs, coefficients)) < _LARGEST_COEFFICIENT
+
+
 def _write_circuit(group: h5py.Group, circuit: Circuit) -> None:
+    """Write a row for each element. A phase names its mode twice, and a missing angle is 0."""
     elements = circuit.elements
     ends = [(element.modes[0], element.modes[-1]) for element in elements]
     group["type"] = np.array([element.kind for element in elements], dtype="S8")
@@ -188,6 +200,7 @@ def _write_circuit(group: h5py.Group, circuit: Circuit) -> None:
 
 
 def _read_circuit(stored: Stored, scattering: np.ndarray) -> Circuit:
+    """Read the group `circuit`, whose elements must multiply to `scattering`."""
     modes = len(scattering)
     ends = stored.within("modes", WHOLE, (None, 2), 0, modes - 1).tolist()
     shape = (len(ends),)
@@ -202,11 +215,12 @@ def _read_circuit(stored: Stored, scattering: np.ndarray) -> Circuit:
 
 
 def _element(kind: bytes, ends: list[int], theta: float, phi: float) -> Element:
-    a, b = ends
+    """Return the element that one row of the group `circuit` stands for."""
+    first, second = ends
     if kind == Phase.kind.encode():
-        return Phase(a, phi)
-    require(a < b, "circuit/modes is out of order")
+        return Phase(first, phi)
+    require(first < second, "circuit/modes is out of order")
     if kind == Swap.kind.encode():
-        return Swap(a, b)
+        return Swap(first, second)
     require(kind == Splitter.kind.encode(), "circuit/type has an unknown element")
-    return Splitter(a, b, theta, phi)
+    return Splitter(first, second, theta, phi)

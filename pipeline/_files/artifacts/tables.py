@@ -23,11 +23,12 @@ from pipeline._model.status import MIN_PROBABILITY, Status
 from pipeline._physics.symmetries import no_symmetry
 
 _LARGEST = 1e12  # for a column whose values have no bound of their own
-_UNIT_LENGTH = 1e-6  # by which a column of a start may miss it
+_LENGTH_TOLERANCE = 1e-6  # by which a column of a start's matrix may miss the length 1
+_HISTORY_WIDTH = 3  # a row of a history has the iteration, the error and P
 # The least and the most that a column may hold, by its name.
 _RANGES = {
     "status": (0, max(Status)),
-    "kind": (0, Starts.MIXED.number - 1),
+    "kind": (0, Starts.MIXED.number - 1),  # the kind of start; no single start is `mixed`
     "probability": (0, MOST_PROBABILITY),
     "infidelity": (-1, _LARGEST),  # an unrefined one may be below 0 by rounding
     "variation": (0, 1),
@@ -50,7 +51,10 @@ def tables_of(header: Header) -> list[str]:
 
 
 def empty_table(header: Header, group: str) -> Columns:
-    """Return the columns that one of those groups has, each without rows."""
+    """Return the columns of a table of runs, each with its type and shape but without rows.
+
+    docs/artifacts.md says what each column holds.
+    """
     in_fock_space = header.method is not None and header.method.in_fock_space
     modes = header.local.modes
     number = np.empty(0)
@@ -58,7 +62,7 @@ def empty_table(header: Header, group: str) -> Columns:
     flag = np.empty(0, dtype=bool)
     status = {"status": np.empty(0, STATUS_TYPE)}
     figures = {"probability": number, "infidelity": number}
-    kind = {"kind": np.empty(0, KIND_TYPE)}
+    start_kind = {"kind": np.empty(0, KIND_TYPE)}
     scattering = {"scattering": np.empty((0, modes, modes), dtype=complex)}
     matrix = scattering
     if in_fock_space:
@@ -67,7 +71,9 @@ def empty_table(header: Header, group: str) -> Columns:
 
     if group == "starts":
         starts = {"variation": number, **matrix}
-        return starts if in_fock_space else starts | kind | {"symmetry": no_symmetry(0, modes)}
+        if in_fock_space:
+            return starts
+        return starts | start_kind | {"symmetry": no_symmetry(0, modes)}
     if group == "extracted":
         lift = {"optical": flag, "lift_error": number} if in_fock_space else {}
         return figures | scattering | lift
@@ -76,10 +82,15 @@ def empty_table(header: Header, group: str) -> Columns:
 
     runs = {"run": count} | status | figures
     if header.stage is Stage.TUNE:
-        return runs | kind | scattering | {"power": number}
-    runs |= {"iterations": count, "history": np.empty((0, 3)), "history_length": count}
-    runs |= {"residual": number, "degrees_of_freedom": count} if in_fock_space else kind
-    return runs | matrix if header.stage is Stage.OPTIMIZE else runs
+        return runs | start_kind | scattering | {"power": number}
+    runs |= {"iterations": count, "history": np.empty((0, _HISTORY_WIDTH)), "history_length": count}
+    if in_fock_space:
+        runs |= {"residual": number, "degrees_of_freedom": count}
+    else:
+        runs |= start_kind
+    if header.stage is Stage.OPTIMIZE:
+        runs |= matrix
+    return runs
 
 
 def checked_columns(header: Header, group: str, stored: Mapping[str, Any], rows: int) -> list[str]:
@@ -91,8 +102,8 @@ def checked_columns(header: Header, group: str, stored: Mapping[str, Any], rows:
         require(name in stored, f"{group}/{name} is missing")
         length = None if name == "history" else rows
         column = stored[name]
-        fits = hasattr(column, "dtype") and column.dtype == empty.dtype
-        fits = fits and has_shape(column, (length, *empty.shape[1:]))
+        has_the_type = hasattr(column, "dtype") and column.dtype == empty.dtype  # a group has none
+        fits = has_the_type and has_shape(column, (length, *empty.shape[1:]))
         require(fits, f"{group}/{name} has the wrong shape or type")
         names.append(name)
     if "history" in names:
@@ -107,7 +118,8 @@ def check_values(header: Header, group: str, columns: Columns) -> None:
     for name, values in columns.items():
         place = f"{group}/{name}"
         if name in _RANGES:
-            require_within(values, *_RANGES[name], place)
+            least, most = _RANGES[name]
+            require_within(values, least, most, place)
         elif name == "run":
             require_within(values, 0, header.planned_runs - 1, place)
         elif name == "symmetry":
@@ -116,7 +128,7 @@ def check_values(header: Header, group: str, columns: Columns) -> None:
             require_small_entries(values, place)
             if group == "starts":
                 lengths = np.linalg.norm(values, axis=1)
-                require_within(lengths, 1 - _UNIT_LENGTH, 1 + _UNIT_LENGTH, place)
+                require_within(lengths, 1 - _LENGTH_TOLERANCE, 1 + _LENGTH_TOLERANCE, place)
         else:
             require_within(values, -_LARGEST, _LARGEST, place)
     if "solution" in columns:
@@ -127,7 +139,8 @@ def check_values(header: Header, group: str, columns: Columns) -> None:
 def _are_symmetries(problem: Problem, signed: np.ndarray) -> bool:
     """Tell whether these signed permutations keep the measured modes and the occupied ones.
 
-    The kernels index arrays with them, and check no bounds.
+    Entry i is ±(j + 1) if mode i goes to ± mode j. The kernels index arrays with them, and check
+    no bounds.
     """
     images = np.abs(signed.astype(int)) - 1  # [run, outputs or inputs, mode]
     if not (np.sort(images) == np.arange(problem.modes)).all():

@@ -23,7 +23,7 @@ from pipeline._model.runs import Columns, joined_runs
 from pipeline._model.scheme import Scheme
 
 _CHUNK_BYTES = 2**14  # small, so that a short search makes a small file
-_MERGED_BYTES = 2**22  # each append costs milliseconds, however few runs it brings
+_MERGED_BYTES = 2**22  # batches are joined up to this size, since each append costs milliseconds
 _GROUPS_OF_A_SEARCH = ("runs", "extracted", "refined", "miss")
 
 
@@ -63,7 +63,7 @@ class Writer:
         self.put(group, known)
 
     def put_figures(self, group: str, rows: Sequence[Figures]) -> None:
-        """Write a table of figures. One that is None in any row gets no dataset."""
+        """Write a table of figures. A figure that is None in any row gets no dataset."""
         if not rows:
             return
         names = list(rows[0].by_name())
@@ -130,13 +130,13 @@ def writing(path: Path, header: Header) -> Iterator[Writer]:
 
 def _create_column(table: h5py.Group, name: str, values: np.ndarray) -> None:
     """Create an empty dataset with a checksum, which can grow by rows like those of `values`."""
-    row = values.shape[1:]
-    row_bytes = values.dtype.itemsize * prod(row)
+    row_shape = values.shape[1:]
+    row_bytes = values.dtype.itemsize * prod(row_shape)
     table.create_dataset(
         name,
-        shape=(0, *row),
+        shape=(0, *row_shape),
         dtype=values.dtype,
-        maxshape=(None, *row),
-        chunks=(max(1, _CHUNK_BYTES // row_bytes), *row),
+        maxshape=(None, *row_shape),
+        chunks=(max(1, _CHUNK_BYTES // row_bytes), *row_shape),
         fletcher32=True,
     )

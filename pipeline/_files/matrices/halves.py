@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+# The words by which two names may differ, for the real half and for the imaginary one.
 _PAIRS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"))
 # A word in a name ends where the letters do, or where their case changes: U_re, realU, URe.
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_ENDING_LENGTHS = (2, 4)  # of "re" and "real", which may end a name without a break: Ure, Ureal
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,21 +37,23 @@ def missing_half(path: Path) -> Path | None:
 
 
 def _possible_halves(path: Path) -> Iterator[Halves]:
+    """Yield each pair of names that this one could belong to, trying its last word first."""
     stem = path.stem
     spans = [word.span() for word in _WORD.finditer(stem)]
-    spans += [(len(stem) - length, len(stem)) for length in (2, 4) if len(stem) > length]  # Ure
+    for length in _ENDING_LENGTHS:
+        if len(stem) > length:
+            spans.append((len(stem) - length, len(stem)))
     for start, end in sorted(spans, reverse=True):
         word = stem[start:end]
         for real, imaginary in _PAIRS:
             if word.lower() in (real, imaginary):
-                names = [
-                    stem[:start] + _in_the_case_of(word, part) + stem[end:]
-                    for part in (real, imaginary)
-                ]
-                yield Halves(*map(path.with_stem, names))
+                real_stem = stem[:start] + _in_the_case_of(word, real) + stem[end:]
+                imaginary_stem = stem[:start] + _in_the_case_of(word, imaginary) + stem[end:]
+                yield Halves(path.with_stem(real_stem), path.with_stem(imaginary_stem))
 
 
 def _in_the_case_of(model: str, word: str) -> str:
+    """Return a lower-case word in capitals, or with one capital, if `model` is written so."""
     if model.isupper():
         return word.upper()
     return word.capitalize() if model.istitle() else word

@@ -27,7 +27,7 @@ from pipeline._files.matrices.table import parse_rectangle, parse_table
 _LINE_OF_A_SPEC = re.compile(
     r"""(?im)^((target|distinguish|ancilla|herald|fusion)\s*=|gate\s*=\s*"|\[gate\])"""
 )
-_NUMBER_TYPES = "biufc"  # NumPy's letters for them
+_NUMBER_TYPES = "biufc"  # NumPy's letters for booleans, integers, floats and complex numbers
 
 
 def read_matrix(
@@ -38,7 +38,11 @@ def read_matrix(
     doubt: Doubt | None = None,
     used: UsedInputs | None = None,
 ) -> np.ndarray:
-    """Read a square matrix, or one with only the `used` columns. Two halves are joined."""
+    """Read a square matrix, or one with only the `used` columns.
+
+    If the file has the real or the imaginary half, and the other lies beside it, they are joined.
+    `doubt` may refuse a wide table of real numbers that is about to be read as a complex matrix.
+    """
 
     def read_file(file: Path) -> np.ndarray:
         matrix = _from_file(file, lambda remark: note(f"{file} {remark}"), doubt, used)
@@ -98,10 +102,11 @@ def _shape_tests(used: UsedInputs | None) -> list[ShapeTest]:
     """Return the shapes to look for, the likelier first."""
     if used is None:
         return [is_square]
-    return [is_square, used.shape.__eq__]
+    return [is_square, lambda shape: shape == used.shape]
 
 
 def _from_file(path: Path, note: Note, doubt: Doubt | None, used: UsedInputs | None) -> np.ndarray:
+    """Read the matrix in one file, binary or text, without checking it."""
     matrix = from_binary(path, _shape_tests(used))
     if matrix is not None:
         return matrix
@@ -109,6 +114,7 @@ def _from_file(path: Path, note: Note, doubt: Doubt | None, used: UsedInputs | N
 
 
 def _check_shape(matrix: np.ndarray, max_size: int, used: UsedInputs | None) -> None:
+    """Refuse an array of the wrong shape, of something other than numbers, or of too many rows."""
     is_a_table = matrix.ndim == 2 and matrix.size > 0
     if not (is_a_table and any(fits(matrix.shape) for fits in _shape_tests(used))):
         raise HeraldError(
@@ -129,6 +135,7 @@ def _rectangle_from_text(text: str, note: Note) -> np.ndarray:
 
 
 def _checked_rectangle(matrix: np.ndarray) -> np.ndarray:
+    """Return an array as a complex matrix, or refuse it if it is no table of numbers."""
     if matrix.ndim != 2 or not matrix.size or matrix.dtype.kind not in _NUMBER_TYPES:
         raise HeraldError(
             f"holds {excerpt(matrix.dtype)} of the shape {matrix.shape}, not a matrix"
@@ -137,6 +144,7 @@ def _checked_rectangle(matrix: np.ndarray) -> np.ndarray:
 
 
 def _as_complex(matrix: np.ndarray) -> np.ndarray:
+    """Return a complex copy in row order. Refuse NaN and infinity."""
     if not np.isfinite(matrix).all():
         raise HeraldError("has NaN or infinity among its entries")
     return np.array(matrix, dtype=complex, order="C")

@@ -12,10 +12,11 @@ from pipeline._files.matrices.unitary import Loaded, checked_unitary, lacks_phas
 from pipeline._model.unitaries import MAX_ROUNDING, unitarity_error
 
 _LARGEST_AMPLITUDE = 2.0  # beyond this, there is no point in looking for its loss
-_NO_GAIN = 1e-12
-_MOST_DECIMALS = 7  # entries with more count as having _USUAL_DECIMALS
-_USUAL_DECIMALS = 6
-_EXACT_DECIMAL = 1e-14
+_NO_GAIN = 1e-12  # a gain up to this is rounding, and is not mentioned
+_MOST_DECIMALS = 7  # the most decimals to which entries are recognised as rounded
+_USUAL_DECIMALS = 6  # assumed for entries that have more than that
+_EXACT_DECIMAL = 1e-14  # an entry that rounding moves by less has no further decimals
+_LOSS_OVER_GAIN = 2  # a mean loss must be this many times the largest gain to count as real
 
 
 def load_measured(path: Path, note: Note, used: UsedInputs | None) -> Loaded:
@@ -46,10 +47,11 @@ def _with_its_loss(path: Path, matrix: np.ndarray, note: Note) -> Loaded:
     """Keep a lossy matrix as it is. Treat any other as a unitary, which refuses a gain."""
     if np.abs(matrix).max() > _LARGEST_AMPLITUDE:
         return checked_unitary(matrix, str(path), note)
-    left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
-    mean_loss = float(np.mean(1 - sizes**2))
-    gain = sizes[0] ** 2 - 1
-    only_loses = mean_loss > max(_loss_from_rounding(matrix), 2 * gain)
+    left, singular_values, right = np.linalg.svd(matrix, full_matrices=False)
+    # A squared singular value is the share of the light that passes; the largest comes first.
+    mean_loss = float(np.mean(1 - singular_values**2))
+    gain = singular_values[0] ** 2 - 1
+    only_loses = mean_loss > max(_loss_from_rounding(matrix), _LOSS_OVER_GAIN * gain)
     is_lossy = only_loses or unitarity_error(matrix) > MAX_ROUNDING
     if gain > MAX_ROUNDING or not is_lossy:
         return checked_unitary(matrix, str(path), note)
@@ -63,14 +65,18 @@ def _with_its_loss(path: Path, matrix: np.ndarray, note: Note) -> Loaded:
             "in -re and -im"
         )
     note(remark)
-    return Loaded(left * np.minimum(sizes, 1) @ right, 0.0)
+    without_gain = (left * np.minimum(singular_values, 1)) @ right
+    return Loaded(without_gain, unitarity_error=0.0)
 
 
 def _loss_from_rounding(matrix: np.ndarray) -> float:
-    """Return the loss that rounding the entries to the decimals that they have could feign."""
+    """Return the loss that rounding could feign: 10⁻ᵈ·√N, for N rows with d decimals."""
+    return 10.0 ** -_decimals_of(matrix) * len(matrix) ** 0.5
+
+
+def _decimals_of(matrix: np.ndarray) -> int:
+    """Return the number of decimals to which the entries seem to have been rounded."""
     for decimals in range(_MOST_DECIMALS + 1):
         if np.abs(matrix.round(decimals) - matrix).max() < _EXACT_DECIMAL:
-            break
-    else:
-        decimals = _USUAL_DECIMALS
-    return 10.0**-decimals * len(matrix) ** 0.5
+            return decimals
+    return _USUAL_DECIMALS

@@ -12,12 +12,12 @@ from pipeline._model.remote import local
 class UsedInputs:
     """The inputs that a problem sends light into. A laboratory measures only their columns."""
 
-    modes: int
-    columns: tuple[int, ...]
+    modes: int  # how many the circuit has
+    columns: tuple[int, ...]  # the input modes that get photons
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
-        """Return those of a problem, among the modes of its circuit."""
+        """Return the inputs that a problem uses, among the modes of its circuit."""
         circuit = local(problem)
         return cls(circuit.modes, tuple(circuit.occupied_modes))
 
@@ -44,9 +44,9 @@ def shape_advice(shape: tuple[int, ...], used: UsedInputs | None) -> str:
     """Return the end of a message on a matrix that is not square: what else would be taken."""
     if used is None:
         is_tall = len(shape) == 2 and shape[0] > shape[1]
-        return (
-            "; only `herald assess` takes the columns of the used inputs alone" if is_tall else ""
-        )
+        if is_tall:
+            return "; only `herald assess` takes the columns of the used inputs alone"
+        return ""
     if is_square(used.shape):
         return ""
     rows, columns = used.shape

@@ -59,7 +59,7 @@ def checked_unitary(matrix: np.ndarray, name: str, note: Note) -> Loaded:
     if not np.isfinite(matrix).all():
         raise HeraldError("has NaN or infinity among its entries")
     deviation = _deviation(matrix)
-    if not deviation <= MAX_ROUNDING:
+    if not deviation <= MAX_ROUNDING:  # also true of the NaN that an overflow gives
         mend = "check the normalisation and the signs"
         if lacks_phases(matrix):
             mend = "these look like powers |S|², not amplitudes with their phases"
@@ -77,16 +77,18 @@ def lacks_phases(matrix: np.ndarray) -> bool:
     """Tell whether a matrix looks like powers: its inputs mix, but no entry has a phase."""
     if matrix.imag.any() or (matrix.real < 0).any() or not matrix.any():
         return False
-    sizes = matrix.real / matrix.real.max()
-    lengths = np.linalg.norm(sizes, axis=0)
-    overlaps = np.triu(sizes.T @ sizes, 1)
+    scaled = matrix.real / matrix.real.max()
+    lengths = np.linalg.norm(scaled, axis=0)  # [input]
+    overlaps = np.triu(scaled.T @ scaled, 1)  # [input, later input]
     return bool((overlaps > _SHARED_OUTPUTS * np.outer(lengths, lengths)).any())
 
 
 def refuse_lone_half(path: Path, matrix: np.ndarray) -> None:
     """Refuse a real matrix that is not unitary, if its name calls it the half of a complex one."""
     other = missing_half(path)
-    if other is None or halves_of(path) or matrix.imag.any() or _deviation(matrix) <= MAX_ROUNDING:
+    if other is None or halves_of(path):
+        return
+    if matrix.imag.any() or _deviation(matrix) <= MAX_ROUNDING:
         return
     raise HeraldError(
         f"looks like one half of a complex matrix, but there is no {other.name} beside it; put "
@@ -95,5 +97,6 @@ def refuse_lone_half(path: Path, matrix: np.ndarray) -> None:
 
 
 def _deviation(matrix: np.ndarray) -> float:
+    """Return how far M†M is from the identity, without a warning if that overflows."""
     with np.errstate(all="ignore"):  # the entries may be of any size
         return float(unitarity_error(matrix))

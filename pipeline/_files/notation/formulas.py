@@ -15,7 +15,7 @@ from fractions import Fraction
 # Each of these is far beyond what the search for closed forms can find in its time.
 _MAX_LENGTH = 100_000  # characters
 _MAX_DEPTH = 24  # of brackets
-_DIGITS = "[0-9]{1,400}"
+_DIGITS = "[0-9]{1,400}"  # a whole number
 
 _POWER_OF_X = r"x(?:\*\*[1-9][0-9]?)?"
 _MONOMIAL = rf"(?:(?:{_DIGITS}\*)?{_POWER_OF_X}|{_DIGITS})"
@@ -91,23 +91,24 @@ def is_formula(text: str) -> bool:
 
 
 class _FormulaParser:
-    """Recursive descent, with a method for each rule of the grammar."""
+    """A parser by recursive descent, with a method for each rule of the grammar."""
 
     def __init__(self, text: str) -> None:
         self._text = text
-        self._place = 0
+        self._position = 0
 
     def whole(self) -> Formula:
+        """Return the tree of the text, which must be one sum and nothing more."""
         formula = self._sum(depth=0)
-        if self._place < len(self._text):
+        if self._position < len(self._text):
             raise ValueError("the formula goes on after its end")
         return formula
 
     def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
         """Step over the pattern, if the text goes on with it."""
-        match = pattern.match(self._text, self._place)
+        match = pattern.match(self._text, self._position)
         if match:
-            self._place = match.end()
+            self._position = match.end()
         return match
 
     def _sum(self, depth: int) -> Formula:
@@ -115,7 +116,7 @@ class _FormulaParser:
             raise ValueError("the formula nests too deeply")
         summands: list[Summand] = []
         sign = self._take(_SIGN)
-        while sign or not summands:
+        while sign or not summands:  # only the first summand needs no sign
             negative = sign is not None and sign[1] == "-"
             summands.append(self._product(negative, depth))
             sign = self._take(_SIGN)
@@ -154,13 +155,19 @@ def _polynomial_root(polynomial: str, index: int) -> PolynomialRoot:
     """Read a polynomial such as `81*x**3 - 18*x + 4`."""
     by_power: dict[int, int] = {}
     for monomial in polynomial.replace(" - ", " + -").split(" + "):
-        factor, x, exponent = monomial.partition("x")
-        factor = factor.removesuffix("*")
-        if factor in ("", "-"):
-            factor += "1"
-        power = int(exponent.removeprefix("**") or 1) if x else 0
-        by_power[power] = int(factor)
+        coefficient, variable, exponent = monomial.partition("x")
+        coefficient = coefficient.removesuffix("*")
+        if coefficient in ("", "-"):
+            coefficient += "1"
+        if not variable:
+            power = 0
+        elif not exponent:
+            power = 1
+        else:
+            power = int(exponent.removeprefix("**"))
+        by_power[power] = int(coefficient)
     degree = max(by_power)
     if index >= degree or not by_power[degree]:
         raise ValueError("the polynomial has no such root")
-    return PolynomialRoot(tuple(by_power.get(n, 0) for n in range(degree, -1, -1)), index)
+    coefficients = tuple(by_power.get(power, 0) for power in range(degree, -1, -1))
+    return PolynomialRoot(coefficients, index)

@@ -28,11 +28,14 @@ class _Entry:
     """What is known of one export."""
 
     source: str  # the name of its input
-    digest: str
+    digest: str  # the SHA-256 of its content, as it was written
 
 
 def write_export(source: Path, usual: Path, content: bytes, note: Note) -> Path:
-    """Write an export under its usual name or, if another input's export has that, beside it."""
+    """Write an export under its usual name or, if another input's export has that, beside it.
+
+    Return the path that was written.
+    """
     record = usual.with_name(_RECORD_NAME)
     with locked(record, shown=usual):
         entries = _read_record(record)
@@ -61,9 +64,12 @@ def _may_replace(path: Path, entry: _Entry | None, source: Path, content: bytes)
         return True
     # The usual names follow a run's folder as its search goes on, from `extract` to `decompose`.
     usual_inputs = [stage.file_name for stage in Stage]
-    if source.name not in usual_inputs or (entry and entry.source not in usual_inputs):
+    if source.name not in usual_inputs:
         return False
-    return within(source.parent) == source
+    if entry and entry.source not in usual_inputs:
+        return False
+    newest_of_the_folder = within(source.parent)
+    return source == newest_of_the_folder
 
 
 def _holds_other_work(path: Path, entry: _Entry | None, content: bytes) -> bool:

@@ -12,7 +12,7 @@ from pipeline._files.artifacts.marks import checkpoint_path, unfinished_search
 from pipeline._files.places.stamps import Stamp, stamp_of
 from pipeline._model.header import CHAIN, Stage
 
-LEDGER_NAME = "scan.json"
+LEDGER_NAME = "scan.json"  # the file in which a scan records its results
 
 
 def within(
@@ -28,7 +28,7 @@ def within(
     current = _of_the_newest_search(present)
     preferred = [*reversed(CHAIN[: CHAIN.index(last) + 1]), Stage.TUNE]
     if with_a_scheme:
-        preferred.sort(key=lambda stage: not stage.has_scheme)
+        preferred.sort(key=lambda stage: not stage.has_scheme)  # those with a scheme come first
     chosen = next((stage for stage in preferred if stage in current), None)
     if chosen is None:
         mend = "the folder of one of its rows" if (path / LEDGER_NAME).exists() else "a file"
@@ -49,14 +49,17 @@ def note_if_outdated(path: Path, note: Note) -> None:
     """Say so if an artifact's folder holds a later search, finished or not."""
     if not path.is_file() or unfinished_search(path):
         return
-    of_the_chain = path.name in (Stage.EXTRACT.file_name, Stage.DECOMPOSE.file_name)
-    unfinished = checkpoint_path(path.with_name(Stage.OPTIMIZE.file_name) if of_the_chain else path)
+    search_file = path
+    if path.name in (Stage.EXTRACT.file_name, Stage.DECOMPOSE.file_name):
+        search_file = path.with_name(Stage.OPTIMIZE.file_name)
+    unfinished = checkpoint_path(search_file)
     if unfinished.exists():
         note(f"{path} is from an earlier search; a later, unfinished one is in {unfinished}")
         return
     stamp = None
     for other in _files_changed_since(path):
-        stamp = stamp or stamp_of(path)
+        if stamp is None:  # the file is opened only if there is another to compare it with
+            stamp = stamp_of(path)
         later = stamp_of(other)
         if stamp and later and _supersedes(other, later, path, stamp):
             note(f"{path} is from an earlier search; a later one is in {other}")
@@ -74,9 +77,8 @@ def _files_changed_since(path: Path) -> list[Path]:
     """Return the folder's usual artifacts that may be later, without opening any."""
     since = path.stat().st_mtime
     others = [path.with_name(stage.file_name) for stage in reversed(Stage)]
-    return [
-        each for each in others if each != path and each.is_file() and each.stat().st_mtime >= since
-    ]
+    present = [other for other in others if other != path and other.is_file()]
+    return [other for other in present if other.stat().st_mtime >= since]
 
 
 def _present_files(folder: Path) -> dict[Stage, Path]:
@@ -98,13 +100,13 @@ def _of_the_newest_search(files: dict[Stage, Path]) -> set[Stage]:
     readable = {stage: stamp for stage, stamp in stamps.items() if stamp}
     current = set(stamps) - set(readable)
 
-    def age(stage: Stage) -> tuple[bool, float]:
+    def newest_first(stage: Stage) -> tuple[bool, float]:
         # A matrix is no search, so it never displaces one. Among files that give no time, the
         # earlier stage stays first: it is the one that was run again.
         return readable[stage].is_of_a_matrix, -readable[stage].written
 
     accepted: list[Stamp] = []
-    for stage in sorted(readable, key=age):
+    for stage in sorted(readable, key=newest_first):
         if all(readable[stage].agrees_with(newer) for newer in accepted):
             accepted.append(readable[stage])
             current.add(stage)

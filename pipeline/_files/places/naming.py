@@ -21,11 +21,12 @@ Destination = str | Path | None  # as the user gave it
 
 _USUAL_INPUTS = {stage.file_name for stage in CHAIN}
 _STAGE_ENDING = re.compile(rf"[-_.]({'|'.join(CHAIN)})$")  # as in a-extract.h5
-_LESSER_CIRCUITS = {Effort.MESH: "mesh", Effort.SIMPLIFIED: "simplified"}
+# The prefix of a circuit's name, where one with more effort has the usual name.
+_PREFIX_BY_EFFORT = {Effort.MESH: "mesh", Effort.SIMPLIFIED: "simplified"}
 
 
 def from_source(header: Header, source: Path) -> Header:
-    """Return the header with the name of its input, unless that is one of the usual five."""
+    """Return the header with the name of its input, unless `run` gives a file that name."""
     if source.name in _USUAL_INPUTS:
         return header
     return replace(header, source=one_line(source.name))
@@ -54,9 +55,9 @@ def place_for(
 
 def note_replacing(path: Path, new: Stamp, note: Note) -> None:
     """Say so if the file at `path` holds the result of another search, which is about to go."""
-    there = stamp_of(path) if path.is_file() else None
-    if there and not there.agrees_with(new):
-        note(f"replacing {path}, which is from an earlier search for {there.header.name}")
+    existing = stamp_of(path) if path.is_file() else None
+    if existing and not existing.agrees_with(new):
+        note(f"replacing {path}, which is from an earlier search for {existing.header.name}")
 
 
 def keep_better_circuit(path: Path, new: Stamp, note: Note) -> None:
@@ -87,48 +88,52 @@ def other_names(usual: Path, prefix: str, source: Path) -> Iterator[Path]:
 def _other_place(usual: Path, source: Path, new: Stamp) -> Path:
     """Return the first other name that is free, or has an earlier result of the same input."""
     prefix = prefix_of(source)
-    there = stamp_of(usual)
-    if there and _has_more_effort(there, new):
-        prefix = _LESSER_CIRCUITS[new.effort]
+    existing = stamp_of(usual)
+    if existing and _has_more_effort(existing, new):
+        prefix = _PREFIX_BY_EFFORT[new.effort]
     place = next(name for name in other_names(usual, prefix, source) if not _obstacle(name, new))
     refuse_overwrite(source, place)
     return place
 
 
 def _is_taken(place: Path) -> bool:
+    """Tell whether an artifact, or the checkpoint of one to come, has this name."""
     return place.exists() or checkpoint_path(place).exists()
 
 
 def _obstacle(place: Path, new: Stamp) -> str | None:
-    """Say why the file at `place` must not be replaced by the new result, if it must not."""
+    """Return why the file at `place` must not be replaced by the new result; None if it may be."""
     if not _is_taken(place):
         return None
-    there = stamp_of(place)
-    if there is None:  # running the folder's own stage again is how a damaged file is mended
+    existing = stamp_of(place)
+    if existing is None:  # running the folder's own stage again is how a damaged file is mended
         return None if new.origin is None else "holds something else"
-    if _has_more_effort(there, new):
-        return (
-            "holds a circuit in closed form"
-            if there.effort is Effort.CLOSED_FORM
-            else "holds a simplified circuit"
-        )
-    if not _has_the_same_input(there, new):
-        return f"comes from {there.origin}" if there.origin else "comes from another input"
+    if _has_more_effort(existing, new):
+        if existing.effort is Effort.CLOSED_FORM:
+            return "holds a circuit in closed form"
+        return "holds a simplified circuit"
+    if not _has_the_same_input(existing, new):
+        return f"comes from {existing.origin}" if existing.origin else "comes from another input"
     return None
 
 
-def _has_more_effort(there: Stamp, new: Stamp) -> bool:
-    return there.effort > new.effort and _has_the_same_input(there, new) and there.agrees_with(new)
-
-
-def _has_the_same_input(there: Stamp, new: Stamp) -> bool:
-    """Tell whether two results come from one file, or from copies of one."""
-    if there.origin == new.origin:
-        return True
-    if new.origin and there.is_of_a_matrix and there.header.history.matrix is None:
-        return there.origin == Path(new.origin).stem  # it knows its file only by its own name
-    is_search = new.header.history.init is not None
-    same_history = replace(there.header.history, decompose=None) == replace(
-        new.header.history, decompose=None
+def _has_more_effort(existing: Stamp, new: Stamp) -> bool:
+    """Tell whether the existing file has the same scheme, with more work in its circuit."""
+    return (
+        existing.effort > new.effort
+        and _has_the_same_input(existing, new)
+        and existing.agrees_with(new)
     )
-    return is_search and same_history and there.agrees_with(new)
+
+
+def _has_the_same_input(existing: Stamp, new: Stamp) -> bool:
+    """Tell whether two results come from one file, or from copies of one."""
+    if existing.origin == new.origin:
+        return True
+    if new.origin and existing.is_of_a_matrix and existing.header.history.matrix is None:
+        return existing.origin == Path(new.origin).stem  # it knows its file only by its own name
+    is_search = new.header.history.init is not None
+    # How the circuit was made says nothing of the input.
+    existing_history = replace(existing.header.history, decompose=None)
+    new_history = replace(new.header.history, decompose=None)
+    return is_search and existing_history == new_history and existing.agrees_with(new)

@@ -18,19 +18,19 @@ from pipeline._model.header import Header, Stage
 class Effort(IntEnum):
     """How much work a circuit holds. One with more is never replaced by one with less."""
 
-    MESH = 0
-    SIMPLIFIED = 1
-    CLOSED_FORM = 2
+    MESH = 0  # a plain Clements mesh, or no circuit
+    SIMPLIFIED = 1  # from --simplify
+    CLOSED_FORM = 2  # from --closed-form
 
 
 @dataclass(frozen=True, slots=True)
 class Stamp:
-    """What tells one result from another."""
+    """The facts about an artifact that tell which search and which input it comes from."""
 
     header: Header
     finished_runs: int | None = None  # of the search for exact schemes, if that has ended
     effort: Effort = Effort.MESH
-    written: float = 0.0  # in seconds since 1970; 0 if the file does not say
+    written: float = 0.0  # when it was written, in seconds since 1970; 0 if the file does not say
 
     @property
     def origin(self) -> str | None:
@@ -44,8 +44,9 @@ class Stamp:
     def is_of_a_matrix(self) -> bool:
         """Whether it came from the user's own matrix, and not from a spec."""
         history = self.header.history
-        from_a_spec = self.header.stage in (Stage.BASIS, Stage.TUNE) or history.init or history.tune
-        return not from_a_spec
+        if self.header.stage in (Stage.BASIS, Stage.TUNE):
+            return False
+        return history.init is None and history.tune is None
 
     def agrees_with(self, other: Self) -> bool:
         """Tell whether the two can be stages of one search, as far as both go."""

@@ -25,30 +25,32 @@ from pipeline._physics.noise.sources import Light, cases_of
 from pipeline._physics.noise.spread import as_built, spread_of
 
 SAMPLES = 200  # then ten circuits lie beyond each of the 5 % and 95 % points
-_MAX_SAMPLES = 100_000
-NO_IMPERFECTION = "none"  # its name in a budget
-_UNUSED = 1e-14  # an amplitude of an aim that is rounding
+_MAX_SAMPLES = 100_000  # the most that --samples may ask for
+NO_IMPERFECTION = "none"  # the name of the ideal laboratory in a budget
+_UNUSED = 1e-14  # an amplitude of an aim up to this is rounding
 _RANKED_DIGITS = 9  # fidelities that agree to so many count as equal
+_COMPLEX_BYTES = 16
+_WORKING_MATRICES = 3  # the largest density matrices that the estimate allows for each column of V
 
 
 @dataclass(frozen=True, slots=True)
 class Sweep:
     """One imperfection over a range of values."""
 
-    name: str
+    name: str  # a field of `Imperfections`
     values: tuple[float, ...]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Request:
-    """What is to be computed for each scheme."""
+    """The imperfections and options with which each scheme is to be assessed."""
 
     imperfections: Imperfections
     rate: float | None  # trials a second
     sweep: Sweep | None
-    with_budget: bool
-    samples: int = SAMPLES  # circuits, where the errors are random
-    seed: int = 0
+    with_budget: bool  # whether to compute each imperfection on its own too
+    samples: int = SAMPLES  # how many circuits to draw, where the errors are random
+    seed: int = 0  # decides those circuits
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
@@ -57,7 +59,7 @@ class Request:
 
     @property
     def budget(self) -> dict[str, Imperfections]:
-        """No imperfection, and then each on its own, by its name."""
+        """The error budget: the ideal laboratory, then each imperfection on its own, by name."""
         if not self.with_budget:
             return {}
         ideal = Imperfections()
@@ -71,7 +73,8 @@ class Request:
         """The imperfections at each point of the sweep."""
         if self.sweep is None:
             return []
-        return [self.imperfections.with_value(self.sweep.name, v) for v in self.sweep.values]
+        name = self.sweep.name
+        return [self.imperfections.with_value(name, value) for value in self.sweep.values]
 
     @property
     def settings(self) -> list[Imperfections]:
@@ -92,10 +95,10 @@ class Assessment:
     candidate: Candidate
     request: Request
     patterns: list[Pattern]  # the accepted ones, with their figures for perfect photons
-    splitters: int | None  # a measured matrix has no circuit
+    splitters: int | None  # how many the circuit has; None for a lossy matrix, which has no circuit
     look_alike: list[list[Pattern]]  # sets that the detectors confuse, but should not
-    performance: Performance
-    budget: dict[str, Performance]
+    performance: Performance  # under all the imperfections together
+    budget: dict[str, Performance]  # under each imperfection alone, by its name
     swept: list[Performance]  # at each value of the sweep
 
     @property
@@ -169,13 +172,14 @@ def check_request(candidate: Candidate, request: Request) -> None:
 def checked_cases(problem: Problem, imperfections: Imperfections) -> list[Light]:
     """Return the cases of the input light. Refuse imperfections that do not suit the problem."""
     for name in OF_EACH_DETECTOR:
-        imperfections.each(name, len(problem.herald_modes))
+        imperfections.each(name, len(problem.herald_modes))  # refuses a list of the wrong length
     return list(cases_of(problem, imperfections))
 
 
 def _performance(
     candidate: Candidate, setting: Imperfections, request: Request, tick: Callable[[], None]
 ) -> Performance:
+    """Return the figures under one setting and, if it has random errors, their spread."""
     figures = figures_of(candidate, setting, request.rate)
     tick()
     if not setting.is_random:
@@ -188,11 +192,15 @@ def _performance(
 
 
 def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]) -> None:
-    """Estimate the memory and the work for one setting, and refuse too much of either."""
+    """Estimate the memory and the work for one setting, and refuse too much of either.
+
+    A lone photon is one that interferes with no other. A level is a number of interfering photons
+    that are still to be detected, and has a density matrix over its number states.
+    """
     problem = candidate.problem
     readings = candidate.readings(setting.detectors).accepted
     lone_photons = len(cases[-1].lone)
-    sizes = level_sizes(cases[0])
+    states = level_sizes(cases[0])  # [level]: the number of states
     columns = len(problem.occupied_modes)
 
     # A path is one way to share a reading between the interfering and the lone photons.
@@ -204,23 +212,26 @@ def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]
     if setting.output_detectors == Detectors.THRESHOLD and lone_photons:
         paths *= (2 * problem.rails) ** problem.qubits
 
-    entries_a_path = float(sizes @ sizes)
+    entries_per_path = float(states @ states)
     if setting.detectors == Detectors.THRESHOLD:  # a click is a series over the levels
-        entries_a_path *= 1 + len(sizes) / 3
-    entries_a_path += 2.0**lone_photons
+        entries_per_path *= 1 + len(states) / 3
+    entries_per_path += 2.0**lone_photons
 
-    used_amplitudes = np.count_nonzero(sum(np.abs(reading.aim) for reading in readings) > _UNUSED)
-    density_elements = used_amplitudes**2 / 2 * problem.qubits
+    summed_aims = sum(np.abs(reading.aim) for reading in readings)
+    used_amplitudes = np.count_nonzero(summed_aims > _UNUSED)
+    density_elements = used_amplitudes**2 / 2 * problem.qubits  # half of a Hermitian matrix
     if lone_photons:
         density_elements *= 2**problem.qubits
 
-    largest_matrix = sizes.max() ** 2
-    needed = int(16 * (paths * entries_a_path + 3 * columns * largest_matrix))
-    work = len(cases) * (paths * entries_a_path + density_elements * largest_matrix) * columns**2
-    if needed > available_memory() or work > MAX_NOISE_WORK:
+    largest_matrix = states.max() ** 2
+    path_entries = paths * entries_per_path
+    working_entries = _WORKING_MATRICES * columns * largest_matrix
+    needed_bytes = int(_COMPLEX_BYTES * (path_entries + working_entries))
+    work = len(cases) * (path_entries + density_elements * largest_matrix) * columns**2
+    if needed_bytes > available_memory() or work > MAX_NOISE_WORK:
         raise HeraldError(
             f"assessing {problem.photons} photons in {problem.modes} modes "
-            f"needs about {size(needed)} and {work:.0e} operations (the limits: the "
+            f"needs about {size(needed_bytes)} and {work:.0e} operations (the limits: the "
             f"{size(available_memory())} free, and {MAX_NOISE_WORK:.0e}); leave out --g2 or "
             "threshold detectors, or take a smaller scheme"
         )

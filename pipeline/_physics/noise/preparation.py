@@ -21,8 +21,8 @@ MADE_FROM_SINGLE_PHOTONS = (
     "a NOON state of two photons is taken to be made from two single ones on a splitter, so it is "
     "only as good as they are"
 )
-_ROUNDING = 1e-9  # in the amplitudes of a spec
-_PAIR_STATES = ((2, 0), (1, 1), (0, 2))
+_ROUNDING = 1e-9  # an error up to this in a spec's amplitudes is rounding
+_PAIR_STATES = ((2, 0), (1, 1), (0, 2))  # the basis of two photons in two modes
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,8 +41,10 @@ def from_single_photons(problem: Problem) -> Preparation:
     inputs = problem.inputs
     for pair in _modes_sharing_two_photons(problem):
         state = _common_pair_state(inputs, pair)
-        splitter = None if state is None else _splitter_making(state)
-        if state is None or splitter is None:
+        if state is None:
+            continue
+        splitter = _splitter_making(state)
+        if splitter is None:
             continue
         inputs = tuple(_with_single_photons(row, pair, state) for row in inputs)
         places = [occupied.index(mode) for mode in pair]
@@ -75,9 +77,12 @@ def _common_pair_state(
     inputs: tuple[Superposition, ...], pair: tuple[int, int]
 ) -> np.ndarray | None:
     """Return the pair's state if it is the same whatever the row and the other modes hold."""
-    parts = [part for row in inputs for part in _split_by_pair(row, pair).values()]
-    _, sizes, states = np.linalg.svd(np.array(parts), full_matrices=False)
-    if (sizes[1:] > _ROUNDING).any():
+    parts: list[np.ndarray] = []
+    for row in inputs:
+        parts.extend(_split_by_pair(row, pair).values())
+    # All parts are multiples of one state exactly if their matrix has rank 1.
+    _, singular_values, states = np.linalg.svd(np.array(parts), full_matrices=False)
+    if (singular_values[1:] > _ROUNDING).any():
         return None
     return states[0]
 
@@ -91,6 +96,7 @@ def _splitter_making(state: np.ndarray) -> np.ndarray | None:
     both_first, one_each, both_second = state
     if abs(both_first) < _ROUNDING:
         return None
+    # The factors 1/√2 are those of |2⟩ = (a†)²|0⟩ / √2.
     roots = np.roots([both_first / 2**0.5, one_each, both_second / 2**0.5])
     splitter = np.array([np.ones(2), -roots], dtype=complex)
     splitter /= np.linalg.norm(splitter, axis=0)
