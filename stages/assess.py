@@ -71,12 +71,14 @@ def assess(
     sources = [source] if isinstance(source, str | Path) else source
     selection = Selection(spec=spec, design=Path(design) if design else None, optima=optima)
     study = Study(lab=lab, settings=settings, sweep=sweep, samples=samples, seed=seed)
-    return assessments_json(_assessed(list(map(Path, sources)), selection, study, plot, verbose))
+    paths = [Path(each) for each in sources]
+    return assessments_json(_assessed(paths, selection, study, plot, verbose))
 
 
 def _assessed(
     sources: list[Path], selection: Selection, study: Study, plot: str | Path | None, verbose: bool
 ) -> list[Assessment]:
+    """Check and assess every scheme, plot them if asked, and return the results, best first."""
     progress = TerminalProgress("assess", verbose=verbose)
     remarks: list[str] = []  # held back, so that a refusal stays one line
     request = study.request(with_budget=is_one_scheme(sources, selection), note=remarks.append)
@@ -122,7 +124,7 @@ def _command(
     **shared: Any,
 ) -> None:
     """Rate and fidelity with real photons and detectors."""
-    sources = list(map(input_path, files)) if files else [input_path(None)]
+    sources = [input_path(file) for file in files] if files else [input_path(None)]
     selection = Selection(spec=spec, design=design, optima=optima)
     lab = shared.pop("lab")
     study = Study(lab=lab, settings=LabSettings(**shared), sweep=sweep, samples=samples, seed=seed)

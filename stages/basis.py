@@ -32,8 +32,8 @@ def basis(
     problem = header.problem
     has_basis = not problem.beyond_the_paper and problem.fock_states <= MAX_FOCK_STATES
 
-    usual = default_folder(header.name) / Stage.BASIS.file_name
-    path = destination_for(Path(spec), destination or usual, usual.name)
+    default_path = default_folder(header.name) / Stage.BASIS.file_name
+    path = destination_for(Path(spec), destination or default_path, default_path.name)
     with writing(path, header) as writer:
         if has_basis:
             writer.put("basis", basis_tables(problem))

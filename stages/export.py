@@ -34,14 +34,14 @@ def export(
     """Write an artifact's best scheme, or a matrix. `to` defaults to the destination's suffix."""
     progress = TerminalProgress("export", verbose=verbose)
     destination = named_output(destination, output)
-    kind = chosen_format(to, destination)
+    file_format = chosen_format(to, destination)
     opened = load_scheme(Path(source), spec, progress.say)
     scheme = opened.required_scheme()
-    path = destination_for(opened.source, destination, kind.usual_name)
+    path = destination_for(opened.source, destination, file_format.usual_name)
     refuse_overwrite(spec, path)
-    check_name(path, kind)
+    check_name(path, file_format)
 
-    content = encoded_as(kind, opened.header, scheme, progress.say)
+    content = encoded_as(file_format, opened.header, scheme, progress.say)
 
     if names_a_file(destination, path):
         write_bytes(path, content)

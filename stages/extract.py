@@ -66,6 +66,7 @@ def _from_own_unitary(
     photons: int | None,
     progress: Progress,
 ) -> Path:
+    """Write whether linear optics can realise the user's Fock unitary, and its S if so."""
     if modes is None or photons is None:
         raise HeraldError(
             f"{source}: is not an artifact; for your own Fock unitary, give --modes and --photons"

@@ -41,15 +41,16 @@ def init(
     source = Path(source)
     with reading(source, Stage.BASIS) as artifact:
         basis = artifact.header
-    earlier = within(Path(from_), note=progress.say) if from_ else None
-    origin = load_origin(earlier, basis.problem, progress.say)
+    origin_file = within(Path(from_), note=progress.say) if from_ else None
+    origin = load_origin(origin_file, basis.problem, progress.say)
 
     plan = plan_starts(basis.local, method, runs, seed, starts, origin)
     header = from_source(plan.header(basis), source)
 
     path = place_for(source, named_output(destination, output), Stamp(header), progress.say)
-    refuse_overwrite(earlier, path)
-    check_runs(plan.job, plan.runs, path.parent, copies=1 if plan.is_stored else 0)
+    refuse_overwrite(origin_file, path)
+    copies_on_disk = 1 if plan.is_stored else 0
+    check_runs(plan.job, plan.runs, path.parent, copies_on_disk)
     if plan.reason:
         progress.say(f"taking {plan.method}, because {plan.reason}")
     with writing(path, header) as writer:

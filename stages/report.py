@@ -27,6 +27,7 @@ def report(source: str | Path, *, plot: str | Path | None = None) -> JsonObject:
 
 
 def _summary(source: Path, plot: str | Path | None, note: Note) -> Summary:
+    """Return the summary of an artifact or a run's folder, and plot it if asked."""
     source = within(source, note=note)
     summary = summarise(source)
     note_if_outdated(source, note)

@@ -61,24 +61,20 @@ def run(
     running = Running(workers, resume, time_limit, scheduler)
     folder = Path(named_output(folder, output) or default_folder(header.name))
     files = {stage: folder / stage.file_name for stage in CHAIN}
-    earlier = within(Path(from_), note=progress.say) if from_ else None
+    origin_file = within(Path(from_), note=progress.say) if from_ else None
     if resume and not (starts or from_):
         starts = starts_to_resume(files[Stage.OPTIMIZE])
 
-    origin = load_origin(earlier, header.problem, ignore)
+    # The plan is made here for the checks that come first. `init` makes it again, with its notes.
+    origin = load_origin(origin_file, header.problem, ignore)
     plan = plan_starts(header.local, method, runs, seed, starts, origin)
     effort = effort_for(simplify=simplify, closed_form=closed_form)
-    check_chain(header, plan, effort, running, folder, inputs=(spec, earlier))
+    check_chain(header, plan, effort, running, folder, inputs=(spec, origin_file))
 
     simplifies = effort is not Effort.MESH
     with locked_folder(folder), compiling_ahead(running, progress.say, simplifies=simplifies):
-        take_over(
-            folder,
-            search_header(plan.header(header), plan.method, options),
-            effort,
-            running,
-            progress.say,
-        )
+        search = search_header(plan.header(header), plan.method, options)
+        take_over(folder, search, effort, running, progress.say)
         basis(spec, files[Stage.BASIS], verbose=verbose)
         init(
             files[Stage.BASIS],
@@ -87,7 +83,7 @@ def run(
             seed=seed,
             method=method,
             starts=starts,
-            from_=earlier,
+            from_=origin_file,
             verbose=verbose,
         )
         optimize(

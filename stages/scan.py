@@ -61,12 +61,14 @@ def scan(
         bounds, accept=accept, correct=correct, runs=runs, seed=seed, starts=starts
     )
     running = Running(workers, resume, time_limit, scheduler)
-    return ranking_json(_ranking(spec, named_output(folder, output), request, running, verbose))
+    folder = named_output(folder, output)
+    return ranking_json(_ranking(spec, folder, request, running, verbose))
 
 
 def _ranking(
     spec: str | Path, folder: Destination, request: ScanRequest, running: Running, verbose: bool
 ) -> Ranking:
+    """Plan a scan, search its rows, and return them ranked."""
     progress = TerminalProgress("scan", verbose=verbose)
     plan = plan_scan(spec, folder, request, running)
     run_row = partial(

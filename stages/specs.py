@@ -23,7 +23,8 @@ def _command(
 ) -> None:
     """List the catalogue, or print one spec."""
     if name is None:
-        print_parts([catalogue_table(parse_spec(text, key) for key, text in specs().items())])
+        parsed = (parse_spec(text, spec_name) for spec_name, text in specs().items())
+        print_parts([catalogue_table(parsed)])
         return
     with located(name):
         print(catalogue_text(name), end="")

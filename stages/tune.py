@@ -93,7 +93,10 @@ def tune(
     for remark in request.cautions(given.header.problem):
         progress.say(remark)
 
-    exact_search = given.path if given.is_search else _search(source, path, seed, running, verbose)
+    if given.is_search:
+        exact_search = given.path
+    else:
+        exact_search = _search_exact(source, path, seed, running, verbose)
     plan = plan_tuning(given.header, exact_search, request, progress.say)
     with searched(plan.job, plan.header, path, running, progress) as search:
         found = tuned(plan, search, progress)
@@ -112,8 +115,11 @@ def tune(
     return path
 
 
-def _search(spec: str | Path, path: Path, seed: int, running: Running, verbose: bool) -> Path:
-    """Search for exact schemes, in a folder beside `path` and without the time limit."""
+def _search_exact(spec: str | Path, path: Path, seed: int, running: Running, verbose: bool) -> Path:
+    """Search for exact schemes, and return the last artifact of that search.
+
+    It goes into a folder beside `path`, and the time limit does not apply to it.
+    """
     folder = path.with_name(f"{path.stem}-exact")
     TerminalProgress("tune", verbose=verbose).say(f"searching for exact schemes first, in {folder}")
     unlimited = replace(running, time_limit=None)

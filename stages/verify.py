@@ -22,7 +22,8 @@ def verify(
     source: str | Path, *, spec: str | Path | None = None, verbose: bool = False
 ) -> JsonObject:
     """Return what `herald verify --json` prints, for an artifact's best scheme or a matrix."""
-    return verdict_json(*_verdict(Path(source), spec, verbose))
+    name, verdict = _verdict(Path(source), spec, verbose)
+    return verdict_json(name, verdict)
 
 
 def _verdict(source: Path, spec: str | Path | None, verbose: bool) -> tuple[str, Verdict | None]:
@@ -30,7 +31,7 @@ def _verdict(source: Path, spec: str | Path | None, verbose: bool) -> tuple[str,
     opened = load_scheme(source, spec, TerminalProgress("verify", verbose=verbose).say)
     if opened.scheme is None:
         return opened.header.name, None
-    opened.required_spec()
+    opened.required_spec()  # refuses a bare matrix
     return opened.header.name, verdict_on(opened.header, opened.scheme.scattering)
 
 

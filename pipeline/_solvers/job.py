@@ -16,14 +16,14 @@ Assignment = Columns | range  # starts, or the numbers of those that the worker 
 
 @dataclass(frozen=True, slots=True)
 class Demand:
-    """What a job asks of the machine."""
+    """The memory, the disk and the kind of worker that a job needs."""
 
     worker_bytes: int  # of memory, for each worker
     matrix_bytes: int  # of one run's matrix, which is most of what it stores
     shared_bytes: int = 0  # of memory, once for all workers
     needs_processes: bool = False  # its runs hold the GIL, so threads would not help
     uneven_runs: bool = False  # one run may take a thousand times as long as another
-    smaller_on_disk: str = ""  # an option under which far more runs would fit
+    smaller_on_disk: str = ""  # an option under which far more runs would fit; "" if none
 
 
 class Runner(Protocol):
@@ -37,20 +37,20 @@ class Runner(Protocol):
 
 
 class Tally(Protocol):
-    """What a search has found so far, for its progress line."""
+    """A running count of what a search has found, for its progress line."""
 
     def add(self, runs: Columns) -> None:
         """Take in a batch of finished runs."""
 
     def remark(self) -> str:
-        """Return a few words on the best so far; none if there is nothing to say."""
+        """Return a few words on the best so far; "" if there is nothing to say."""
 
     def conclusion(self) -> str:
-        """Return a few words on the best of all; none if there is nothing to say."""
+        """Return a few words on the best of all; "" if there is nothing to say."""
 
 
 class Job(Protocol):
-    """All that a worker is told, besides the starts."""
+    """A search as a worker gets it: everything but the starts."""
 
     @property
     def name(self) -> str:

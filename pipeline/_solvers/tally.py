@@ -9,19 +9,23 @@ from pipeline._model.runs import Columns
 from pipeline._model.status import MAX_INFIDELITY, MIN_PROBABILITY, Status
 
 # The relative difference within which two runs have the same P.
-REFINED_LEVEL = 1e-8
-UNREFINED_LEVEL = 1e-3
+REFINED_LEVEL = 1e-8  # for runs that end at exact figures
+UNREFINED_LEVEL = 1e-3  # for runs that `extract` has yet to refine
 
 
 class BestSoFar:
     """The best P with its hits or, while there is none, the nearest miss."""
 
     def __init__(self, *, tolerance: float, level: float, follows_misses: bool) -> None:
-        """A run counts if its 1 − F is within `tolerance`, and hits if its P is within `level`."""
+        """Begin with no runs.
+
+        A run is a solution if its 1 − F is within `tolerance`, and a hit if its P is also within
+        the share `level` of the best. The nearest miss is kept only if `follows_misses`.
+        """
         self._tolerance = tolerance
         self._level = level
         self._follows_misses = follows_misses
-        self._best = 0.0
+        self._best = 0.0  # the best P; 0 until there is a solution
         self._hits = 0
         self._miss: Miss | None = None
 
@@ -30,9 +34,10 @@ class BestSoFar:
         probability = runs["probability"]
         solved = (runs["status"] == Status.CONVERGED) & (runs["infidelity"] <= self._tolerance)
         best = max(float(probability.max(where=solved, initial=0)), self._best)
-        if best > self._best * (1 + self._level):
+        if best > self._best * (1 + self._level):  # a better optimum, whose hits start afresh
             self._hits = 0
-        self._hits += int((solved & (probability >= best * (1 - self._level))).sum())
+        is_hit = solved & (probability >= best * (1 - self._level))
+        self._hits += int(is_hit.sum())
         self._best = best
         if self._follows_misses and not best:
             self._add_misses(runs)
@@ -51,6 +56,7 @@ class BestSoFar:
         return f"best P {self._best:.6g} before `extract`" if self._best else ""
 
     def _add_misses(self, runs: Columns) -> None:
+        """Keep the run with the least 1 − F so far, among those that herald but are not exact."""
         missed = (runs["probability"] >= MIN_PROBABILITY) & (runs["infidelity"] > MAX_INFIDELITY)
         if not missed.any():
             return

@@ -37,32 +37,38 @@ _MAX_OPTIMA = 12  # for --optima: about as many rows as a ranking can show at a 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Selection:
-    """Which schemes are taken from each file, and whose patterns they get."""
+    """The choice of schemes from each file, and of the patterns that they get."""
 
-    spec: str | Path | None = None
-    design: Path | None = None  # its patterns and corrections are applied to every matrix
-    optima: bool = False  # each distinct optimum of a search, and not just the best
+    spec: str | Path | None = None  # takes the place of each file's own spec
+    design: Path | None = None  # a scheme whose patterns and corrections every matrix gets
+    optima: bool = False  # whether to take each distinct optimum of a search, or just the best
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Study:
     """The laboratory, and what to vary in it, as the user gave them."""
 
-    lab: str | Path | None
-    settings: LabSettings
-    sweep: str | None
-    samples: int
-    seed: int
+    lab: str | Path | None  # the lab file, if there is one
+    settings: LabSettings  # the imperfections that were given as options
+    sweep: str | None  # NAME=FROM:TO, one imperfection over a range
+    samples: int  # how many circuits to draw with errors of fabrication
+    seed: int  # for drawing those circuits
 
     def request(self, *, with_budget: bool, note: Note) -> Request:
-        """Read and check all this, and return what is to be computed for each scheme."""
+        """Read and check the laboratory, and return what is to be computed for each scheme.
+
+        The budget says what each imperfection costs.
+        """
         laboratory = read_lab(self.lab, self.settings)
         for remark in laboratory.remarks:
             note(remark)
+        sweep = None
+        if self.sweep:
+            sweep = parse_sweep(self.sweep, laboratory.imperfections)
         return Request(
             imperfections=laboratory.imperfections,
             rate=laboratory.rate,
-            sweep=parse_sweep(self.sweep, laboratory.imperfections) if self.sweep else None,
+            sweep=sweep,
             with_budget=with_budget,
             samples=self.samples,
             seed=self.seed,
@@ -81,28 +87,28 @@ def load_candidates(sources: Sequence[Path], selection: Selection, note: Note) -
     design = _load_design(selection, note)
     found: list[Candidate] = []
     for source in sources:
-        own: list[Candidate] = []
+        in_source: list[Candidate] = []
         for path in _files_in(source, note):
-            own += _candidates_in(path, selection, design, note)
-        if not own:
+            in_source += _candidates_in(path, selection, design, note)
+        if not in_source:
             raise HeraldError(f"{source}: holds no solution; `herald report` says what was found")
-        found += own
-    names = Counter(candidate.name for candidate in found)
-    return [
-        replace(each, name=f"{each.name} ({each.source})") if names[each.name] > 1 else each
-        for each in found
-    ]
+        found += in_source
+    return _with_distinct_names(found)
 
 
 def cautions(candidates: Sequence[Candidate], request: Request) -> Iterator[str]:
     """Yield a remark wherever the request may not mean what the user thinks."""
-    of_the_layout = {name for each in request.settings for name in each.changed_in_layout()}
+    of_the_layout: set[str] = set()  # the imperfections that depend on the circuit's layout
+    for imperfections in request.settings:
+        of_the_layout.update(imperfections.changed_in_layout())
     if of_the_layout and not all(candidate.simplified for candidate in candidates):
+        example = max(of_the_layout)  # any one will do, but always the same
         yield (
-            f"--{flag(max(of_the_layout))} is applied to a Clements mesh; `herald decompose "
+            f"--{flag(example)} is applied to a Clements mesh; `herald decompose "
             "--simplify` often finds a circuit with far fewer splitters"
         )
-    for problem in dict.fromkeys(candidate.problem for candidate in candidates):
+    distinct_problems = dict.fromkeys(candidate.problem for candidate in candidates)
+    for problem in distinct_problems:
         if from_single_photons(problem).splitters is not None:
             yield MADE_FROM_SINGLE_PHOTONS
             break
@@ -121,7 +127,20 @@ def assess_all(
         return best_first(assessment(candidate, request, tick) for candidate in candidates)
 
 
+def _with_distinct_names(candidates: list[Candidate]) -> list[Candidate]:
+    """Return the candidates, with the file added to each name that occurs more than once."""
+    occurrences = Counter(candidate.name for candidate in candidates)
+    renamed = []
+    for candidate in candidates:
+        name = candidate.name
+        if occurrences[name] > 1:
+            name = f"{name} ({candidate.source})"
+        renamed.append(replace(candidate, name=name))
+    return renamed
+
+
 def _load_design(selection: Selection, note: Note) -> Opened | None:
+    """Return the design that --design names, if any. Refuse one without a scheme or a spec."""
     if selection.design is None:
         return None
     design = load_scheme(selection.design, selection.spec, note)
@@ -153,7 +172,7 @@ def _candidates_in(
     def read_matrix(file: Path, note: Note) -> Loaded:
         return load_measured(file, note, _used_inputs(selection, design))
 
-    spec = None if design else selection.spec
+    spec = None if design else selection.spec  # with a design, the spec was applied to that
     with open_scheme(path, spec, note, read_matrix) as opened:
         if opened.scheme is None:
             return []
@@ -165,10 +184,13 @@ def _candidates_in(
         best = Candidate(name, path, problem, opened.required_scheme(), simplified)
         with located(path):
             check_untouched(problem, best.scheme.scattering)
-            return _optima(best, opened, note) if selection.optima else [best]
+            if selection.optima:
+                return _optima(best, opened, note)
+            return [best]
 
 
 def _used_inputs(selection: Selection, design: Opened | None) -> UsedInputs | None:
+    """Return the inputs that get photons; None if no design or spec says which they are."""
     if design:
         return UsedInputs.of(design.header.problem)
     if selection.spec is not None:
@@ -178,7 +200,7 @@ def _used_inputs(selection: Selection, design: Opened | None) -> UsedInputs | No
 
 def _built_from(design: Opened, chip: Opened) -> Opened:
     """Give a chip the problem, the patterns and the corrections of its design."""
-    header = replace(design.header, method=None)
+    header = replace(design.header, method=None)  # a chip does not come from a search
     built = among_all_modes(header.problem, chip.required_scheme())
     if len(built.scattering) != header.modes:
         raise HeraldError(
@@ -195,7 +217,7 @@ def _with_accepted_patterns(opened: Opened) -> Opened:
     scheme = opened.required_scheme()
     if opened.search or scheme.tuning:
         return opened
-    opened.required_spec()
+    opened.required_spec()  # refuses a bare matrix
     patterns = accepted(opened.header, scheme.scattering).patterns
     return replace(opened, scheme=replace(scheme, patterns=tuple(patterns)))
 
@@ -205,13 +227,14 @@ def _optima(best: Candidate, opened: Opened, note: Note) -> list[Candidate]:
     search = opened.search
     if search is None:
         raise HeraldError("--optima needs the artifact of a search, without --spec or --design")
-    solved = search.solved()
+    solved = search.solved()  # [run]: P, or 0 without a solution
     levels = group_optima(solved[solved > 0])
     if len(levels) > _MAX_OPTIMA:
         note(f"taking the best {_MAX_OPTIMA} of {len(levels):,} optima")
+    # `best` stands for the first level, and the first run that reached it for each other one.
     runs = [np.flatnonzero(solved == level.probability)[0] for level in levels[1:_MAX_OPTIMA]]
     candidates = [replace(best, name=f"{best.name} #1")]
-    for number, matrix in enumerate(search.refined_matrices(runs), 2):
+    for number, matrix in enumerate(search.refined_matrices(runs), start=2):
         scheme = settled(opened.header, matrix)  # without a circuit, so it gets a Clements mesh
         candidates.append(
             replace(best, name=f"{best.name} #{number}", scheme=scheme, simplified=False)

@@ -26,14 +26,17 @@ def check_chain(
     folder: Path,
     inputs: Iterable[str | Path | None],
 ) -> None:
-    """Refuse whatever a later stage would refuse, before any file changes."""
+    """Refuse whatever a later stage would refuse, before any file changes.
+
+    `inputs` are the user's own files, which no stage may overwrite.
+    """
     copies = running.copies(_FILES_WITH_EVERY_RUN)
     if plan.is_stored:
-        copies = max(copies, 1)
+        copies = max(copies, 1)  # stored starts are all written, even under a time limit
     check_runs(plan.job, plan.runs, folder, copies)
     check_effort(header.spec, effort)
-    for own, stage in product(inputs, CHAIN):
-        refuse_overwrite(own, folder / stage.file_name)
+    for input_file, stage in product(inputs, CHAIN):
+        refuse_overwrite(input_file, folder / stage.file_name)
     running.check(plan.job, plan.runs)
 
 
@@ -41,7 +44,7 @@ def take_over(folder: Path, search: Header, effort: Effort, running: Running, no
     """Make way for a search in a folder: refuse to resume another, and lose nothing in silence."""
     optimized = folder / Stage.OPTIMIZE.file_name
     if running.resume:
-        earlier_search(optimized, search)
+        earlier_search(optimized, search)  # refuses if another search is unfinished there
     else:
         note_replacing(optimized, Stamp(search), note)
     keep_better_circuit(folder / Stage.DECOMPOSE.file_name, Stamp(search, effort=effort), note)

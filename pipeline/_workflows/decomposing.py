@@ -29,10 +29,10 @@ from pipeline._workflows.results.judging import measured, settled
 from pipeline._workflows.results.opening import Opened
 from pipeline._workflows.running.guard import count_workers
 
-_OPTIMAL_RUNS = 100  # simplification starts from at most this many
-_MOST_WORKERS = 16  # a search for a simpler circuit has too few attempts for more
+_MAX_OPTIMAL_RUNS = 100  # simplification starts from at most this many runs with the best P
+_MAX_WORKERS = 16  # a search for a simpler circuit has too few attempts for more
 _ROUNDED_INFIDELITY = 1e-3  # a matrix copied from a paper is at least this near to a solution
-_MESH_ERROR = 1e-11  # a mesh of a unitary multiplies out to within this
+_MAX_MESH_ERROR = 1e-11  # a mesh of a unitary multiplies out to within this
 
 
 def effort_for(*, simplify: bool, closed_form: bool) -> Effort:
@@ -62,7 +62,8 @@ def check_effort(spec: Spec | None, effort: Effort, *, tuned: bool = False) -> N
 
 def circuit_stamp(opened: Opened, effort: Effort) -> Stamp:
     """Return the stamp of the artifact to come. Refuse an effort that does not suit the scheme."""
-    check_effort(opened.header.spec, effort, tuned=bool(opened.scheme and opened.scheme.tuning))
+    is_tuned = opened.scheme is not None and opened.scheme.tuning is not None
+    check_effort(opened.header.spec, effort, tuned=is_tuned)
     options = DecomposeOptions(simplify=effort is not Effort.MESH)
     header = opened.header.followed_by(Stage.DECOMPOSE, decompose=options)
     finished_runs = opened.search.finished_runs if opened.search else None
@@ -79,8 +80,9 @@ def with_circuit(
     if effort is Effort.MESH:
         with located(opened.source):
             return _meshed(opened.header, scheme)
+    # The job is not run: its need of memory decides how many workers fit.
     job = exact_job(opened.header.local, Method.DIRECT, SolverOptions())
-    return _simplified(opened, count_workers(job, workers, _MOST_WORKERS), progress)
+    return _simplified(opened, count_workers(job, workers, _MAX_WORKERS), progress)
 
 
 def in_closed_form(header: Header, scheme: Scheme, progress: Progress) -> Scheme:
@@ -100,10 +102,11 @@ def circuit_error(scheme: Scheme) -> float:
 
 
 def _meshed(header: Header, scheme: Scheme) -> Scheme:
+    """Return the scheme with its Clements mesh. Refuse an S that the mesh does not reproduce."""
     circuit = mesh(scheme.scattering, header.problem_if_any)
     scheme = replace(scheme, circuit=circuit, closed_form=None)
     error = circuit_error(scheme)
-    if not error <= _MESH_ERROR:
+    if not error <= _MAX_MESH_ERROR:  # true for NaN too
         raise HeraldError(f"S is not unitary; its circuit misses it by {error:.1e}")
     return scheme
 
@@ -122,17 +125,19 @@ def _simplified(opened: Opened, workers: int, progress: Progress) -> Scheme:
         if scheme.tuning:
             new_fitter = partial(NoisyFitter, problem, scheme)
         else:
-            scheme = settled(header, local_matrix(problem, _solution(header, scheme, progress)))
+            solution = _solution(header, scheme, progress)
+            scheme = settled(header, local_matrix(problem, solution))
             new_fitter = partial(ExactFitter, header.local, scheme.probability or 0.0)
 
-        def tell(share: float, fewest: int | None) -> None:
-            update(100 * share, "" if fewest is None else counted(fewest, "splitter"))
+        def show_progress(share_done: float, fewest_splitters: int | None) -> None:
+            remark = "" if fewest_splitters is None else counted(fewest_splitters, "splitter")
+            update(100 * share_done, remark)
 
         matrices = [local_matrix(problem, scheme.scattering), *_optimal_runs(opened.search)]
-        circuit = simplify(header.local, new_fitter, matrices, workers, tell)
+        circuit = simplify(header.local, new_fitter, matrices, workers, show_progress)
 
-    in_the_mesh = mesh(scheme.scattering, problem).count(Splitter)
-    if circuit is None or circuit.count(Splitter) > in_the_mesh:
+    mesh_splitters = mesh(scheme.scattering, problem).count(Splitter)
+    if circuit is None or circuit.count(Splitter) > mesh_splitters:
         progress.say("found nothing simpler than the Clements mesh")
         return _meshed(header, scheme)
     if scheme.tuning:
@@ -146,14 +151,15 @@ def _optimal_runs(search: Artifact | None) -> list[np.ndarray]:
     """Return the matrices of the first runs that have reached the best P."""
     if search is None:
         return []
-    solved = search.solved()
-    runs = np.flatnonzero((solved > 0) & same_level(solved, solved.max(initial=0)))
-    return search.refined_matrices(runs[:_OPTIMAL_RUNS])
+    solved = search.solved()  # [run]: P, or 0 without a solution
+    best_probability = solved.max(initial=0)
+    runs = np.flatnonzero((solved > 0) & same_level(solved, best_probability))
+    return search.refined_matrices(runs[:_MAX_OPTIMAL_RUNS])
 
 
 def _solution(header: Header, scheme: Scheme, progress: Progress) -> np.ndarray:
     """Return the scheme's S or, for the user's rounded matrix, the solution next to it."""
-    if header.method is None:
+    if header.method is None:  # no search has made this matrix
         scheme = _made_exact(header, scheme, progress)
     if not scheme.is_solution:
         raise HeraldError(
@@ -173,5 +179,6 @@ def _made_exact(header: Header, scheme: Scheme, progress: Progress) -> Scheme:
     if not near.passes or near.infidelity <= problem.tolerance:
         return scheme
     progress.say(f"1 − F is {near.infidelity:.1e}; refining to the solution next to it first")
-    exact = ModeSolver(header.local).refine(local_matrix(problem, scheme.scattering)[None], near)
+    batch_of_one = local_matrix(problem, scheme.scattering)[None]
+    exact = ModeSolver(header.local).refine(batch_of_one, near)
     return measured(header, whole_matrix(problem, exact["scattering"][0]))

@@ -20,18 +20,19 @@ from pipeline._workflows.refining import Refiner
 from pipeline._workflows.results.judging import settled
 from pipeline._workflows.results.misses import nearer, nearest_miss, worth_telling
 
-_LEAST_LIFT_ERROR = 1e-8  # is allowed to a Fock unitary, however many digits it has
-_ROUNDING_MARGIN = 3  # times its own distance from unitary is allowed to a rounded one
-_MATRICES = ("unitary", "scattering")  # of the runs; they stay behind in `optimize`
+# The lift error is how far a Fock unitary is from the one that its S gives.
+_LEAST_LIFT_ERROR = 1e-8  # this much is allowed, however many digits the unitary has
+_ROUNDING_MARGIN = 3  # a rounded unitary is allowed this many times its distance from unitary
+_MATRICES = ("unitary", "scattering")  # the columns of `runs` that are not copied from `optimize`
 
 
 @dataclass(frozen=True, slots=True)
 class Extraction:
-    """What the runs of a search have led to."""
+    """The outcome of refining all the runs of a search."""
 
     statuses: np.ndarray  # of each run, after refinement
-    best: float  # P; 0 without a solution
-    miss: Miss | None
+    best: float  # the best P; 0 without a solution
+    miss: Miss | None  # the nearest miss, if it is worth telling
 
 
 def extract_runs(search: Artifact, writer: Writer, progress: Progress) -> Extraction:
@@ -42,12 +43,12 @@ def extract_runs(search: Artifact, writer: Writer, progress: Progress) -> Extrac
     with progress.compiling(header.method is not Method.DIRECT):
         refiner = Refiner(header.local, header.method)
     began = time.perf_counter()
-    groups = tables_of(header)
-    for group in groups:
-        writer.begin(group)
+    table_names = tables_of(header)
+    for table_name in table_names:
+        writer.begin(table_name)
 
     statuses = [np.empty(0, dtype=np.uint8)]
-    best = 0.0
+    best_probability = 0.0
     best_matrix = None
     miss = None
     with progress.following(search.finished_runs) as update, threadpool_limits(1):
@@ -55,30 +56,33 @@ def extract_runs(search: Artifact, writer: Writer, progress: Progress) -> Extrac
             batch = refiner.refine(runs)
             figures = {name: values for name, values in runs.items() if name not in _MATRICES}
             tables = {"runs": figures, "extracted": batch.extracted, "refined": batch.refined}
-            for group in groups:
-                writer.append(group, tables[group])
+            for table_name in table_names:
+                writer.append(table_name, tables[table_name])
 
             solved = np.where(batch.refined["solution"], batch.refined["probability"], 0.0)
-            if solved.max() > best:
-                best = float(solved.max())
+            if solved.max() > best_probability:
+                best_probability = float(solved.max())
                 best_matrix = batch.refined["scattering"][solved.argmax()]
-            miss = nearer(miss, nearest_miss(header.spec, batch.nearest, batch.refined["status"]))
+            batch_miss = nearest_miss(header.spec, batch.nearest, batch.refined["status"])
+            miss = nearer(miss, batch_miss)
             statuses.append(batch.refined["status"])
-            update(sum(map(len, statuses)), best_remark(best))
+            runs_done = sum(map(len, statuses))
+            update(runs_done, best_remark(best_probability))
         if best_matrix is not None:
-            writer.scheme = _best_scheme(header, best_matrix, best)
+            writer.scheme = _best_scheme(header, best_matrix, best_probability)
 
-    miss = worth_telling(miss, best)
+    miss = worth_telling(miss, best_probability)
     if miss:
         writer.put_record("miss", miss)
-    writer.header = replace(header, seconds=(header.seconds or 0) + time.perf_counter() - began)
-    return Extraction(np.concatenate(statuses), best, miss)
+    search_seconds = header.seconds or 0
+    writer.header = replace(header, seconds=search_seconds + time.perf_counter() - began)
+    return Extraction(np.concatenate(statuses), best_probability, miss)
 
 
 def realised(
     unitary: Loaded, modes: int, photons: int, progress: Progress
 ) -> tuple[Realisability, Scheme | None]:
-    """Tell whether linear optics can realise a Fock unitary, and return its S if so."""
+    """Return whether linear optics can realise a Fock unitary, and its scheme or else None."""
     from pipeline._solvers.fock.extraction import scattering_of
     from pipeline._solvers.fock.space import FockSpace
 
@@ -88,12 +92,17 @@ def realised(
         scattering, lift_error = scattering_of(space, unitary.matrix)
     if lift_error <= allowed:
         return Realisability(optical=True, lift_error=lift_error), Scheme(scattering)
+    # The user may have listed the Fock basis in the opposite order.
     _, error_if_reversed = scattering_of(space, unitary.matrix[::-1, ::-1])
-    return Realisability(False, lift_error, reversed=error_if_reversed <= allowed), None
+    is_reversed = error_if_reversed <= allowed
+    return Realisability(optical=False, lift_error=lift_error, reversed=is_reversed), None
 
 
 def _best_scheme(header: Header, matrix: np.ndarray, probability: float) -> Scheme:
-    """Return the scheme by permanents, with the table's own P where the two agree."""
+    """Return the scheme of the best run's matrix, with figures computed by permanents.
+
+    It keeps the run's own `probability` if the two agree, so that it matches the table `refined`.
+    """
     scheme = settled(header, matrix)
     if same_level(scheme.probability, probability):
         return replace(scheme, probability=probability)

@@ -25,13 +25,16 @@ _DIGESTED = ("scattering", "unitary", "variation")  # the columns of `starts` th
 def optimize_header(starts: Artifact, method: str | None, options: SolverOptions | None) -> Header:
     """Return the header of the `optimize` artifact, with all that decides its runs."""
     digest = _digest_of_starts(starts) if starts.has_table("starts") else None
-    return search_header(starts.header, _solver_for(starts.header, method), options, digest)
+    return search_header(starts.header, _method_for(starts.header, method), options, digest)
 
 
 def search_header(
     starts: Header, method: Method, options: SolverOptions | None, digest: str | None = None
 ) -> Header:
-    """Return the header that follows that of the starts, for this method and these options."""
+    """Return the header that follows that of the starts, for this method and these options.
+
+    `digest` identifies the stored starts. It is None if they are not stored, or not yet drawn.
+    """
     chosen = OptimizeOptions(method=method, solver=with_defaults(options, method), starts=digest)
     return replace(starts.followed_by(Stage.OPTIMIZE, optimize=chosen), method=method)
 
@@ -46,11 +49,12 @@ def optimize_starts(
     if not running.scheduler:
         running.check(job, header.planned_runs)
     check_runs(job, header.planned_runs, path.parent, running.copies(_FILES_WITH_EVERY_RUN))
-    idle = unread_options(chosen.solver, chosen.method)
-    if idle:
-        progress.say(f"{chosen.method} does not use {', '.join(idle)}")
+    unused_options = unread_options(chosen.solver, chosen.method)
+    if unused_options:
+        progress.say(f"{chosen.method} does not use {', '.join(unused_options)}")
 
     def assign(numbers: range) -> Assignment:
+        # With a recipe, the workers draw the starts themselves.
         return numbers if starts.recipe else starts.starts(numbers)
 
     with locked(path):
@@ -64,7 +68,7 @@ def optimize_starts(
                 writer.copy_runs(search.checkpoint)
 
 
-def _solver_for(starts: Header, method: str | None) -> Method:
+def _method_for(starts: Header, method: str | None) -> Method:
     """Return `init`'s method, or the other one that takes the same kind of start."""
     started_with = starts.method
     assert started_with is not None
@@ -87,4 +91,5 @@ def _digest_of_starts(artifact: Artifact) -> str:
         for name in _DIGESTED:
             if name in columns:
                 digests.setdefault(name, hashlib.sha256()).update(columns[name].data)
-    return hashlib.sha256(b"".join(digest.digest() for digest in digests.values())).hexdigest()
+    column_digests = b"".join(digest.digest() for digest in digests.values())
+    return hashlib.sha256(column_digests).hexdigest()

@@ -34,9 +34,9 @@ class StartPlan:
     """The choices of `init`."""
 
     problem: Problem  # without its remote modes
-    method: Method
+    method: Method  # never `auto`
     runs: int
-    recipe: Recipe
+    recipe: Recipe  # the seed, the kind of start, and the S that --from names
     reason: str  # why `auto` took the method; empty if the user chose it
 
     @property
@@ -81,7 +81,10 @@ def plan_starts(
     starts: str | None,
     origin: np.ndarray | None = None,
 ) -> StartPlan:
-    """Settle `auto` and the defaults, and refuse what cannot work."""
+    """Settle `auto` and the defaults, and refuse what cannot work.
+
+    `starts` names the kind of start, and `origin` is the S that --from names.
+    """
     chosen = choice(Method, method)
     kind = _kind_of_start(starts, has_origin=origin is not None)
     obstacle = _beyond_fock_space(problem, kind)
@@ -97,14 +100,18 @@ def plan_starts(
         runs = _FOCK_RUNS if chosen.in_fock_space else _MODE_RUNS
     if kind is None:
         kind = Starts.MIXED if chosen is Method.DIRECT else Starts.GENERIC
-    recipe = Recipe(seed, kind, None if origin is None else origin.tobytes())
+    origin_bytes = None if origin is None else origin.tobytes()
+    recipe = Recipe(seed, kind, origin_bytes)
     plan = StartPlan(problem, chosen, runs, recipe, reason)
-    workers_that_fit(plan.job)
+    workers_that_fit(plan.job)  # refuses a job for which not even one worker fits
     return plan
 
 
 def write_starts(writer: Writer, plan: StartPlan, progress: Progress) -> Counter[Starts] | None:
-    """Write the recipe and, if they are stored, the starts. Return how many are of each kind."""
+    """Write the recipe and, if they are stored, the starts.
+
+    Return how many starts are of each kind, or None if they are not stored.
+    """
     origin = plan.recipe.matrix
     writer.put("recipe", {} if origin is None else {"origin": origin})
     if not plan.is_stored:
@@ -114,8 +121,11 @@ def write_starts(writer: Writer, plan: StartPlan, progress: Progress) -> Counter
     with progress.following(plan.runs) as update, threadpool_limits(1):
         for batch in _batches(plan):
             writer.append("starts", batch)
-            numbers = batch.get("kind", [Starts.GENERIC.number])  # in Fock space: one, generic
-            drawn.update(dict(zip(Starts, np.bincount(numbers).tolist(), strict=False)))
+            # A batch in Fock space is one generic start, and has no column `kind`.
+            kind_numbers = batch.get("kind", [Starts.GENERIC.number])
+            counts = np.bincount(kind_numbers).tolist()
+            for kind, count in zip(Starts, counts, strict=False):
+                drawn[kind] += count
             update(drawn.total(), "")
     return drawn
 
@@ -131,9 +141,11 @@ def _kind_of_start(starts: str | None, *, has_origin: bool) -> Starts | None:
 
 
 def _beyond_fock_space(problem: Problem, kind: Starts | None) -> str:
-    """Name the first thing that the Fock-space methods cannot take; nothing if there is none."""
-    if problem.beyond_the_paper or kind in (None, Starts.GENERIC):
+    """Name the first thing that the Fock-space methods cannot take; "" if there is none."""
+    if problem.beyond_the_paper:
         return problem.beyond_the_paper
+    if kind in (None, Starts.GENERIC):
+        return ""
     return "--from" if kind is Starts.NEARBY else f"{kind} starts"
 
 
@@ -148,6 +160,7 @@ def _automatic_method(problem: Problem, obstacle: str) -> tuple[Method, str]:
 
 
 def _batches(plan: StartPlan) -> Iterator[Columns]:
+    """Draw the plan's starts, and yield them a batch at a time."""
     if plan.method.in_fock_space:
         yield from fock_starts(plan.problem, plan.runs, plan.recipe.seed)
         return

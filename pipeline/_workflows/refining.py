@@ -10,15 +10,17 @@ from pipeline._model.runs import Columns
 from pipeline._model.status import MIN_PROBABILITY, Status, is_solution
 from pipeline._model.unitaries import unitarity_error
 
-_MAX_LIFT_ERROR = 1e-3  # about R = 1e-6: near enough to optical for the refinement to finish
-_HOPELESS = 0.5  # a run with this 1 − F is not refined
+# The lift error is how far a Fock unitary is from the one that its S gives. Up to this value, an
+# optical residual of about 1e-6, it is near enough to optical for the refinement to finish.
+_MAX_LIFT_ERROR = 1e-3
+_HOPELESS_INFIDELITY = 0.5  # a run with this 1 − F or more is not refined
 _MAX_ITERATIONS = 20_000  # as many as a run of `direct` has by default
-_OF_A_SCHEME = ("probability", "infidelity", "scattering")
+_SCHEME_COLUMNS = ("probability", "infidelity", "scattering")
 
 
 @dataclass(frozen=True, slots=True)
 class Refinement:
-    """What becomes of a batch of runs."""
+    """The tables that refining makes of a batch of runs."""
 
     extracted: Columns  # each run's S as the search left it; all zero where it is not optical
     refined: Columns  # a run is `converged` here just if it is a solution
@@ -26,7 +28,7 @@ class Refinement:
 
 
 class Refiner:
-    """Turns batches of the table `runs` into the tables `extracted` and `refined`."""
+    """The solvers that turn batches of the table `runs` into `extracted` and `refined`."""
 
     def __init__(self, problem: Problem, method: Method) -> None:
         """Load the kernels. `direct` needs none, since its runs are refined already."""
@@ -41,9 +43,10 @@ class Refiner:
         if method.in_fock_space:
             FockSpace.load_kernels()
             self._space = FockSpace(problem.modes, problem.photons)
-            self._solver.measure(np.empty((0, problem.modes, problem.modes)))
+            no_matrices = np.empty((0, problem.modes, problem.modes))
+            self._solver.measure(no_matrices)  # loads the kernel
         else:
-            self._solver.load_kernels(fixed=False)
+            self._solver.load_kernels(fixed=False)  # those of `direct`
 
     def refine(self, runs: Columns) -> Refinement:
         """Recover each run's S, and make it exact where it can be."""
@@ -78,33 +81,36 @@ class Refiner:
         }
         return extracted, nearest
 
-    def _refined(self, ended_as: np.ndarray, extracted: Columns) -> Columns:
+    def _refined(self, search_status: np.ndarray, extracted: Columns) -> Columns:
         """Return the table `refined`, in which a status other than `converged` says why not."""
-        result = {name: extracted[name].copy() for name in _OF_A_SCHEME}
-        status = ended_as.astype(np.uint8)
+        result = {name: extracted[name].copy() for name in _SCHEME_COLUMNS}
+        status = search_status.astype(np.uint8)
         converged = status == Status.CONVERGED
         if "optical" in extracted:
             status[converged & ~extracted["optical"]] = Status.NOT_OPTICAL
 
         if self._method is not Method.DIRECT:
-            hopeful = (result["probability"] >= MIN_PROBABILITY) & (
-                result["infidelity"] < _HOPELESS
-            )
+            ever_heralds = result["probability"] >= MIN_PROBABILITY
+            hopeful = ever_heralds & (result["infidelity"] < _HOPELESS_INFIDELITY)
             exact = self._made_exact(result["scattering"][hopeful], result["infidelity"][hopeful])
-            for name in _OF_A_SCHEME:
+            for name in _SCHEME_COLUMNS:
                 result[name][hopeful] = exact[name]
+            # A run that had not converged keeps the status that says why.
             status[hopeful & converged] = exact["status"][converged[hopeful]]
 
         probability = result["probability"]
         errors = unitarity_error(result["scattering"])
         solution = is_solution(probability, result["infidelity"], errors, self._problem.tolerance)
-        unmet = (status == Status.CONVERGED) & ~solution
-        never_heralds = probability[unmet] < MIN_PROBABILITY
-        status[unmet] = np.where(never_heralds, Status.ZERO_PROBABILITY, Status.INFEASIBLE)
+        converged_in_vain = (status == Status.CONVERGED) & ~solution
+        never_heralds = probability[converged_in_vain] < MIN_PROBABILITY
+        status[converged_in_vain] = np.where(
+            never_heralds, Status.ZERO_PROBABILITY, Status.INFEASIBLE
+        )
         status[solution] = Status.CONVERGED
         return result | {"status": status, "solution": solution}
 
     def _made_exact(self, matrices: np.ndarray, infidelities: np.ndarray) -> Columns:
+        """Take each matrix to a solution if it can be, and return the columns of the results."""
         if self._method.in_fock_space:
             return self._solver.refine(matrices)
         return self._solver.climb(matrices, infidelities)  # `merit` may end far from F = 1

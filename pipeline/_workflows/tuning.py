@@ -49,22 +49,23 @@ from pipeline._workflows.running.pools import Pool
 from pipeline._workflows.running.search import Search
 from pipeline._workflows.running.settings import Running
 
-RUNS = 300  # by default
-_USUAL_SHARE = 0.1  # of the exact scheme's heralds; at that price, most of the gain is to be had
+RUNS = 300  # the default of --runs
+# The default rate, as a share of the exact scheme's. At that price, most of the gain is to be had.
+_DEFAULT_RATE_SHARE = 0.1
 _FILES_WITH_EVERY_RUN = 2  # the checkpoint, and the artifact
-_LEVELS = 8  # distinct optima of the exact search that runs begin at
-_OF_THE_BEST = 4  # schemes of the best P, since schemes with one P may differ under noise
+_MAX_OPTIMA = 8  # distinct optima of the exact search that runs begin at
+_SCHEMES_OF_THE_BEST = 4  # runs taken at the best P, since they may differ under noise
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class TuneRequest:
-    """What the user asks of `tune`."""
+    """The user's options for `tune`, checked."""
 
     laboratory: Laboratory
     runs: int
     seed: int
-    fidelity: float | None
-    heralds: float | None
+    fidelity: float | None  # the least fidelity that the chosen scheme may have
+    heralds: float | None  # the least herald probability for one trial that it may have
 
     def __post_init__(self) -> None:
         if self.fidelity is not None and self.heralds is not None:
@@ -81,7 +82,7 @@ class TuneRequest:
 
     @property
     def imperfections(self) -> Imperfections:
-        """Those that `tune` designs for: all that do not depend on the circuit's layout."""
+        """The imperfections that `tune` designs for: those that do not depend on the layout."""
         return self.laboratory.imperfections.without(*OF_THE_LAYOUT)
 
     @property
@@ -114,37 +115,40 @@ class TuneSource:
 
     header: Header  # of the artifact to come, as far as it is known
     path: Path  # of a search's artifact or of a spec, which may be a name in the catalogue
-    is_search: bool
+    is_search: bool  # False for a spec, whose exact schemes have yet to be searched for
 
 
 @dataclass(frozen=True, slots=True)
 class TunePlan:
-    """All that is settled before the runs of `tune` begin."""
+    """The request, job and header of `tune`, as settled before its runs begin."""
 
     request: TuneRequest
     job: NoisyJob
-    header: Header
-    exact: Figures | None  # of the best exact scheme, under this noise
+    header: Header  # of the artifact to come
+    exact: Figures | None  # of the best exact scheme, under this noise; None if there is none
 
 
 @dataclass(frozen=True, slots=True)
 class Tuned:
-    """What `tune` has found."""
+    """The front that `tune` has found, and the scheme that it has chosen on it."""
 
     header: Header
     front: list[Figures]  # by rising fidelity
-    chosen: Scheme | None  # None if the goal is out of reach
+    chosen: Scheme | None  # None if the wanted fidelity or rate is out of reach
 
 
 def open_tune_source(source: str | Path, note: Note) -> TuneSource:
     """Read the problem of a spec, of a search's artifact, or of its folder."""
     path = Path(source)
+    # A name in the catalogue means the spec, even if a folder has that name too.
     is_folder = path.is_dir() and str(source).lower() not in catalogue()
     if not (is_folder or is_artifact(path)):
-        return TuneSource(Header.of(load_spec(source)).followed_by(Stage.TUNE), path, False)
+        header = Header.of(load_spec(source)).followed_by(Stage.TUNE)
+        return TuneSource(header, path, is_search=False)
     path = within(path, Stage.EXTRACT, note)
     spec = load_scheme(path, None, ignore).required_spec()
-    return TuneSource(from_source(Header.of(spec).followed_by(Stage.TUNE), path), path, True)
+    header = Header.of(spec).followed_by(Stage.TUNE)
+    return TuneSource(from_source(header, path), path, is_search=True)
 
 
 def tune_place(
@@ -156,12 +160,14 @@ def tune_place(
 ) -> Path:
     """Return where `tune` writes: beside its search, or for a spec in that spec's folder."""
     if destination is None and not given.is_search:
-        destination = f"{default_folder(given.header.name)}{os.sep}"
+        destination = f"{default_folder(given.header.name)}{os.sep}"  # the slash marks a folder
     path = place_for(given.path, destination, Stamp(given.header), note, resume=running.resume)
     if path.name in [stage.file_name for stage in CHAIN]:
         raise HeraldError(f"{path}: that name is for the file of another stage; try tune.h5")
-    for own, place in product((lab, given.path), (path, checkpoint_path(path))):
-        refuse_overwrite(own, place)
+    input_files = (lab, given.path)
+    output_files = (path, checkpoint_path(path))
+    for input_file, output_file in product(input_files, output_files):
+        refuse_overwrite(input_file, output_file)
     return path
 
 
@@ -170,6 +176,7 @@ def check_tuning(given: TuneSource, request: TuneRequest, folder: Path, running:
     problem = given.header.problem
     job = NoisyJob(problem, NoisyRecipe(request.imperfections, request.seed, optima=()))
     with located(given.path):
+        # Both calls are made only for their refusals.
         checked_cases(problem, request.imperfections)
         job.demand()
     check_runs(job, request.runs, folder, running.copies(_FILES_WITH_EVERY_RUN))
@@ -208,37 +215,50 @@ def tuned(plan: TunePlan, search: Search, progress: Progress) -> Tuned:
     """Trace the front from the finished runs, and find the wanted scheme on it."""
     began = time.monotonic()
     exact_rate = plan.exact.leading_rate(plan.header.problem) if plan.exact else 0.0
-    front = Front(exact_rate or 1.0)
+    front = Front(usual_rate=exact_rate or 1.0)
     front.add(_points_in(search.checkpoint, plan.header))
     _trace(front, search, progress)
 
     constraint = plan.request.constraint
     if constraint is None:
-        constraint = Constraint(RATE, _USUAL_SHARE * exact_rate) if exact_rate else front.middle()
+        constraint = _default_constraint(front, exact_rate)
     points = list(front.points)
     chosen = None
     if constraint:
-        held = _stepped(search.pool, front.leads(constraint), constraint)
-        points += filter(FrontPoint.ever_heralds, held)
+        at_the_constraint = _stepped(search.pool, front.leads(constraint), constraint)
+        points += filter(FrontPoint.ever_heralds, at_the_constraint)
         chosen = best_for(constraint, points)
     search.dismiss_workers()
 
     header = replace(plan.header, seconds=search.checkpoint.seconds + time.monotonic() - began)
     schemes = _assessed(plan, pareto_front(points, chosen), progress)
     figures = [scheme.tuning.figures for scheme in schemes.values() if scheme.tuning]
-    return Tuned(header, figures, schemes.get(chosen) if chosen else None)
+    chosen_scheme = schemes.get(chosen) if chosen else None
+    return Tuned(header, figures, chosen_scheme)
+
+
+def _default_constraint(front: Front, exact_rate: float) -> Constraint | None:
+    """Return the rate to hold if the user asks for no figure; None if there is nothing to go by.
+
+    `exact_rate` is 0 if there is no exact scheme.
+    """
+    if exact_rate:
+        return Constraint(RATE, _DEFAULT_RATE_SHARE * exact_rate)
+    return front.middle()
 
 
 def _exact_starts(problem: Problem, opened: Opened) -> tuple[bytes, ...]:
-    """Return V of the best scheme, and of a search's distinct optima."""
+    """Return V of the best scheme and of a search's distinct optima, each as bytes."""
     matrices = []
     if opened.scheme:
         matrices.append(local_matrix(problem, opened.scheme.scattering))
     if opened.search:
-        solved = opened.search.solved()
-        for number, level in enumerate(group_optima(solved[solved > 0])[:_LEVELS]):
+        solved = opened.search.solved()  # [run]: P, or 0 without a solution
+        levels = group_optima(solved[solved > 0])
+        for rank, level in enumerate(levels[:_MAX_OPTIMA]):
             runs = np.flatnonzero(same_level(solved, level.probability))
-            matrices += opened.search.refined_matrices(runs[: 1 if number else _OF_THE_BEST])
+            wanted = _SCHEMES_OF_THE_BEST if rank == 0 else 1
+            matrices += opened.search.refined_matrices(runs[:wanted])
     occupied = local(problem).occupied_modes
     return tuple(matrix[:, occupied].tobytes() for matrix in matrices)
 
@@ -258,16 +278,16 @@ def _points_in(checkpoint: Checkpoint, header: Header) -> Iterator[FrontPoint]:
 
 def _trace(front: Front, search: Search, progress: Progress) -> None:
     """Trace the front in rounds, whose results do not depend on which worker ends first."""
-    with progress.following(
-        LAST_POWER_INDEX + 1, "values of p", deadline=search.deadline
-    ) as update:
+    powers = LAST_POWER_INDEX + 1  # the values of p in the merit log H + p·log F
+    with progress.following(powers, "values of p", deadline=search.deadline) as update:
         front.add(_stepped(search.pool, front.take_unsettled()))
         while starts := list(front.next_steps()):
             if time.monotonic() >= search.deadline:
                 progress.say("the time limit leaves the front coarse; --resume completes it")
                 break
             front.add(_stepped(search.pool, starts))
-            update(len({point.power_index for point in front.points}), "tracing the front")
+            powers_reached = {point.power_index for point in front.points}
+            update(len(powers_reached), "tracing the front")
 
 
 def _stepped(

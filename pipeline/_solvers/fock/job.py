@@ -21,7 +21,7 @@ class FockJob:
 
     @property
     def name(self) -> str:
-        """The method."""
+        """The method's name, by which messages call the search."""
         return self.method.value
 
     def demand(self) -> Demand:

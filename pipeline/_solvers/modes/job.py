@@ -25,7 +25,7 @@ class ModeJob:
 
     @property
     def name(self) -> str:
-        """The method."""
+        """The method's name, by which messages call the search."""
         return self.method.value
 
     def demand(self) -> Demand:
@@ -53,7 +53,7 @@ class ModeJob:
 
 
 class ModeRunner:
-    """Follows starts with `direct` or `merit`, several at a time."""
+    """One worker's solver for `direct` or `merit`, which follows several starts at a time."""
 
     def __init__(self, job: ModeJob) -> None:
         from pipeline._solvers.modes.solver import ModeSolver

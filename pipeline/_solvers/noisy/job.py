@@ -15,6 +15,7 @@ from pipeline._solvers.job import Assignment, Demand, Tally, matrix_bytes
 from pipeline._solvers.noisy.front import Constraint, FrontPoint
 from pipeline._solvers.noisy.starts import NoisyRecipe, NoisyStarts, unitary_of
 
+# The noise model is recorded as a list of products, whose number decides the memory it takes.
 _RECORDING_BYTES_A_PRODUCT = 40  # at the peak, while the model is recorded once for all workers
 _WORKER_BYTES_A_PRODUCT = 10  # for a worker's own values and their derivatives
 _WORKER_BYTES = 2**20  # for its descent, whatever the problem
@@ -29,7 +30,7 @@ class NoisyJob:
 
     @property
     def name(self) -> str:
-        """The command."""
+        """The command's name, by which messages call the search."""
         return "tune"
 
     def demand(self) -> Demand:
@@ -66,7 +67,7 @@ class NoisyJob:
 
 
 class NoisyRunner:
-    """Follows starts to points of the front, and steps along the front."""
+    """One worker's solver for `tune`, which follows starts to the front and steps along it."""
 
     def __init__(self, job: NoisyJob) -> None:
         from pipeline._solvers.noisy.tuner import Tuner
@@ -106,16 +107,19 @@ class NoisyRunner:
 class FrontStep:
     """A task for a runner: one step along the front, to the start's own p or to a constraint."""
 
-    start: FrontPoint
-    constraint: Constraint | None = None
+    start: FrontPoint  # a matrix, with the power p of its merit log H + p·log F
+    constraint: Constraint | None = None  # None for the best merit at the start's own p
 
     def __call__(self, runner: NoisyRunner) -> FrontPoint:
+        """Return the point at which the step ends."""
         if self.constraint is None:
             return runner.tuner.follow(self.start)
         return runner.tuner.hold(self.start, self.constraint)
 
 
 class _SilentTally:
+    """A tally that keeps nothing and says nothing."""
+
     def add(self, runs: Columns) -> None:
         pass
 

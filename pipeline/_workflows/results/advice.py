@@ -6,7 +6,7 @@ from pipeline._model.problem import Correction, Kind, Problem
 
 _ENOUGH_HITS = 3  # with fewer, a rarer and better scheme is as likely as not
 DETECTORS_A_PHOTON = 2  # the best sums that are known have about this many for each herald photon
-_LONGER = 5  # times the runs, which should bring enough hits
+_MORE_RUNS_FACTOR = 5  # a search this many times as long should bring enough hits
 
 
 def doubts(problem: Problem, best: Optimum, runs: int, complete: bool) -> list[str]:
@@ -20,7 +20,8 @@ def doubts(problem: Problem, best: Optimum, runs: int, complete: bool) -> list[s
 
 def _nothing_remote(problem: Problem) -> str | None:
     """Warn that swapping and teleportation are trivial for a circuit that may hold both ends."""
-    is_entangled = len(problem.inputs[0]) > 1 and not problem.kind.gives_answers
+    input_terms = len(problem.inputs[0])
+    is_entangled = input_terms > 1 and not problem.kind.gives_answers
     if not is_entangled or not problem.herald_photons or problem.remote:
         return None
     return (
@@ -30,9 +31,10 @@ def _nothing_remote(problem: Problem) -> str | None:
 
 
 def _few_hits(hits: int, runs: int, complete: bool) -> str | None:
+    """Warn that too few runs have reached the best P."""
     if hits >= _ENOUGH_HITS:
         return None
-    mend = f"Try --runs {_LONGER * runs}" if complete else "Go on with --resume"
+    mend = f"Try --runs {_MORE_RUNS_FACTOR * runs}" if complete else "Go on with --resume"
     return (
         f"The best P rests on only {counted(hits, 'hit')} in {counted(runs, 'run')}, so a longer "
         f"search may find a better scheme. {mend}, or another --seed."
@@ -40,7 +42,10 @@ def _few_hits(hits: int, runs: int, complete: bool) -> str | None:
 
 
 def _few_detectors(problem: Problem) -> str | None:
-    """Warn of too few detectors, for a sum: one pattern gains little from dark detectors."""
+    """Warn of too few detectors where P is a sum over patterns.
+
+    A single pattern gains little from detectors that see no photon.
+    """
     is_summed = len(problem.patterns) > 1 or problem.correction is not Correction.NONE
     if not is_summed or problem.kind.gives_answers or not problem.signal_modes:
         return None

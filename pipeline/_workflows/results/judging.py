@@ -13,8 +13,10 @@ from pipeline._physics.rounding import explained_infidelity
 
 # The 1 − F of a near pattern. Splitters that are off by 5 % cost less; a failure has 1/4 or more.
 _NEAR = 0.1
-_AS_NEAR = 1.5  # on a worse chip, a pattern is near within this factor of the best one,
-_HALF_RIGHT = 0.45  # and up to this 1 − F
+# On a chip without such a pattern, those within this factor of the least 1 − F are near.
+_NEAR_FACTOR = 1.5
+_MAX_NEAR = 0.45  # no pattern with a larger 1 − F is near, however bad the chip
+_ANY_INFIDELITY = 1.0  # the slack with which every pattern counts
 
 
 def measured(header: Header, scattering: np.ndarray) -> Scheme:
@@ -44,11 +46,12 @@ def accepted(header: Header, scattering: np.ndarray) -> Heralded:
     """Return the patterns to act on with an imperfect chip: all listed ones, or else all near."""
     assert header.spec is not None
     if lists_patterns(header.spec):
-        return heralded(header.problem, scattering, 1.0)
+        return heralded(header.problem, scattering, _ANY_INFIDELITY)
     result = heralded(header.problem, scattering, _NEAR)
     if result.infidelity <= _NEAR:
         return result
-    return heralded(header.problem, scattering, min(_AS_NEAR * result.infidelity, _HALF_RIGHT))
+    slack = min(_NEAR_FACTOR * result.infidelity, _MAX_NEAR)
+    return heralded(header.problem, scattering, slack)
 
 
 def settled(header: Header, matrix: np.ndarray) -> Scheme:

@@ -31,7 +31,7 @@ _STAGES_WITH_A_SCHEME = [stage for stage in Stage if stage.has_scheme]
 class Opened:
     """A scheme with its header. A search without a solution has no scheme."""
 
-    source: Path
+    source: Path  # the file that it was read from
     header: Header
     scheme: Scheme | None
     artifact: Artifact | None  # None for a matrix; it can be read only while it is open
@@ -42,7 +42,7 @@ class Opened:
         return self.artifact if self.header.method else None
 
     def required_scheme(self, role: str = "solution") -> Scheme:
-        """Return the scheme, or refuse a search that found none."""
+        """Return the scheme, or refuse a search that found none. The refusal calls it `role`."""
         if self.scheme is None:
             raise HeraldError(
                 f"{self.source}: holds no {role}; `herald report` says what was found"
@@ -66,7 +66,7 @@ def open_scheme(
     if not is_artifact(source) and not unfinished_search(source):
         loaded = read_matrix(source, note)
         header = header_of_matrix(source, len(loaded.matrix), loaded.unitarity_error)
-        yield _held_against(spec, Opened(source, header, Scheme(loaded.matrix), None))
+        yield _held_against(spec, Opened(source, header, Scheme(loaded.matrix), artifact=None))
         return
     with reading(source, *_STAGES_WITH_A_SCHEME) as artifact:
         note_if_outdated(source, note)
@@ -106,9 +106,13 @@ def load_origin(source: Path | None, problem: Problem, note: Note) -> np.ndarray
 
 def among_all_modes(problem: Problem, scheme: Scheme) -> Scheme:
     """Put back the remote modes, if a matrix has left them out since it does nothing there."""
-    if not len(scheme.scattering) == len(problem.circuit_modes) < problem.modes:
+    local_modes = len(problem.circuit_modes)
+    has_remote_modes = local_modes < problem.modes
+    if not has_remote_modes or len(scheme.scattering) != local_modes:
         return scheme
-    circuit = scheme.circuit and scheme.circuit.placed(problem.circuit_modes, problem.modes)
+    circuit = scheme.circuit
+    if circuit:
+        circuit = circuit.placed(problem.circuit_modes, problem.modes)
     return Scheme(whole_matrix(problem, scheme.scattering), circuit=circuit)
 
 

@@ -19,25 +19,30 @@ from pipeline._model.runs import Columns, count_runs, histories_of, joined_runs
 from pipeline._model.scheme import Realisability, Scheme
 from pipeline._workflows.results.advice import doubts
 
-_HISTORIES = 50  # runs whose convergence is plotted
+_PLOTTED_HISTORIES = 50  # runs whose convergence is plotted
 
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """The tables hold one number for each run, and are empty before their stage has run."""
+    """The contents of an artifact or a checkpoint, without the matrices of its runs.
+
+    The tables hold one number for each run, and are empty before their stage has run.
+    """
 
     header: Header
-    runs: Columns = field(default_factory=dict)
-    extracted: Columns = field(default_factory=dict)
-    refined: Columns = field(default_factory=dict)
-    histories: list[np.ndarray] = field(default_factory=list)  # of the first few runs
-    scheme: Scheme | None = None
-    miss: Miss | None = None
+    runs: Columns = field(default_factory=dict)  # each run as the search left it
+    extracted: Columns = field(default_factory=dict)  # the figures of each run's S, unrefined
+    refined: Columns = field(default_factory=dict)  # the figures after refinement
+    histories: list[np.ndarray] = field(
+        default_factory=list
+    )  # the convergence of the first few runs
+    scheme: Scheme | None = None  # the stored one, which need not be a solution
+    miss: Miss | None = None  # the nearest miss, if it is worth telling
     realisability: Realisability | None = None  # of the user's own Fock unitary
     front: list[Figures] = field(default_factory=list)  # of `tune`, by rising fidelity
     exact: Figures | None = None  # the exact scheme's, under the noise of `tune`
-    from_checkpoint: bool = False
-    damage: str = ""  # what is wrong with that checkpoint
+    from_checkpoint: bool = False  # whether the search has not yet written its artifact
+    damage: str = ""  # what is wrong with that checkpoint; "" if nothing is
 
     @property
     def finished_runs(self) -> int:
@@ -69,7 +74,9 @@ class Summary:
         scheme = self.scheme
         if scheme is None or self.header.spec is None:
             return scheme
-        return scheme if scheme.is_solution or scheme.tuning else None
+        if scheme.is_solution or scheme.tuning:
+            return scheme
+        return None
 
     @property
     def warnings(self) -> list[str]:
@@ -94,7 +101,8 @@ def summarise(path: Path) -> Summary:
     with reading(path) as artifact:
         histories = []
         if artifact.finished_runs:
-            histories = histories_of(next(artifact.batches("runs")), _HISTORIES)
+            first_batch = next(artifact.batches("runs"))
+            histories = histories_of(first_batch, _PLOTTED_HISTORIES)
         return Summary(
             artifact.header,
             runs=artifact.numbers("runs"),
@@ -110,14 +118,16 @@ def summarise(path: Path) -> Summary:
 
 
 def _of_checkpoint(path: Path) -> Summary:
+    """Return the summary of the runs that an unfinished search has saved."""
     with checkpoint.opened(path) as saved:
         if saved.header is None:
             raise HeraldError(f"{path}: the search was stopped before it began; run it again")
+        # The empty table gives the columns, even if no run has finished.
         tables = [_numbers_of(empty_table(saved.header, "runs"))]
         histories: list[np.ndarray] = []
         for batch in saved.batches():
             tables.append(_numbers_of(batch))
-            histories += histories_of(batch, _HISTORIES - len(histories))
+            histories += histories_of(batch, _PLOTTED_HISTORIES - len(histories))
         return Summary(
             saved.header,
             runs=joined_runs(tables),

@@ -69,12 +69,14 @@ def _without_collecting(call: Callable[[], None]) -> None:
 
 
 def _call_refinement() -> None:
+    """Call the refinement's kernel, so that it is compiled."""
     from pipeline._solvers.modes.solver import ModeSolver
 
     ModeSolver(_wires()).measure(np.eye(2, dtype=complex)[None])
 
 
 def _call_simplification() -> None:
+    """Call the simplification's kernel, so that it is compiled."""
     from pipeline._circuits.simplifying.fitter import ExactFitter
     from pipeline._circuits.simplifying.simplify import simplify
 

@@ -16,10 +16,10 @@ from pipeline._workflows.running.pools import POLL_SECONDS, Pool
 from pipeline._workflows.running.tasks import RunBatch, Timed
 
 _BATCH_SECONDS = 0.25  # long enough to hide the cost of a batch, short enough to lose little
-_BATCH_BYTES = 2**22
+_BATCH_BYTES = 2**22  # the most that the matrices of one batch may take
 _BATCHES_A_WORKER = 2  # in flight: one to work on, and one that waits
-_GROWTH = 16  # a batch is at most this many times the runs that have been timed
-_WARY_GROWTH = 0.5  # where one run in twenty can take a thousand times as long as the others
+_MAX_GROWTH = 16  # a batch is at most this many times the runs that have been timed
+_WARY_GROWTH = 0.5  # that factor where one run in twenty can take a thousand times as long
 _SAFE_SECONDS = 0.04  # a batch that should take no longer is short enough even with such runs
 
 Assign = Callable[[range], Assignment]  # gives a worker the starts of these runs
@@ -32,20 +32,23 @@ def drive(
 
     Only a few batches are ever in flight, so memory does not grow with the search.
     """
-    todo = deque(checkpoint.missing(runs))
+    todo = deque(checkpoint.missing(runs))  # ranges of run numbers
     pending: dict[Future[Timed[Columns]], range] = {}
     sizer = _BatchSizer(job.demand())
     earlier_seconds = checkpoint.seconds
-    began = None
+    began = None  # until the first batch ends
     try:
         with pool.losses_named():
             while (todo or pending) and time.monotonic() < deadline:
                 while todo and len(pending) < _BATCHES_A_WORKER * pool.size():
-                    fair_share = math.ceil(sum(map(len, todo)) / pool.size())
+                    runs_left = sum(map(len, todo))
+                    fair_share = math.ceil(runs_left / pool.size())
                     numbers = _take(todo, min(sizer.size, fair_share))
-                    pending[pool.submit(RunBatch(assign(numbers)))] = numbers
+                    task = RunBatch(assign(numbers))
+                    pending[pool.submit(task)] = numbers
                 wait(pending, timeout=POLL_SECONDS, return_when=FIRST_COMPLETED)
-                for future in [future for future in pending if future.done()]:
+                finished = [future for future in pending if future.done()]
+                for future in finished:
                     numbers = pending.pop(future)
                     batch = future.result()
                     if began is None:  # the clock starts with the first batch, after start-up
@@ -62,21 +65,24 @@ def drive(
 
 
 class _BatchSizer:
-    """How many runs make a batch, by the mean time of all so far."""
+    """The number of runs in the next batch, chosen by the mean time of all runs so far."""
 
     def __init__(self, demand: Demand) -> None:
         self.size = 1
         self._runs = 0
         self._seconds = 1e-6  # never zero, since it divides
         self._largest = _BATCH_BYTES / demand.matrix_bytes
-        self._least_growth = _WARY_GROWTH if demand.uneven_runs else _GROWTH
+        self._least_growth = _WARY_GROWTH if demand.uneven_runs else _MAX_GROWTH
 
     def add(self, runs: int, seconds: float) -> None:
         """Take in the time of a finished batch."""
         self._runs += runs
         self._seconds += seconds
-        growth = max(self._least_growth, min(_SAFE_SECONDS / self._seconds, _GROWTH))
-        wanted = self._runs * min(growth, _BATCH_SECONDS / self._seconds)
+        # A growth is the next batch's size, as a multiple of all the runs timed so far.
+        safe_growth = min(_SAFE_SECONDS / self._seconds, _MAX_GROWTH)
+        allowed_growth = max(self._least_growth, safe_growth)
+        full_batch_growth = _BATCH_SECONDS / self._seconds
+        wanted = self._runs * min(allowed_growth, full_batch_growth)
         self.size = max(int(min(wanted, self._largest)), 1)
 
 

@@ -11,7 +11,7 @@ from pipeline._base.memory import available_memory
 from pipeline._base.wording import size
 from pipeline._solvers.job import Job
 
-_MAX_WORKERS = 1024
+_MAX_WORKERS = 1024  # a larger --workers is refused
 _BYTES_BESIDE_A_MATRIX = 200  # a run's figures and its history, as a rule
 
 
@@ -43,15 +43,19 @@ def count_workers(job: Job, wanted: int | None, runs: int) -> int:
 
 
 def check_runs(job: Job, runs: int, folder: Path, copies: int) -> None:
-    """Refuse a search whose matrices, stored `copies` times, would not fit into `folder`."""
+    """Refuse a search whose matrices, stored `copies` times, would not fit into `folder`.
+
+    With no copies, only the number of runs is checked.
+    """
     if runs < 1:
         raise HeraldError(f"--runs is {runs}; give at least 1")
-    if not copies:
+    if copies == 0:
         if runs > MAX_RUNS:
             raise HeraldError(f"--runs is {runs:,}; give at most {MAX_RUNS:,}")
         return
     demand = job.demand()
     bytes_a_run = copies * (demand.matrix_bytes + _BYTES_BESIDE_A_MATRIX)
+    # The folder may not exist yet, so its nearest ancestor stands for its disk.
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     free = shutil.disk_usage(existing).free
     fitting = min(MAX_RUNS, free // bytes_a_run)

@@ -23,6 +23,8 @@ from pipeline._workflows.running.tasks import Task, Timed, get_ready, perform, p
 
 POLL_SECONDS = 0.1  # between two looks for an interrupt, while waiting for workers
 _ORPHAN_SECONDS = 0.2  # between a worker's two looks for its parent
+_QUOTED_CHARACTERS = 80  # how much of a lost worker's error a message shows
+# The environment in which a worker's linear algebra leaves the other cores to the other workers.
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -34,7 +36,7 @@ Submit = Callable[[Task[Any]], Future[Timed[Any]]]
 class Pool:
     """Workers that have a job's runner."""
 
-    submit: Submit
+    submit: Submit  # hands a task to a worker, and returns the future of its result
     size: Callable[[], int]  # the number of workers now, which a cluster can change
     failures: tuple[type[BaseException], ...] = ()  # what a future raises when workers are lost
 
@@ -55,10 +57,11 @@ class Pool:
         try:
             yield
         except self.failures as error:
-            interrupts.check()
+            interrupts.check()  # if Ctrl-C was the cause, that is what to report
+            cause = excerpt(error, _QUOTED_CHARACTERS) or type(error).__name__
             raise HeraldError(
-                f"the workers were lost ({excerpt(error, 80) or type(error).__name__}); the "
-                "finished runs are saved, and --resume goes on from them"
+                f"the workers were lost ({cause}); the finished runs are saved, and --resume goes "
+                "on from them"
             ) from None
 
 
@@ -94,7 +97,7 @@ def _threads(job: Job, workers: int) -> Iterator[Pool]:
         except queue.Empty:
             runner = job.new_runner()
             runners.append(runner)
-        if stopping.is_set():
+        if stopping.is_set():  # a runner built after the others were stopped must stop too
             runner.stop()
         try:
             return perform(runner, task)
@@ -103,7 +106,9 @@ def _threads(job: Job, workers: int) -> Iterator[Pool]:
 
     with threadpool_limits(1), ThreadPoolExecutor(workers) as executor:
         try:
-            yield Pool(lambda task: executor.submit(with_a_runner, task), lambda: workers)
+            yield Pool(
+                submit=lambda task: executor.submit(with_a_runner, task), size=lambda: workers
+            )
         finally:
             stopping.set()
             for runner in runners:
@@ -117,7 +122,7 @@ def _processes(job: Job, workers: int) -> Iterator[Pool]:
     with worker_processes(workers) as executor:
         submit = partial(submit_to, executor, perform_remotely, job)
         wait_until_ready(submit, workers)
-        yield Pool(submit, lambda: workers, (loky.BrokenProcessPool,))
+        yield Pool(submit, size=lambda: workers, failures=(loky.BrokenProcessPool,))
 
 
 @contextmanager
@@ -140,6 +145,7 @@ def submit_to(executor: Executor, function: Callable[..., Any], *arguments: Any)
 
 @contextmanager
 def _interrupts_blocked() -> Iterator[None]:
+    """Hold back Ctrl-C from this thread during the block, where the system allows that."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

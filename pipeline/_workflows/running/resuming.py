@@ -22,8 +22,10 @@ from pipeline._model.header import Header, Stage
 from pipeline._model.options import Starts
 from pipeline._model.runs import select_runs
 
+# The stages whose options decide which runs are made.
 _DECIDING_STAGES = (Stage.INIT, Stage.OPTIMIZE, Stage.TUNE)
-# These do not decide which runs are made: the first three choose among the runs of `tune`.
+# The options that may differ on resuming. The first three choose among the runs of `tune`, and
+# `drawing` is the version of the code that drew the starts.
 _NOT_DECIDING = ("fidelity", "heralds", "rate", "drawing")
 
 
@@ -40,7 +42,7 @@ class _Saved:
     """The search in an artifact."""
 
     header: Header
-    lacks_runs: bool
+    lacks_runs: bool  # whether a time limit stopped it before its last run
 
 
 def earlier_search(destination: Path, wanted: Header) -> Earlier:
@@ -50,7 +52,9 @@ def earlier_search(destination: Path, wanted: Header) -> Earlier:
     was_interrupted = unfinished is not None
     if unfinished is None and saved and saved.lacks_runs:
         unfinished = saved.header
-    cause = unfinished and _difference(unfinished, wanted)
+    cause = None
+    if unfinished is not None:
+        cause = _difference(unfinished, wanted)
     if cause:
         raise HeraldError(
             f"{destination}: the unfinished search there was made with {cause}; give the same "
@@ -107,8 +111,9 @@ def checkpoint_for(
 
 
 def _note_fresh_start(destination: Path, note: Note) -> None:
+    """Say that there is nothing to resume, and keep a copy of any file at the destination."""
     note("there is no unfinished search to resume; starting from the first run")
-    if destination.exists():  # who asks to resume does not expect to lose a file
+    if destination.exists():  # a user who asks to resume does not expect to lose a file
         aside = keep_copy(destination, "old")
         note(f"{destination} does not hold this search; it is kept as {aside}")
 
@@ -159,16 +164,17 @@ def _difference(saved: Header, wanted: Header) -> str | None:
     saved_options = options_json(saved.history)
     wanted_options = options_json(wanted.history)
     for stage in _DECIDING_STAGES:
-        for key, now in wanted_options.get(stage, {}).items():
-            before = saved_options.get(stage, {}).get(key)
-            if before == now or key in _NOT_DECIDING:
+        for key, wanted_value in wanted_options.get(stage, {}).items():
+            saved_value = saved_options.get(stage, {}).get(key)
+            if saved_value == wanted_value or key in _NOT_DECIDING:
                 continue
             if key == "from":
-                return "another scheme for --from" if before else "no --from"
+                return "another scheme for --from" if saved_value else "no --from"
             if key == "optima":
                 return "other exact schemes"
-            if (stage, key) != (Stage.OPTIMIZE, "starts"):
-                return f"--{flag(key)} {before}, not {now}"
+            is_digest_of_starts = stage is Stage.OPTIMIZE and key == "starts"
+            if not is_digest_of_starts:
+                return f"--{flag(key)} {saved_value}, not {wanted_value}"
             if not _was_drawn_differently(saved, wanted):
                 return "other starts"
     return None
@@ -176,6 +182,8 @@ def _difference(saved: Header, wanted: Header) -> str | None:
 
 def _was_drawn_differently(saved: Header, wanted: Header) -> bool:
     """Tell whether an earlier release drew the saved starts, so that their digest must differ."""
-    before = saved.history.init
-    now = wanted.history.init
-    return before is not None and now is not None and before.drawing < now.drawing
+    saved_init = saved.history.init
+    wanted_init = wanted.history.init
+    if saved_init is None or wanted_init is None:
+        return False
+    return saved_init.drawing < wanted_init.drawing

@@ -25,7 +25,7 @@ class Search:
     checkpoint: Checkpoint  # has the runs
     pool: Pool  # takes further tasks, until the workers are dismissed
     deadline: float  # by `time.monotonic`
-    dismiss_workers: Callable[[], None]
+    dismiss_workers: Callable[[], None]  # ends the pool before the block does
 
 
 @contextmanager
@@ -41,6 +41,7 @@ def searched(
 
     By default the workers draw their own starts.
     """
+    # Two stacks, so that the workers can be dismissed while the checkpoint stays open.
     with locked(path), ExitStack() as saving, ExitStack() as working:
         earlier = earlier_search(path, header) if running.resume else None
         with progress.compiling():

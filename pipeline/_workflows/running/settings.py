@@ -17,13 +17,13 @@ from pipeline._workflows.running.pools import Pool, local_pool
 class Running:
     """The options --workers, --resume, --time-limit and --scheduler."""
 
-    workers: int | None
-    resume: bool
-    time_limit: float | None
-    scheduler: str | None
+    workers: int | None  # None for one a core, as far as memory goes
+    resume: bool  # whether to go on from the runs that are saved
+    time_limit: float | None  # in seconds; None for no limit
+    scheduler: str | None  # the address of a Dask scheduler; None to run on this machine
 
     def __post_init__(self) -> None:
-        if self.time_limit is not None and not self.time_limit >= 0:
+        if self.time_limit is not None and not self.time_limit >= 0:  # refuses NaN too
             raise HeraldError(
                 f"--time-limit is {self.time_limit}; give a number of seconds, 0 or more"
             )

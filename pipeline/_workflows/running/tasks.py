@@ -33,6 +33,7 @@ class RunBatch:
     starts: Assignment
 
     def __call__(self, runner: Runner) -> Columns:
+        """Return the runs that the starts lead to."""
         return runner.solve(self.starts)
 
 

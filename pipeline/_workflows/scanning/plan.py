@@ -32,25 +32,25 @@ class Accept(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class ScanRequest:
-    """What the user asks of `scan`. What is None is left to the spec."""
+    """The user's options for `scan`. An option that is None is left to the spec."""
 
     bounds: Bounds
     _: KW_ONLY
-    accept: str | None
-    correct: str | None
-    runs: int
+    accept: str | None  # a value of `Accept`
+    correct: str | None  # a value of `Correction`
+    runs: int  # for each row, in the first round
     seed: int
-    starts: str | None
+    starts: str | None  # the kind of start
 
 
 @dataclass(frozen=True, slots=True)
 class ScanPlan:
     """A scan that is ready to begin."""
 
-    goal: Goal
-    rows: list[Row]
-    folder: Path
-    settings: ScanSettings
+    goal: Goal  # what the spec asks for, without the photons and detectors that are to do it
+    rows: list[Row]  # the smallest first
+    folder: Path  # holds the ledger, and a folder for each row
+    settings: ScanSettings  # what must be the same for --resume
 
     def remarks(self) -> Iterator[str]:
         """Yield what a scan says before its first row."""
@@ -71,7 +71,9 @@ def plan_scan(
     spec: str | Path, folder: Destination, request: ScanRequest, running: Running
 ) -> ScanPlan:
     """Read the goal and list its rows. Refuse now what the last row could not do."""
-    changes = {"correct": choice(Correction, request.correct).value} if request.correct else {}
+    changes = {}  # to the spec's keys
+    if request.correct:
+        changes["correct"] = choice(Correction, request.correct).value
     goal = load_goal(spec, **changes)
     bounds = _bounds_for(goal, request)
     check_seed(request.seed)
@@ -88,7 +90,9 @@ def plan_scan(
     )
     with located(spec):
         rows = list_rows(goal, bounds)
-    plan = ScanPlan(goal, rows, Path(folder or default_folder(goal.name) / "scan"), settings)
+    if not folder:
+        folder = default_folder(goal.name) / "scan"
+    plan = ScanPlan(goal, rows, Path(folder), settings)
     _check_rows(plan, spec, running)
     return plan
 
@@ -105,6 +109,7 @@ def _bounds_for(goal: Goal, request: ScanRequest) -> Bounds:
 
 
 def _check_rows(plan: ScanPlan, spec: str | Path, running: Running) -> None:
+    """Refuse a scan without rows, or with one that is too large or would overwrite the spec."""
     if not plan.rows:
         raise HeraldError(
             "no input within these bounds has the target's photons and modes; raise "

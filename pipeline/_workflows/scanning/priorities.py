@@ -1,4 +1,8 @@
-"""Which rows of a scan come first, and which get more runs."""
+"""Which rows of a scan come first, and which get more runs.
+
+A sum is a row whose P is summed over all its patterns. One row can copy another that has fewer
+modes, by leading its further inputs straight to detectors.
+"""
 
 from collections import Counter
 
@@ -15,7 +19,10 @@ def first_round(rows: list[Row]) -> list[Row]:
     """Put sums with about two detectors a photon first, so that a time limit cuts the others."""
 
     def distance_from_usual(row: Row) -> float:
-        return abs(_spare_detectors(row) - _SPARE_DETECTORS / 2) if row.summed else 0.0
+        if not row.summed:
+            return 0.0
+        middle = _SPARE_DETECTORS / 2  # of the useful numbers of spare detectors
+        return abs(_spare_detectors(row) - middle)
 
     return sorted(rows, key=distance_from_usual)
 
@@ -25,7 +32,11 @@ def next_round(rows: list[Row], *, last: bool) -> list[Row]:
     is_promising = _may_raise_the_best if last else _may_lead
     chosen = [row for row in rows if deserves_more(row, rows)]
     chosen = [row for row in chosen if not row.summed or is_promising(row, rows)]
-    return sorted(chosen, key=lambda row: -row.best if row.summed else 0.0)
+
+    def best_sum_first(row: Row) -> float:
+        return -row.best if row.summed else 0.0
+
+    return sorted(chosen, key=best_sum_first)
 
 
 def deserves_more(row: Row, rows: list[Row]) -> bool:
@@ -39,7 +50,7 @@ def deserves_more(row: Row, rows: list[Row]) -> bool:
         return True
     if found.probability is not None and found.hits < _ENOUGH_HITS:
         return True
-    return any(_contains(row, other) and is_better(other, row) for other in rows)
+    return any(_can_copy(row, other) and is_better(other, row) for other in rows)
 
 
 def _may_lead(row: Row, rows: list[Row]) -> bool:
@@ -47,21 +58,27 @@ def _may_lead(row: Row, rows: list[Row]) -> bool:
 
     A sum can copy any with fewer modes. So until one has a solution, the widest speaks for all.
     """
-    family = [other for other in rows if _sources(other) == _sources(row)]
-    usual = [other.modes for other in family if _spare_detectors(other) <= _SPARE_DETECTORS]
-    widest = max(usual, default=family[0].modes)
-    leader = _best_of(family)[0]
+    same_photons = [other for other in rows if _occupied_counts(other) == _occupied_counts(row)]
+    useful_widths = [
+        other.modes for other in same_photons if _spare_detectors(other) <= _SPARE_DETECTORS
+    ]
+    widest = max(useful_widths, default=same_photons[0].modes)
+    leader = _best_of(same_photons)[0]
     if not leader.best:
         return row.modes == widest
-    return min(leader.modes, widest) - 1 <= row.modes <= max(leader.modes, widest)
+    fewest_modes = min(leader.modes, widest) - 1
+    most_modes = max(leader.modes, widest)
+    return fewest_modes <= row.modes <= most_modes
 
 
 def _may_raise_the_best(row: Row, rows: list[Row]) -> bool:
     """Tell whether a sum could copy the best row of all, while that best is still rare."""
-    best = _best_of(rows)
-    if sum(one.found.hits for one in best) >= _ENOUGH_HITS:
+    leaders = _best_of(rows)
+    if sum(leader.found.hits for leader in leaders) >= _ENOUGH_HITS:
         return False
-    return _may_lead(row, rows) and any(one is row or _contains(row, one) for one in best)
+    if not _may_lead(row, rows):
+        return False
+    return any(leader is row or _can_copy(row, leader) for leader in leaders)
 
 
 def _best_of(rows: list[Row]) -> list[Row]:
@@ -70,17 +87,19 @@ def _best_of(rows: list[Row]) -> list[Row]:
     return [row for row in rows if not is_better(leader, row)]
 
 
-def _sources(row: Row) -> list[int]:
+def _occupied_counts(row: Row) -> list[int]:
     """Return the photon counts of the occupied inputs, whatever their order."""
     return sorted(count for count in row.ancilla if count)
 
 
 def _spare_detectors(row: Row) -> int:
+    """Return how many more detectors a row has than is usual for its herald photons."""
     return len(row.herald) - DETECTORS_A_PHOTON * sum(row.herald)
 
 
-def _contains(row: Row, other: Row) -> bool:
+def _can_copy(row: Row, other: Row) -> bool:
     """Tell whether `row` is `other` with more modes, whose photons go straight to detectors."""
+    # Each Counter holds how many modes have each photon count.
     inputs = Counter(row.ancilla)
     if row is other or not Counter(other.ancilla) <= inputs:
         return False
@@ -90,4 +109,5 @@ def _contains(row: Row, other: Row) -> bool:
     if not Counter(other.herald) <= detectors:
         return False
     further_inputs = inputs - Counter(other.ancilla)
-    return bool(further_inputs) and further_inputs == detectors - Counter(other.herald)
+    further_detectors = detectors - Counter(other.herald)
+    return bool(further_inputs) and further_inputs == further_detectors

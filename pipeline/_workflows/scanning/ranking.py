@@ -10,7 +10,7 @@ from pipeline._workflows.scanning.survey import Cost, Row
 
 @dataclass(frozen=True, slots=True)
 class Ranking:
-    """What a scan has found."""
+    """The rows of a scan with their findings, in the order of their P."""
 
     goal: Goal
     folder: Path
@@ -22,12 +22,16 @@ class Ranking:
         return self.folder / row.label if row.found.runs else None
 
     def is_unbeaten(self, row: Row) -> bool:
-        """Tell whether it has a solution, no cheaper row does as well, and no equal one better."""
+        """Tell whether a row has a solution that no other row beats.
+
+        A cheaper row beats it by doing as well, and a row of equal cost by doing better.
+        """
 
         def beats(other: Row) -> bool:
             if other.cost == row.cost:
                 return is_better(other, row)
-            is_cheaper = all(a <= b for a, b in zip(other.cost, row.cost, strict=True))
+            costs = zip(other.cost, row.cost, strict=True)
+            is_cheaper = all(other_cost <= own_cost for other_cost, own_cost in costs)
             return is_cheaper and not is_better(row, other)
 
         return row.best > 0 and not any(map(beats, self.rows))
@@ -35,13 +39,14 @@ class Ranking:
 
 def ranked(rows: list[Row]) -> list[Row]:
     """Sort rows by falling P, and among equals the cheapest first."""
-    levels: list[float] = []
+    levels: list[float] = []  # the distinct P, falling
     for probability in sorted((row.best for row in rows), reverse=True):
         if not levels or not same_level(probability, levels[-1]):
             levels.append(probability)
 
     def rank(row: Row) -> tuple[int, Cost]:
-        return sum(level >= row.best for level in levels), row.cost
+        place = sum(level >= row.best for level in levels)
+        return place, row.cost
 
     return sorted(rows, key=rank)
 

@@ -20,18 +20,19 @@ from pipeline._workflows.scanning.survey import Row
 
 @dataclass(frozen=True, slots=True)
 class Scanner:
-    """Takes rows through the five stages, each in a folder of its own."""
+    """A scan under way, which takes each row through the five stages in a folder of its own."""
 
     goal: Goal
     folder: Path
-    ledger: Ledger
-    run: Callable[..., Path]  # the stage, with the options that all rows share
+    ledger: Ledger  # the record of finished searches, for --resume
+    run: Callable[..., Path]  # the stage `run`, with the options that all rows share
     running: Running
 
     def rank(self, rows: list[Row], first_runs: int, progress: Progress) -> Ranking:
         """Search the rows round by round, as far as the time limit allows, and rank them."""
-        with progress.compiling(), self.running.pool(rows[0].job(self.goal), 1, progress.say):
-            pass  # compiling is no part of the time limit
+        job = rows[0].job(self.goal)
+        with progress.compiling(), self.running.pool(job, runs=1, note=progress.say):
+            pass  # starting a pool compiles the kernels, before the time limit begins
         complete = self._rounds(rows, first_runs, self.running.deadline(), progress)
         if not complete:
             progress.say("the time limit has come; --resume goes on")
@@ -51,10 +52,11 @@ class Scanner:
                     break
                 progress.say(f"{counted(len(chosen), 'promising row')}, {runs:,} runs each")
             with progress.following(len(chosen), "rows", deadline=deadline) as update:
-                for done, row in enumerate(chosen, 1):
+                for done, row in enumerate(chosen, start=1):
                     if not self._search(row, runs, deadline):
                         return False
-                    update(done, best_remark(max(each.best for each in rows)))
+                    best_probability = max(each.best for each in rows)
+                    update(done, best_remark(best_probability))
         return True
 
     def _search(self, row: Row, runs: int, deadline: float) -> bool:
@@ -68,21 +70,21 @@ class Scanner:
             return False
 
         resume = self.ledger.begin(row.label, runs)
-        home = self.folder / row.label
-        spec = home / "spec.toml"
+        row_folder = self.folder / row.label
+        spec = row_folder / "spec.toml"
         write_bytes(spec, row.spec_text(self.goal).encode())
         # A longer search replaces the row's files only once it is whole.
-        is_first = not row.found.runs
-        place = home if is_first else home / "unfinished"
-        path = self.run(spec, place, runs=runs, resume=resume, time_limit=seconds_left)
+        is_first = row.found.runs == 0
+        search_folder = row_folder if is_first else row_folder / "unfinished"
+        path = self.run(spec, search_folder, runs=runs, resume=resume, time_limit=seconds_left)
         found = _findings(summarise(path))
 
-        if found.runs < runs:
+        if found.runs < runs:  # the deadline came
             if is_first:
                 row.found = found
             return False
         if not is_first:
-            move_contents(place, home)
+            move_contents(search_folder, row_folder)
         row.found = found
         self.ledger.record(row.label, found)
         return True

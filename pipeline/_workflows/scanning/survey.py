@@ -1,4 +1,8 @@
-"""The rows of a scan: which inputs and heralds there are to try."""
+"""The rows of a scan: which inputs and heralds there are to try.
+
+A row here is a line of the scan's table, and not one input of a gate. A sum is a row whose P is
+summed over all its patterns.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,6 +15,7 @@ from pipeline._base.wording import flag
 from pipeline._files.ledger import Findings
 from pipeline._files.specs.checks import checked
 from pipeline._files.specs.goal import Goal
+from pipeline._files.specs.states import first_state
 from pipeline._model.options import Method, SolverOptions
 from pipeline._model.problem import Problem, Superposition
 from pipeline._model.remote import local
@@ -19,18 +24,19 @@ from pipeline._model.states import State, count_patterns, counts_text, ket, list
 from pipeline._solvers.job import Job
 from pipeline._workflows.planning import exact_job
 
+_FEWEST_MODES = 2  # no row has fewer, since a splitter needs two
 _MOST_PHOTONS_COUNTED = 10**6  # a larger bound is refused as if it were this, which is quicker
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Bounds:
-    """How large a scan's rows may be."""
+    """The limits on the size of a scan's rows."""
 
-    max_photons: int
-    max_modes: int
-    max_per_input: int
-    max_per_detector: int | None
-    summed: bool = False  # over every pattern, in place of a row for each
+    max_photons: int  # that go in
+    max_modes: int  # measured ones included
+    max_per_input: int  # photons in one input mode
+    max_per_detector: int | None  # photons in one detector; None for any number
+    summed: bool = False  # whether P is summed over the patterns, or each has its own row
 
     def __post_init__(self) -> None:
         least_values = {"max_photons": 1, "max_modes": 1, "max_per_input": 1, "max_per_detector": 0}
@@ -42,7 +48,7 @@ class Bounds:
 
 
 class Cost(NamedTuple):
-    """What a row asks of a laboratory."""
+    """The resources that a row asks of a laboratory."""
 
     photons: int
     modes: int
@@ -51,25 +57,27 @@ class Cost(NamedTuple):
 
 @dataclass(slots=True)
 class Row:
-    """One way to try, and what its latest search has found."""
+    """One input and herald that a scan tries, with what its latest search has found."""
 
     ancilla: State  # for a state, its whole input; with remote modes, what is added to the spec's
     herald: State  # for a sum, the candidate pattern with the largest count
-    photons: int
-    modes: int
-    summed: bool = False
+    photons: int  # all that go in
+    modes: int  # all of them, measured ones included
+    summed: bool = False  # whether P is summed over every pattern
     found: Findings = field(default_factory=Findings)
 
     @property
     def label(self) -> str:
-        """The name of its folder, such as `in-111100-herald-11`."""
+        """The name of the row's folder, such as `in-111100-herald-11`."""
         herald = "any" if self.summed else _in_a_name(self.herald)
         return f"in-{_in_a_name(self.ancilla)}-herald-{herald}"
 
     @property
     def cost(self) -> Cost:
-        """Its photons, its modes, and the largest count in the patterns that it uses."""
-        max_count = self.found.max_count or max(self.herald, default=0)
+        """The row's photons, its modes, and the largest count in the patterns that it uses."""
+        max_count = self.found.max_count
+        if not max_count:
+            max_count = max(self.herald, default=0)
         return Cost(self.photons, self.modes, max_count)
 
     @property
@@ -86,20 +94,21 @@ class Row:
             most = max(self.herald, default=0)
             check_patterns(count_patterns(detectors, photons, most))
             patterns = tuple(list_patterns(detectors, photons, most))
-        source, places = goal.means(self.ancilla)
-        return checked(goal.problem(source, patterns, **places), goal)
+        source, modes_by_key = goal.means(self.ancilla)
+        return checked(goal.problem(source, patterns, **modes_by_key), goal)
 
     def job(self, goal: Goal) -> Job:
         """Return the job that searches this row."""
         return exact_job(local(self.problem(goal)), Method.DIRECT, SolverOptions())
 
     def spec_text(self, goal: Goal) -> str:
-        """Return the spec of that problem."""
-        source, places = goal.means(self.ancilla)
+        """Return the text of the spec that states this row's problem."""
+        source, modes_by_key = goal.means(self.ancilla)
         keys: dict[str, object] = {"name": self.label, goal.source_key: _formula(source)}
-        keys |= {key: list(modes) for key, modes in places.items()}
+        keys |= {key: list(modes) for key, modes in modes_by_key.items()}
         if self.summed:
-            keys |= {"accept": "any", "max_per_detector": max((1, *self.herald))}
+            max_count = max((1, *self.herald))  # a spec allows no limit below 1
+            keys |= {"accept": "any", "max_per_detector": max_count}
         else:
             keys["herald"] = counts_text(self.herald)
         return goal.spec_text(**keys)
@@ -117,13 +126,14 @@ def list_rows(goal: Goal, bounds: Bounds) -> list[Row]:
 
 
 def _in_a_name(state: State) -> str:
+    """Return photon counts as a folder's name has them; "none" for a state without modes."""
     return counts_text(state).replace(",", "_") or "none"
 
 
 def _formula(state: Superposition) -> str:
     """Return a state as a spec writes it, with all its digits."""
     if len(state) == 1:
-        return counts_text(state[0][0])
+        return counts_text(first_state(state))
     terms = [f"({amplitude.real!r}{amplitude.imag:+}i){ket(term)}" for term, amplitude in state]
     return " + ".join(terms).replace("+0.0i", "")
 
@@ -133,22 +143,26 @@ def _target_size(goal: Goal) -> tuple[int, int]:
     sizes = set()
     for target in goal.targets:
         for signal, wanted in zip(goal.signals, target, strict=True):
-            signal_photons = sum(signal[0][0])
-            sizes |= {(len(state), sum(state) - signal_photons) for state, _ in wanted}
+            signal_photons = sum(first_state(signal))
+            for state, _ in wanted:
+                sizes.add((len(state), sum(state) - signal_photons))
     if len(sizes) > 1:
         raise HeraldError("the target's terms differ in their numbers of modes or photons")
     return sizes.pop()
 
 
 def _rows(goal: Goal, bounds: Bounds) -> Iterator[Row]:
+    """Yield the rows within the bounds, by rising photons and then by rising modes."""
     output_modes, gained = _target_size(goal)
     # The signal is there in every row, and so are the spec's own photons if it has remote modes.
-    given = goal.given[0][0]
-    fixed_modes = len(goal.signals[0][0][0]) + len(given)
-    fixed_photons = max(sum(signal[0][0]) for signal in goal.signals) + sum(given)
-    gained -= sum(given)
-    fewest_photons = max(fixed_photons + max(gained, 0), 1)
-    fewest_modes = max(output_modes, fixed_modes, 2)
+    given = first_state(goal.given)
+    fixed_modes = len(first_state(goal.signals[0])) + len(given)
+    signal_photons = max(sum(first_state(signal)) for signal in goal.signals)
+    fixed_photons = signal_photons + sum(given)
+    # Of the photons that a row adds, this many end in the target, and the rest in detectors.
+    into_target = gained - sum(given)
+    fewest_photons = max(fixed_photons + max(into_target, 0), 1)
+    fewest_modes = max(output_modes, fixed_modes, _FEWEST_MODES)
     per_detector = bounds.max_per_detector
     if per_detector is None:
         per_detector = bounds.max_photons
@@ -156,7 +170,7 @@ def _rows(goal: Goal, bounds: Bounds) -> Iterator[Row]:
     for photons in range(fewest_photons, bounds.max_photons + 1):
         added = photons - fixed_photons
         for modes in range(fewest_modes, bounds.max_modes + 1):
-            heralds = _partitions(added - gained, modes - output_modes, per_detector)
+            heralds = _partitions(added - into_target, modes - output_modes, per_detector)
             if bounds.summed:  # the first has the largest count, and stands for all
                 heralds = islice(heralds, 1)
             for herald in heralds:
