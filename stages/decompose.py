@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pipeline._files.artifacts.writing import writing
 from pipeline._files.disk.writing import named_output, refuse_overwrite
-from pipeline._files.places.folders import within
+from pipeline._files.places.folders import file_in_folder
 from pipeline._files.places.naming import place_for
 from pipeline._files.places.stamps import Effort
 from pipeline._model.header import Stage
@@ -36,7 +36,7 @@ def decompose(
     progress = TerminalProgress("decompose", verbose=verbose)
     destination = named_output(destination, output)
     effort = effort_for(simplify=simplify, closed_form=closed_form)
-    source = within(Path(source), Stage.EXTRACT, progress.say)
+    source = file_in_folder(Path(source), Stage.EXTRACT, progress.say)
     with open_scheme(source, spec, progress.say) as opened:
         stamp = circuit_stamp(opened, effort)
         path = place_for(source, destination, stamp, progress.say)

@@ -5,7 +5,7 @@ from pathlib import Path
 from pipeline._files.artifacts.reading import reading
 from pipeline._files.artifacts.writing import writing
 from pipeline._files.disk.writing import named_output, refuse_overwrite
-from pipeline._files.places.folders import within
+from pipeline._files.places.folders import file_in_folder
 from pipeline._files.places.naming import from_source, place_for
 from pipeline._files.places.stamps import Stamp
 from pipeline._model.header import Stage
@@ -41,7 +41,7 @@ def init(
     source = Path(source)
     with reading(source, Stage.BASIS) as artifact:
         basis = artifact.header
-    origin_file = within(Path(from_), note=progress.say) if from_ else None
+    origin_file = file_in_folder(Path(from_), note=progress.say) if from_ else None
     origin = load_origin(origin_file, basis.problem, progress.say)
 
     plan = plan_starts(basis.local, method, runs, seed, starts, origin)

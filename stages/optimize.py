@@ -16,7 +16,7 @@ from pipeline._present.cli import options as cli
 from pipeline._present.cli.shell import input_path, print_path
 from pipeline._present.terminal.progress import TerminalProgress
 from pipeline._workflows.optimizing import optimize_header, optimize_starts
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 
 __all__ = ["optimize"]
 
@@ -36,7 +36,7 @@ def optimize(
 ) -> Path:
     """Run the search. Finished runs go to a checkpoint, which becomes the artifact at the end."""
     progress = TerminalProgress("optimize", verbose=verbose)
-    running = Running(workers, resume, time_limit, scheduler)
+    running = RunSettings(workers, resume, time_limit, scheduler)
     source = Path(source)
     destination = named_output(destination, output)
     with reading(source, Stage.INIT) as starts:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from pipeline._base.progress import Note, ignore
-from pipeline._files.places.folders import note_if_outdated, within
+from pipeline._files.places.folders import file_in_folder, note_if_outdated
 from pipeline._present.as_json.report import report_json, report_json_text
 from pipeline._present.as_json.scheme import JsonObject
 from pipeline._present.cli import options as cli
@@ -28,7 +28,7 @@ def report(source: str | Path, *, plot: str | Path | None = None) -> JsonObject:
 
 def _summary(source: Path, plot: str | Path | None, note: Note) -> Summary:
     """Return the summary of an artifact or a run's folder, and plot it if asked."""
-    source = within(source, note=note)
+    source = file_in_folder(source, note=note)
     summary = summarise(source)
     note_if_outdated(source, note)
     if plot:

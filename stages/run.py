@@ -8,7 +8,7 @@ import typer
 
 from pipeline._base.progress import ignore
 from pipeline._files.disk.writing import default_folder, locked_folder, named_output
-from pipeline._files.places.folders import within
+from pipeline._files.places.folders import file_in_folder
 from pipeline._files.places.stamps import Effort
 from pipeline._files.specs.catalogue import load_spec
 from pipeline._model.header import CHAIN, Header, Stage
@@ -26,7 +26,7 @@ from pipeline._workflows.results.opening import load_origin
 from pipeline._workflows.results.summary import summarise
 from pipeline._workflows.running.compiling import compiling_ahead
 from pipeline._workflows.running.resuming import starts_to_resume
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 from stages.basis import basis
 from stages.decompose import decompose
 from stages.extract import extract
@@ -58,10 +58,10 @@ def run(
     """Write the five artifacts into `folder`, and return the last."""
     progress = TerminalProgress("run", verbose=verbose)
     header = Header.of(load_spec(spec))
-    running = Running(workers, resume, time_limit, scheduler)
+    running = RunSettings(workers, resume, time_limit, scheduler)
     folder = Path(named_output(folder, output) or default_folder(header.name))
     files = {stage: folder / stage.file_name for stage in CHAIN}
-    origin_file = within(Path(from_), note=progress.say) if from_ else None
+    origin_file = file_in_folder(Path(from_), note=progress.say) if from_ else None
     if resume and not (starts or from_):
         starts = starts_to_resume(files[Stage.OPTIMIZE])
 

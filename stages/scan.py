@@ -18,7 +18,7 @@ from pipeline._present.cli.shell import print_json
 from pipeline._present.terminal.console import print_parts
 from pipeline._present.terminal.progress import TerminalProgress
 from pipeline._present.terminal.ranking import ranking_parts, rounding_warning
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 from pipeline._workflows.scanning.plan import Accept, ScanRequest, plan_scan
 from pipeline._workflows.scanning.ranking import Ranking
 from pipeline._workflows.scanning.rounds import Scanner
@@ -60,13 +60,13 @@ def scan(
     request = ScanRequest(
         bounds, accept=accept, correct=correct, runs=runs, seed=seed, starts=starts
     )
-    running = Running(workers, resume, time_limit, scheduler)
+    running = RunSettings(workers, resume, time_limit, scheduler)
     folder = named_output(folder, output)
     return ranking_json(_ranking(spec, folder, request, running, verbose))
 
 
 def _ranking(
-    spec: str | Path, folder: Destination, request: ScanRequest, running: Running, verbose: bool
+    spec: str | Path, folder: Destination, request: ScanRequest, running: RunSettings, verbose: bool
 ) -> Ranking:
     """Plan a scan, search its rows, and return them ranked."""
     progress = TerminalProgress("scan", verbose=verbose)
@@ -123,7 +123,7 @@ def _command(
     request = ScanRequest(
         bounds, accept=accept, correct=correct, runs=runs, seed=seed, starts=starts
     )
-    ranking = _ranking(spec, output, request, Running(**shared), verbose=True)
+    ranking = _ranking(spec, output, request, RunSettings(**shared), verbose=True)
     if not json:
         print_parts(ranking_parts(ranking))
         return

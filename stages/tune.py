@@ -21,7 +21,7 @@ from pipeline._present.terminal.progress import TerminalProgress
 from pipeline._present.words.findings import choice_line
 from pipeline._workflows.results.summary import summarise
 from pipeline._workflows.running.search import searched
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 from pipeline._workflows.tuning import (
     RUNS,
     TuneRequest,
@@ -85,7 +85,7 @@ def tune(
     request = TuneRequest(
         laboratory=laboratory, runs=runs, seed=seed, fidelity=fidelity, heralds=heralds
     )
-    running = Running(workers, resume, time_limit, scheduler)
+    running = RunSettings(workers, resume, time_limit, scheduler)
     given = open_tune_source(source, progress.say)
     path = tune_place(given, named_output(destination, output), running, lab, progress.say)
     check_plot(plot, lab, given.path)
@@ -115,7 +115,9 @@ def tune(
     return path
 
 
-def _search_exact(spec: str | Path, path: Path, seed: int, running: Running, verbose: bool) -> Path:
+def _search_exact(
+    spec: str | Path, path: Path, seed: int, running: RunSettings, verbose: bool
+) -> Path:
     """Search for exact schemes, and return the last artifact of that search.
 
     It goes into a folder beside `path`, and the time limit does not apply to it.

@@ -25,7 +25,7 @@ def one_line(text: str) -> str:
     return " ".join(printable.split())
 
 
-def size(count: int) -> str:
+def byte_size(count: int) -> str:
     """Return a number of bytes to three digits in a fitting unit, such as `1.05 MB`."""
     for unit, power in _BYTE_UNITS.items():
         if count >= 10**power:

@@ -12,7 +12,7 @@ from pipeline._base.errors import HeraldError, located
 from pipeline._base.limits import MAX_SPEC_BYTES
 from pipeline._base.wording import excerpt, flag
 from pipeline._files.disk.text import decode, read_bytes
-from pipeline._files.notation.uncertainties import quoted
+from pipeline._files.notation.uncertainties import split_uncertainty
 from pipeline._files.quantities import (
     ANGLE,
     DECIBELS,
@@ -143,7 +143,7 @@ def _quantities(value: object, units: Units) -> list[Quantity]:
     """Read one value, or each of a list."""
     if isinstance(value, list):
         return [read_quantity(item, units) for item in value]
-    if isinstance(value, str) and _LIST_IN_QUOTES.search(quoted(value).value):
+    if isinstance(value, str) and _LIST_IN_QUOTES.search(split_uncertainty(value).value):
         raise HeraldError(
             f"is {excerpt(value, _QUOTED_CHARACTERS)!r}; write a list like [0.9, 0.95]"
         )

@@ -114,7 +114,9 @@ def searched_rows(folder: Path) -> set[str] | None:
     if not (folder / LEDGER_NAME).exists():
         return None
     content = _read(folder / LEDGER_NAME)
-    keys = [*content.entries, content.running or ""]  # "" is the label of no row
+    keys = list(content.entries)
+    if content.running:
+        keys.append(content.running)
     return {key.rpartition("/")[0] for key in keys}
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pipeline._base.errors import HeraldError
 from pipeline._base.wording import excerpt
 from pipeline._files.notation.expression import parse_number
-from pipeline._files.notation.uncertainties import quoted
+from pipeline._files.notation.uncertainties import split_uncertainty
 
 Units = Mapping[str, float]  # what each unit multiplies a number by
 
@@ -41,7 +41,7 @@ def read_quantity(written: object, units: Units) -> Quantity:
     if _THOUSANDS.search(str(written)):
         raise HeraldError(f"is {shown}; use a point for decimals, and no separators")
 
-    parts = quoted(str(written).strip())
+    parts = split_uncertainty(str(written).strip())
     formula, factor = _without_unit(parts.value, units)
     if factor is None:
         factor = _factor_shared_with_uncertainty(formula, parts.unit_of_uncertainty, units, shown)

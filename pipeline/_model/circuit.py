@@ -115,7 +115,7 @@ class Circuit:
         return sum(isinstance(part, kind) for part in self.parts())
 
 
-def wrapped(angle: float) -> float:
+def wrapped_phase(angle: float) -> float:
     """Return the equal phase in (−π, π]. One within rounding of 0 or π becomes just that."""
     angle = math.remainder(angle, math.tau)
     if abs(angle) < _PHASE_ROUNDING:

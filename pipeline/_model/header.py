@@ -14,7 +14,7 @@ from pipeline._model.remote import as_written, local
 
 # The version of the rule by which a seed gives starts.
 # An older search is resumed with its own runs.
-DRAWING = 3
+STARTS_VERSION = 3
 
 
 class Stage(StrEnum):
@@ -65,7 +65,7 @@ class InitOptions:
     seed: Seed
     origin: Digest | None = None  # identifies the matrix that --from names
     starts: Starts  # the kind of start
-    drawing: Annotated[int, Meta(ge=1, le=DRAWING)] = DRAWING  # see `DRAWING`
+    drawing: Annotated[int, Meta(ge=1, le=STARTS_VERSION)] = STARTS_VERSION  # see `STARTS_VERSION`
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

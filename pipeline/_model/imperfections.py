@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline._base.errors import HeraldError, located
 from pipeline._base.wording import counted, flag
-from pipeline._model.options import choice
+from pipeline._model.options import member_named
 from pipeline._model.states import State, clicks
 
 # The largest value of each imperfection that is a number. The least is 0.
@@ -59,7 +59,7 @@ class Imperfections:
     def __post_init__(self) -> None:
         for name in _DETECTOR_KINDS:
             with located(f"--{flag(name)}"):
-                kind = choice(Detectors, getattr(self, name))
+                kind = member_named(Detectors, getattr(self, name))
             object.__setattr__(self, name, kind.value)
         for name in UPPER_LIMITS:
             object.__setattr__(self, name, _checked(name, getattr(self, name)))

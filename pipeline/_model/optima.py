@@ -27,7 +27,7 @@ class Optimum:
     starts: dict[str, int] | None = None  # how many of the runs had each kind of start
 
 
-def same_level(first: Any, second: Any) -> Any:
+def same_optimum(first: Any, second: Any) -> Any:
     """Return whether two probabilities, or arrays of them, belong to one optimum."""
     return abs(first - second) <= _SAME_OPTIMUM * second
 

@@ -69,7 +69,7 @@ class SolverOptions:
 
     def __post_init__(self) -> None:
         # A caller may give the name as text, and the class is frozen.
-        object.__setattr__(self, "cayley", choice(Cayley, self.cayley))
+        object.__setattr__(self, "cayley", member_named(Cayley, self.cayley))
         if not _LEAST_EPS_R <= self.eps_r < 1:
             raise HeraldError(
                 f"--eps-r is {self.eps_r}; give a value from 1e-15, where R runs out of digits, "
@@ -83,7 +83,7 @@ class SolverOptions:
             raise HeraldError(f"--max-iterations is {self.max_iterations}; give 1 to 1,000,000,000")
 
 
-def choice(kind: type[_Choice], value: str) -> _Choice:
+def member_named(kind: type[_Choice], value: str) -> _Choice:
     """Return the member of `kind` that is called `value`, or raise an error that lists them."""
     try:
         return kind(value)

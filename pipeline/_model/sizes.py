@@ -14,7 +14,7 @@ from pipeline._base.limits import (
     MAX_TERMS,
 )
 from pipeline._base.memory import available_memory
-from pipeline._base.wording import size
+from pipeline._base.wording import byte_size
 from pipeline._model.problem import Problem, Superposition
 from pipeline._model.states import count_states
 
@@ -75,8 +75,9 @@ def check_fock_space(modes: int, photons: int, advice: str) -> None:
     needed = fock_bytes(modes, photons)
     if states > MAX_FOCK_STATES or needed > available_memory():
         raise HeraldError(
-            f"a Fock space of {states:,} states needs about {size(needed)} of memory (the limits: "
-            f"{MAX_FOCK_STATES:,} states, and the {size(available_memory())} free); {advice}"
+            f"a Fock space of {states:,} states needs about {byte_size(needed)} of memory (the "
+            f"limits: {MAX_FOCK_STATES:,} states, and the {byte_size(available_memory())} free); "
+            f"{advice}"
         )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped_phase
 from pipeline._model.problem import Problem
 from pipeline._model.remote import local_matrix, touches_remote
 
@@ -44,7 +44,7 @@ def clements(unitary: np.ndarray) -> Circuit:
     elements += _push_phases_through(output_half, phases)
 
     for mode, phase in enumerate(phases):
-        angle = wrapped(cmath.phase(phase))
+        angle = wrapped_phase(cmath.phase(phase))
         if angle != 0:
             elements.append(Phase(mode, angle))
     return Circuit(modes, tuple(elements))
@@ -121,7 +121,7 @@ def _push_phases_through(blocks: list[_Block], phases: np.ndarray) -> list[Eleme
             theta = math.atan2(abs(q), abs(s))
             determinant = p * s - q * r
             input_phase = determinant / (-q * s)  # e^{iφ} times a positive number
-            elements.append(Splitter(a, b, theta, wrapped(cmath.phase(input_phase))))
+            elements.append(Splitter(a, b, theta, wrapped_phase(cmath.phase(input_phase))))
             # Each phase comes from the larger entries or the determinant, never from a tiny entry.
             if abs(s) > abs(q):
                 upper = p / input_phase

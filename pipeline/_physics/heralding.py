@@ -200,11 +200,19 @@ def followed_by_correction(
     return corrected
 
 
-def answers(patterns: Sequence[Pattern]) -> dict[str, float]:
-    """Split a measurement's P into the probabilities that its answer is right and is wrong."""
+@dataclass(frozen=True, slots=True)
+class Answers:
+    """The probabilities that a measurement gives the right answer, and a wrong one."""
+
+    right_probability: float
+    wrong_probability: float
+
+
+def answers(patterns: Sequence[Pattern]) -> Answers:
+    """Split a measurement's P into its right and its wrong answers."""
     wrong = sum(pattern.probability * pattern.infidelity for pattern in patterns)
     right = sum(pattern.probability for pattern in patterns) - wrong
-    return {"right_probability": right, "wrong_probability": wrong}
+    return Answers(right, wrong)
 
 
 def click_probability(problem: Problem, scattering: np.ndarray, patterns: list[State]) -> float:

@@ -16,16 +16,16 @@ from pipeline._files.ledger import searched_rows
 from pipeline._files.matrices.measured import load_measured
 from pipeline._files.matrices.shapes import UsedInputs
 from pipeline._files.matrices.unitary import Loaded
-from pipeline._files.places.folders import is_run_folder, within
+from pipeline._files.places.folders import file_in_folder, is_run_folder
 from pipeline._files.specs.catalogue import load_spec
 from pipeline._model.header import Stage
 from pipeline._model.optima import group_optima
 from pipeline._physics.noise.assessment import Assessment, Request, assessment, best_first
 from pipeline._physics.noise.candidate import Candidate
 from pipeline._physics.noise.preparation import MADE_FROM_SINGLE_PHOTONS, from_single_photons
-from pipeline._workflows.results.judging import accepted, settled
+from pipeline._workflows.results.judging import accepted, plainest_scheme
 from pipeline._workflows.results.opening import (
-    Opened,
+    OpenedScheme,
     among_all_modes,
     check_untouched,
     load_scheme,
@@ -139,7 +139,7 @@ def _with_distinct_names(candidates: list[Candidate]) -> list[Candidate]:
     return renamed
 
 
-def _load_design(selection: Selection, note: Note) -> Opened | None:
+def _load_design(selection: Selection, note: Note) -> OpenedScheme | None:
     """Return the design that --design names, if any. Refuse one without a scheme or a spec."""
     if selection.design is None:
         return None
@@ -154,18 +154,18 @@ def _files_in(source: Path, note: Note) -> list[Path]:
     if not source.is_dir():
         return [source]
     if is_run_folder(source):
-        return [within(source, note=note, with_a_scheme=True)]
+        return [file_in_folder(source, note=note, with_a_scheme=True)]
     rows = searched_rows(source)  # an earlier scan of another target may have left others
     folders = [file.parent for file in sorted(source.glob(f"*/{Stage.DECOMPOSE.file_name}"))]
     if rows is not None:
         folders = [folder for folder in folders if folder.name in rows]
     if not folders:
         raise HeraldError(f"{source}: is not the folder of a run or a scan; name a file")
-    return [within(folder, note=note, with_a_scheme=True) for folder in folders]
+    return [file_in_folder(folder, note=note, with_a_scheme=True) for folder in folders]
 
 
 def _candidates_in(
-    path: Path, selection: Selection, design: Opened | None, note: Note
+    path: Path, selection: Selection, design: OpenedScheme | None, note: Note
 ) -> list[Candidate]:
     """Return the scheme in one file, or its search's optima; none if it has no solution."""
 
@@ -189,7 +189,7 @@ def _candidates_in(
             return [best]
 
 
-def _used_inputs(selection: Selection, design: Opened | None) -> UsedInputs | None:
+def _used_inputs(selection: Selection, design: OpenedScheme | None) -> UsedInputs | None:
     """Return the inputs that get photons; None if no design or spec says which they are."""
     if design:
         return UsedInputs.of(design.header.problem)
@@ -198,7 +198,7 @@ def _used_inputs(selection: Selection, design: Opened | None) -> UsedInputs | No
     return None
 
 
-def _built_from(design: Opened, chip: Opened) -> Opened:
+def _built_from(design: OpenedScheme, chip: OpenedScheme) -> OpenedScheme:
     """Give a chip the problem, the patterns and the corrections of its design."""
     header = replace(design.header, method=None)  # a chip does not come from a search
     built = among_all_modes(header.problem, chip.required_scheme())
@@ -212,7 +212,7 @@ def _built_from(design: Opened, chip: Opened) -> Opened:
     return replace(chip, header=header, scheme=scheme)
 
 
-def _with_accepted_patterns(opened: Opened) -> Opened:
+def _with_accepted_patterns(opened: OpenedScheme) -> OpenedScheme:
     """Give a matrix the patterns that a laboratory would act on. A search keeps its own."""
     scheme = opened.required_scheme()
     if opened.search or scheme.tuning:
@@ -222,7 +222,7 @@ def _with_accepted_patterns(opened: Opened) -> Opened:
     return replace(opened, scheme=replace(scheme, patterns=tuple(patterns)))
 
 
-def _optima(best: Candidate, opened: Opened, note: Note) -> list[Candidate]:
+def _optima(best: Candidate, opened: OpenedScheme, note: Note) -> list[Candidate]:
     """Return one scheme for each distinct P of a search, the best first."""
     search = opened.search
     if search is None:
@@ -235,7 +235,9 @@ def _optima(best: Candidate, opened: Opened, note: Note) -> list[Candidate]:
     runs = [np.flatnonzero(solved == level.probability)[0] for level in levels[1:_MAX_OPTIMA]]
     candidates = [replace(best, name=f"{best.name} #1")]
     for number, matrix in enumerate(search.refined_matrices(runs), start=2):
-        scheme = settled(opened.header, matrix)  # without a circuit, so it gets a Clements mesh
+        scheme = plainest_scheme(
+            opened.header, matrix
+        )  # without a circuit, so it gets a Clements mesh
         candidates.append(
             replace(best, name=f"{best.name} #{number}", scheme=scheme, simplified=False)
         )

@@ -11,18 +11,16 @@ from pipeline._files.places.stamps import Effort, Stamp
 from pipeline._model.header import CHAIN, Header, Stage
 from pipeline._workflows.decomposing import check_effort
 from pipeline._workflows.planning import StartPlan
-from pipeline._workflows.running.guard import check_runs
+from pipeline._workflows.running.guard import CHAIN_COPIES, check_runs
 from pipeline._workflows.running.resuming import earlier_search
-from pipeline._workflows.running.settings import Running
-
-_FILES_WITH_EVERY_RUN = 4  # the starts, the checkpoint, and two later artifacts
+from pipeline._workflows.running.settings import RunSettings
 
 
 def check_chain(
     header: Header,
     plan: StartPlan,
     effort: Effort,
-    running: Running,
+    running: RunSettings,
     folder: Path,
     inputs: Iterable[str | Path | None],
 ) -> None:
@@ -30,7 +28,7 @@ def check_chain(
 
     `inputs` are the user's own files, which no stage may overwrite.
     """
-    copies = running.copies(_FILES_WITH_EVERY_RUN)
+    copies = running.copies(CHAIN_COPIES)
     if plan.is_stored:
         copies = max(copies, 1)  # stored starts are all written, even under a time limit
     check_runs(plan.job, plan.runs, folder, copies)
@@ -40,7 +38,9 @@ def check_chain(
     running.check(plan.job, plan.runs)
 
 
-def take_over(folder: Path, search: Header, effort: Effort, running: Running, note: Note) -> None:
+def take_over(
+    folder: Path, search: Header, effort: Effort, running: RunSettings, note: Note
+) -> None:
     """Make way for a search in a folder: refuse to resume another, and lose nothing in silence."""
     optimized = folder / Stage.OPTIMIZE.file_name
     if running.resume:

@@ -16,7 +16,7 @@ from pipeline._files.places.naming import from_source
 from pipeline._files.places.stamps import Effort, Stamp
 from pipeline._model.circuit import Splitter
 from pipeline._model.header import DecomposeOptions, Header, Stage
-from pipeline._model.optima import same_level
+from pipeline._model.optima import same_optimum
 from pipeline._model.options import Method, SolverOptions
 from pipeline._model.problem import Spec
 from pipeline._model.remote import local_matrix, whole_matrix
@@ -25,8 +25,8 @@ from pipeline._physics.clements import mesh
 from pipeline._physics.heralding import heralded
 from pipeline._physics.rounding import explained_infidelity
 from pipeline._workflows.planning import exact_job
-from pipeline._workflows.results.judging import measured, settled
-from pipeline._workflows.results.opening import Opened
+from pipeline._workflows.results.judging import plainest_scheme, scheme_with_figures
+from pipeline._workflows.results.opening import OpenedScheme
 from pipeline._workflows.running.guard import count_workers
 
 _MAX_OPTIMAL_RUNS = 100  # simplification starts from at most this many runs with the best P
@@ -60,7 +60,7 @@ def check_effort(spec: Spec | None, effort: Effort, *, tuned: bool = False) -> N
         )
 
 
-def circuit_stamp(opened: Opened, effort: Effort) -> Stamp:
+def circuit_stamp(opened: OpenedScheme, effort: Effort) -> Stamp:
     """Return the stamp of the artifact to come. Refuse an effort that does not suit the scheme."""
     is_tuned = opened.scheme is not None and opened.scheme.tuning is not None
     check_effort(opened.header.spec, effort, tuned=is_tuned)
@@ -71,7 +71,7 @@ def circuit_stamp(opened: Opened, effort: Effort) -> Stamp:
 
 
 def with_circuit(
-    opened: Opened, effort: Effort, workers: int | None, progress: Progress
+    opened: OpenedScheme, effort: Effort, workers: int | None, progress: Progress
 ) -> Scheme | None:
     """Return the scheme with its mesh or, for any more effort, with the simplest circuit found."""
     scheme = opened.scheme
@@ -92,7 +92,7 @@ def in_closed_form(header: Header, scheme: Scheme, progress: Progress) -> Scheme
     progress.say(f"looking for closed forms, for {CLOSED_FORM_SECONDS} s at most")
     with threadpool_limits(1):
         form, circuit = closed_form(header.problem, scheme, CLOSED_FORM_SECONDS)
-    return replace(measured(header, circuit.matrix()), circuit=circuit, closed_form=form)
+    return replace(scheme_with_figures(header, circuit.matrix()), circuit=circuit, closed_form=form)
 
 
 def circuit_error(scheme: Scheme) -> float:
@@ -111,7 +111,7 @@ def _meshed(header: Header, scheme: Scheme) -> Scheme:
     return scheme
 
 
-def _simplified(opened: Opened, workers: int, progress: Progress) -> Scheme:
+def _simplified(opened: OpenedScheme, workers: int, progress: Progress) -> Scheme:
     """Return the scheme of the simplest circuit found, whose matrix becomes its S."""
     from pipeline._circuits.simplifying.fitter import ExactFitter, Fitter
     from pipeline._circuits.simplifying.noisy_fitter import NoisyFitter
@@ -126,7 +126,7 @@ def _simplified(opened: Opened, workers: int, progress: Progress) -> Scheme:
             new_fitter = partial(NoisyFitter, problem, scheme)
         else:
             solution = _solution(header, scheme, progress)
-            scheme = settled(header, local_matrix(problem, solution))
+            scheme = plainest_scheme(header, local_matrix(problem, solution))
             new_fitter = partial(ExactFitter, header.local, scheme.probability or 0.0)
 
         def show_progress(share_done: float, fewest_splitters: int | None) -> None:
@@ -143,7 +143,7 @@ def _simplified(opened: Opened, workers: int, progress: Progress) -> Scheme:
     if scheme.tuning:
         scheme = NoisyFitter(problem, scheme).scheme_of(circuit.matrix())
     else:
-        scheme = measured(header, whole_matrix(problem, circuit.matrix()))
+        scheme = scheme_with_figures(header, whole_matrix(problem, circuit.matrix()))
     return replace(scheme, circuit=circuit.placed(problem.circuit_modes, problem.modes))
 
 
@@ -153,7 +153,7 @@ def _optimal_runs(search: Artifact | None) -> list[np.ndarray]:
         return []
     solved = search.solved()  # [run]: P, or 0 without a solution
     best_probability = solved.max(initial=0)
-    runs = np.flatnonzero((solved > 0) & same_level(solved, best_probability))
+    runs = np.flatnonzero((solved > 0) & same_optimum(solved, best_probability))
     return search.refined_matrices(runs[:_MAX_OPTIMAL_RUNS])
 
 
@@ -181,4 +181,4 @@ def _made_exact(header: Header, scheme: Scheme, progress: Progress) -> Scheme:
     progress.say(f"1 − F is {near.infidelity:.1e}; refining to the solution next to it first")
     batch_of_one = local_matrix(problem, scheme.scattering)[None]
     exact = ModeSolver(header.local).refine(batch_of_one, near)
-    return measured(header, whole_matrix(problem, exact["scattering"][0]))
+    return scheme_with_figures(header, whole_matrix(problem, exact["scattering"][0]))

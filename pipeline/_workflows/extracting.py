@@ -13,11 +13,11 @@ from pipeline._files.artifacts.writing import Writer
 from pipeline._files.matrices.unitary import Loaded
 from pipeline._model.header import Header
 from pipeline._model.misses import Miss
-from pipeline._model.optima import same_level
+from pipeline._model.optima import same_optimum
 from pipeline._model.options import Method
 from pipeline._model.scheme import Realisability, Scheme
 from pipeline._workflows.refining import Refiner
-from pipeline._workflows.results.judging import settled
+from pipeline._workflows.results.judging import plainest_scheme
 from pipeline._workflows.results.misses import nearer, nearest_miss, worth_telling
 
 # The lift error is how far a Fock unitary is from the one that its S gives.
@@ -103,7 +103,7 @@ def _best_scheme(header: Header, matrix: np.ndarray, probability: float) -> Sche
 
     It keeps the run's own `probability` if the two agree, so that it matches the table `refined`.
     """
-    scheme = settled(header, matrix)
-    if same_level(scheme.probability, probability):
+    scheme = plainest_scheme(header, matrix)
+    if same_optimum(scheme.probability, probability):
         return replace(scheme, probability=probability)
     return scheme

@@ -10,15 +10,20 @@ from pipeline._files.artifacts.reading import Artifact
 from pipeline._files.artifacts.writing import writing
 from pipeline._files.disk.writing import locked
 from pipeline._model.header import Header, OptimizeOptions, Stage
-from pipeline._model.options import Method, SolverOptions, choice, unread_options, with_defaults
+from pipeline._model.options import (
+    Method,
+    SolverOptions,
+    member_named,
+    unread_options,
+    with_defaults,
+)
 from pipeline._solvers.job import Assignment
 from pipeline._workflows.planning import exact_job
-from pipeline._workflows.running.guard import check_runs
+from pipeline._workflows.running.guard import SEARCH_COPIES, check_runs
 from pipeline._workflows.running.resuming import Earlier, earlier_search
 from pipeline._workflows.running.search import searched
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 
-_FILES_WITH_EVERY_RUN = 2  # the checkpoint, and the artifact
 _DIGESTED = ("scattering", "unitary", "variation")  # the columns of `starts` that every format has
 
 
@@ -40,7 +45,7 @@ def search_header(
 
 
 def optimize_starts(
-    starts: Artifact, header: Header, path: Path, running: Running, progress: Progress
+    starts: Artifact, header: Header, path: Path, running: RunSettings, progress: Progress
 ) -> None:
     """Follow every start to its end, and write the runs into the artifact at `path`."""
     chosen = header.history.optimize
@@ -48,7 +53,7 @@ def optimize_starts(
     job = exact_job(header.local, chosen.method, chosen.solver, starts.recipe)
     if not running.scheduler:
         running.check(job, header.planned_runs)
-    check_runs(job, header.planned_runs, path.parent, running.copies(_FILES_WITH_EVERY_RUN))
+    check_runs(job, header.planned_runs, path.parent, running.copies(SEARCH_COPIES))
     unused_options = unread_options(chosen.solver, chosen.method)
     if unused_options:
         progress.say(f"{chosen.method} does not use {', '.join(unused_options)}")
@@ -72,7 +77,7 @@ def _method_for(starts: Header, method: str | None) -> Method:
     """Return `init`'s method, or the other one that takes the same kind of start."""
     started_with = starts.method
     assert started_with is not None
-    chosen = choice(Method, method or Method.AUTO)
+    chosen = member_named(Method, method or Method.AUTO)
     if chosen is Method.AUTO:
         return started_with
     if chosen.in_fock_space != started_with.in_fock_space:

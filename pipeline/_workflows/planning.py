@@ -13,7 +13,7 @@ from pipeline._base.limits import AUTO_FOCK_STATES
 from pipeline._base.progress import Progress
 from pipeline._files.artifacts.writing import Writer
 from pipeline._model.header import Header, InitOptions, Stage
-from pipeline._model.options import Method, SolverOptions, Starts, check_seed, choice
+from pipeline._model.options import Method, SolverOptions, Starts, check_seed, member_named
 from pipeline._model.problem import Problem
 from pipeline._model.recipe import Recipe
 from pipeline._model.runs import Columns
@@ -85,7 +85,7 @@ def plan_starts(
 
     `starts` names the kind of start, and `origin` is the S that --from names.
     """
-    chosen = choice(Method, method)
+    chosen = member_named(Method, method)
     kind = _kind_of_start(starts, has_origin=origin is not None)
     obstacle = _beyond_fock_space(problem, kind)
     reason = ""
@@ -132,7 +132,7 @@ def write_starts(writer: Writer, plan: StartPlan, progress: Progress) -> Counter
 
 def _kind_of_start(starts: str | None, *, has_origin: bool) -> Starts | None:
     """Return the kind that --starts and --from ask for; None leaves it to the method."""
-    kind = None if starts is None else choice(Starts, starts)
+    kind = None if starts is None else member_named(Starts, starts)
     if has_origin and kind not in (None, Starts.MIXED, Starts.NEARBY):
         raise HeraldError(f"--from gives the starts itself; leave out --starts {kind}")
     if kind is Starts.NEARBY and not has_origin:

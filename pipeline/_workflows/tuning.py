@@ -16,14 +16,14 @@ from pipeline._base.wording import flag
 from pipeline._files.artifacts.checkpoint import Checkpoint
 from pipeline._files.artifacts.marks import checkpoint_path, is_artifact
 from pipeline._files.disk.writing import default_folder, refuse_overwrite
-from pipeline._files.places.folders import within
+from pipeline._files.places.folders import file_in_folder
 from pipeline._files.places.naming import Destination, from_source, place_for
 from pipeline._files.places.stamps import Stamp
 from pipeline._files.specs.catalogue import catalogue, load_spec
 from pipeline._model.figures import Figures
 from pipeline._model.header import CHAIN, Header, History, Stage, TuneOptions
 from pipeline._model.imperfections import OF_THE_LAYOUT, Imperfections, Laboratory
-from pipeline._model.optima import group_optima, same_level
+from pipeline._model.optima import group_optima, same_optimum
 from pipeline._model.options import check_seed
 from pipeline._model.problem import Problem
 from pipeline._model.remote import local, local_matrix
@@ -43,16 +43,15 @@ from pipeline._solvers.noisy.front import (
 )
 from pipeline._solvers.noisy.job import FrontStep, NoisyJob
 from pipeline._solvers.noisy.starts import NoisyRecipe
-from pipeline._workflows.results.opening import Opened, load_scheme, open_scheme
-from pipeline._workflows.running.guard import check_runs
+from pipeline._workflows.results.opening import OpenedScheme, load_scheme, open_scheme
+from pipeline._workflows.running.guard import SEARCH_COPIES, check_runs
 from pipeline._workflows.running.pools import Pool
 from pipeline._workflows.running.search import Search
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 
 RUNS = 300  # the default of --runs
 # The default rate, as a share of the exact scheme's. At that price, most of the gain is to be had.
 _DEFAULT_RATE_SHARE = 0.1
-_FILES_WITH_EVERY_RUN = 2  # the checkpoint, and the artifact
 _MAX_OPTIMA = 8  # distinct optima of the exact search that runs begin at
 _SCHEMES_OF_THE_BEST = 4  # runs taken at the best P, since they may differ under noise
 
@@ -145,7 +144,7 @@ def open_tune_source(source: str | Path, note: Note) -> TuneSource:
     if not (is_folder or is_artifact(path)):
         header = Header.of(load_spec(source)).followed_by(Stage.TUNE)
         return TuneSource(header, path, is_search=False)
-    path = within(path, Stage.EXTRACT, note)
+    path = file_in_folder(path, Stage.EXTRACT, note)
     spec = load_scheme(path, None, ignore).required_spec()
     header = Header.of(spec).followed_by(Stage.TUNE)
     return TuneSource(from_source(header, path), path, is_search=True)
@@ -154,7 +153,7 @@ def open_tune_source(source: str | Path, note: Note) -> TuneSource:
 def tune_place(
     given: TuneSource,
     destination: Destination,
-    running: Running,
+    running: RunSettings,
     lab: str | Path | None,
     note: Note,
 ) -> Path:
@@ -171,7 +170,9 @@ def tune_place(
     return path
 
 
-def check_tuning(given: TuneSource, request: TuneRequest, folder: Path, running: Running) -> None:
+def check_tuning(
+    given: TuneSource, request: TuneRequest, folder: Path, running: RunSettings
+) -> None:
     """Refuse a request that has no meaning or would not fit, before any search."""
     problem = given.header.problem
     job = NoisyJob(problem, NoisyRecipe(request.imperfections, request.seed, optima=()))
@@ -179,7 +180,7 @@ def check_tuning(given: TuneSource, request: TuneRequest, folder: Path, running:
         # Both calls are made only for their refusals.
         checked_cases(problem, request.imperfections)
         job.demand()
-    check_runs(job, request.runs, folder, running.copies(_FILES_WITH_EVERY_RUN))
+    check_runs(job, request.runs, folder, running.copies(SEARCH_COPIES))
     running.check(job, request.runs)
 
 
@@ -247,7 +248,7 @@ def _default_constraint(front: Front, exact_rate: float) -> Constraint | None:
     return front.middle()
 
 
-def _exact_starts(problem: Problem, opened: Opened) -> tuple[bytes, ...]:
+def _exact_starts(problem: Problem, opened: OpenedScheme) -> tuple[bytes, ...]:
     """Return V of the best scheme and of a search's distinct optima, each as bytes."""
     matrices = []
     if opened.scheme:
@@ -256,7 +257,7 @@ def _exact_starts(problem: Problem, opened: Opened) -> tuple[bytes, ...]:
         solved = opened.search.solved()  # [run]: P, or 0 without a solution
         levels = group_optima(solved[solved > 0])
         for rank, level in enumerate(levels[:_MAX_OPTIMA]):
-            runs = np.flatnonzero(same_level(solved, level.probability))
+            runs = np.flatnonzero(same_optimum(solved, level.probability))
             wanted = _SCHEMES_OF_THE_BEST if rank == 0 else 1
             matrices += opened.search.refined_matrices(runs[:wanted])
     occupied = local(problem).occupied_modes

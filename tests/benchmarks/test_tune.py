@@ -3,7 +3,7 @@
 import pytest
 from measuring import herald
 
-from pipeline._present.pictures.canvas import rendered
+from pipeline._present.pictures.canvas import image_bytes
 from pipeline._present.pictures.front import front_figure
 from pipeline._workflows.results.summary import summarise
 from stages.report import report
@@ -57,7 +57,7 @@ def test_the_picture_of_the_bell_fronts(source, tmp_path):
         for noise in (CLICKS, NOISE)
     ]
     (picture := tmp_path / "bell-fronts.png").write_bytes(
-        rendered(lambda: front_figure(fronts), "png")
+        image_bytes(lambda: front_figure(fronts), "png")
     )
     print(f"\n{picture}")
     assert all(each.front and each.exact for each in fronts)

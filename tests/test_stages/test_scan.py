@@ -11,7 +11,7 @@ from pipeline import HeraldError
 from pipeline._files.ledger import Findings
 from pipeline._files.specs.spec import parse_goal
 from pipeline._solvers.modes.solver import ModeSolver
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 from pipeline._workflows.scanning.priorities import deserves_more, first_round, next_round
 from pipeline._workflows.scanning.survey import Bounds, Row, list_rows
 from stages import scan as scan_module
@@ -176,8 +176,8 @@ def test_a_spec_that_sums_is_scanned_so(spec_file):
 
 
 def test_compiling_is_no_part_of_a_scans_time_limit(monkeypatch):
-    events, load, deadline = [], ModeSolver.load_kernels, Running.deadline
+    events, load, deadline = [], ModeSolver.load_kernels, RunSettings.deadline
     monkeypatch.setattr(ModeSolver, "load_kernels", lambda s, **k: (events.append(1), load(s, **k)))
-    monkeypatch.setattr(Running, "deadline", lambda s: events.append(2) or deadline(s))
+    monkeypatch.setattr(RunSettings, "deadline", lambda s: events.append(2) or deadline(s))
     scan("noon3", max_photons=3, max_modes=3, time_limit=0)
     assert events == [1, 2]

@@ -1,7 +1,5 @@
 """What is printed fits a terminal, and ends with the answer."""
 
-import re
-
 import pytest
 from searches import solved, tuned
 from shell import herald, unwrapped
@@ -9,9 +7,9 @@ from shell import herald, unwrapped
 COLUMNS = 80
 SCREEN_LINES = 24
 SMALL = ["bell5", "cz", "ns", "bell-measurement", "cz-postselected", "amplifier", "swapping"]
+SMALL += ["fusion", "bell8"]
 WIDE = ["fusion-one", "fusion-type-one", "bell-measurement-two", "cz-bell-ancilla", "ghz3-twelve"]
 LAB = ["--visibility", 0.95, "--transmission", 0.9, "--detectors", "threshold", "--rate", 8e7]
-DRAWING = re.compile(r"[●╳│]|─[→D┄]")
 
 
 def assert_fits(ended):
@@ -26,8 +24,9 @@ def lines_of(spec):
 
 @pytest.mark.parametrize("spec", SMALL)
 def test_a_small_report_fits_one_screen_but_for_its_drawing(spec):
-    without_drawing = "\n".join(line for line in lines_of(spec) if not DRAWING.search(line))
-    assert len(re.sub(r"\n{3,}", "\n\n", without_drawing).splitlines()) <= SCREEN_LINES
+    text = "\n".join(lines_of(spec))
+    before, after = text[: text.index("Circuit: ")], text[text.index("Best found: ") :]
+    assert len((before + after).splitlines()) <= SCREEN_LINES
 
 
 @pytest.mark.parametrize("spec", [*SMALL, *WIDE])

@@ -23,7 +23,7 @@ from pipeline._model.circuit import (
     Phase,
     Splitter,
     Swap,
-    wrapped,
+    wrapped_phase,
 )
 from pipeline._model.problem import Problem
 from pipeline._model.scheme import ClosedForm, Scheme
@@ -215,7 +215,7 @@ def _plain_amplitudes(problem: Problem) -> dict[complex, LazyComplex] | None:
 
 def _with_angles(circuit: Circuit, angles: list[arb]) -> Circuit:
     """Return a circuit with the first of these angles, which are in the order of `angles_of`."""
-    remaining = (wrapped(float(angle)) for angle in angles)
+    remaining = (wrapped_phase(float(angle)) for angle in angles)
     elements: list[Element] = []
     for element in circuit.elements:
         if isinstance(element, Splitter):

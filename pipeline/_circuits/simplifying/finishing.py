@@ -12,7 +12,7 @@ from pipeline._model.circuit import (
     Phase,
     Splitter,
     Swap,
-    wrapped,
+    wrapped_phase,
 )
 from pipeline._model.problem import Problem
 
@@ -90,15 +90,15 @@ def _move_signs_to_inputs(network: Network) -> tuple[list[int], list[Element]]:
     for mode in range(modes):
         sign, phi = _split_off_sign(angles[mode])
         signs.append(sign)
-        if wrapped(phi) != 0:
-            elements.append(Phase(mode, wrapped(phi)))
+        if wrapped_phase(phi) != 0:
+            elements.append(Phase(mode, wrapped_phase(phi)))
 
     for splitter in reversed(range(network.size[0])):
         a, b = network.pairs[splitter].tolist()
         place = modes + 2 * splitter
         theta_sign, theta = _split_off_sign(angles[place])
         phi_sign, phi = _split_off_sign(angles[place + 1])
-        elements.insert(0, Splitter(a, b, theta * signs[a] * signs[b], wrapped(phi)))
+        elements.insert(0, Splitter(a, b, theta * signs[a] * signs[b], wrapped_phase(phi)))
         signs[a] *= theta_sign * phi_sign
         signs[b] *= theta_sign
     return signs, elements

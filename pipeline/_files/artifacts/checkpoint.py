@@ -30,7 +30,7 @@ from pipeline._files.artifacts.migrations import (
     log_from_sqlite,
     upgraded_columns,
 )
-from pipeline._files.artifacts.records import CHECKPOINT_MARK, Record, packed, scan
+from pipeline._files.artifacts.records import CHECKPOINT_MARK, Record, pack_record, scan_records
 from pipeline._files.artifacts.tables import check_values, checked_columns
 from pipeline._files.disk.locks import check_locks
 from pipeline._files.disk.writing import keep_copy, replacing
@@ -59,7 +59,9 @@ class Checkpoint:
 
         # A file that ends inside the mark is new or torn, and not damaged.
         is_marked = CHECKPOINT_MARK.startswith(file.read(len(CHECKPOINT_MARK)))
-        records, self.damaged = scan(file, len(CHECKPOINT_MARK))  # counts the damaged places
+        records, self.damaged = scan_records(
+            file, len(CHECKPOINT_MARK)
+        )  # counts the damaged places
         if not is_marked:
             self.damaged += 1
         self._batches = [record for record in records if record.runs]
@@ -137,7 +139,7 @@ class Checkpoint:
         assert self.header is not None
         yield CHECKPOINT_MARK + _header_record(self.header)
         for record in self._batches:
-            yield packed(record.first, record.runs, record.seconds, record.body(self._file))
+            yield pack_record(record.first, record.runs, record.seconds, record.body(self._file))
         yield _header_record(self.header)
 
     def damage_line(self) -> str:
@@ -183,7 +185,7 @@ class Checkpoint:
         first = int(columns["run"][0])
         count = count_runs(columns)
         start = self._end
-        self._write(packed(first, count, self.seconds, image.getvalue()))
+        self._write(pack_record(first, count, self.seconds, image.getvalue()))
         self._batches.append(Record(first, count, self.seconds, start, self._end))
         if len(self._batches) in _HEADER_AGAIN_AFTER and self.header:
             self._write(_header_record(self.header))
@@ -249,7 +251,7 @@ def _header_record(header: Header) -> bytes:
     image = io.BytesIO()
     with interrupts.deferred(), h5py.File(image, "w") as file:
         write_header(file, header)
-    return packed(first=0, runs=0, seconds=header.seconds or 0.0, body=image.getvalue())
+    return pack_record(first=0, runs=0, seconds=header.seconds or 0.0, body=image.getvalue())
 
 
 @contextmanager

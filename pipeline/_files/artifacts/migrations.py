@@ -16,8 +16,8 @@ import numpy as np
 
 from pipeline._base.errors import HeraldError
 from pipeline._files.artifacts.checks import Stored
-from pipeline._files.artifacts.enums import KIND_TYPE
-from pipeline._files.artifacts.records import CHECKPOINT_MARK, packed
+from pipeline._files.artifacts.enums import START_KIND_TYPE
+from pipeline._files.artifacts.records import CHECKPOINT_MARK, pack_record
 from pipeline._files.disk.text import begins_with
 from pipeline._model.header import Header, Stage
 from pipeline._model.options import Starts
@@ -92,7 +92,7 @@ def upgraded_columns(header: Header, group: str, columns: Columns) -> Columns:
     if header.method is None or header.method.in_fock_space or group not in ("starts", "runs"):
         return columns
     length = len(columns["variation" if group == "starts" else "run"])
-    added = {"kind": np.zeros(length, KIND_TYPE)}
+    added = {"kind": np.zeros(length, START_KIND_TYPE)}
     if group == "starts" and "symmetry" not in columns:
         added["symmetry"] = no_symmetry(length, header.local.modes)
     return added | columns  # a column that is stored wins
@@ -122,9 +122,9 @@ def log_from_sqlite(path: Path) -> Iterator[bytes]:
             if not has_tables:
                 return
             _, header, seconds = database.execute("SELECT * FROM search").fetchone()
-            yield CHECKPOINT_MARK + packed(first=0, runs=0, seconds=seconds, body=header)
+            yield CHECKPOINT_MARK + pack_record(first=0, runs=0, seconds=seconds, body=header)
             for first, runs, body in database.execute("SELECT * FROM batches"):
-                yield packed(first, runs, seconds, body)
+                yield pack_record(first, runs, seconds, body)
     except (sqlite3.Error, struct.error, TypeError, ValueError) as error:
         raise HeraldError(f"{path}: is damaged ({error}); start again without --resume") from None
 

@@ -6,7 +6,7 @@ import msgspec
 
 from pipeline._files.artifacts.checks import as_record, from_json
 from pipeline._files.artifacts.migrations import upgraded_init_options
-from pipeline._model.header import DRAWING, History
+from pipeline._model.header import STARTS_VERSION, History
 
 StageOptions = dict[str, object]  # by the names of the flags, with `_` for `-`
 
@@ -19,7 +19,7 @@ def options_json(history: History) -> dict[str, StageOptions]:
     if history.init:
         init = _plain(history.init)
         init["from"] = init.pop("origin")  # the flag's name, which Python reserves
-        if history.init.drawing == DRAWING:
+        if history.init.drawing == STARTS_VERSION:
             del init["drawing"]
         options["init"] = init
     if history.optimize:

@@ -41,13 +41,13 @@ class Record(NamedTuple):
         return file.read(body_end - body_start)
 
 
-def packed(first: int, runs: int, seconds: float, body: bytes) -> bytes:
+def pack_record(first: int, runs: int, seconds: float, body: bytes) -> bytes:
     """Return the bytes of a record: its head, its body and its checksum."""
     head = _HEAD.pack(first, runs, seconds, len(body))
     return head + body + _checksum(head, body)
 
 
-def scan(file: BinaryIO, start: int) -> tuple[list[Record], int]:
+def scan_records(file: BinaryIO, start: int) -> tuple[list[Record], int]:
     """Return the sound records from `start` on, and the number of damaged places.
 
     A last record that is not whole is no damage: a kill has torn it, or it is being written.

@@ -12,7 +12,7 @@ from pipeline._files.artifacts.checks import (
     require_small_entries,
     require_within,
 )
-from pipeline._files.artifacts.enums import KIND_TYPE, STATUS_TYPE
+from pipeline._files.artifacts.enums import START_KIND_TYPE, STATUS_TYPE
 from pipeline._files.artifacts.migrations import ADDED_COLUMNS
 from pipeline._model.bounds import MOST_PROBABILITY
 from pipeline._model.header import Header, Stage
@@ -62,7 +62,7 @@ def empty_table(header: Header, group: str) -> Columns:
     flag = np.empty(0, dtype=bool)
     status = {"status": np.empty(0, STATUS_TYPE)}
     figures = {"probability": number, "infidelity": number}
-    start_kind = {"kind": np.empty(0, KIND_TYPE)}
+    start_kind = {"kind": np.empty(0, START_KIND_TYPE)}
     scattering = {"scattering": np.empty((0, modes, modes), dtype=complex)}
     matrix = scattering
     if in_fock_space:

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from pipeline._base.errors import HeraldError
-from pipeline._base.wording import size, system_cause
+from pipeline._base.wording import byte_size, system_cause
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -36,8 +36,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except OSError as error:
         raise HeraldError(f"cannot be read: {system_cause(error).lower()}") from None
     if len(data) > limit:
-        actual = size(max(path.stat().st_size, len(data)))
-        raise HeraldError(f"has {actual}, over the limit of {size(limit)} for this kind of file")
+        actual = byte_size(max(path.stat().st_size, len(data)))
+        raise HeraldError(
+            f"has {actual}, over the limit of {byte_size(limit)} for this kind of file"
+        )
     return data
 
 

@@ -108,7 +108,7 @@ def first_uncertainty(text: str) -> str | None:
     return match[0].strip() if match else None
 
 
-def quoted(text: str) -> Quoted:
+def split_uncertainty(text: str) -> Quoted:
     """Take the uncertainty off one measured value."""
     value = _with_shared_exponents(_BESIDE_ONE_NUMBER.sub("", text)).strip()
     uncertainties = list(_BESIDE_ONE_NUMBER.finditer(text))

@@ -16,7 +16,7 @@ from pipeline._base.progress import Note
 from pipeline._files.artifacts.checks import DamageError, as_record, from_json
 from pipeline._files.disk.text import read_bytes
 from pipeline._files.disk.writing import keep_copy, locked, refuse_overwrite, write_bytes
-from pipeline._files.places.folders import within
+from pipeline._files.places.folders import file_in_folder
 from pipeline._files.places.naming import other_names, prefix_of
 from pipeline._model.header import Stage
 
@@ -68,7 +68,7 @@ def _may_replace(path: Path, entry: _Entry | None, source: Path, content: bytes)
         return False
     if entry and entry.source not in usual_inputs:
         return False
-    newest_of_the_folder = within(source.parent)
+    newest_of_the_folder = file_in_folder(source.parent)
     return source == newest_of_the_folder
 
 

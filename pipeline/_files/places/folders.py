@@ -15,7 +15,7 @@ from pipeline._model.header import CHAIN, Stage
 LEDGER_NAME = "scan.json"  # the file in which a scan records its results
 
 
-def within(
+def file_in_folder(
     path: Path, last: Stage = Stage.DECOMPOSE, note: Note = ignore, *, with_a_scheme: bool = False
 ) -> Path:
     """Return the path itself or, for a folder, the latest file of its newest search up to `last`.

@@ -9,7 +9,7 @@ import numpy as np
 from pipeline._base.errors import HeraldError, located
 from pipeline._base.limits import MAX_NOISE_WORK
 from pipeline._base.memory import available_memory
-from pipeline._base.wording import flag, size
+from pipeline._base.wording import byte_size, flag
 from pipeline._model.circuit import Splitter
 from pipeline._model.figures import Figures, Performance
 from pipeline._model.imperfections import OF_EACH_DETECTOR, Detectors, Imperfections
@@ -30,6 +30,7 @@ NO_IMPERFECTION = "none"  # the name of the ideal laboratory in a budget
 _UNUSED = 1e-14  # an amplitude of an aim up to this is rounding
 _RANKED_DIGITS = 9  # fidelities that agree to so many count as equal
 _COMPLEX_BYTES = 16
+_SERIES_COST = 1 / 3  # the estimated size of each term of a click's series, beside a whole path
 _WORKING_MATRICES = 3  # the largest density matrices that the estimate allows for each column of V
 
 
@@ -117,7 +118,7 @@ class Assessment:
         return sum(pattern.probability for pattern in self.patterns)
 
     @property
-    def has_no_herald(self) -> bool:
+    def heralds_on_vacuum(self) -> bool:
         """Whether it post-selects, and its detectors only have to stay dark, which loss helps."""
         return self.problem.counts_coincidences and not any(self.patterns[0].herald)
 
@@ -140,7 +141,7 @@ def assessment(candidate: Candidate, request: Request, tick: Callable[[], None])
     )
 
 
-def merit_order(problem: Problem, figures: Figures) -> tuple[float, float]:
+def ranking_key(problem: Problem, figures: Figures) -> tuple[float, float]:
     """Return a key that rises with the fidelity and, among equals, with the rate of good states."""
     return round(figures.leading_fidelity(problem), _RANKED_DIGITS), figures.good_probability
 
@@ -149,7 +150,7 @@ def best_first(assessments: Iterable[Assessment]) -> list[Assessment]:
     """Rank schemes by their mean fidelity, and among equals by their rate of good states."""
     return sorted(
         assessments,
-        key=lambda each: merit_order(each.problem, each.performance.on_average),
+        key=lambda each: ranking_key(each.problem, each.performance.on_average),
         reverse=True,
     )
 
@@ -214,7 +215,7 @@ def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]
 
     entries_per_path = float(states @ states)
     if setting.detectors == Detectors.THRESHOLD:  # a click is a series over the levels
-        entries_per_path *= 1 + len(states) / 3
+        entries_per_path *= 1 + _SERIES_COST * len(states)
     entries_per_path += 2.0**lone_photons
 
     summed_aims = sum(np.abs(reading.aim) for reading in readings)
@@ -231,7 +232,7 @@ def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]
     if needed_bytes > available_memory() or work > MAX_NOISE_WORK:
         raise HeraldError(
             f"assessing {problem.photons} photons in {problem.modes} modes "
-            f"needs about {size(needed_bytes)} and {work:.0e} operations (the limits: the "
-            f"{size(available_memory())} free, and {MAX_NOISE_WORK:.0e}); leave out --g2 or "
+            f"needs about {byte_size(needed_bytes)} and {work:.0e} operations (the limits: the "
+            f"{byte_size(available_memory())} free, and {MAX_NOISE_WORK:.0e}); leave out --g2 or "
             "threshold detectors, or take a smaller scheme"
         )

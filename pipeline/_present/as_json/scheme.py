@@ -1,6 +1,7 @@
 """A scheme as JSON."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ def parts_of_probability(
     if problem.kind is Kind.OPERATION:
         parts["row_probabilities"] = row_probabilities(problem, scattering, patterns)
     if problem.kind.gives_answers:
-        parts |= answers(patterns)
+        parts |= asdict(answers(patterns))
     if problem.kind is Kind.FUSION:
         parts["fusion"] = _fusion_json(problem, scattering, patterns)
     return parts

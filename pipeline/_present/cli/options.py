@@ -200,7 +200,7 @@ def running_options(
     time_limit: TimeLimit = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Give a command one option for each field of `Running`."""
+    """Give a command one option for each field of `RunSettings`."""
 
 
 @_with_options

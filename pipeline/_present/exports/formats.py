@@ -13,14 +13,14 @@ import numpy as np
 from pipeline._base.errors import HeraldError
 from pipeline._base.progress import Note
 from pipeline._model.header import Header
-from pipeline._model.options import choice
+from pipeline._model.options import member_named
 from pipeline._model.scheme import Scheme
 from pipeline._physics.clements import mesh
 from pipeline._present.as_json.scheme import exported_json
 from pipeline._present.exports.latex.document import latex_document
 from pipeline._present.exports.scripts.script import script
 from pipeline._present.words.captions import captions
-from pipeline._present.words.laboratory import figures_text, setting_text
+from pipeline._present.words.laboratory import leading_figures_text, setting_text
 from pipeline._present.words.phrases import probability_text
 from pipeline._present.words.schematic import port_labels
 
@@ -68,7 +68,7 @@ def chosen_format(to: str | None, destination: str | Path | None) -> Format:
         return Format.LATEX
     if to is None and name not in tuple(Format):
         raise HeraldError(f"say what to write with --to: {', '.join(Format)}")
-    return choice(Format, name)
+    return member_named(Format, name)
 
 
 def check_name(path: Path, kind: Format) -> None:
@@ -108,7 +108,7 @@ def _script(package: Format, header: Header, scheme: Scheme, note: Note) -> byte
 
 def _picture(kind: Format, header: Header, scheme: Scheme, note: Note) -> bytes:
     """Draw the circuit with its captions. Matplotlib is imported only when it is needed."""
-    from pipeline._present.pictures.canvas import rendered
+    from pipeline._present.pictures.canvas import image_bytes
     from pipeline._present.pictures.circuit import circuit_figure
 
     assert scheme.circuit is not None
@@ -120,13 +120,15 @@ def _picture(kind: Format, header: Header, scheme: Scheme, note: Note) -> bytes:
         lines += captions(problem, scheme.patterns, _CAPTIONED_PATTERNS)
     ports = port_labels(header.modes, problem, scheme.patterns)
     draw = partial(circuit_figure, scheme.circuit, ports, _picture_title(header, scheme), lines)
-    return rendered(draw, kind.value)
+    return image_bytes(draw, kind.value)
 
 
 def _picture_title(header: Header, scheme: Scheme) -> str:
     """Return the scheme's name with its figures; 1 − F only if it may not be exact."""
     if scheme.tuning:
-        return f"{header.name}, tuned: {figures_text(header.problem, scheme.tuning.figures)}"
+        return (
+            f"{header.name}, tuned: {leading_figures_text(header.problem, scheme.tuning.figures)}"
+        )
     if scheme.probability is None:
         return header.name
     title = f"{header.name}: P = {probability_text(scheme.probability)}"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pipeline._model.figures import Performance
 from pipeline._physics.noise.assessment import Assessment
-from pipeline._present.pictures.canvas import Axes, Figure, lighten, plain_label
+from pipeline._present.pictures.canvas import Axes, Figure, plain_label, style_panel
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import FIGURE_HEADINGS, setting_text
 
@@ -47,7 +47,7 @@ def assessment_figure(assessments: Sequence[Assessment]) -> Figure:
 def _panels(assessments: Sequence[Assessment]) -> dict[str, str]:
     """Return the label of each panel, by the name of its figure."""
     names = ["fidelity", "postselected_fidelity"]
-    if all(each.has_no_herald for each in assessments):
+    if all(each.heralds_on_vacuum for each in assessments):
         names.remove("fidelity")
     panels = {}
     for name in names:
@@ -90,7 +90,7 @@ def _draw_panel(axes: Axes, name: str, assessments: Sequence[Assessment]) -> Non
     spans_a_wide_range = 0 < _WIDE_RANGE * axes.dataLim.ymin < axes.dataLim.ymax
     if name == _RATE and spans_a_wide_range:
         axes.set_yscale("log")
-    lighten(axes)
+    style_panel(axes)
 
 
 def _value(found: Assessment, performance: Performance, name: str) -> float:

@@ -25,7 +25,7 @@ if _backend:
     with suppress(ValueError):  # the user's own plots still get their backend
         matplotlib.rcParams["backend"] = _backend
 
-__all__ = ["BLUE", "INK", "ORANGE", "Axes", "Figure", "Wedge", "rendered"]
+__all__ = ["BLUE", "INK", "ORANGE", "Axes", "Figure", "Wedge", "image_bytes"]
 
 INK = "#22303c"
 BLUE = "#1f6fb4"
@@ -37,7 +37,7 @@ _MAX_PIXELS = 8000  # along the longer side; a larger picture gets a lower resol
 _STYLE = ["default", {"svg.fonttype": "none", "svg.hashsalt": "herald"}]
 
 
-def rendered(draw: Callable[[], Figure], kind: str) -> bytes:
+def image_bytes(draw: Callable[[], Figure], kind: str) -> bytes:
     """Return the figure that `draw` makes, as a file of this kind: png, svg or pdf."""
     image = io.BytesIO()
     with matplotlib.style.context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
@@ -49,7 +49,7 @@ def rendered(draw: Callable[[], Figure], kind: str) -> bytes:
     return image.getvalue()
 
 
-def lighten(axes: Axes) -> None:
+def style_panel(axes: Axes) -> None:
     """Give a panel a faint grid, and take away two sides of its frame."""
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)

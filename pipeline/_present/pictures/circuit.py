@@ -4,7 +4,7 @@ import textwrap
 
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._present.pictures.canvas import BLUE, INK, ORANGE, Axes, Figure, Wedge
-from pipeline._present.words.phrases import degrees
+from pipeline._present.words.phrases import degrees_text
 from pipeline._present.words.schematic import Ports, columns_of
 
 # Lengths are in units of the distance between two modes. The wire of mode m lies at y = m, and the
@@ -123,10 +123,12 @@ def _draw_part(axes: Axes, part: Element, x: float) -> None:
     """Draw a phase shifter as a box, a splitter as a bar with dots, or a swap with crosses."""
     if isinstance(part, Phase):
         box = {"boxstyle": "round,pad=0.25", "facecolor": "#fff4e6", "edgecolor": ORANGE}
-        axes.text(x, part.mode, degrees(part.phi), fontsize=8.5, ha="center", va="center", bbox=box)
+        axes.text(
+            x, part.mode, degrees_text(part.phi), fontsize=8.5, ha="center", va="center", bbox=box
+        )
     elif isinstance(part, Splitter):
         axes.plot([x, x], part.modes, "-o", color=BLUE, linewidth=2.2, markersize=8)
-        label = degrees(part.theta, 2)
+        label = degrees_text(part.theta, 2)
         axes.text(x + 0.09, min(part.modes) + 0.5, label, color=BLUE, fontsize=9, va="center")
     else:
         axes.plot([x, x], part.modes, "--x", color=INK, linewidth=1, markersize=9, mew=2)

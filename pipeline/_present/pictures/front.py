@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline._model.figures import Figures
 from pipeline._model.problem import Problem
-from pipeline._present.pictures.canvas import ORANGE, Axes, Figure, lighten, plain_label
+from pipeline._present.pictures.canvas import ORANGE, Axes, Figure, plain_label, style_panel
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import setting_parts
 from pipeline._workflows.results.summary import Summary
@@ -45,7 +45,7 @@ def front_figure(summaries: Sequence[Summary]) -> Figure:
     if common:
         title = f"The best found with {', '.join(common)}"
         axes.set_title(textwrap.fill(title, _TITLE_WIDTH), fontsize=11)
-    lighten(axes)
+    style_panel(axes)
     axes.legend(fontsize=8, frameon=False, loc="lower left")
     return figure
 

@@ -13,7 +13,7 @@ from pipeline._workflows.results.summary import Summary
 _KINDS = ("png", "svg", "pdf")
 
 
-def picture_kind(path: Path) -> str:
+def picture_format(path: Path) -> str:
     """Return the picture format that a name's suffix asks for, or refuse the name."""
     kind = path.suffix.lower().lstrip(".")
     if kind not in _KINDS:
@@ -25,14 +25,14 @@ def check_plot(plot: str | Path | None, *inputs: str | Path | None) -> None:
     """Refuse, before any work, a plot that cannot be written or would replace an input."""
     if not plot:
         return
-    picture_kind(Path(plot))  # called only to refuse an unknown suffix
+    picture_format(Path(plot))  # called only to refuse an unknown suffix
     for source in inputs:
         refuse_overwrite(source, Path(plot))
 
 
 def plot_summary(summary: Summary, source: Path, picture: Path) -> None:
     """Plot the front of `tune`, or else the runs of a search."""
-    from pipeline._present.pictures.canvas import rendered
+    from pipeline._present.pictures.canvas import image_bytes
     from pipeline._present.pictures.front import front_figure
     from pipeline._present.pictures.search import search_figure
 
@@ -46,12 +46,14 @@ def plot_summary(summary: Summary, source: Path, picture: Path) -> None:
         raise HeraldError(
             f"{source}: has no finished runs to plot; they come from `herald optimize`"
         )
-    write_bytes(picture, rendered(draw, picture_kind(picture)))
+    write_bytes(picture, image_bytes(draw, picture_format(picture)))
 
 
 def plot_assessments(assessments: Sequence[Assessment], picture: Path) -> None:
     """Plot the findings of `assess`."""
     from pipeline._present.pictures.assessment import assessment_figure
-    from pipeline._present.pictures.canvas import rendered
+    from pipeline._present.pictures.canvas import image_bytes
 
-    write_bytes(picture, rendered(partial(assessment_figure, assessments), picture_kind(picture)))
+    write_bytes(
+        picture, image_bytes(partial(assessment_figure, assessments), picture_format(picture))
+    )

@@ -9,12 +9,12 @@ from pipeline._base.wording import counted, flag
 from pipeline._model.figures import Figures
 from pipeline._model.states import counts_text
 from pipeline._model.status import MIN_PROBABILITY
-from pipeline._physics.noise.assessment import NO_IMPERFECTION, Assessment, merit_order
+from pipeline._physics.noise.assessment import NO_IMPERFECTION, Assessment, ranking_key
 from pipeline._present.terminal.tables import table
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import (
     FIGURE_HEADINGS,
-    figure_text,
+    figure_cell,
     imperfection_text,
     setting_text,
 )
@@ -84,7 +84,7 @@ def _budget(found: Assessment) -> Iterator[RenderableType]:
         (imperfection_text(name, value), found.budget[name].on_average)
         for name, value in found.request.imperfections.changed().items()
     ]
-    rows.sort(key=lambda row: merit_order(problem, row[1]))
+    rows.sort(key=lambda row: ranking_key(problem, row[1]))
     yield _figures_table(found, "each on its own", [*rows, ("no imperfection", ideal)])
     label, worst = rows[0]
     cost = ideal.leading_fidelity(problem) - worst.leading_fidelity(problem)
@@ -126,7 +126,7 @@ def _shown_figures(assessments: Sequence[Assessment]) -> list[str]:
         own -= words_for(each.problem).hidden_figures
         if not each.problem.counts_coincidences:
             own -= _COINCIDENCE_RATES
-        if each.has_no_herald:
+        if each.heralds_on_vacuum:
             own -= _HERALD_RATES | {"code_probability", "fidelity"}
         shown |= own
     return [name for name in FIGURE_HEADINGS if name in shown]
@@ -136,10 +136,10 @@ def _cells(found: Assessment, figures: Figures, names: list[str]) -> list[str]:
     """Write a row's figures. A herald rate that loss would only raise stays blank."""
     cells = []
     for name in names:
-        if found.has_no_herald and name in _HERALD_RATES:
+        if found.heralds_on_vacuum and name in _HERALD_RATES:
             cells.append("")
         else:
-            cells.append(figure_text(figures, name))
+            cells.append(figure_cell(figures, name))
     return cells
 
 

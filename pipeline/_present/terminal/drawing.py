@@ -5,7 +5,7 @@ A drawing is a list of lines. Each mode has one, and between two modes lies one 
 
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._present.terminal.encoding import printable
-from pipeline._present.words.phrases import degrees
+from pipeline._present.words.phrases import degrees_text
 from pipeline._present.words.schematic import Ports, columns_of
 
 _LEAST_END = 6  # characters that are kept free for the right end of a mode
@@ -52,12 +52,12 @@ def _column_lines(parts: list[Element], modes: int) -> list[str]:
         top = 2 * min(part.modes)
         bottom = 2 * max(part.modes)
         if isinstance(part, Phase):
-            cells[top] = printable(f"[{degrees(part.phi)}]")
+            cells[top] = printable(f"[{degrees_text(part.phi)}]")
             continue
         cells[top:bottom] = ["│"] * (bottom - top)
         if isinstance(part, Splitter):
             cells[top] = cells[bottom] = "●"
-            cells[top + 1] += printable(degrees(part.theta))
+            cells[top + 1] += printable(degrees_text(part.theta))
         else:
             cells[top] = cells[bottom] = "╳"
     width = max(map(len, cells)) + 1

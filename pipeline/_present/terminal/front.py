@@ -13,8 +13,8 @@ from pipeline._present.terminal.tables import table
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import (
     FIGURE_HEADINGS,
-    figure_text,
-    figures_text,
+    figure_cell,
+    leading_figures_text,
     setting_text,
 )
 from pipeline._present.words.phrases import probability_text
@@ -64,8 +64,10 @@ def tuned_parts(problem: Problem, scheme: Scheme) -> Iterator[Text]:
     """Yield the answer for a tuned scheme: what it gives in its laboratory, and on paper."""
     tuning = scheme.tuning
     assert tuning is not None
-    yield Text(f"Tuned, and not exact: {figures_text(problem, tuning.figures)}", style="bold")
-    per_second = figure_text(tuning.figures, _per_second_name(problem))
+    yield Text(
+        f"Tuned, and not exact: {leading_figures_text(problem, tuning.figures)}", style="bold"
+    )
+    per_second = figure_cell(tuning.figures, _per_second_name(problem))
     if per_second:
         yield Text(f"That makes {per_second} {words_for(problem).rate_noun} a second.")
     probability = probability_text(scheme.probability or 0, 6)
@@ -91,7 +93,7 @@ def _figures_table(problem: Problem, rows: list[tuple[str, Figures]]) -> Rendera
     places = _MORE_PLACES if nearly_one else _PLACES
     cells = []
     for label, figures in rows:
-        texts = [figure_text(figures, name, places) for name in names]
+        texts = [figure_cell(figures, name, places) for name in names]
         cells.append((label, *texts))
     shown_headings = [RightAligned(headings[name]) for name in names]
     return table("", *shown_headings, rows=cells)

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from pipeline._base.wording import counted
 from pipeline._model.header import Stage
-from pipeline._model.optima import Optimum, group_optima, same_level, simple_fraction
+from pipeline._model.optima import Optimum, group_optima, same_optimum, simple_fraction
 from pipeline._model.problem import Spec
 from pipeline._model.scheme import Scheme
 from pipeline._model.status import MAX_INFIDELITY, MEANINGS, Status
@@ -192,7 +192,7 @@ def _comparison(found: float, known: float) -> str:
     """Say whether a P matches the best known value, or by how much it differs."""
     typed_digits = len(f"{known:.12g}".lstrip("0."))  # the significant ones
     rounds_to_it = typed_digits >= _TYPED_DIGITS and float(f"{found:.{typed_digits}g}") == known
-    if same_level(found, known) or rounds_to_it:
+    if same_optimum(found, known) or rounds_to_it:
         return "This matches the best known value"
     side = "above" if found > known else "below"
     gap = abs(found / known - 1)

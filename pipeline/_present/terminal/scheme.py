@@ -15,7 +15,7 @@ from pipeline._present.terminal.drawing import text_drawing
 from pipeline._present.terminal.tables import table, word_table
 from pipeline._present.words.captions import captions, setting_captions
 from pipeline._present.words.kinds import words_for
-from pipeline._present.words.phrases import complex_text, degrees, parts_line
+from pipeline._present.words.phrases import complex_text, degrees_text, parts_line
 from pipeline._present.words.problems import Detail
 from pipeline._present.words.schematic import port_labels
 from pipeline._present.words.tables import RightAligned
@@ -90,10 +90,10 @@ def _element_table(circuit: Circuit) -> RenderableType:
     for element in circuit.elements:
         theta = crosses = phi = ""
         if isinstance(element, Splitter):
-            theta = degrees(element.theta, _ANGLE_PLACES)
+            theta = degrees_text(element.theta, _ANGLE_PLACES)
             crosses = f"{np.sin(element.theta) ** 2:.2%}"
         if not isinstance(element, Swap) and element.phi:
-            phi = degrees(element.phi, _ANGLE_PLACES)
+            phi = degrees_text(element.phi, _ANGLE_PLACES)
         rows.append((element.kind, _modes_cell(element), theta, phi, crosses))
     return table(
         "element", "modes", RightAligned("θ"), RightAligned("φ"), RightAligned("crosses"), rows=rows

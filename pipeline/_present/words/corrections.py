@@ -10,7 +10,7 @@ from pipeline._physics.corrections import PAULIS, qubit_blocks
 
 NO_CORRECTION = "none"
 # What a problem's statement says that each kind of correction allows.
-ALLOWED = {
+ALLOWED_CORRECTIONS = {
     Correction.PHASES: "a phase on each unmeasured mode, for each pattern",
     Correction.QUBITS: "a unitary on each qubit, for each pattern",
 }

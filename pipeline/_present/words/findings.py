@@ -11,7 +11,7 @@ from pipeline._model.misses import Miss
 from pipeline._model.options import Starts
 from pipeline._model.scheme import ClosedForm, Realisability, Scheme
 from pipeline._model.status import MEANINGS, Status
-from pipeline._present.words.laboratory import figures_text
+from pipeline._present.words.laboratory import leading_figures_text
 from pipeline._present.words.phrases import (
     parts_line,
     polynomial_text,
@@ -123,7 +123,7 @@ def circuit_line(header: Header, scheme: Scheme | None) -> str:
     if not header.is_simplified:
         return f"{parts}; multiplied out, they give S within {circuit_error(scheme):.0e}"
     if scheme.tuning:
-        figures = figures_text(header.problem, scheme.tuning.figures)
+        figures = leading_figures_text(header.problem, scheme.tuning.figures)
         return f"{parts}; under noise, they give {figures}"
     figures = f"P = {scheme.probability:.12g}, 1 − F = {scheme.infidelity:.1e}"
     return f"{parts}; by permanents, they give {figures}"
@@ -150,7 +150,7 @@ def choice_line(summary: Summary) -> str:
     assert asked is not None
     best = summary.best
     if best and best.tuning:
-        figures = figures_text(problem, best.tuning.figures)
+        figures = leading_figures_text(problem, best.tuning.figures)
         line = f"chose {figures}, from {counted(len(best.patterns), 'pattern')}"
         if asked.fidelity or asked.heralds:
             return line
@@ -169,7 +169,8 @@ def choice_line(summary: Summary) -> str:
     else:
         wish = "a tenth of the exact scheme's rate"
         nearest = summary.front[0]
-    return f"{wish} is out of reach; the most that was found is {figures_text(problem, nearest)}"
+    figures = leading_figures_text(problem, nearest)
+    return f"{wish} is out of reach; the most that was found is {figures}"
 
 
 def _closed_probability(form: ClosedForm) -> str:

@@ -49,14 +49,14 @@ def imperfection_text(name: str, value: Values | str) -> str:
     return f"{words} {amount}{_UNITS.get(name, '')}"
 
 
-def figures_text(problem: Problem, figures: Figures) -> str:
+def leading_figures_text(problem: Problem, figures: Figures) -> str:
     """Give the fidelity and the rate that count: `fidelity 0.6304 at 0.02607 heralds a trial`."""
     words = words_for(problem)
     fidelity = f"{words.fidelity_noun} {figures.leading_fidelity(problem):.6g}"
     return f"{fidelity} at {figures.leading_rate(problem):.4g} {words.rate_noun} a trial"
 
 
-def figure_text(figures: Figures, name: str, places: int = 4) -> str:
+def figure_cell(figures: Figures, name: str, places: int = 4) -> str:
     """Write one figure for a table; nothing if the scheme does not have it."""
     value = getattr(figures, name)
     if value is None:

@@ -38,7 +38,7 @@ def complex_text(value: complex, places: int = 4) -> str:
     return f"{real:.{places}f}" if real else "0"
 
 
-def degrees(radians: float, places: int = 1) -> str:
+def degrees_text(radians: float, places: int = 1) -> str:
     """Write an angle: `45°`, `40.8°`. One that is not zero never reads as zero."""
     value = math.degrees(radians)
     rounded = round(value, places)

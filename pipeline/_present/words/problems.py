@@ -22,6 +22,7 @@ from pipeline._present.words.phrases import (
 from pipeline._present.words.tables import WordTable
 
 NOTHING_TO_DO = "no correction"  # in a caption, for a pattern whose correction is the identity
+_ONE_LINE_CELL = 48  # the characters that fit into a line beside a pattern and its P
 
 Statement = Iterator[tuple[str, str]]  # labels and their texts
 PatternColumns = dict[str, Callable[[Pattern], str]]  # headings, and what stands under each
@@ -119,7 +120,10 @@ class ProblemWords:
         if len(self.problem.patterns) == 1 and not self.pattern_columns():
             return
         table = self.pattern_table(patterns[: detail.most_patterns])
-        if len(patterns) > detail.most_patterns:
+        widest_cell = max((len(str(cell)) for row in table.rows for cell in row), default=0)
+        if detail is Detail.BRIEF and widest_cell > _ONE_LINE_CELL:  # then each row takes two lines
+            table = replace(table, rows=table.rows[: detail.most_patterns // 2])
+        if len(patterns) > len(table.rows):
             where = "--json lists them" if detail is Detail.FULL else "--full or --json lists more"
             table = replace(table, footnote=f"{counted(len(patterns), 'pattern')} in all; {where}.")
         yield table
@@ -139,7 +143,9 @@ class ProblemWords:
         is_exact = all(pattern.infidelity <= MAX_INFIDELITY for pattern in patterns)
         if is_exact or not self.problem.kind.gives_answers:
             return ""
-        right, wrong = answers(patterns).values()
+        shares = answers(patterns)
+        right = shares.right_probability
+        wrong = shares.wrong_probability
         return f"P counts every answer: {right:.9g} are right, and {wrong:.3g} wrong."
 
     def _target_text(self, number: int) -> str:

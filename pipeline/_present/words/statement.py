@@ -3,7 +3,7 @@
 from pipeline._base.wording import counted
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.states import counts_text
-from pipeline._present.words.corrections import ALLOWED
+from pipeline._present.words.corrections import ALLOWED_CORRECTIONS
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.phrases import modes_text
 from pipeline._present.words.problems import Statement
@@ -19,7 +19,7 @@ def problem_rows(problem: Problem, terms: int = _TERMS_A_LINE) -> Statement:
         yield "remote", f"modes {modes_text(problem.remote)}, which the circuit does not touch"
     yield "herald", _herald_text(problem)
     if problem.correction is not Correction.NONE and words.written.signal_modes:
-        yield "correct", ALLOWED[problem.correction]
+        yield "correct", ALLOWED_CORRECTIONS[problem.correction]
     if problem.postselect:
         yield "postselect", "one photon in each qubit"
     if not problem.is_exact:

@@ -7,7 +7,7 @@ import numpy as np
 from pipeline._base.errors import HeraldError
 from pipeline._base.limits import MAX_TUNING_PRODUCTS
 from pipeline._base.memory import available_memory
-from pipeline._base.wording import size
+from pipeline._base.wording import byte_size
 from pipeline._model.problem import Problem
 from pipeline._model.runs import Columns
 from pipeline._model.status import Status
@@ -43,9 +43,9 @@ class NoisyJob:
         if products > MAX_TUNING_PRODUCTS or recording_bytes > available_memory():
             raise HeraldError(
                 f"tuning {problem.photons} photons in {problem.modes} modes takes about "
-                f"{products:.0e} products a step and {size(recording_bytes)} (the limits: "
-                f"{MAX_TUNING_PRODUCTS:.0e}, and the {size(available_memory())} free); list fewer "
-                "patterns in `accept`, leave out --g2, or take a smaller scheme"
+                f"{products:.0e} products a step and {byte_size(recording_bytes)} (the limits: "
+                f"{MAX_TUNING_PRODUCTS:.0e}, and the {byte_size(available_memory())} free); list "
+                "fewer patterns in `accept`, leave out --g2, or take a smaller scheme"
             )
         return Demand(
             worker_bytes=products * _WORKER_BYTES_A_PRODUCT + _WORKER_BYTES,

@@ -1,7 +1,7 @@
 """When the best P of a search may well be too low, or too good to be true, and what to try."""
 
 from pipeline._base.wording import counted
-from pipeline._model.optima import Optimum, same_level
+from pipeline._model.optima import Optimum, same_optimum
 from pipeline._model.problem import Correction, Kind, Problem
 
 _ENOUGH_HITS = 3  # with fewer, a rarer and better scheme is as likely as not
@@ -11,7 +11,7 @@ _MORE_RUNS_FACTOR = 5  # a search this many times as long should bring enough hi
 
 def doubts(problem: Problem, best: Optimum, runs: int, complete: bool) -> list[str]:
     """Return a sentence or two for each reason to doubt the best P of a search."""
-    if same_level(best.probability, 1.0):
+    if same_optimum(best.probability, 1.0):
         found = [_nothing_remote(problem)]
     else:
         found = [_few_hits(best.count, runs, complete), _few_detectors(problem)]

@@ -19,7 +19,7 @@ _MAX_NEAR = 0.45  # no pattern with a larger 1 − F is near, however bad the ch
 _ANY_INFIDELITY = 1.0  # the slack with which every pattern counts
 
 
-def measured(header: Header, scattering: np.ndarray) -> Scheme:
+def scheme_with_figures(header: Header, scattering: np.ndarray) -> Scheme:
     """Return the matrix with its figures and its patterns, where there is a spec.
 
     Where no pattern counts, it gets those that only rounding keeps from it, or else those that a
@@ -54,10 +54,10 @@ def accepted(header: Header, scattering: np.ndarray) -> Heralded:
     return heralded(header.problem, scattering, slack)
 
 
-def settled(header: Header, matrix: np.ndarray) -> Scheme:
+def plainest_scheme(header: Header, matrix: np.ndarray) -> Scheme:
     """Return the scheme of a search's solution, in the plainest of the forms that do the same."""
     problem = header.problem
     scattering = with_correction_built_in(problem, whole_matrix(problem, matrix))
     if problem.kind is Kind.FUSION and not is_type_one(problem):
         scattering = in_plain_bases(problem, scattering, heralded(problem, scattering).patterns)
-    return measured(header, scattering)
+    return scheme_with_figures(header, scattering)

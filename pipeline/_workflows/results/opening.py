@@ -13,14 +13,14 @@ from pipeline._base.wording import one_line
 from pipeline._files.artifacts.marks import is_artifact, unfinished_search
 from pipeline._files.artifacts.reading import Artifact, reading
 from pipeline._files.matrices.unitary import Loaded, load_unitary
-from pipeline._files.places.folders import note_if_outdated, within
+from pipeline._files.places.folders import file_in_folder, note_if_outdated
 from pipeline._files.specs.catalogue import load_spec
 from pipeline._model.header import Header, History, OwnMatrix, Stage
 from pipeline._model.problem import Problem, Spec
 from pipeline._model.remote import local, local_matrix, touches_remote, whole_matrix
 from pipeline._model.scheme import Scheme
 from pipeline._solvers.modes.starts.nearby import embedded
-from pipeline._workflows.results.judging import measured
+from pipeline._workflows.results.judging import scheme_with_figures
 
 ReadMatrix = Callable[[Path, Note], Loaded]
 
@@ -28,7 +28,7 @@ _STAGES_WITH_A_SCHEME = [stage for stage in Stage if stage.has_scheme]
 
 
 @dataclass(frozen=True, slots=True)
-class Opened:
+class OpenedScheme:
     """A scheme with its header. A search without a solution has no scheme."""
 
     source: Path  # the file that it was read from
@@ -61,24 +61,26 @@ class Opened:
 @contextmanager
 def open_scheme(
     source: Path, spec: str | Path | None, note: Note, read_matrix: ReadMatrix = load_unitary
-) -> Iterator[Opened]:
+) -> Iterator[OpenedScheme]:
     """Open an artifact or a matrix. `spec` takes the place of the artifact's own."""
     if not is_artifact(source) and not unfinished_search(source):
         loaded = read_matrix(source, note)
         header = header_of_matrix(source, len(loaded.matrix), loaded.unitarity_error)
-        yield _held_against(spec, Opened(source, header, Scheme(loaded.matrix), artifact=None))
+        yield _held_against(
+            spec, OpenedScheme(source, header, Scheme(loaded.matrix), artifact=None)
+        )
         return
     with reading(source, *_STAGES_WITH_A_SCHEME) as artifact:
         note_if_outdated(source, note)
         header = artifact.header
         if header.stage is Stage.TUNE:  # its runs are no exact schemes, and stay behind
             header = replace(header, planned_runs=0)
-        yield _held_against(spec, Opened(source, header, artifact.scheme, artifact))
+        yield _held_against(spec, OpenedScheme(source, header, artifact.scheme, artifact))
 
 
-def load_scheme(source: Path, spec: str | Path | None, note: Note) -> Opened:
+def load_scheme(source: Path, spec: str | Path | None, note: Note) -> OpenedScheme:
     """Read the scheme of an artifact, a run's folder or a matrix, and close the file again."""
-    with open_scheme(within(source, note=note), spec, note) as opened:
+    with open_scheme(file_in_folder(source, note=note), spec, note) as opened:
         return replace(opened, artifact=None)
 
 
@@ -125,7 +127,7 @@ def check_untouched(problem: Problem, scattering: np.ndarray) -> None:
         )
 
 
-def _held_against(spec: str | Path | None, opened: Opened) -> Opened:
+def _held_against(spec: str | Path | None, opened: OpenedScheme) -> OpenedScheme:
     """Give a scheme the problem of `spec`, if there is one, and its figures for that problem."""
     if spec is None:
         return opened
@@ -140,5 +142,5 @@ def _held_against(spec: str | Path | None, opened: Opened) -> Opened:
     if opened.scheme is None:
         return replace(opened, header=header)
     whole = among_all_modes(problem, opened.scheme)
-    scheme = replace(measured(header, whole.scattering), circuit=whole.circuit)
+    scheme = replace(scheme_with_figures(header, whole.scattering), circuit=whole.circuit)
     return replace(opened, header=header, scheme=scheme)

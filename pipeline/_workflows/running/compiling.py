@@ -18,14 +18,14 @@ from pipeline._base.progress import Note
 from pipeline._files.specs.spec import parse_spec
 from pipeline._model.problem import Problem
 from pipeline._workflows.running.pools import submit_to, wait_for_all, worker_processes
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 
 _WIRES = 'input = "10"\ntarget = "|10>"'  # a kernel's types are the same for every problem
 _NEEDED_BYTES = 2 * 1024**3  # ample for LLVM in three processes at once
 
 
 @contextmanager
-def compiling_ahead(running: Running, note: Note, *, simplifies: bool) -> Iterator[None]:
+def compiling_ahead(running: RunSettings, note: Note, *, simplifies: bool) -> Iterator[None]:
     """Have other processes compile what the block will need, unless the cache has it already."""
     from pipeline._base.kernels.cache import compiled_elsewhere, has_empty_cache
 
@@ -44,7 +44,7 @@ def compiling_ahead(running: Running, note: Note, *, simplifies: bool) -> Iterat
         yield
 
 
-def _can_spare_a_core(running: Running) -> bool:
+def _can_spare_a_core(running: RunSettings) -> bool:
     """Tell whether a core and memory are free. A search with a time limit keeps all that it has."""
     has_cores = running.workers != 1 and loky.cpu_count() > 1
     return has_cores and running.time_limit is None and available_memory() > _NEEDED_BYTES

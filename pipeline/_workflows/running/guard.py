@@ -8,8 +8,12 @@ import loky
 from pipeline._base.errors import HeraldError
 from pipeline._base.limits import MAX_RUNS
 from pipeline._base.memory import available_memory
-from pipeline._base.wording import size
+from pipeline._base.wording import byte_size
 from pipeline._solvers.job import Job
+
+# How many files hold every run's matrix at once.
+SEARCH_COPIES = 2  # in one search: its checkpoint, and its artifact
+CHAIN_COPIES = 4  # in the five stages: the starts, the checkpoint, and two later artifacts
 
 _MAX_WORKERS = 1024  # a larger --workers is refused
 _BYTES_BESIDE_A_MATRIX = 200  # a run's figures and its history, as a rule
@@ -22,8 +26,8 @@ def workers_that_fit(job: Job) -> int:
     needed = demand.shared_bytes + demand.worker_bytes
     if needed > free:
         raise HeraldError(
-            f"one {job.name} run needs about {size(needed)} of memory, and {size(free)} is free; "
-            "use fewer photons or modes, or a larger machine"
+            f"one {job.name} run needs about {byte_size(needed)} of memory, and "
+            f"{byte_size(free)} is free; use fewer photons or modes, or a larger machine"
         )
     return (free - demand.shared_bytes) // demand.worker_bytes
 
@@ -62,8 +66,9 @@ def check_runs(job: Job, runs: int, folder: Path, copies: int) -> None:
     if runs <= fitting:
         return
     message = (
-        f"{runs:,} runs need about {size(runs * bytes_a_run)} of disk (the limits: {MAX_RUNS:,} "
-        f"runs, and the {size(free)} free in {existing}); at most {fitting:,} runs would fit"
+        f"{runs:,} runs need about {byte_size(runs * bytes_a_run)} of disk (the limits: "
+        f"{MAX_RUNS:,} runs, and the {byte_size(free)} free in {existing}); at most {fitting:,} "
+        "runs would fit"
     )
     if demand.smaller_on_disk:
         message += f", or far more with {demand.smaller_on_disk}"

@@ -15,7 +15,7 @@ from pipeline._solvers.job import Job
 from pipeline._workflows.running.driver import Assign, drive
 from pipeline._workflows.running.pools import Pool
 from pipeline._workflows.running.resuming import checkpoint_for, earlier_search
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +33,7 @@ def searched(
     job: Job,
     header: Header,
     path: Path,
-    running: Running,
+    running: RunSettings,
     progress: Progress,
     assign: Assign = lambda numbers: numbers,
 ) -> Iterator[Search]:

@@ -14,7 +14,7 @@ from pipeline._workflows.running.pools import Pool, local_pool
 
 
 @dataclass(frozen=True, slots=True)
-class Running:
+class RunSettings:
     """The options --workers, --resume, --time-limit and --scheduler."""
 
     workers: int | None  # None for one a core, as far as memory goes

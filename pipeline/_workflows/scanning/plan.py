@@ -12,15 +12,13 @@ from pipeline._files.ledger import ScanSettings
 from pipeline._files.places.naming import Destination
 from pipeline._files.specs.catalogue import load_goal
 from pipeline._files.specs.goal import Goal
-from pipeline._model.options import Starts, check_seed, choice
+from pipeline._model.options import Starts, check_seed, member_named
 from pipeline._model.problem import Correction, Kind
 from pipeline._model.sizes import check_problem
-from pipeline._workflows.running.guard import check_runs
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.guard import CHAIN_COPIES, check_runs
+from pipeline._workflows.running.settings import RunSettings
 from pipeline._workflows.scanning.priorities import ROUNDS
 from pipeline._workflows.scanning.survey import Bounds, Row, list_rows
-
-_FILES_WITH_EVERY_RUN = 4  # in each row's folder
 
 
 class Accept(StrEnum):
@@ -68,12 +66,12 @@ class ScanPlan:
 
 
 def plan_scan(
-    spec: str | Path, folder: Destination, request: ScanRequest, running: Running
+    spec: str | Path, folder: Destination, request: ScanRequest, running: RunSettings
 ) -> ScanPlan:
     """Read the goal and list its rows. Refuse now what the last row could not do."""
     changes = {}  # to the spec's keys
     if request.correct:
-        changes["correct"] = choice(Correction, request.correct).value
+        changes["correct"] = member_named(Correction, request.correct).value
     goal = load_goal(spec, **changes)
     bounds = _bounds_for(goal, request)
     check_seed(request.seed)
@@ -85,7 +83,7 @@ def plan_scan(
         max_per_detector=bounds.max_per_detector,
         runs=request.runs,
         seed=request.seed,
-        starts=choice(Starts, request.starts) if request.starts else None,
+        starts=member_named(Starts, request.starts) if request.starts else None,
         accept=Accept.ANY.value if bounds.summed else None,
     )
     with located(spec):
@@ -101,14 +99,14 @@ def _bounds_for(goal: Goal, request: ScanRequest) -> Bounds:
     """Settle whether the rows are sums. A sum takes the spec's own limit for a detector."""
     summed = goal.sums or goal.kind.gives_answers
     if request.accept:
-        summed = choice(Accept, request.accept) is Accept.ANY or goal.kind is Kind.MEASUREMENT
+        summed = member_named(Accept, request.accept) is Accept.ANY or goal.kind is Kind.MEASUREMENT
     bounds = replace(request.bounds, summed=summed)
     if summed and bounds.max_per_detector is None:
         return replace(bounds, max_per_detector=goal.max_per_detector)
     return bounds
 
 
-def _check_rows(plan: ScanPlan, spec: str | Path, running: Running) -> None:
+def _check_rows(plan: ScanPlan, spec: str | Path, running: RunSettings) -> None:
     """Refuse a scan without rows, or with one that is too large or would overwrite the spec."""
     if not plan.rows:
         raise HeraldError(
@@ -121,5 +119,5 @@ def _check_rows(plan: ScanPlan, spec: str | Path, running: Running) -> None:
         refuse_overwrite(spec, plan.folder / row.label / "spec.toml")
     largest = plan.rows[-1].job(plan.goal)
     runs = plan.settings.runs
-    check_runs(largest, runs, plan.folder, copies=_FILES_WITH_EVERY_RUN * len(plan.rows))
+    check_runs(largest, runs, plan.folder, copies=CHAIN_COPIES * len(plan.rows))
     running.check(largest, runs)

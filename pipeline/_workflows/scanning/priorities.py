@@ -11,7 +11,7 @@ from pipeline._workflows.scanning.ranking import is_better
 from pipeline._workflows.scanning.survey import Row
 
 ROUNDS = (1, 4, 16)  # a row's runs after each round, in units of the first
-_ENOUGH_HITS = 10  # with fewer, a row's best P counts as rare
+_COMMON_HITS = 10  # with fewer, a row's best P counts as rare
 _SPARE_DETECTORS = 2  # beyond the usual number; W gains from one, and no sum is known to from more
 
 
@@ -48,7 +48,7 @@ def deserves_more(row: Row, rows: list[Row]) -> bool:
     found = row.found
     if found.probability is None and found.vanishing:
         return True
-    if found.probability is not None and found.hits < _ENOUGH_HITS:
+    if found.probability is not None and found.hits < _COMMON_HITS:
         return True
     return any(_can_copy(row, other) and is_better(other, row) for other in rows)
 
@@ -74,7 +74,7 @@ def _may_lead(row: Row, rows: list[Row]) -> bool:
 def _may_raise_the_best(row: Row, rows: list[Row]) -> bool:
     """Tell whether a sum could copy the best row of all, while that best is still rare."""
     leaders = _best_of(rows)
-    if sum(leader.found.hits for leader in leaders) >= _ENOUGH_HITS:
+    if sum(leader.found.hits for leader in leaders) >= _COMMON_HITS:
         return False
     if not _may_lead(row, rows):
         return False

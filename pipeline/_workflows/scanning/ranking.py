@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline._files.specs.goal import Goal
-from pipeline._model.optima import same_level
+from pipeline._model.optima import same_optimum
 from pipeline._workflows.scanning.survey import Cost, Row
 
 
@@ -41,7 +41,7 @@ def ranked(rows: list[Row]) -> list[Row]:
     """Sort rows by falling P, and among equals the cheapest first."""
     levels: list[float] = []  # the distinct P, falling
     for probability in sorted((row.best for row in rows), reverse=True):
-        if not levels or not same_level(probability, levels[-1]):
+        if not levels or not same_optimum(probability, levels[-1]):
             levels.append(probability)
 
     def rank(row: Row) -> tuple[int, Cost]:
@@ -53,4 +53,4 @@ def ranked(rows: list[Row]) -> list[Row]:
 
 def is_better(row: Row, other: Row) -> bool:
     """Tell whether a row has a larger P than another, by more than rounding."""
-    return row.best > other.best and not same_level(row.best, other.best)
+    return row.best > other.best and not same_optimum(row.best, other.best)

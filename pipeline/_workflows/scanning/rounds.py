@@ -12,7 +12,7 @@ from pipeline._files.ledger import Findings, Ledger
 from pipeline._files.specs.goal import Goal
 from pipeline._model.status import Status
 from pipeline._workflows.results.summary import Summary, summarise
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 from pipeline._workflows.scanning.priorities import ROUNDS, first_round, next_round
 from pipeline._workflows.scanning.ranking import Ranking, ranked
 from pipeline._workflows.scanning.survey import Row
@@ -26,7 +26,7 @@ class Scanner:
     folder: Path
     ledger: Ledger  # the record of finished searches, for --resume
     run: Callable[..., Path]  # the stage `run`, with the options that all rows share
-    running: Running
+    running: RunSettings
 
     def rank(self, rows: list[Row], first_runs: int, progress: Progress) -> Ranking:
         """Search the rows round by round, as far as the time limit allows, and rank them."""

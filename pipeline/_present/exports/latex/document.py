@@ -16,8 +16,8 @@ from pipeline._present.exports.latex.tikz import circuit_pictures
 from pipeline._present.exports.latex.typesetting import phrase, polynomial, text
 from pipeline._present.words.captions import setting_captions
 from pipeline._present.words.kinds import words_for
-from pipeline._present.words.laboratory import figures_text, setting_text
-from pipeline._present.words.phrases import degrees, modes_text
+from pipeline._present.words.laboratory import leading_figures_text, setting_text
+from pipeline._present.words.phrases import degrees_text, modes_text
 from pipeline._present.words.schematic import port_labels
 from pipeline._present.words.statement import problem_rows
 
@@ -119,7 +119,7 @@ def _qualifications(header: Header, scheme: Scheme) -> Iterator[str]:
     """Yield how far the scheme's P can be trusted: whether it is exact, and how it was found."""
     if scheme.tuning:
         made_for = setting_text(scheme.tuning.imperfections)
-        gives = figures_text(header.problem, scheme.tuning.figures)
+        gives = leading_figures_text(header.problem, scheme.tuning.figures)
         yield phrase(
             f"This scheme is not exact. It was tuned for {made_for}, and there has {gives}."
         )
@@ -213,13 +213,13 @@ def _elements(scheme: Scheme, formulas: Formulas) -> Iterator[str]:
     for element, element_formulas in zip(elements, known, strict=True):
         theta = crossing = phi = ""
         if isinstance(element, Splitter):
-            theta = phrase(degrees(element.theta, _ANGLE_PLACES))
+            theta = phrase(degrees_text(element.theta, _ANGLE_PLACES))
             crossing = digits_or_formula(
                 f"{math.sin(element.theta) ** 2:.6f}", element_formulas.get("crossing")
             )
         if not isinstance(element, Swap) and element.phi:
             phi = digits_or_formula(
-                phrase(degrees(element.phi, _ANGLE_PLACES)), element_formulas.get("phi")
+                phrase(degrees_text(element.phi, _ANGLE_PLACES)), element_formulas.get("phi")
             )
         rows.append([element.kind, modes_text(element.modes), theta, crossing, phi])
     headings = ["element", "modes", r"$\theta$", r"$\sin^2\theta$", r"$\varphi$"]

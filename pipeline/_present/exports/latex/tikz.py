@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._present.exports.latex.typesetting import phrase
-from pipeline._present.words.phrases import degrees
+from pipeline._present.words.phrases import degrees_text
 from pipeline._present.words.schematic import Ports, columns_of
 
 _COLUMNS_PER_PICTURE = 24  # more would be too small to read on a page
@@ -56,12 +56,12 @@ def _wire(mode: int, end: int, ports: Ports, *, is_first: bool, is_last: bool) -
 def _part(part: Element, x: int) -> str:
     """Return the command that draws a part in the column x."""
     if isinstance(part, Phase):
-        phi = phrase(degrees(part.phi))
+        phi = phrase(degrees_text(part.phi))
         return rf"\node[phase] at ({x},{part.mode}) {{{phi}}};"
 
     if isinstance(part, Splitter):
         dot = "node[dot] {}"
-        theta = phrase(degrees(part.theta, 2))
+        theta = phrase(degrees_text(part.theta, 2))
         label = rf"({x},{min(part.modes) + 0.5}) node[angle] {{{theta}}}"
         return rf"\draw[splitter] ({x},{part.a}) {dot} -- ({x},{part.b}) {dot} {label};"
 

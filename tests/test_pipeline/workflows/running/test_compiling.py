@@ -4,12 +4,12 @@ import pytest
 
 from pipeline._base.kernels import cache
 from pipeline._workflows.running import compiling
-from pipeline._workflows.running.settings import Running
+from pipeline._workflows.running.settings import RunSettings
 from stages.run import run
 
 
 def running(workers=None, time_limit=None):
-    return Running(workers, resume=False, time_limit=time_limit, scheduler=None)
+    return RunSettings(workers, resume=False, time_limit=time_limit, scheduler=None)
 
 
 @pytest.fixture
