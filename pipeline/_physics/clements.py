@@ -23,7 +23,10 @@ class _Block:
 
 
 def mesh(scattering: np.ndarray, problem: Problem | None) -> Circuit:
-    """Return the Clements mesh of S, on the modes that the problem lets a circuit touch."""
+    """Return the Clements mesh of S, on the modes that the problem lets a circuit touch.
+
+    The mesh spans all modes if there is no problem, or if S acts on remote modes.
+    """
     if problem is None or touches_remote(problem, scattering):
         return clements(scattering)
     local_mesh = clements(local_matrix(problem, scattering))
@@ -53,7 +56,8 @@ def clements(unitary: np.ndarray) -> Circuit:
 def _eliminate(unitary: np.ndarray) -> tuple[list[_Block], np.ndarray, list[_Block]]:
     """Factor a unitary into blocks, a diagonal of phases, and more blocks, as light meets them.
 
-    The entries below the main diagonal are cleared one diagonal at a time, from the corner.
+    The entries below the main diagonal are cleared one diagonal at a time, from the corner. Return
+    the blocks on the input side, the phase factors, and the blocks on the output side.
     """
     matrix = np.array(unitary, dtype=complex)
     modes = len(matrix)

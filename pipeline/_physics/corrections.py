@@ -1,7 +1,8 @@
 """The correction that brings a heralded state nearest to a target, found from scratch.
 
 For corrections on qubits, a state is a tensor [case, qubit 0, qubit 1, …], and a *block* is the
-unitary on one qubit.
+unitary on one qubit. A case is one input as it was written, such as a basis state of a gate. The
+*leak* of a state is the norm² of its part that is orthogonal to the target.
 """
 
 import numpy as np
@@ -19,21 +20,22 @@ PAULIS = {
 
 # Phases.
 _SORTING_DIGITS = 12  # terms whose sizes agree to these decimals keep their order
-_MAX_PHASE_STEPS = 100  # of the weighted fit
+_MAX_PHASE_STEPS = 100  # the most steps of the weighted fit of the phases
 _SETTLED_PHASE_STEP = 1e-14  # the fit ends once no phase moves by this much
 
 # Pauli matrices.
 _MAX_PAULI_QUBITS = 6  # up to here, all 4^qubits products are tried
-_PAULI_COSTS = np.array([0, 1.1, 1.2, 1])  # of I, X, Y, Z: few, and rather phases than flips
+# The costs of I, X, Y and Z. They favour few Pauli matrices, and then phases over flips.
+_PAULI_COSTS = np.array([0, 1.1, 1.2, 1])
 _EQUAL_OVERLAP = 1e-9  # products this near the best overlap are chosen by their cost
 
 # Local searches.
-_EXACT = 1e-26  # a relative leak that is rounding
-_MAX_SEARCHES = 12  # all but the first begin at random blocks
+_EXACT = 1e-26  # a unit vector's leak under this is rounding
+_MAX_SEARCHES = 12  # the most local searches; all but the first begin at random blocks
 _MIN_IMPROVEMENT = 1e-6  # the share by which a search must lower the leak to replace the best
 _SWEEPS = 12  # passes over the qubits, one at a time, with which a search begins
-_MAX_GAUSS_NEWTON_STEPS = 20  # with which a search ends
-_RANK_CUTOFF = 1e-9  # singular values of their Jacobian under this share of the largest are zero
+_MAX_GAUSS_NEWTON_STEPS = 20  # the most Gauss-Newton steps, with which a search ends
+_RANK_CUTOFF = 1e-9  # singular values of a step's Jacobian under this share of the largest are 0
 
 
 class Corrector:
@@ -95,9 +97,9 @@ def qubit_blocks(correction: np.ndarray, rails: int) -> list[np.ndarray]:
 
 
 def solve_phases(counts: np.ndarray, angles: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """Return α with counts·α ≡ angles modulo 2π, if there is one, and the few modes that it uses.
+    """Solve counts·α ≡ angles modulo 2π. Return the phases α, and the few modes that they use.
 
-    Where equations conflict, the earlier ones hold.
+    `counts` is [equation, mode]. Where equations conflict, the earlier ones hold.
     """
     modes = counts.shape[1]
     # By custom, a phase goes on a qubit's second rail, so the odd modes come first.
@@ -223,7 +225,7 @@ def _best_blocks(state: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
     else:
         best = [np.eye(rails, dtype=complex)] * qubits
     least_leak = leak(_apply_blocks(best, state), target)
-    if qubits == 1 and least_leak >= _EXACT:
+    if qubits == 1 and least_leak >= _EXACT:  # one qubit's best block has a closed form
         return [nearest_unitary(target.T @ state.conj())]
 
     rng = np.random.default_rng(0)
@@ -242,7 +244,7 @@ def _best_blocks(state: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
 
 
 def _best_paulis(state: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
-    """Return the Pauli matrix for each qubit that gives the largest overlap; the cheapest such."""
+    """Return a Pauli matrix for each qubit: the cheapest product with the largest overlap."""
     qubits = state.ndim - 1
     paulis = np.array(list(PAULIS.values()))
     images = state[None]  # [product of Pauli matrices, case, qubit 0, …]

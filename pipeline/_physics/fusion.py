@@ -17,8 +17,10 @@ from pipeline._model.status import MIN_PROBABILITY
 from pipeline._physics.heralding import likeliest
 from pipeline._physics.permanents import heralded_amplitudes
 
-_NEGLIGIBLE = 1e-6  # a share of P; a degenerate solution has amplitudes that are good to its root
-_MAX_STATES = 200_000  # of the Fock space, beyond which the failures take too long to list
+# A share of a pattern's probability up to this counts as none. The amplitudes of a degenerate
+# solution are only accurate to the square root of this.
+_NEGLIGIBLE = 1e-6
+_MAX_STATES = 200_000  # in a larger Fock space, the failures take too long to list
 _SORTING_DIGITS = 9  # failures whose probabilities agree to these decimals keep their order
 
 
@@ -27,7 +29,7 @@ class Effect(StrEnum):
 
     PRODUCT = "product"  # measures each on its own
     PARTIAL = "partly_entangled"
-    MAXIMAL = "maximally_entangled"  # as a success of type II does, but it is not accepted
+    MAXIMAL = "maximally_entangled"  # projects like a success of type II, but is not accepted
     MIXED = "mixed"  # leaves them entangled with the photons that were not detected
 
 
@@ -35,15 +37,15 @@ class Effect(StrEnum):
 class Failure:
     """A pattern that occurs but is not accepted, and what it does to the two qubits."""
 
-    herald: State
+    herald: State  # the photon counts at the detectors
     probability: float
     effect: Effect
     projection: np.ndarray | None  # ψ[a, b]; a mixed effect has none
-    weights: np.ndarray  # [a, b]: the share of each basis state in its probability
+    weights: np.ndarray  # [a, b]: the share of each basis state in the failure's probability
 
 
 def is_type_one(problem: Problem) -> bool:
-    """Return whether a fusion leaves an output qubit. One of type II measures every mode."""
+    """Return whether a fusion leaves an output qubit. A fusion of type II measures every mode."""
     return bool(problem.signal_modes)
 
 
@@ -95,8 +97,8 @@ def in_plain_bases(
 ) -> np.ndarray:
     """Return a type II fusion in bases where its likeliest failure measures Z.
 
-    Type II works alike after any unitary on each qubit, so a search leaves those open. The phases
-    of the bases are chosen so that the likeliest success is real.
+    Type II works alike after any unitary on each qubit, so a search leaves the bases open. The
+    phases of the bases are chosen so that the likeliest success is real.
     """
     success = projection_of(successes[likeliest(successes)])
     reference = _likeliest_unbalanced_failure(problem, scattering, successes)

@@ -15,8 +15,10 @@ from pipeline._model.unitaries import unitarity_error
 from pipeline._physics.corrections import Corrector, leak
 from pipeline._physics.permanents import expectation, heralded_amplitudes
 
-_EQUAL = 1e-5  # a degenerate solution leaves the P of each pattern uncertain by this share
-_MAX_HOPELESS_FITS = 20  # of pairs that cannot count, made in search of the nearest miss
+_EQUAL_PROBABILITY = 1e-5  # a degenerate solution leaves each pattern's P uncertain by this share
+# In search of the nearest miss, at most so many pairs of a pattern and a target are fitted although
+# their bound shows that they cannot count.
+_MAX_HOPELESS_FITS = 20
 _BOUND_ROUNDING = 1e-12  # what rounding may add to a lower bound on 1 − F
 
 _Clicks = tuple[bool, ...]  # [detector]: whether it sees any photon
@@ -52,9 +54,10 @@ class _Fit:
 
 
 def heralded(problem: Problem, scattering: np.ndarray, slack: float = 0.0) -> Heralded:
-    """Hold each pattern against each target. `slack` lets a larger 1 − F count.
+    """Return the patterns that count for S, after holding each pattern against each target.
 
-    The rows count as one state, so their relative sizes and phases matter.
+    `slack` lets a larger 1 − F count. The rows of the problem are joined into one state and not
+    normalised separately, so their relative sizes and phases matter.
     """
     tolerance = max(problem.tolerance, slack)
     amplitudes = heralded_amplitudes(problem, scattering)
@@ -66,16 +69,16 @@ def heralded(problem: Problem, scattering: np.ndarray, slack: float = 0.0) -> He
 
     numbers = [k for k in sorted(fits) if occurs[k] and fits[k].pattern.infidelity <= tolerance]
     if numbers:
-        solution = bool(unitarity_error(scattering) <= MAX_UNITARITY_ERROR)
+        passes = bool(unitarity_error(scattering) <= MAX_UNITARITY_ERROR)
     else:
-        solution = False
+        passes = False
         numbers = [_nearest_miss(fits, occurs)]
     return Heralded(
         patterns=[fits[k].pattern for k in numbers],
         numbers=numbers,
         amplitudes=amplitudes[numbers],
         aims=np.array([fits[k].aim for k in numbers]),
-        passes=solution,
+        passes=passes,
     )
 
 
@@ -143,7 +146,10 @@ def applied(problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern
 def row_probabilities(
     problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
 ) -> list[float]:
-    """Return the probability of any of these patterns for each input, as written. P is the mean."""
+    """Return, for each input as the spec wrote it, the probability of any of these patterns.
+
+    The success probability P is the mean of these.
+    """
     by_outcome = (np.abs(_amplitudes_of(problem, scattering, patterns)) ** 2).sum(axis=0)
     _, cases = problem.final_states()
     by_case = np.bincount(cases, weights=by_outcome, minlength=problem.case_count)
@@ -171,15 +177,15 @@ def _probability_and_infidelity(
 def likeliest(patterns: Sequence[Pattern]) -> int:
     """Return the place of the likeliest pattern; among equals, that of the first."""
     largest = max(pattern.probability for pattern in patterns)
-    threshold = (1 - _EQUAL) * largest
+    threshold = (1 - _EQUAL_PROBABILITY) * largest
     return next(k for k, pattern in enumerate(patterns) if pattern.probability >= threshold)
 
 
 def with_correction_built_in(problem: Problem, scattering: np.ndarray) -> np.ndarray:
     """Return S, followed by the correction of its likeliest pattern.
 
-    What every pattern needs is fixed optics, and no correction. Without it, the corrections are
-    the plain ones that tell the patterns apart. What it does far away stays a correction.
+    A unitary that every pattern needs can be fixed optics. Once it is in the circuit, only the
+    plain corrections remain that tell the patterns apart. Its part on far modes stays a correction.
     """
     if problem.correction is Correction.NONE:
         return scattering
@@ -192,7 +198,7 @@ def with_correction_built_in(problem: Problem, scattering: np.ndarray) -> np.nda
 def followed_by_correction(
     problem: Problem, scattering: np.ndarray, correction: np.ndarray
 ) -> np.ndarray:
-    """Return S, followed by the part of a correction that is not far away."""
+    """Return S, followed by the part of a correction on the modes that the circuit reaches."""
     near = problem.is_near
     near_correction = correction[near][:, near]
     corrected = scattering.copy()
@@ -251,10 +257,12 @@ def _click_probability_by_exclusion(
 ) -> float:
     """Return the probability of these clicks, whatever the number of detected photons.
 
-    No photon reaches a set A of modes with the probability ⟨m|U(1 − S_A†S_A)|m⟩. Inclusion and
-    exclusion over the detectors that should click do the rest.
+    A set A of modes stays empty with the probability ⟨m|U(1 − S_A†S_A)|m⟩, where m is the input, U
+    the lift to Fock space, and S_A has the rows of S in A. Inclusion and exclusion over the
+    detectors that should click do the rest.
     """
-    weights: dict[tuple[bool, ...], int] = {}  # of each set A, as [detector]: whether it is in A
+    # The weight of each set A in the sum. A key says for each detector whether it is in A.
+    weights: dict[tuple[bool, ...], int] = {}
     for reading in readings:
         # A has every silent detector, and any of those that click.
         memberships = [(False, True) if click else (True,) for click in reading]

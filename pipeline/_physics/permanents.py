@@ -7,12 +7,15 @@ import numpy as np
 from pipeline._model.problem import Problem, Superposition
 from pipeline._model.states import State, factorials
 
-_CHUNK_NUMBERS = 2**20  # the numbers in one piece of a product, which bounds its memory
-_MIN_CHUNK_POINTS = 64  # the fewest of Glynn's points in one piece, however many states there are
+_CHUNK_NUMBERS = 2**20  # the entries of one chunk's largest array, which bounds the memory
+_MIN_CHUNK_POINTS = 64  # the fewest of Glynn's points in one chunk, however many states there are
 
 
 def heralded_amplitudes(problem: Problem, scattering: np.ndarray) -> np.ndarray:
-    """Return the amplitudes as [pattern, outcome], with the outcomes of one row after the other."""
+    """Return the amplitudes as [pattern, outcome], with the outcomes of one row after the other.
+
+    An outcome is a list of photon counts in the unmeasured modes.
+    """
     patterns = np.array(problem.patterns, dtype=np.int64)
     measured = scattering[list(problem.herald_modes)]
     unmeasured = scattering[problem.signal_modes]

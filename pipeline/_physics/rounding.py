@@ -3,7 +3,8 @@
 from pipeline._model.header import Header
 from pipeline._model.status import MAX_UNITARITY_ERROR
 
-# An entry that is off by ε gives 1 − F of up to about (this × ε)², since P is small.
+# An entry that is off by ε gives 1 − F of up to about (this × ε)². The factor is large because the
+# error is measured against the heralded state, whose norm √P is small.
 _AMPLIFICATION = 30
 _MOST_EXPLAINED = 1e-2  # the most 1 − F that is ever put down to a matrix's digits
 

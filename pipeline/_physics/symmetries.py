@@ -1,7 +1,8 @@
 """What a problem looks the same under: complex conjugation, and signed permutations of its modes.
 
 A signed permutation is a row of integers: entry i is ±(j + 1) if mode i goes to ± mode j.
-The modes that a target tells apart are the unmeasured outputs, followed by the varying inputs.
+The modes that a target tells apart are the unmeasured outputs, followed by the varying inputs:
+those whose number of photons differs between terms or rows.
 """
 
 from collections.abc import Iterator
@@ -14,16 +15,16 @@ from pipeline._model.problem import Correction, Problem, Target
 from pipeline._model.states import State, index_states
 from pipeline._physics.corrections import solve_phases
 
-_MAX_TERMS = 1024  # a target with more is taken to have no symmetry
+_MAX_TERMS = 1024  # a target with more terms is taken to have no symmetry
 _ROUNDING = 1e-12  # an amplitude, or the sine of its phase, that is no larger counts as zero
 _SAME_PHASE = 1e-9  # phase factors that differ by less are equal
 
 _MAX_SAMPLES = 600  # random permutations that are drawn for one problem
-_ENOUGH_REPEATS = 30  # drawing ends once more than these in a row were already known
-_MAX_STEPS = 2000  # of the search for one permutation
+_ENOUGH_REPEATS = 30  # drawing ends once more than so many draws in a row were already known
+_MAX_STEPS = 2000  # the most steps of the backtracking search for one permutation
 _SIGN_SAMPLES = 512  # random choices of signs that are tried with one permutation
-_MAX_SIGN_CHOICES = 32  # of those that work, a symmetry keeps this many
-_CACHED_PROBLEMS = 8  # whose symmetries are remembered
+_MAX_SIGN_CHOICES = 32  # a symmetry keeps at most this many of the choices of signs that work
+_CACHED_PROBLEMS = 8  # the symmetries of so many problems are remembered
 
 # The labels of pairs of modes. The irrational marks set kinds of pair apart from any correlation.
 _OUTPUT_MARK = np.pi  # added to a pair of outputs
@@ -37,8 +38,8 @@ class Symmetry:
     """A permutation of the modes that a target tells apart, with signs that make it a symmetry."""
 
     image: np.ndarray  # [mode]: the mode that it goes to
-    signs: np.ndarray  # [choice, mode]: every row will do
-    order: int  # of `image`; that power of the signed permutation is ±1
+    signs: np.ndarray  # [choice, mode]: ±1; each choice makes the permutation a symmetry
+    order: int  # the order of `image`; that power of the signed permutation is ±1
     shape: tuple[object, ...]  # the same for symmetries that differ only in the names of modes
 
 
@@ -75,7 +76,7 @@ def varying_inputs(problem: Problem) -> list[int]:
 def real_gauge(problem: Problem) -> np.ndarray | None:
     """Return output phases α such that e^{iα} times a real matrix can be a solution, or None."""
     targets = [_terms_of(problem, target) for target in problem.targets]
-    if any(len(terms) == 0 for terms in targets):  # only a correction far away can lead to it
+    if any(len(terms) == 0 for terms in targets):  # only a far correction can give such a target
         return None
     for source in problem.inputs:
         if any(coefficient.imag != 0 for _, coefficient in source):
@@ -250,7 +251,8 @@ def _symmetry_with_signs(
     if len(signs) == 0:
         return None
 
-    # A cycle's type is whether it permutes outputs, and its length.
+    # A cycle's type is whether it permutes outputs, and its length. The types and the number of
+    # terms that stay in place do not depend on the names of the modes.
     outputs = len(problem.signal_modes)
     cycle_types = sorted((cycle[0] < outputs, len(cycle)) for cycle in image_cycles)
     return Symmetry(image, signs[:_MAX_SIGN_CHOICES], order, shape=(*cycle_types, fixed_terms))

@@ -44,17 +44,20 @@ class Verdict:
     near_misses: NearMisses | None  # further patterns that a larger tolerance would add to `result`
     transpose_passes: bool  # it fails, but would pass if it were read as S[in, out]
     ancilla_elsewhere: bool  # it would pass if the ancilla entered at the measured modes
-    unitarity_error: float  # of the matrix as it was read, before it was made unitary
+    unitarity_error: float  # how far from unitary the matrix was as read, before any repair
     false_clicks: float  # the chance that other photon counts give the same clicks
 
     @property
     def nearly_passes(self) -> bool:
-        """Whether it is no solution, but a small tolerance would make it one."""
+        """Whether the matrix is no solution, but a small tolerance would make it one."""
         return self.result.passes and not self.solution
 
     @property
     def tolerance(self) -> float | None:
-        """The tolerance that makes it a solution or, if it is one, that takes its near misses."""
+        """The tolerance that would make the matrix a solution, or else accept its near misses.
+
+        It is None if there is neither to gain.
+        """
         if self.nearly_passes:
             return accepting_tolerance(self.result.infidelity)
         return self.near_misses.tolerance if self.near_misses else None
@@ -129,7 +132,10 @@ def verdict_on(header: Header, matrix: np.ndarray) -> Verdict:
 
 
 def _near_misses(problem: Problem, matrix: np.ndarray, result: Heralded) -> NearMisses | None:
-    """Find the nearest patterns that do not count in `result`, and miss for one common cause."""
+    """Find the nearest patterns that do not count in `result`, and miss for one common cause.
+
+    Return None if no pattern misses narrowly, or if those that do would add too little to P.
+    """
     if result.passes and len(result.patterns) == len(problem.patterns):
         return None
     narrow = heralded(problem, matrix, _NARROW)
@@ -155,7 +161,7 @@ def _near_misses(problem: Problem, matrix: np.ndarray, result: Heralded) -> Near
 
 
 def _passes_from_the_detectors(problem: Problem, matrix: np.ndarray, slack: float) -> bool:
-    """Tell whether it passes with the ancilla entering where it is detected, as in other tools."""
+    """Tell whether S passes if the ancilla enters where it is detected, as in other tools."""
     has_ancilla = problem.kind in (Kind.GATE, Kind.OPERATION) and not problem.remote
     order = [*problem.signal_modes, *problem.herald_modes]
     if not has_ancilla or order == sorted(order):

@@ -24,14 +24,16 @@ from pipeline._physics.noise.photons import level_sizes
 from pipeline._physics.noise.sources import Light, cases_of
 from pipeline._physics.noise.spread import as_built, spread_of
 
-SAMPLES = 200  # then ten circuits lie beyond each of the 5 % and 95 % points
+SAMPLES = 200  # circuits drawn by default; ten then lie beyond each of the 5 % and 95 % points
 _MAX_SAMPLES = 100_000  # the most that --samples may ask for
 NO_IMPERFECTION = "none"  # the name of the ideal laboratory in a budget
 _UNUSED = 1e-14  # an amplitude of an aim up to this is rounding
-_RANKED_DIGITS = 9  # fidelities that agree to so many count as equal
+_RANKED_DIGITS = 9  # fidelities that agree to so many decimals count as equal
 _COMPLEX_BYTES = 16
-_SERIES_COST = 1 / 3  # the estimated size of each term of a click's series, beside a whole path
-_WORKING_MATRICES = 3  # the largest density matrices that the estimate allows for each column of V
+
+# Rough factors in the estimate of the memory and the work.
+_SERIES_COST = 1 / 3  # the size of one term of a click's series, as a share of a whole path's size
+_WORKING_MATRICES = 3  # temporary density matrices of the largest size, for each column of V
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,11 +49,11 @@ class Request:
     """The imperfections and options with which each scheme is to be assessed."""
 
     imperfections: Imperfections
-    rate: float | None  # trials a second
+    rate: float | None  # trials a second, or None if that is not known
     sweep: Sweep | None
     with_budget: bool  # whether to compute each imperfection on its own too
     samples: int = SAMPLES  # how many circuits to draw, where the errors are random
-    seed: int = 0  # decides those circuits
+    seed: int = 0  # decides the errors of the circuits that are drawn
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
@@ -95,9 +97,9 @@ class Assessment:
 
     candidate: Candidate
     request: Request
-    patterns: list[Pattern]  # the accepted ones, with their figures for perfect photons
+    patterns: list[Pattern]  # the accepted patterns, with their figures for perfect photons
     splitters: int | None  # how many the circuit has; None for a lossy matrix, which has no circuit
-    look_alike: list[list[Pattern]]  # sets that the detectors confuse, but should not
+    look_alike: list[list[Pattern]]  # sets that show one reading, but leave different states
     performance: Performance  # under all the imperfections together
     budget: dict[str, Performance]  # under each imperfection alone, by its name
     swept: list[Performance]  # at each value of the sweep
@@ -119,7 +121,7 @@ class Assessment:
 
     @property
     def heralds_on_vacuum(self) -> bool:
-        """Whether it post-selects, and its detectors only have to stay dark, which loss helps."""
+        """Whether the scheme post-selects and its heralds need only stay dark, which loss helps."""
         return self.problem.counts_coincidences and not any(self.patterns[0].herald)
 
 
@@ -200,8 +202,8 @@ def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]
     """
     problem = candidate.problem
     readings = candidate.readings(setting.detectors).accepted
-    lone_photons = len(cases[-1].lone)
-    states = level_sizes(cases[0])  # [level]: the number of states
+    lone_photons = len(cases[-1].lone)  # the last case has the most lone photons
+    states = level_sizes(cases[0])  # [level]: the number of states, most in the first case
     columns = len(problem.occupied_modes)
 
     # A path is one way to share a reading between the interfering and the lone photons.
@@ -211,18 +213,19 @@ def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]
     if problem.kind is Kind.FUSION:  # the readings that show a loss
         paths += count_states(len(problem.herald_modes) + 1, problem.photons - 1)
     if setting.output_detectors == Detectors.THRESHOLD and lone_photons:
+        # A qubit's click comes from any of its rails, and from either sort of photon.
         paths *= (2 * problem.rails) ** problem.qubits
 
     entries_per_path = float(states @ states)
     if setting.detectors == Detectors.THRESHOLD:  # a click is a series over the levels
         entries_per_path *= 1 + _SERIES_COST * len(states)
-    entries_per_path += 2.0**lone_photons
+    entries_per_path += 2.0**lone_photons  # one for each set of lone photons
 
     summed_aims = sum(np.abs(reading.aim) for reading in readings)
     used_amplitudes = np.count_nonzero(summed_aims > _UNUSED)
     density_elements = used_amplitudes**2 / 2 * problem.qubits  # half of a Hermitian matrix
     if lone_photons:
-        density_elements *= 2**problem.qubits
+        density_elements *= 2**problem.qubits  # each qubit's photon may be of either sort
 
     largest_matrix = states.max() ** 2
     path_entries = paths * entries_per_path

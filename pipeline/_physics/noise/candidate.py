@@ -17,17 +17,18 @@ from pipeline._physics.corrections import Corrector
 from pipeline._physics.fusion import every_pattern
 
 _RANKED_DIGITS = 12  # patterns whose probabilities agree to so many decimals keep their order
-# Two patterns leave one state if the overlap of their aims is within a slack of 1.
-_LEAST_SLACK = 1e-9  # the slack of an exact scheme
-_SLACK_PER_INFIDELITY = 4  # what the worst pattern's infidelity adds to the slack
+# Two patterns leave one state if the overlap of their aims is within a margin of 1.
+_LEAST_MARGIN = 1e-9  # the margin of an exact scheme
+# Each aim is fitted to a state that is √(1 − F) off, so two may lie twice that apart. This is 2².
+_MARGIN_PER_INFIDELITY = 4
 
 
 @dataclass(frozen=True, slots=True)
 class Reading:
     """What the detectors show, and the state that is expected then, before its correction."""
 
-    pattern: State
-    aim: np.ndarray
+    pattern: State  # the counts that are shown; a threshold detector shows 0 or 1
+    aim: np.ndarray  # [amplitude]: C†·target
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,10 +44,10 @@ class Candidate:
     """A scheme to assess, with its problem and with the name that it goes by."""
 
     name: str
-    source: Path
+    source: Path  # the file that the scheme came from, which errors name
     problem: Problem
     scheme: Scheme  # its patterns have the figures of the design that they were chosen for
-    simplified: bool
+    simplified: bool  # whether the scheme comes from `simplify`
 
     @property
     def is_lossy(self) -> bool:
@@ -64,7 +65,7 @@ class Candidate:
         """Return the circuit's matrix if each splitter loses so many dB in both its modes."""
         if not splitter_loss:
             return self.scheme.scattering
-        surviving_amplitude = 10 ** (-splitter_loss / 20)
+        surviving_amplitude = 10 ** (-splitter_loss / 20)  # the root of the power's 10^(−dB/10)
         matrix = np.eye(self.problem.modes, dtype=complex)
         for element in self.circuit.elements:
             block = element.block()
@@ -76,8 +77,8 @@ class Candidate:
     def readings(self, detectors: str) -> Readings:
         """Return the accepted readings, and the sets of patterns that these detectors confuse.
 
-        A confused set is taken for its likeliest pattern. A measurement or a fusion gives no
-        answer on it.
+        A reading that stands for a confused set gets the aim of the set's likeliest pattern. A
+        measurement or a fusion does not accept such a reading.
         """
         corrector = Corrector(self.problem)
         targets = self.problem.target_vectors()
@@ -97,13 +98,13 @@ class Candidate:
     def loss_readings(self, detectors: str) -> list[State]:
         """Return a fusion's readings that only a lost photon explains, whatever the visibility."""
         lossless = self._readings_without_loss(detectors)
-        short = []
+        loss_readings = []
         for photons in range(self.problem.photons):
             most_in_a_mode = 1 if detectors == Detectors.THRESHOLD else photons
             for shown in list_patterns(len(self.problem.herald_modes), photons, most_in_a_mode):
                 if shown not in lossless:
-                    short.append(shown)
-        return short
+                    loss_readings.append(shown)
+        return loss_readings
 
     def _patterns_by_reading(self, detectors: str) -> dict[State, list[Pattern]]:
         """Group the patterns by what the detectors show, with the likeliest first."""
@@ -116,8 +117,8 @@ class Candidate:
         return groups
 
     def _readings_without_loss(self, detectors: str) -> set[State]:
-        """Return all that the detectors can show if no photon is lost and no paths cancel."""
-        # With no signs in S or in the input, no two paths cancel.
+        """Return all that the detectors can show if no photon is lost and no amplitudes cancel."""
+        # With no signs in S or in the input, no two amplitudes cancel.
         inputs = tuple(_without_signs(row) for row in self.problem.inputs)
         problem = replace(self.problem, inputs=inputs)
         possible = set()
@@ -130,9 +131,9 @@ class Candidate:
 
 def _leave_different_states(patterns: list[Pattern], aims: np.ndarray) -> bool:
     """Return whether any of these patterns' aims differs from the first by more than a phase."""
-    slack = _LEAST_SLACK + _SLACK_PER_INFIDELITY * max(each.infidelity for each in patterns)
+    margin = _LEAST_MARGIN + _MARGIN_PER_INFIDELITY * max(each.infidelity for each in patterns)
     overlaps = np.abs(aims @ aims[0].conj())
-    return bool((overlaps < 1 - slack).any())
+    return bool((overlaps < 1 - margin).any())
 
 
 def _without_signs(row: Superposition) -> Superposition:

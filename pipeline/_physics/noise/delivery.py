@@ -13,7 +13,7 @@ from pipeline._model.states import State
 from pipeline._physics.noise.candidate import Candidate
 from pipeline._physics.noise.trial import Trial, trials
 
-_ROUNDING = 1e-14  # in the product of two amplitudes of an aim
+_ROUNDING = 1e-14  # an amplitude of an aim, or a product of two, up to this counts as zero
 _CANCELLED = 1e-13  # a difference of probabilities that is this share of them is rounding
 
 
@@ -21,9 +21,9 @@ _CANCELLED = 1e-13  # a difference of probabilities that is this share of them i
 class Delivery:
     """Probabilities for one trial, averaged over the rows."""
 
-    herald: float
-    code: float | None  # a herald, and each qubit passes
-    good: float  # a herald, weighted by the overlap with the target
+    herald: float  # the chance of an accepted reading
+    code: float | None  # the chance of a herald and one photon or click a qubit; None if no qubits
+    good: float  # the chance of a herald, weighted by the fidelity with the target
 
 
 def figures_of(candidate: Candidate, imperfections: Imperfections, rate: float | None) -> Figures:
@@ -122,6 +122,7 @@ def _share(part: float | None, whole: float | None) -> float | None:
 
 
 def _per_second(probability: float | None, rate: float | None) -> float | None:
+    """Return the events a second at `rate` trials a second, or None if either is unknown."""
     if probability is None or rate is None:
         return None
     return rate * probability

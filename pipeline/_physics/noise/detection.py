@@ -1,7 +1,8 @@
 """The observable that the detectors show a pattern.
 
-A detector with the matrix K catches exactly j photons with D^j / j!, so any detector is a series
-in D. No term is ever subtracted from another, which keeps the digits of a small probability.
+D is the map that takes one photon out of a density matrix, for a detection with the matrix K over
+the input modes (see `photons.py`). Catching exactly j photons is D^j / j!, so any detector is a
+series in D. No term is ever subtracted from another, which keeps the digits of a small probability.
 
 A detector's count can be split in several ways between the interfering and the lone photons. A
 *path* is one choice of a split at every detector, and a pattern's observable is the sum over its
@@ -31,7 +32,7 @@ class _Catch(NamedTuple):
     series: _Series
 
 
-_Step = tuple[_Catch, ...]  # a sum of catches: as a rule one, and none if no photon is caught
+_Step = tuple[_Catch, ...]  # a sum of catches: as a rule one catch, and empty if none is needed
 _Steps = tuple[_Step, ...]  # a product of steps, one for each detector or qubit that catches any
 
 
@@ -53,7 +54,7 @@ class _Path(NamedTuple):
 class _Stack:
     """The parts of all the paths that are not zero at one level."""
 
-    places: np.ndarray  # [pattern, ·]: the numbers of its paths, filled up with −1
+    places: np.ndarray  # [pattern, ·]: the numbers of the pattern's paths, filled up with −1
     interfering: Array  # [path, entry of ρ]
     lone: Array  # [path, set of lone photons]
 
@@ -62,7 +63,7 @@ class _Stack:
 class Detector:
     """A detector, as the photons of the input see it."""
 
-    matrix: Array  # K
+    matrix: Array  # K[a, b], over the input modes; K[a, a] is the chance to catch a photon from a
     resolving: bool  # whether it counts photons, or only clicks
     dark: float = 0.0  # the chance of a dark count
 
@@ -81,8 +82,8 @@ class Observables:
     ) -> None:
         """List the paths of each pattern.
 
-        `unseen` is the K of all places where any number of photons may end. Of each of the
-        `qubits`, exactly one detector is to click.
+        `unseen` is the K of all places where any number of photons may end. `qubits` has a detector
+        for each rail of each qubit, and exactly one detector of each qubit is to click.
         """
         self._interfering = interfering
         self._lone = lone
@@ -98,7 +99,7 @@ class Observables:
         self._paths = [self._paths_to(pattern, qubit_splits) for pattern in patterns]
         self._silences = np.array([_chance_of_silence(heralds, pattern) for pattern in patterns])
 
-        # Paths that begin alike share the work for that beginning.
+        # Paths whose first steps are the same share the work for those steps.
         self._interfering_parts: dict[tuple[_Steps, int], Array | None] = {}  # by steps and level
         self._lone_parts: dict[_Steps, Array] = {(): lone.unseen(unseen)}
         self._stacks: dict[int, _Stack] = {}  # by level

@@ -5,6 +5,9 @@ with the matrix K takes one from each side:
 
     (D ρ)[A, B] = Σ_ab K[a, b]·ρ[A + a, B + b].
 
+Here a and b are input modes, and A + a is the state A with one more photon in a. For a detection in
+the output i, K[a, b] is S[i, a]·conj(S[i, b]), times the weight of exchanging those two photons.
+
 All detections commute. An observable ω is paired with ρ as Σ ω·ρ, and is built by D's transpose.
 """
 
@@ -24,7 +27,7 @@ _Index = dict[State, int]  # the number of each state of one level
 class Ket:
     """A pure state of the interfering photons that are left."""
 
-    level: int
+    level: int  # the number of photons that are left
     vector: Array  # [state of that level]: its amplitude, times √(Π n!)
 
 
@@ -35,7 +38,8 @@ class Interfering:
         self._light = light
         self.top_level = int(light.terms.sum(axis=1).max())
         self._index = _states_by_level(light.terms)
-        # [level][mode, state]: the number of that state with one photon fewer, or more, or −1.
+        # [level][mode, state]: the number of the state with one photon fewer, or one more, in that
+        # mode. It is −1 if there is no such state.
         self._fewer = {level: self._neighbours(level, -1) for level in self._index}
         self._more = {level: self._neighbours(level, +1) for level in self._index}
 
@@ -56,7 +60,7 @@ class Interfering:
         return Ket(level, vector)
 
     def annihilated(self, vector: Array, level: int, row: Array) -> Array:
-        """Return a vector after one photon has left by this row of S, in the shared mode."""
+        """Return a vector after a photon has left by this row of S, in the shared internal mode."""
         return (row * self._light.sharing) @ padded(vector)[self._more[level - 1]]
 
     def detected(self, density: Array, level: int, matrix: Array) -> Array:
@@ -79,7 +83,10 @@ class Interfering:
 
 
 class Lone:
-    """The photons that interfere with none. A vector has an entry for each set that is detected."""
+    """The photons that interfere with no other.
+
+    A vector has an entry for each set of them: the weight that just this set has been detected.
+    """
 
     def __init__(self, light: Light) -> None:
         self._chances = light.lone  # [photon, mode]

@@ -1,8 +1,8 @@
 """Inputs that a laboratory makes from single photons, before they enter the circuit.
 
-The noise model needs a source for each photon. A two-photon NOON state has none that can be named,
-but it is what two single photons become on a splitter. So that splitter is put in front of the
-circuit, and imperfect photons then give an imperfect NOON state, as they do in a laboratory.
+The noise model needs a source for each photon. The photons of a two-photon NOON state have no
+separate sources, but that state is what two single photons become on a splitter. So the splitter is
+put in front of the circuit, and imperfect photons give an imperfect NOON state, as in a laboratory.
 """
 
 from collections.abc import Iterator
@@ -23,6 +23,7 @@ MADE_FROM_SINGLE_PHOTONS = (
 )
 _ROUNDING = 1e-9  # an error up to this in a spec's amplitudes is rounding
 _PAIR_STATES = ((2, 0), (1, 1), (0, 2))  # the basis of two photons in two modes
+_CACHED_PROBLEMS = 4  # the preparations of so many problems are remembered
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +34,7 @@ class Preparation:
     splitters: np.ndarray | None  # [occupied mode, occupied mode]; None if none are needed
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=_CACHED_PROBLEMS)
 def from_single_photons(problem: Problem) -> Preparation:
     """Replace each two-photon state that a splitter makes from |11⟩ by those two photons."""
     occupied = problem.occupied_modes
@@ -64,7 +65,10 @@ def _modes_sharing_two_photons(problem: Problem) -> Iterator[tuple[int, int]]:
 
 
 def _split_by_pair(row: Superposition, pair: tuple[int, int]) -> dict[State, np.ndarray]:
-    """Return the pair's amplitudes for each state of the other modes, with |11⟩ in its place."""
+    """Return the pair's amplitudes over _PAIR_STATES, for each state of the other modes.
+
+    A key is a state of all the modes, with |11⟩ in the pair's two modes.
+    """
     parts: dict[State, np.ndarray] = {}
     for state, amplitude in row:
         rest = tuple(1 if mode in pair else count for mode, count in enumerate(state))
@@ -91,7 +95,7 @@ def _splitter_making(state: np.ndarray) -> np.ndarray | None:
     """Return the unitary B that turns |11⟩ into this state of two modes, if there is one.
 
     The state is ½·Σ M[i, j]·a_i†a_j† with M = u·vᵀ + v·uᵀ, where u and v are the columns of B. So
-    they come from the two roots of its quadratic form, and must be orthogonal.
+    u and v come from the two roots of the state's quadratic form, and must be orthogonal.
     """
     both_first, one_each, both_second = state
     if abs(both_first) < _ROUNDING:

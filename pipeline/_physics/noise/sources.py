@@ -1,9 +1,12 @@
 """What really enters the circuit: photons that interfere, and lone ones that only add counts.
 
-A photon that is in the shared internal mode with the probability v need not be split into its two
-cases. It takes part in an exchange only if it is shared, so each exchange just costs a factor.
+A photon is in the *shared* internal mode with the probability v, and else in one of its own. These
+two possibilities need not be summed separately: an exchange of two photons contributes only if both
+are shared, so each exchange just costs a factor.
 
 Each photon has a source. Its *home* is the mode that it enters, or the rails of its qubit.
+Photons that enter one mode together cannot be told apart by their mode, so for them the
+possibilities are listed. Each possibility is a *case* of the input.
 """
 
 from collections import defaultdict
@@ -23,8 +26,8 @@ from pipeline._physics.symmetries import varying_inputs
 class Light:
     """One case of the input, on the occupied modes."""
 
-    chance: float
-    terms: np.ndarray  # [term, mode]: as the problem's, less the photons that have become lone
+    chance: float  # the probability of this case
+    terms: np.ndarray  # [term, mode]: the input's photon counts, less the lone and absent photons
     passing: np.ndarray  # [mode]: the chance that a photon gets to the circuit
     sharing: np.ndarray  # [mode]: √v, the amplitude for its photon to be in the shared mode
     exchange: np.ndarray  # [mode, mode]: the weight of a photon of one standing in for the other
@@ -35,7 +38,7 @@ class Light:
 class _Stray:
     """A photon that fails to interfere with the others of its mode: it is lone, or absent."""
 
-    home: int
+    home: int  # the number of its home
     existence: float  # the chance that it is not absent
 
 
@@ -87,7 +90,8 @@ def _cases_from_sources(
     transmission = imperfections.each("transmission", len(home_of))
     g2 = imperfections.each("g2", len(home_of))
 
-    # A home loses what its best source does, and the others have their own loss before that.
+    # All photons of a home share the transmission of its best source. A worse source has a further
+    # loss of its own before that.
     passing = np.array([transmission[home_of == home].max() for home in range(len(homes))])
     present = np.zeros(len(home_of))  # [source]: the chance to survive that own loss
     np.divide(transmission, passing[home_of], where=transmission > 0, out=present)
@@ -97,11 +101,12 @@ def _cases_from_sources(
     second_photons = entrances[home_of] * (extra_photon(g2) * present)[:, None]
     second_photons = second_photons[g2 > 0]
 
-    # Only a photon with a home of its own pays for each exchange. The others are split into cases.
-    shared = np.sqrt(visibility)  # [source]: v, since a visibility is that of two photons
+    # A photon that is alone in its home gets a factor for each exchange. Photons that share a home
+    # get no factor, and are split into cases instead.
+    shared = np.sqrt(visibility)  # [source]: v; two such photons have the visibility v²
     is_bunched = counts[home_of] > 1
     sharing_by_source = np.sqrt(np.where(is_bunched, 1.0, shared))
-    last_sources = np.cumsum(counts) - 1  # [home]
+    last_sources = np.cumsum(counts) - 1  # [home]: one source, which stands for all of the home's
     sharing = sharing_by_source[last_sources] @ homes
     have_one_home = homes.T @ homes > 0  # [mode, mode]
     exchange = np.where(have_one_home, 1.0, np.outer(sharing, sharing))
@@ -126,7 +131,8 @@ def _chances_of_strays(
 ) -> dict[_Strays, float]:
     """Return the chance of each set of strays, among photons that enter a mode together.
 
-    A photon stays with the others if it is both present and in the shared internal mode.
+    The arguments have an entry for each such photon: its home, its chance to be in the shared
+    internal mode, and its chance to be present. It stays with the others if it is both.
     """
     chances: dict[_Strays, float] = {(): 1.0}
     for home, share, presence in zip(
@@ -153,7 +159,7 @@ def _homes(problem: Problem, option: str) -> np.ndarray:
     varying = varying_inputs(problem)
     terms = problem.input_terms
     homes = [[mode] for mode in problem.occupied_modes if mode not in varying]
-    rails: list[int] = []
+    rails: list[int] = []  # varying modes are gathered until they make up one qubit
     for mode in varying:
         rails.append(mode)
         always_hold_one_photon = (terms[:, rails].sum(axis=1) == 1).all()

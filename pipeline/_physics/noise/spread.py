@@ -45,7 +45,7 @@ def spread_of(sample: list[Figures]) -> Spread:
 
 
 def _statistic(sample: list[Figures], summarise: Callable[..., Any]) -> Figures:
-    """Summarise each figure over the sample. One that some circuit lacks is None."""
+    """Summarise each figure over the sample. A figure that some circuit lacks is None."""
     summaries = {}
     for name in sample[0].by_name():
         values = [getattr(figures, name) for figures in sample]

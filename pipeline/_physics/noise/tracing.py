@@ -3,8 +3,9 @@
 The noise model is NumPy code. Given a `Traced` matrix in place of a real one, the same code leaves
 a list of sums of products, which a kernel can run forward and back for any matrix.
 
-A traced array holds the numbers of values. Sum n gives value 2n, and value 2n + 1 is its conjugate.
-The constants and the unknowns are sums without terms.
+All values lie in one list, and a value's *number* is its index there. A traced array holds such
+numbers in place of values. Sum n gives value 2n, and value 2n + 1 is its conjugate. The constants
+and the *unknowns*, which are the entries of the traced matrix, are sums without terms.
 """
 
 from collections.abc import Sequence
@@ -26,10 +27,10 @@ class Program(NamedTuple):
     Sum n is Σ values[firsts[t]]·values[seconds[t]] over the terms t from ends[n − 1] to ends[n].
     """
 
-    ends: np.ndarray  # [sum]
+    ends: np.ndarray  # [sum]: the place after its last term
     firsts: np.ndarray  # [term]: the number of its first factor
     seconds: np.ndarray  # [term]: the number of its second factor
-    constants: np.ndarray  # all the values, as far as they are known in advance
+    constants: np.ndarray  # [number]: the value if it is a constant, and else 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +46,7 @@ class Recorder:
     """The list of all the sums that have been made from one matrix of unknowns."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self._constants = {0j: _ZERO, 1 + 0j: _ONE}  # the number of each
+        self._constants = {0j: _ZERO, 1 + 0j: _ONE}  # the number of each constant
         self._batches: list[_Batch] = []
         self._sum_count = 0
         self._reserve(len(self._constants))
@@ -76,7 +77,8 @@ class Recorder:
         first = np.where(is_term, firsts, _ZERO).max(axis=1, initial=_ZERO)
         second = np.where(is_term, seconds, _ZERO).max(axis=1, initial=_ZERO)
         is_new = (counts > 1) | (_is_neither_zero_nor_one(first) & _is_neither_zero_nor_one(second))
-        numbers = np.maximum(first, second)  # right for the sums that are not new
+        # A sum that is not new is 0 or 1·x, so the larger number of its factors is its own.
+        numbers = np.maximum(first, second)
 
         is_term &= is_new[:, None]
         numbers[is_new] = self._append(_Batch(counts[is_new], firsts[is_term], seconds[is_term]))
@@ -139,7 +141,10 @@ class Recorder:
 
 
 class Traced:
-    """An array of sums of products, which are recorded when first used for anything but a sum."""
+    """An array whose entries are sums of products of recorded values.
+
+    Adding two arrays only joins their terms. The sums are recorded at their first other use.
+    """
 
     __array_ufunc__ = None  # so that NumPy leaves `array * traced` to this class
 
@@ -147,7 +152,7 @@ class Traced:
         self, recorder: Recorder, firsts: np.ndarray, seconds: np.ndarray, hermitian: bool = False
     ) -> None:
         self.recorder = recorder
-        self.hermitian = hermitian
+        self.hermitian = hermitian  # if so, only the upper triangle is recorded
         self._firsts, self._seconds = np.broadcast_arrays(firsts, seconds)  # [..., term]
         self.shape = self._firsts.shape[:-1]
 
@@ -162,7 +167,7 @@ class Traced:
     def numbers(self) -> np.ndarray:
         """The number of each entry's value. Asking for them records the sums."""
         numbers = np.empty(self.shape, dtype=np.uint32)
-        if self.hermitian:  # the lower triangle comes free
+        if self.hermitian:  # the lower triangle has the conjugates of the upper one
             upper = np.triu_indices(len(numbers))
             recorded = self.recorder.record(self._firsts[upper], self._seconds[upper])
             numbers.T[upper] = _conjugates(recorded)

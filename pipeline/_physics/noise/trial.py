@@ -1,7 +1,8 @@
 """One case of the input in one circuit: exact sums over all that can happen to its photons.
 
 The herald's side is built as an observable, and the target's side acts on the input. Every result
-has an entry for each pattern, and is summed over the rows.
+has an entry for each pattern, and is summed over the rows. A matrix K over the input modes
+describes a place where photons may end, as `photons.py` explains.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -104,8 +105,8 @@ class Trial:
     def element(self, s: int, t: int) -> Array:
         """Return ρ[s, t] of each pattern's state, not normalised. s and t number two amplitudes.
 
-        Qubits are taken as tomography finds them: on the rails alone. The photons of any other
-        target must all be in the shared internal mode.
+        Qubits are taken as tomography finds them: only the rails matter, and the photons' internal
+        modes are traced out. The photons of any other target must all be in the shared one.
         """
         if self._has_qubits:
             return self._element_on_rails(s, t)
@@ -122,6 +123,7 @@ class Trial:
 
     @cached_property
     def _has_qubits(self) -> bool:
+        """Whether the unmeasured modes are the rails of qubits."""
         return bool(self._problem.qubits)
 
     @cached_property
@@ -202,7 +204,10 @@ class Trial:
     def _with_one_photon_each(
         self, matrices: list[Array], density: Array, level: int, lone: Array
     ) -> Array:
-        """Return each pattern's value if each matrix K catches one photon, of either sort."""
+        """Return each pattern's value if each matrix K catches one photon, interfering or lone.
+
+        `density` is ρ of the interfering photons at `level`, and `lone` the lone photons' vector.
+        """
         if not matrices:
             return self._patterns_alone(density, level, lone)
         matrix, *rest = matrices

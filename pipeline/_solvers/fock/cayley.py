@@ -49,6 +49,7 @@ def lanczos(hermitian: np.ndarray, tolerance: float) -> LowRank:
         vectors[count] = candidate / np.linalg.norm(candidate)
         candidate = hermitian @ vectors[count]
         diagonal_entry = np.vdot(vectors[count], candidate).real
+        # T is tridiagonal, so it gains one diagonal entry and the coupling on both sides of that.
         error_squared -= diagonal_entry**2 + 2 * coupling**2
         count += 1
         for _ in range(2):  # orthogonalising twice keeps V orthonormal to rounding

@@ -5,13 +5,14 @@ import numpy as np
 from pipeline._model.unitaries import nearest_unitary
 from pipeline._solvers.fock.space import FockSpace
 
-_LARGE_ENTRY = 0.5  # in units of 1/√N, which some entry in each row of a unitary reaches
+_LARGE_ENTRY = 0.5  # in units of 1/√N; each row of a unitary has an entry of at least 1/√N
 
 
 def scattering_of(space: FockSpace, unitary: np.ndarray) -> tuple[np.ndarray, float]:
     """Return the scattering matrix S of U, and the lift error ‖lift(S) − U‖ / √D.
 
-    For an optical U, G′ + I/N = vec(S) vec(S)†. S is right only if the lift error is small.
+    D is the number of Fock states, and N that of the modes. If linear optics realises U, its
+    overlaps obey G′ + I/N = vec(S) vec(S)†. S is right only if the lift error is small.
     """
     _, eigenvectors = np.linalg.eigh(space.overlaps(unitary))
     leading = eigenvectors[:, -1]
@@ -26,7 +27,8 @@ def scattering_of(space: FockSpace, unitary: np.ndarray) -> tuple[np.ndarray, fl
 def _global_phase(space: FockSpace, scattering: np.ndarray, lift_phase: float) -> complex:
     """Return a factor for S that multiplies its lift by exp(i·lift_phase).
 
-    Any nth root of that phase will do. This one makes S's first large entry nearest to positive.
+    With n photons, any nth root of that phase will do. The root that is returned makes S's first
+    large entry nearest to positive.
     """
     roots = np.exp(1j * (lift_phase + 2 * np.pi * np.arange(space.photons)) / space.photons)
     is_large = np.abs(scattering) > _LARGE_ENTRY / np.sqrt(space.modes)

@@ -24,10 +24,10 @@ _MIN_CURVATURE_SHARE = 0.02  # so that a normal step is stretched at most 50-fol
 class FockPoint:
     """A unitary with its overlaps G′, optical residual R and success amplitude z."""
 
-    unitary: np.ndarray
-    overlaps: np.ndarray
-    residual: float
-    amplitude: complex
+    unitary: np.ndarray  # U, on the Fock space
+    overlaps: np.ndarray  # G′, as `FockSpace.overlaps` defines it
+    residual: float  # R, which is zero exactly where linear optics realises U
+    amplitude: complex  # z
 
     @property
     def probability(self) -> float:
@@ -64,7 +64,7 @@ class Run:
 
 
 class Geometry:
-    """One problem in its Fock space."""
+    """A problem's unitaries in Fock space: their evaluation, and the moves that keep F = 1."""
 
     def __init__(self, problem: Problem) -> None:
         self.space = FockSpace(problem.modes, problem.photons)
@@ -87,7 +87,10 @@ class Geometry:
         return point.unitary[:, self.input_index]
 
     def heralded(self, matrix: np.ndarray) -> np.ndarray:
-        """Return the herald rows, mixed so that the first gives z and the others, B, the leak."""
+        """Return a matrix's herald rows, in the basis of the target and the states that leak.
+
+        The first row gives z. The other rows give the leak, and those of U are called B.
+        """
         return self._to_heralded_basis @ matrix[self.basis.herald_rows]
 
     def heralded_adjoint(self, amplitudes: np.ndarray) -> np.ndarray:
@@ -121,7 +124,10 @@ class Geometry:
         return self.space.modes**2 - rank
 
     def projected(self, matrix: np.ndarray, leak_rows: np.ndarray) -> np.ndarray:
-        """Return the paper's ΠX: a Hermitian X without B†B X e₀ in its input column and row."""
+        """Return the paper's ΠX: a Hermitian step X without the part that would cause a leak.
+
+        With B for the `leak_rows`, that part is B†B X e₀ in the input column, and its adjoint.
+        """
         leaking_part = leak_rows.conj().T @ (leak_rows @ matrix[:, self.input_index])
         result = matrix.copy()
         result[:, self.input_index] -= leaking_part

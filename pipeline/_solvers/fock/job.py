@@ -8,7 +8,7 @@ from pipeline._model.sizes import check_fock_space, fock_bytes
 from pipeline._solvers.job import Demand, Runner, Tally, matrix_bytes
 from pipeline._solvers.tally import UNREFINED_LEVEL, BestSoFar
 
-_BYTES_A_PAIR_OF_OUTCOMES = 128  # for the dense matrices on the herald's rows
+_BYTES_A_PAIR_OF_OUTCOMES = 128  # for the dense matrices over the heralded states
 
 
 @dataclass(frozen=True, slots=True)

@@ -75,7 +75,7 @@ def add_photon(
     next_row = 0
     for p in range(modes):
         for r in range(size):
-            # In the basis order, new rows turn up in sequence; the others are repeats.
+            # Several (p, r) lead to each row. In the basis order, new rows turn up in sequence.
             if index[p, r] != next_row:
                 continue
             row = out[next_row]

@@ -1,5 +1,7 @@
 """`fock`: minimise R − η·log|z| over the unitaries of unit fidelity, while η falls to zero.
 
+R is the optical residual, z the success amplitude, and C the Casimir operator on D Fock states.
+
 A step is U → U·Cayley(X)·lift(Cayley(α)). The normal part X lowers R, with the closed-form
 inverse C⁺ in place of an inner iteration. The optical part α leaves R alone and moves the scheme.
 
@@ -17,18 +19,20 @@ from pipeline._model.status import MIN_PROBABILITY, Status
 from pipeline._solvers.fock.cayley import cayley
 from pipeline._solvers.fock.geometry import FockPoint, Geometry, Run, mode_generator
 
-# The first η. Ten times more sends runs to P = 0, and η decides which optimum attracts a run, so
-# each run has its own.
+# The first η. One that is ten times larger sends runs to P = 0. Since η decides which optimum
+# attracts a run, each run has its own.
 _FIRST_ETA_POWER = 1.25  # the smallest first η is 1/D to this power
 _FIRST_ETA_SPREAD = 3.3  # the largest first η over the smallest
 
 # How η falls. Near a solution R falls as η², and the path is straight enough for long strides.
-_SETTLED = 2e-3  # η falls once the predicted decrease is under this share of it
+_SETTLED = 2e-3  # a run has settled, and η falls, once the predicted gain is under this share of η
 _NEAR_SOLUTION = 0.03  # a run is near a solution once R is under this share of η
 _ETA_FALL_NEAR = 0.02  # the factor on η near a solution
 _ETA_FALL_FAR = 0.2  # the factor on η elsewhere
-_REQUIRED_FALL = 0.8  # a feasible run settles at this share of the R at which it last settled,
-_TOLERATED_RESIDUAL = 3  # or at an R of at most this multiple of η
+
+# A run is infeasible if it settles at an R above both of these limits.
+_REQUIRED_FALL = 0.8  # as a share of the R at which the run last settled
+_TOLERATED_RESIDUAL = 3  # as a multiple of η
 
 # The damping, as in Levenberg-Marquardt. It starts at 1, and above 1 it shortens the whole step.
 _MIN_DAMPING = 0.01  # good steps lower the damping no further
@@ -97,7 +101,7 @@ class PreconditionedSolver:
             trial = self._geometry.point(step.unitary)
             gain = _merit(point, eta) - _merit(trial, eta) + _ROUNDING
             if not gain > 0:  # rejects a NaN too
-                run.move_to(point)
+                run.move_to(point)  # a rejected step counts as an iteration in the history
                 damping = max(_REJECTION_FACTOR * damping, 1.0)
                 if damping > _MAX_DAMPING:
                     return run.ended(Status.STALLED)
@@ -216,7 +220,8 @@ class PreconditionedSolver:
         jacobian = 1j * constraints.rows @ self._tangents  # [amplitude, angle]
         gradient = (multipliers.conj() @ jacobian).real
 
-        # The cost in R of the normal step that cancels the leak of an optical step.
+        # The cost in R of the normal step that cancels the leak of an optical step. The first two
+        # rows and columns of M belong to z, and are left out.
         leak_jacobian = np.ascontiguousarray(jacobian[1:].T).view(float)
         hessian = leak_jacobian @ np.linalg.solve(constraints.schur[2:, 2:], leak_jacobian.T)
 

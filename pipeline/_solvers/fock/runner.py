@@ -12,7 +12,7 @@ from pipeline._solvers.job import Assignment
 
 
 class FockRunner:
-    """Follows starts with `fock` or `sqp`, one after the other."""
+    """One worker's solver, which follows starts with `fock` or `sqp`, one after the other."""
 
     def __init__(self, problem: Problem, method: Method, options: SolverOptions) -> None:
         self._geometry = Geometry(problem)

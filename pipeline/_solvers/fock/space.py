@@ -1,4 +1,9 @@
-"""The algebra of n photons in N modes: lifts, the optical residual and the Casimir operator."""
+"""The algebra of n photons in N modes: lifts, the optical residual and the Casimir operator.
+
+The *lift* of a scattering matrix is its unitary on the D Fock states. Φ(X) = Σ a_i X a_i† takes one
+photon out of an operator. The Casimir operator C acts on operators, and has the eigenvalue
+2k(k + N − 1) on its eigenspace k = 0, …, n. Linear optics has its generators in k = 0 and 1.
+"""
 
 from functools import cached_property
 
@@ -94,7 +99,8 @@ class FockSpace:
     def _inverse_coefficients(self) -> np.ndarray:
         """The series that takes the value 1 / 2k(k + N − 1) on each eigenspace k ≥ 2 of C.
 
-        There Φ†ʲΦʲ is Π (l − k)(l + k + N − 1) over the j highest levels l: Newton's basis.
+        On that eigenspace, Φ†ʲΦʲ is Π (l − k)(l + k + N − 1) over l = n, …, n − j + 1. These
+        products are Newton's basis of interpolation, so the equations are triangular.
         """
         k = np.arange(self.photons, -1, -1.0)
         eigenvalues = k * (k + self.modes - 1)  # of C/2

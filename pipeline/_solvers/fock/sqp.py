@@ -1,7 +1,8 @@
 """`sqp`: the method as Gubarev published it.
 
 Each iteration finds a normal step towards R = 0 and a tangent step towards larger P, and searches
-along their sum on R − η|z|², with an update that keeps the fidelity at one.
+along their sum on R − η|z|², with an update that keeps the fidelity at one. R is the optical
+residual and z the success amplitude. A point is *feasible* if R is at most the tolerance ε_R.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ _MAX_CG_ITERATIONS = 100  # conjugate gradients stop here, whatever their error
 _MAX_CG_ERROR_SQUARED = 0.01  # the loosest relative tolerance of conjugate gradients, squared
 _EPS_R_SHARE = 0.01  # a normal step need bring R no lower than this share of ε_R
 _MIN_CG_RESIDUAL = 1e-16  # a smaller R counts as this in the tolerance, which divides by it
-_FLAT_CURVATURE = 1e-12  # a direction whose curvature is under this share of c is flat
+_FLAT_CURVATURE = 1e-12  # a direction with less than this share of `FockSpace.curvature` is flat
 
 # The tangent step.
 _MAX_TANGENT = 0.5  # the longest tangent step, and the first trust radius
@@ -33,13 +34,13 @@ _ARMIJO = 0.1  # the share of the merit's first-order decrease that a step must 
 _MAX_TRIALS = 30  # the lengths that are tried, each half the one before
 _ROUNDING = 1e-14  # what R may rise by without a step being to blame
 _MAX_LANCZOS_ERROR = 0.1  # the loosest relative tolerance of a low-rank update
-_MIN_LANCZOS_RESIDUAL = 1e-10  # a smaller R counts as this in that tolerance
+_MIN_LANCZOS_RESIDUAL = 1e-10  # a smaller R counts as this in the tolerance of a low-rank update
 
 # A run that stands still.
 _PATIENCE = 20  # iterations without progress that end a run
 _STILL_IF_FEASIBLE = 1e-10  # P stands still if it varies by less, once R ≤ ε_R
 _STILL_IF_INFEASIBLE = 1e-6  # P stands still if it varies by less, while R > ε_R
-_REQUIRED_FALL = 0.8  # R makes progress if it falls to this share within those iterations
+_REQUIRED_FALL = 0.8  # R makes progress if it falls to this share within _PATIENCE iterations
 _VANISHED_PROBABILITY = 1e-6  # a run that stands still under this P has ended at P = 0
 
 
@@ -85,7 +86,11 @@ class SqpSolver:
     def normal_step(
         self, point: FockPoint, gradient: np.ndarray, leak_rows: np.ndarray
     ) -> np.ndarray:
-        """Return H_N, by conjugate gradients on Π J†J Π X = −Π g: more precisely as R falls."""
+        """Return the normal step H_N, which solves Π J†J Π X = −Π g by conjugate gradients.
+
+        J†J is the Gauss-Newton Hessian of R, g its gradient, and Π removes what would cause a leak.
+        The tolerance tightens as R falls.
+        """
         step = np.zeros_like(gradient)
         remainder = -gradient
         direction = -gradient
@@ -171,9 +176,9 @@ class SqpSolver:
     ) -> Callable[[float], np.ndarray]:
         """Return the curve τ → U·exp(iτH)·diag(e^{iτφ}, Ω), along which the fidelity stays one.
 
-        Of a projected step, φ is the input's diagonal entry, H the rest of the input's row and
-        column, and ω all else. Ω is the Cayley transform of τω. `tolerance` is the relative error
-        that a Lanczos approximation of ω may have.
+        `step` must be projected. It has three parts: φ is the input's diagonal entry, H the rest of
+        the input's row and column, and ω all else. Ω is the Cayley transform of τω. `tolerance` is
+        the relative error that a Lanczos approximation of ω may have.
         """
         input_index = self._geometry.input_index
         phase = step[input_index, input_index].real
@@ -233,7 +238,8 @@ def _adapted_radius(radius: float, step_share: float) -> float:
 def _is_stationary(history: list[tuple[float, float]], eps_r: float) -> bool:
     """Return whether P stands still while R, if it is above ε_R, hardly falls.
 
-    Where the fidelity Jacobian loses rank, the tangent step never gets short, so this must do.
+    Where the fidelity Jacobian loses rank, the tangent step never gets short. Only this test then
+    ends the run.
     """
     if len(history) <= _PATIENCE:
         return False

@@ -11,7 +11,10 @@ from pipeline._solvers.fock.tables import FockBasis
 
 
 def fock_starts(problem: Problem, runs: int, seed: int) -> Iterator[Columns]:
-    """Yield random Fock-space unitaries whose input column has unit fidelity."""
+    """Yield random Fock-space unitaries whose input column has unit fidelity.
+
+    Each comes with a `variation` from 0 to 1, by which a solver may vary its settings between runs.
+    """
     basis = FockBasis.of(problem)
     for run in range(runs):
         rng = np.random.default_rng([seed, run])

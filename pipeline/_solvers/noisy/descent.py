@@ -19,7 +19,7 @@ from pipeline._solvers.modes.descent.symmetry import Symmetries
 from pipeline._solvers.noisy.front import FIDELITY, RATE
 from pipeline._solvers.noisy.merit import FAR, NoisyMerit, differentiate, evaluate
 
-_ROUNDING = 4e-16  # of the merit, for each unit of it and of its weights
+_ROUNDING = 4e-16  # the merit's rounding error, as a share of its size plus its weights
 _SLOT = 0  # the chart has room for one run
 _NO_SYMMETRY = -1  # in place of the number of a run's symmetry
 _TRIVIAL_ORDER = 1  # the order of the symmetry of a run that has none
@@ -30,18 +30,21 @@ class NoisyDescent(NamedTuple):
 
     chart: Chart
     symmetries: Symmetries  # an empty table, since the chart's functions ask for one
-    search: np.ndarray  # one of the type SEARCH
+    search: np.ndarray  # one record of the type SEARCH: the state of the line search
     vectors: np.ndarray  # [VECTORS, ·]: the rows of L-BFGS, each flat
     points: np.ndarray  # the memory of `vectors`, with each row as lanes
-    gradient: np.ndarray  # in V, as lanes
-    running: np.ndarray  # one flag, which another thread may clear
+    gradient: np.ndarray  # the merit's gradient in V, as lanes
+    running: np.ndarray  # one flag, which another thread may clear to end the descent
 
 
 @kernel
 def descend(
     merit: NoisyMerit, work: NoisyDescent, matrix: np.ndarray, flat: float, limit: int
 ) -> float:
-    """Move V, as lanes, until the slope is `flat` or for `limit` evaluations. Return the merit."""
+    """Move V downhill in place, and return the merit at its end. `matrix` is V, as lanes.
+
+    The descent ends once the slope is at most `flat`, or after `limit` evaluations.
+    """
     search = work.search[0]
     points = work.points
     search.fresh = True

@@ -1,7 +1,9 @@
 """The front of fidelity against rate, and the order in which it is traced.
 
-The best scheme for the merit log H + p·log F is a point of the front. The powers p form a geometric
-series, and each good point is the start for the next lower and the next higher power.
+H is the rate of success in one trial, and F the fidelity. The best scheme for the merit
+log H + p·log F is a point of the front. The powers p form a geometric series. A point is *good* if
+it is on the front, or the best for its p. To *follow* a good point is to take it as the start for
+the next lower and the next higher power.
 """
 
 from collections.abc import Iterable, Iterator
@@ -15,15 +17,15 @@ from pipeline._model.status import MIN_PROBABILITY
 # The two figures, as indices into any pair of them.
 RATE = 0
 FIDELITY = 1
-NEITHER = -1
+NEITHER = -1  # in place of the held figure, where there is no constraint
 
 _POWERS_AN_OCTAVE = 4  # then a straight line between two points misses the rate by about 1 %
 LAST_POWER_INDEX = 14 * _POWERS_AN_OCTAVE  # p = 16,384 suits an infidelity of 1e-4
 _SAME = 1e-4  # points whose merits, or whose log H, differ by less count as one
 _ALIKE = 10 * _SAME  # points this near in both log H and p·log F are not both taken as leads
 _WORTHWHILE = 2e-4  # the share of the infidelity that a rarer point must remove, to be listed
-_RAREST = 1e-4  # of the exact scheme's rate; the front ends there
-_LEADS = 6  # points from which the wanted one is sought, its neighbours on the front included
+_RAREST = 1e-4  # the front ends at this share of the exact scheme's rate
+_LEADS = 6  # the most leads, which are the points from which a constraint's optimum is sought
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,12 +43,15 @@ class Constraint:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class FrontPoint:
-    """A matrix and its power p. The end of a descent also has figures, and the readings' aims."""
+    """A matrix V with the power p of its merit: the start or the end of a descent.
+
+    A start needs only those two, and may say which readings it accepts. An end has every field.
+    """
 
     matrix: np.ndarray  # V
-    power: float
-    rate: float = 0.0
-    fidelity: float = 0.0
+    power: float  # p
+    rate: float = 0.0  # H
+    fidelity: float = 0.0  # F
     accepted: np.ndarray | None = None  # [reading]: whether it counts as a success
     targets: np.ndarray | None = None  # [reading]: the number of the target that it comes nearest
     aims: np.ndarray | None = None  # [reading, amplitude]: that target, before its correction
@@ -87,18 +92,21 @@ def power_at(power_index: int) -> float:
 
 
 class Front:
-    """All the points found so far. `usual_rate` is that of the exact scheme, or else 1."""
+    """All the points found so far, and the choice of those from which to go on.
+
+    `usual_rate` is the rate of the exact scheme, or 1 if there is none.
+    """
 
     def __init__(self, usual_rate: float) -> None:
         self._least_rate = max(_RAREST * usual_rate, MIN_PROBABILITY)
         self.points: list[FrontPoint] = []
-        self._followed: set[int] = set()  # places in `points`
+        self._followed: set[int] = set()  # the places in `points` of those already followed
 
     def add(self, points: Iterable[FrontPoint]) -> None:
         """Add the points that ever herald.
 
-        Of two with the same power and nearly the same merit the better stays, and is not followed
-        again.
+        If two points have the same power and nearly the same merit, only the better one stays. It
+        is not followed if the other has been.
         """
         for point in points:
             if not point.ever_heralds():
@@ -112,7 +120,8 @@ class Front:
     def take_unsettled(self) -> list[FrontPoint]:
         """Remove all the points, and return the good ones.
 
-        Of finished runs only the matrices are kept, so a descent has to find their readings again.
+        The points are unsettled: a finished run keeps its matrix but not its accepted readings, so
+        a descent has to find those again.
         """
         good = [self.points[place] for place in self._good_places()]
         self.points = []
@@ -179,7 +188,7 @@ class Front:
 def pareto_front(points: Iterable[FrontPoint], kept: FrontPoint | None = None) -> list[FrontPoint]:
     """Return the points that no other beats in both figures, by rising fidelity.
 
-    Of near twins only one stays. The point `kept` stays in any case.
+    If points have nearly the same rate or fidelity, only one stays. The point `kept` always does.
     """
     front: list[FrontPoint] = []
     for point in sorted(points, key=lambda each: (-each.rate, -each.fidelity)):
@@ -216,7 +225,10 @@ def _shortfall(point: FrontPoint, goal: Constraint) -> float:
 
 
 def _promise(point: FrontPoint, goal: Constraint) -> float:
-    """Estimate the log of the free figure at the goal: the tangent, less the usual curvature."""
+    """Estimate the log of the free figure that a descent from this point would have at the goal.
+
+    The linear term follows the front's tangent. The square is a rough allowance for its curvature.
+    """
     shortfall = _shortfall(point, goal)
     cost = shortfall + shortfall**2
     return log(point.figures[goal.free]) - cost / point.weight_of(goal.free)

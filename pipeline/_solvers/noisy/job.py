@@ -18,12 +18,12 @@ from pipeline._solvers.noisy.starts import NoisyRecipe, NoisyStarts, unitary_of
 # The noise model is recorded as a list of products, whose number decides the memory it takes.
 _RECORDING_BYTES_A_PRODUCT = 40  # at the peak, while the model is recorded once for all workers
 _WORKER_BYTES_A_PRODUCT = 10  # for a worker's own values and their derivatives
-_WORKER_BYTES = 2**20  # for its descent, whatever the problem
+_WORKER_BYTES = 2**20  # for a worker's descent, whatever the problem
 
 
 @dataclass(frozen=True, slots=True)
 class NoisyJob:
-    """The runs of `tune`. The workers draw their starts."""
+    """The job of `tune`: runs under noise, whose starts the workers draw themselves."""
 
     problem: Problem
     recipe: NoisyRecipe

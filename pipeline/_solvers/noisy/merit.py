@@ -1,11 +1,18 @@
 """The noisy figures of a matrix, a merit made of them, and its gradient.
 
-Reading k has the rate h_k, and g_k = h_k·F_k. There are two merits:
+Reading k has the rate h_k, the fidelity F_k, and the rate of good states g_k = h_k·F_k. The power p
+weighs fidelity against rate. A tempering β under 1 gives weak readings more weight. There are two
+merits, both to be minimised:
 
     open:    −(1/β)·log Σ_k (h_k·F_k^p)^β, in which every reading has its say;
     pooled:  −log H − p·log F, with H = Σ h_k and H·F = Σ g_k over the accepted readings.
 
-The pooled one may hold H or F above a level. Its weight is then that constraint's multiplier.
+The pooled merit may hold H or F above a bound. The weight of that figure is then the constraint's
+Lagrange multiplier.
+
+As in reverse-mode differentiation, the *bar* of a value is the merit's derivative in that value. To
+*turn* an aim is to change its correction. A matrix "as lanes" has the layout
+[column, real or imaginary part, row].
 """
 
 from typing import Any, NamedTuple
@@ -21,19 +28,20 @@ from pipeline._solvers.noisy.recording import Recording
 
 FAR = 1e300  # the merit of a matrix that gives nothing
 NO_ANCHOR = -1  # in place of a reading's number: every reading may have any correction
-_NEGLIGIBLE = 1e-30  # a rate that is rounding
-_MAX_TURNS = 40  # of one aim, in one evaluation
+_NEGLIGIBLE = 1e-30  # a rate up to this is rounding
+_MAX_TURNS = 40  # the most turns of one aim in one evaluation
 _LEAST_GAIN = 1e-15  # an aim is turned until g gains less than this share
 _GENERIC_TURN = -1  # the number of the extra turn with which a fresh aim begins
-_GENERIC_SWEEPS = 5  # over the corrections, in that turn; the other turns have one
+_GENERIC_SWEEPS = 5  # passes over the generators in the generic turn; other turns make one
 
+# The settings of the merit, and the two figures that its last evaluation found.
 MERIT = np.dtype(
     [
         ("tempering", float),  # β; 0 for the pooled merit
-        ("weights", float, 2),  # of log H and of log F: 1 and p
-        ("held", np.int64),  # RATE, FIDELITY or NEITHER
+        ("weights", float, 2),  # the factors of log H and of log F, at first 1 and p
+        ("held", np.int64),  # the figure that has a bound: RATE, FIDELITY or NEITHER
         ("level", float),  # the log of the least that the held figure may be
-        ("stiffness", float),  # of the penalty for missing that level
+        ("stiffness", float),  # the factor of the quadratic penalty for missing `level`
         ("fresh", bool),  # the aims are still the targets themselves
         ("anchor", np.int64),  # a reading that gets no correction in the circuit, or NO_ANCHOR
         ("far_generators", np.int64),  # how many generators of the cone the anchor still has
@@ -41,10 +49,11 @@ MERIT = np.dtype(
     ],
     align=True,
 )
+# What the last evaluation found for one reading.
 READING = np.dtype(
     [
-        ("accepted", bool),
-        ("target", np.int64),  # the one that gives the largest g
+        ("accepted", bool),  # whether the pooled merit counts the reading as a success
+        ("target", np.int64),  # the number of the target that gives the largest g
         ("rate", float),  # h
         ("good", float),  # g
         ("rate_bar", float),  # the merit's derivative in h
@@ -58,13 +67,13 @@ class NoisyMerit(NamedTuple):
     """The recorded noise model, the merit's settings, and the memory for evaluating it."""
 
     recording: Recording
-    cone: Cone
-    settings: np.ndarray  # one of the type MERIT
-    readings: np.ndarray  # of the type READING
+    cone: Cone  # the generators of the allowed corrections
+    settings: np.ndarray  # one record of the type MERIT
+    readings: np.ndarray  # [reading]: a record of the type READING
     aims: np.ndarray  # [reading, target, amplitude]; each is kept from one matrix to the next
     generic: np.ndarray  # any vector that no symmetry singles out
     image: np.ndarray  # ρ·aim
-    values: np.ndarray  # of the recorded program
+    values: np.ndarray  # every value of the recorded program, each followed by its conjugate
     bars: np.ndarray  # the merit's derivative in each of the values
 
 
@@ -92,7 +101,7 @@ def evaluate(work: NoisyMerit, matrix: np.ndarray) -> float:
 def differentiate(work: NoisyMerit, out: np.ndarray) -> None:
     """Set `out` to the gradient in V, as lanes, where the merit was last evaluated.
 
-    The figures are stationary in the aims, so no gradient passes those.
+    The figures are stationary in the aims, so the aims can be treated as constants.
     """
     recording = work.recording
     bars = work.bars
@@ -121,7 +130,7 @@ def differentiate(work: NoisyMerit, out: np.ndarray) -> None:
 
 @inlined
 def _forward(program: Program, values: np.ndarray) -> None:
-    """Compute each sum of the program and its conjugate. One without terms is given already."""
+    """Compute each sum of the program and its conjugate. A sum without terms is a given value."""
     first = np.uintp(0)
     for n in range(np.uintp(len(program.ends))):
         stop = np.uintp(program.ends[n])
@@ -166,7 +175,7 @@ def _weigh_reading(work: NoisyMerit, k: int) -> None:
 
     for target in range(work.aims.shape[1]):
         aim = work.aims[k, target]
-        good = -1.0  # below any g, so that the first counts as a gain
+        good = -1.0  # below any g, so that the first g counts as a gain
         for turn in range(first_turn, _MAX_TURNS):
             is_generic = turn == _GENERIC_TURN
             value = _apply_density(work, k, work.generic if is_generic else aim)
@@ -267,7 +276,7 @@ def _pooled_term(settings: Any, figure: int) -> tuple[float, float]:
     """Return one figure's term of the pooled merit, and minus its slope in the figure's log.
 
     A held figure has Rockafellar's augmented Lagrangian ½·c·x² − w·x, with the stiffness c, the
-    weight w, and x = min(log − level, w / c).
+    weight w, and x = min(log of the figure − level, w / c).
     """
     weight = settings.weights[figure]
     if figure != settings.held:

@@ -1,4 +1,8 @@
-"""The noise model of `assess`, recorded once for a problem and a laboratory."""
+"""The noise model of `assess`, recorded once for a problem and a laboratory.
+
+The recording is a program of sums of products. From V it computes each reading's rate, and the
+elements of the density matrix ρ that the reading leaves in the unmeasured modes.
+"""
 
 import threading
 from functools import lru_cache
@@ -16,17 +20,28 @@ from pipeline._physics.noise.tracing import Program, Recorder, padded, stacked
 from pipeline._physics.noise.trial import trials
 from pipeline._solvers.modes.amplitudes.aims import amplitude_order
 
-_FEW_STATES = 5000  # are quickly listed; the bound on them is loose for an input of many terms
+# Fewer states than this are quickly listed, so they are counted exactly. The upper bound that
+# serves otherwise is loose for an input of many terms.
+_FEW_STATES = 5000
+
+# Empirical factors in the estimate of a recording's size. They are not derived.
+_LEVELS_A_CLICK_TERM = 3  # a click's series is taken to have one term for so many levels
+_HERALD_DISCOUNT = 4  # an observable is taken to cost a detection at every level, divided by this
+_QUBITS_A_DOUBLING = 2  # with lone photons, so many qubits double the cost of an element of ρ
+
 _recording_lock = threading.Lock()
 
 
 class Recording(NamedTuple):
-    """A program, and the numbers of its values that matter."""
+    """The noise model as a program, with the places of its inputs and its results.
+
+    `unknowns`, `rates` and `elements` hold indices into the program's array of values.
+    """
 
     program: Program
-    unknowns: np.ndarray  # [mode, column]: V, without the remote modes
-    rates: np.ndarray  # [reading]: its heralds or, with post-selection, its coincidences
-    elements: np.ndarray  # [reading, pair]: ρ[s, t] of its state
+    unknowns: np.ndarray  # [mode, column]: the index of that entry of V, without the remote modes
+    rates: np.ndarray  # [reading]: the index of its chance (with post-selection, of a coincidence)
+    elements: np.ndarray  # [reading, pair]: the index of ρ[s, t] of the reading's state
     pairs: np.ndarray  # [pair] = (s, t) with s ≤ t, among the amplitudes that an aim can use
 
 
@@ -39,7 +54,7 @@ def readings_of(problem: Problem, imperfections: Imperfections) -> dict[State, S
 
 
 def support_of(problem: Problem) -> np.ndarray:
-    """Return the numbers of the amplitudes that a corrected target can use."""
+    """Return the support: the numbers of the amplitudes that an aim can use."""
     order, count = amplitude_order(problem)
     return order[:count]
 
@@ -51,10 +66,15 @@ def recording_of(problem: Problem, imperfections: Imperfections) -> Recording:
 
 
 def estimated_products(problem: Problem, imperfections: Imperfections) -> int:
-    """Estimate the number of products in the recording, within a factor of about three."""
+    """Estimate the number of products in the recording, within a factor of about three.
+
+    A *case* is one way in which the sources may emit. Its photons are of two sorts: those that
+    interfere, and *lone* ones, which interfere with none. A *level* has the states in which a given
+    number of interfering photons is still to be detected.
+    """
     cases = list(cases_of(problem, imperfections))
     lone_photons = max(len(case.lone) for case in cases)
-    sizes = level_sizes(cases[0])
+    sizes = level_sizes(cases[0])  # [level]: the number of states
     if sizes.sum() < _FEW_STATES:
         sizes = Interfering(cases[0]).sizes
     levels = len(sizes)
@@ -70,18 +90,22 @@ def estimated_products(problem: Problem, imperfections: Imperfections) -> int:
         photon_sorts = 1
         paths = len(readings)
 
-    # The observables of the readings. A click is a series over the levels.
-    observables = len(readings) * photon_sorts + _count_beginnings(readings)
-    series_length = levels / 3 if imperfections.detectors == Detectors.THRESHOLD else 1
-    for_heralds = observables * series_length * detection_costs.sum() / 4
+    # Each reading has an observable, and so has each prefix of counts from which those are built.
+    # A click may come from any number of photons, so it is a series over the levels.
+    observables = len(readings) * photon_sorts + _count_prefixes(readings)
+    only_clicks = imperfections.detectors == Detectors.THRESHOLD
+    series_length = levels / _LEVELS_A_CLICK_TERM if only_clicks else 1
+    for_heralds = observables * series_length * detection_costs.sum() / _HERALD_DISCOUNT
 
     # Each element of ρ takes the signal's photons out, and pairs what is left with every path.
     signal_photons = problem.signal_photons(0)
     states_left = sizes[max(levels - 1 - signal_photons, 0)]
     for_one_element = detection_costs[levels - signal_photons :].sum() + paths * states_left**2
-    elements = _count_pairs(problem) * photon_sorts ** (problem.qubits / 2)
+    elements = _count_pairs(problem) * photon_sorts ** (problem.qubits / _QUBITS_A_DOUBLING)
 
-    for_lone_photons = paths * levels * lone_photons * 2**lone_photons
+    # The lone photons' vector has an entry for each set of them that may have been detected.
+    lone_sets = 2**lone_photons
+    for_lone_photons = paths * levels * lone_photons * lone_sets
     return int(len(cases) * (for_heralds + for_one_element * elements + for_lone_photons))
 
 
@@ -90,18 +114,21 @@ def _count_paths(shown: State) -> int:
     return prod(count + 1 for count in shown)
 
 
-def _count_beginnings(readings: list[State]) -> int:
-    """Return how many different lists of counts come before a detector that shows something."""
-    beginnings = set()
+def _count_prefixes(readings: list[State]) -> int:
+    """Count the readings' distinct prefixes: the counts before a detector that shows something."""
+    prefixes = set()
     for shown in readings:
         for detector, count in enumerate(shown):
             if count:
-                beginnings.add(shown[:detector])
-    return len(beginnings)
+                prefixes.add(shown[:detector])
+    return len(prefixes)
 
 
 def _count_pairs(problem: Problem) -> float:
-    """Estimate the number of elements of ρ that are recorded for each reading."""
+    """Estimate the number of elements of ρ that are recorded for each reading.
+
+    ρ is Hermitian, so only about half of its elements are recorded.
+    """
     if problem.correction is Correction.QUBITS:
         return len(support_of(problem)) ** 2 / 2
     pairs = 0.0

@@ -23,7 +23,10 @@ from pipeline._solvers.noisy.starts import unitary_of
 def scheme_at(
     problem: Problem, point: FrontPoint, imperfections: Imperfections, rate: float | None
 ) -> Scheme:
-    """Return a point's scheme, with the correction of its likeliest pattern built in."""
+    """Return a point's scheme, with the correction of its likeliest pattern built in if it may be.
+
+    `rate` is the number of trials a second, if that is known.
+    """
     scattering = whole_matrix(problem, unitary_of(problem, point.matrix))
     patterns = patterns_at(problem, point, imperfections, scattering)
     if may_build_in(problem, imperfections):
@@ -59,7 +62,8 @@ def patterns_at(
 def may_build_in(problem: Problem, imperfections: Imperfections) -> bool:
     """Return whether there is a correction that can join the circuit and leave the figures alone.
 
-    Turning a qubit changes how often two photons in it give one click.
+    A unitary on a qubit changes how often two photons in it give one click, so it may not join the
+    circuit if the outputs have threshold detectors.
     """
     if problem.correction is Correction.QUBITS:
         return imperfections.output_detectors != Detectors.THRESHOLD
@@ -69,7 +73,7 @@ def may_build_in(problem: Problem, imperfections: Imperfections) -> bool:
 def ideal_scheme(problem: Problem, scattering: np.ndarray, patterns: list[Pattern]) -> Scheme:
     """Return the scheme that accepts these patterns, with its figures for perfect photons.
 
-    A pattern may be worth accepting under noise, and yet never occur on paper.
+    A pattern may be worth accepting under noise, and yet never occur with perfect photons.
     """
     probability = min(sum(each.probability for each in patterns), 1.0)
     occurring = [each for each in patterns if each.probability >= MIN_PROBABILITY]
@@ -80,7 +84,7 @@ def ideal_scheme(problem: Problem, scattering: np.ndarray, patterns: list[Patter
 def noisy_figures(
     problem: Problem, scheme: Scheme, imperfections: Imperfections, rate: float | None
 ) -> Figures:
-    """Return what `assess` gives for a scheme."""
+    """Return what `assess` gives for a scheme, at `rate` trials a second if that is known."""
     candidate = Candidate(name="", source=Path(), problem=problem, scheme=scheme, simplified=False)
     return figures_of(candidate, imperfections, rate)
 
@@ -90,7 +94,8 @@ def _with_correction_built_in(
 ) -> tuple[np.ndarray, list[Pattern]]:
     """Move the likeliest pattern's correction into the circuit, as far as it acts on near modes.
 
-    Return the new S, and the patterns with the corrections that remain.
+    The near modes are those that the circuit reaches. Return the new S, and the patterns with the
+    corrections that remain.
     """
     correction = patterns[likeliest(patterns)].correction
     assert correction is not None

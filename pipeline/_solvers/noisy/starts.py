@@ -14,11 +14,12 @@ from pipeline._solvers.noisy.front import FrontPoint, power_at
 
 # The runs take these kinds in turn. Without exact schemes, a nearby start is a generic one.
 _CYCLE = (Starts.NEARBY, Starts.GROUPED, Starts.GENERIC)
-_NOISE = 0.01  # takes a start off an exact scheme's symmetry, which may be a saddle under noise
+_NUDGE = 0.01  # takes a start off an exact scheme's symmetry, which may be a saddle under noise
+# The range of the power p with which a run begins, as places in the series of powers.
 _LOWEST_POWER_INDEX = 10  # p = 6; below it, all runs end at one poor state
 _HIGHEST_POWER_INDEX = 32  # p = 256; above it, the runs are slow
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread any number of runs evenly over the powers
-_TEMPERING = 0.3  # β of half the fresh runs, which lets weak readings join
+_TEMPERING = 0.3  # β in half of the runs that are not nearby; it lets weak readings join
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +28,7 @@ class NoisyRecipe:
 
     imperfections: Imperfections
     seed: int
-    optima: tuple[bytes, ...]  # V of each, the best first; as bytes, so that == works
+    optima: tuple[bytes, ...]  # V of each exact scheme, the best first; as bytes, so that == works
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +36,8 @@ class NoisyStart:
     """The beginning of one run."""
 
     point: FrontPoint
-    tempering: float  # the first β of the open merit
-    kind: Starts
+    tempering: float  # the first exponent β of the open merit, which `merit.py` defines
+    kind: Starts  # how the matrix was drawn
 
 
 def unitary_of(problem: Problem, columns: np.ndarray) -> np.ndarray:
@@ -62,7 +63,7 @@ class NoisyStarts:
         kind = _CYCLE[place]
 
         if kind is Starts.NEARBY and self._recipe.optima:
-            matrix = nearest_unitary(self._optimum(cycle) + _NOISE * noise)
+            matrix = nearest_unitary(self._optimum(cycle) + _NUDGE * noise)
             return NoisyStart(FrontPoint(matrix, power), tempering=1.0, kind=kind)
         tempering = _TEMPERING if cycle % 2 else 1.0
         if kind is Starts.GROUPED:

@@ -36,14 +36,14 @@ class _Effort:
 
 
 _OPENING = _Effort(flat=1e-2, limit=150)  # the open merit only has to find the basin
-_TRACING = _Effort(flat=1e-3, limit=300)  # that leaves about 1e-6 in the rate
+_TRACING = _Effort(flat=1e-3, limit=300)  # this slope leaves an error of about 1e-6 in the rate
 _POLISHING = _Effort(flat=1e-9, limit=1500)  # for a point that is to meet a constraint
 _SELECTIONS = 4  # the most choices of the accepted readings, each followed by a descent
 _FAINT = 1e-6  # a reading with less than this share of the rate is not worth listing
 _TINY = 1e-300  # stands in for a weight of zero that is divided by
 
-# Holding a figure. The first three are in units of log H, of which log F has p times as many.
-_STIFFNESS = 10.0  # each round then cuts the miss about twentyfold
+# Holding a figure. The first three constants are in units of log H; log F is multiplied by p first.
+_STIFFNESS = 10.0  # the penalty's factor; each round then cuts the miss about twentyfold
 _MARGIN = 3e-7  # the level is set this far above the goal, so that a small miss still meets it
 _MISS = 1e-7  # a figure this near to the level is near enough
 _ROUNDS = 12  # the most updates of the multiplier
@@ -88,7 +88,7 @@ class Tuner:
         self._work.running[0] = False
 
     def begin(self, start: FrontPoint) -> float:
-        """Take up a point with fresh aims, and return its pooled merit."""
+        """Take up a point, reset each aim to its target, and return the pooled merit."""
         self._matrix[:] = packed(start.matrix.T)
         self.merit.aims[:] = self._targets
         self._set(
@@ -108,7 +108,7 @@ class Tuner:
             self._descend(_OPENING.flat, _OPENING.limit)
         self._set(tempering=1.0)
         self._descend(_OPENING.flat, _OPENING.limit)
-        self._set(tempering=0.0)
+        self._set(tempering=0.0)  # selects the pooled merit
         return self._settle()
 
     def follow(self, start: FrontPoint) -> FrontPoint:
@@ -119,6 +119,7 @@ class Tuner:
     def hold(self, start: FrontPoint, goal: Constraint) -> FrontPoint:
         """Return the best point for a goal, with the readings of `start`. It may miss the goal."""
         self._hold(start, goal, _MARGIN)
+        # The ratio of the final weights is the p whose merit has its optimum at this point.
         rate_weight, fidelity_weight = self.merit.settings[0]["weights"].tolist()
         if rate_weight == 0:
             rate_weight = _TINY
@@ -128,7 +129,7 @@ class Tuner:
     def hold_in_place(self, start: FrontPoint, goal: Constraint, rate_weight: float) -> float:
         """Set the merit so that `start`, which just meets the goal, is its minimum.
 
-        Return the merit there.
+        `rate_weight` is the first weight of log H. Return the merit at `start`.
         """
         self._hold(start, goal, margin=0.0, rate_weight=rate_weight)
         self._matrix[:] = packed(start.matrix.T)
@@ -169,7 +170,7 @@ class Tuner:
             settings["weights"][goal.held] = max(multiplier - stiffness * miss, 0.0)
 
     def _settle(self) -> FrontPoint:
-        """Accept the best readings and descend, until they stay the same. Return that point."""
+        """Accept the best readings and descend, until that choice stays. Return the end point."""
         power = float(self.merit.settings[0]["weights"][FIDELITY])
         for selection in range(_SELECTIONS):
             accepted = self._best_readings(power)
