@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 # Simplification pins an angle to a plain value where it can, and closed forms recognise those.
-PLAIN_TURNS = 12  # a plain phase is a multiple of π over this
+PLAIN_TURNS = 12  # a plain phase is a multiple of π / PLAIN_TURNS
 PLAIN_DENOMINATOR = 12  # a plain splitting ratio cos²θ has at most this denominator
 
 _PHASE_ROUNDING = 1e-14  # a phase this near to 0 or π is taken to be just that
@@ -116,7 +116,7 @@ class Circuit:
 
 
 def wrapped_phase(angle: float) -> float:
-    """Return the equal phase in (−π, π]. One within rounding of 0 or π becomes just that."""
+    """Return the equivalent phase in (−π, π], as exactly 0 or π if only rounding differs."""
     angle = math.remainder(angle, math.tau)
     if abs(angle) < _PHASE_ROUNDING:
         return 0.0

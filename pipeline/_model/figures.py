@@ -7,7 +7,7 @@ from pipeline._model.bounds import NonNegative, Probability
 from pipeline._model.problem import Problem
 
 # The figures that only a measurement or a fusion has.
-_ANSWERS = (
+_ANSWER_FIGURES = (
     "right_probability",
     "wrong_probability",
     "no_answer_probability",
@@ -19,7 +19,7 @@ _ANSWERS = (
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Figures:
-    """Probabilities for one trial, and rates. A figure that has no meaning is None."""
+    """A scheme's probabilities for one trial, and its rates. One that does not apply is None."""
 
     herald_probability: Probability  # the detectors show an accepted pattern
     code_probability: Probability | None = None  # given the herald, each qubit holds one photon
@@ -29,11 +29,11 @@ class Figures:
     heralds_per_second: NonNegative | None = None
     coincidence_probability: Probability | None = None  # herald_probability × code_probability
     coincidences_per_second: NonNegative | None = None
-    # Only a measurement or a fusion has these.
+    # Only a measurement or a fusion has these: the chances of a right, a wrong and no answer.
     right_probability: Probability | None = None
     wrong_probability: Probability | None = None
     no_answer_probability: Probability | None = None
-    # Only a fusion has these.
+    # Only a fusion has these: the chances that it reports a success, a failure and a lost photon.
     success_probability: Probability | None = None
     failure_probability: Probability | None = None
     detected_loss_probability: Probability | None = None
@@ -44,7 +44,7 @@ class Figures:
         return {
             name: value
             for name, value in values.items()
-            if value is not None or name not in _ANSWERS
+            if value is not None or name not in _ANSWER_FIGURES
         }
 
     def leading_rate(self, problem: Problem) -> float:
@@ -64,7 +64,7 @@ class Figures:
 class Spread:
     """How the figures vary between circuits that are built from one design."""
 
-    mean: Figures
+    mean: Figures  # the average over the circuits
     p05: Figures  # 5 % of the circuits are below this
     p95: Figures  # 5 % of the circuits are above this
 
@@ -74,11 +74,11 @@ class Performance:
     """The figures of a design under one set of imperfections."""
 
     figures: Figures  # of a circuit without random errors
-    spread: Spread | None = None  # if the imperfections include random errors
+    spread: Spread | None = None  # None unless the imperfections include random errors
 
     @property
     def on_average(self) -> Figures:
-        """The figures, with the means over the built circuits where those differ."""
+        """The means over the circuits with random errors, or `figures` where there is no mean."""
         if self.spread is None:
             return self.figures
         means = self.spread.mean.by_name()

@@ -13,7 +13,7 @@ from pipeline._model.problem import Problem, Spec
 from pipeline._model.remote import as_written, local
 
 # The version of the rule by which a seed gives starts.
-# An older search is resumed with its own runs.
+# A search that was begun under an older rule is resumed with its own runs.
 STARTS_VERSION = 3
 
 
@@ -63,9 +63,10 @@ class InitOptions:
     method: Method
     runs: Count
     seed: Seed
-    origin: Digest | None = None  # identifies the matrix that --from names
+    origin: Digest | None = None  # identifies the matrix that --from names; None without --from
     starts: Starts  # the kind of start
-    drawing: Annotated[int, Meta(ge=1, le=STARTS_VERSION)] = STARTS_VERSION  # see `STARTS_VERSION`
+    # The version of the rule by which the starts were drawn from the seed.
+    drawing: Annotated[int, Meta(ge=1, le=STARTS_VERSION)] = STARTS_VERSION
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,7 +75,7 @@ class OptimizeOptions:
 
     method: Method
     solver: SolverOptions
-    # Identifies the table of starts, if that is stored. It is known only once they are drawn.
+    # Identifies the table of starts, if that is stored. It is None until they are drawn.
     starts: Digest | None = field(default=None, compare=False)
 
 
@@ -87,7 +88,7 @@ class TuneOptions:
     seed: Seed
     optima: Digest  # identifies the exact schemes that runs begin at
     fidelity: Probability | None = None  # the least fidelity that the chosen scheme must have
-    heralds: Probability | None = None  # the least herald probability that it must have
+    heralds: Probability | None = None  # the least herald probability that the scheme must have
     rate: NonNegative | None = None  # trials a second
 
 
@@ -102,18 +103,18 @@ class DecomposeOptions:
 class OwnMatrix:
     """The user's file that a scheme was read from."""
 
-    file: ShortText
-    unitarity_error: Probability = 0.0  # as it was read, before it was made unitary
+    file: ShortText  # the file's name
+    unitarity_error: Probability = 0.0  # of the matrix as it was read, before it was made unitary
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class History:
-    """The options of each stage that has had a part in an artifact."""
+    """The options of each stage that has had a part in an artifact, and None for the others."""
 
     matrix: OwnMatrix | None = None
     init: InitOptions | None = None
     optimize: OptimizeOptions | None = None
-    extracted: bool = False  # `extract` has no options
+    extracted: bool = False  # whether `extract` has run; it has no options to record
     tune: TuneOptions | None = None
     decompose: DecomposeOptions | None = None
 
@@ -122,17 +123,17 @@ class History:
 class Header:
     """An artifact's attributes. One made from the user's own matrix has no runs."""
 
-    stage: Stage
+    stage: Stage  # the command that wrote the artifact
     name: str
     modes: int
-    photons: int | None = None
+    photons: int | None = None  # of the problem as written; None without a spec
     spec: Spec | None = None  # None for the user's own matrix without --spec
     method: Method | None = None  # of the search for exact schemes, if the artifact has one
     seed: int | None = None
     planned_runs: int = 0  # 0 without a search
     seconds: float | None = None  # the time that the search took
     history: History = History()
-    source: str | None = None  # the input's file name, unless that was a usual one
+    source: str | None = None  # the input's file name; None if that was one of the usual names
 
     @classmethod
     def of(cls, spec: Spec) -> Self:

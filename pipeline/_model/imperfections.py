@@ -16,8 +16,8 @@ from pipeline._model.states import State, clicks
 UPPER_LIMITS = {
     "visibility": 1.0,
     "transmission": 1.0,
-    "g2": 0.5,  # there every pulse has two photons
-    "splitter_loss": 100.0,
+    "g2": 0.5,  # at this value every pulse has two photons
+    "splitter_loss": 100.0,  # in dB
     "efficiency": 1.0,
     "dark": 1.0,
     "splitter_error": 0.5,
@@ -29,7 +29,7 @@ OF_EACH_DETECTOR = ("efficiency", "dark")
 _DETECTOR_KINDS = ("detectors", "output_detectors")
 # The imperfections that depend on the circuit's elements; the others need only S.
 OF_THE_LAYOUT = ("splitter_loss", "splitter_error", "phase_error")
-_ROUNDING = 1e-12  # by which a raw visibility may pass its upper bound
+_ROUNDING = 1e-12  # the margin by which a raw visibility may pass its upper bound
 
 Values = float | tuple[float, ...]  # the same for all, or one for each source or detector
 
@@ -52,7 +52,7 @@ class Imperfections:
     detectors: str = Detectors.RESOLVING.value  # the kind of the herald detectors
     efficiency: Values = 1.0  # the chance that a herald detector sees a photon
     dark: Values = 0.0  # the chance that a herald detector adds a count in a trial
-    output_detectors: str = Detectors.RESOLVING.value  # the kind that counts coincidences
+    output_detectors: str = Detectors.RESOLVING.value  # the kind of the output qubits' detectors
     splitter_error: float = 0.0  # the standard deviation of the share of light that crosses
     phase_error: float = 0.0  # the standard deviation of each phase, in radians
 
@@ -112,7 +112,7 @@ class Laboratory:
 
     imperfections: Imperfections
     rate: float | None = None  # trials a second
-    remarks: tuple[str, ...] = ()  # where what was written may not mean what the user thinks
+    remarks: tuple[str, ...] = ()  # warnings that a value may not mean what the user thinks
 
 
 def shown_by(detectors: str, pattern: State) -> State:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pipeline._model.bounds import Probability
 
-_ROOM = 1.2  # a suggested tolerance is at least this many times the 1 − F that it must accept
+_TOLERANCE_MARGIN = 1.2  # a suggested tolerance is at least this times the 1 − F it must accept
 _LOOSEST_TOLERANCE = 0.1  # no larger tolerance is ever suggested
 
 
@@ -15,11 +15,11 @@ class Miss:
 
     probability: Probability
     infidelity: Probability
-    # A tolerance that accepts the run; given only if rounded digits are to blame.
+    # A tolerance that accepts the run. It is None unless the spec's rounded digits are to blame.
     tolerance: Probability | None = None
 
 
 def accepting_tolerance(infidelity: float) -> float:
     """Return a power of ten that accepts this 1 − F, with room to spare."""
-    exponent = math.ceil(math.log10(_ROOM * infidelity))
+    exponent = math.ceil(math.log10(_TOLERANCE_MARGIN * infidelity))
     return min(float(f"1e{exponent}"), _LOOSEST_TOLERANCE)

@@ -13,8 +13,8 @@ _SAME_OPTIMUM = 1e-8  # probabilities within this share of each other belong to 
 # Recognising a fraction.
 _ABSOLUTE_ERROR = 1e-10  # the largest error of P at a degenerate solution
 _RELATIVE_ERROR = 1e-9  # the largest error as a share of P, which decides for a small P
-_MAX_DENOMINATOR = 10_000  # no fraction with a larger one is looked for
-_SMALL_PRIMES = 2 * 3 * 5 * 7 * 11  # few denominators have no prime factors but these
+_MAX_DENOMINATOR = 10_000  # no fraction with a larger denominator is looked for
+_PRODUCT_OF_SMALL_PRIMES = 2 * 3 * 5 * 7 * 11  # few denominators have only these prime factors
 _COINCIDENCE = 1e-7  # the accepted chance that P is near any other fraction by accident
 
 
@@ -24,7 +24,7 @@ class Optimum:
 
     probability: float
     count: int
-    starts: dict[str, int] | None = None  # how many of the runs had each kind of start
+    starts: dict[str, int] | None = None  # the number of runs for each kind of start, if known
 
 
 def same_optimum(first: Any, second: Any) -> Any:
@@ -38,7 +38,7 @@ def group_optima(
     """Group the runs' probabilities into optima, best first.
 
     A group is its largest P and all within the relative `tolerance` below it. `kinds` has the
-    number of each run's kind of start.
+    `Starts.number` of each run's start.
     """
     order = np.argsort(probabilities)
     ascending = probabilities[order]
@@ -77,6 +77,6 @@ def simple_fraction(probability: float) -> str | None:
 
 
 def _has_only_small_factors(number: int) -> bool:
-    """Return whether the number divides some power of `_SMALL_PRIMES`."""
+    """Return whether the number divides some power of `_PRODUCT_OF_SMALL_PRIMES`."""
     # No prime divides a number more often than the number has bits.
-    return pow(_SMALL_PRIMES, number.bit_length(), mod=number) == 0
+    return pow(_PRODUCT_OF_SMALL_PRIMES, number.bit_length(), mod=number) == 0

@@ -20,6 +20,7 @@ class Method(StrEnum):
     """A solver, or `auto` to let the problem choose."""
 
     AUTO = "auto"
+    # docs/method.md describes each solver.
     FOCK = "fock"
     SQP = "sqp"
     DIRECT = "direct"
@@ -34,18 +35,18 @@ class Method(StrEnum):
 class Starts(StrEnum):
     """A kind of start in mode space, or `mixed` for some of each."""
 
-    GENERIC = "generic"
-    REAL = "real"
-    SYMMETRIC = "symmetric"
-    GROUPED = "grouped"
-    NEARBY = "nearby"  # an earlier scheme
+    GENERIC = "generic"  # a Haar-random matrix
+    REAL = "real"  # a random real matrix
+    SYMMETRIC = "symmetric"  # a matrix with a symmetry, which the run keeps
+    GROUPED = "grouped"  # the run is a small search of its own; see docs/method.md
+    NEARBY = "nearby"  # a matrix at or near an earlier scheme
     MIXED = "mixed"
 
     @property
     def number(self) -> int:
         """The number that artifacts store for this kind.
 
-        A new kind goes just before `mixed`, which none stores, so that the others keep theirs.
+        No artifact stores `mixed`. So a new kind goes just before it, and no stored number changes.
         """
         return list(Starts).index(self)
 
@@ -61,11 +62,11 @@ class Cayley(StrEnum):
 class SolverOptions:
     """Tolerances and settings of the solvers; docs/commands.md says which method reads which."""
 
-    eps_r: float = 1e-12
-    eps_t: float = 1e-6
-    max_iterations: int | None = None
+    eps_r: float = 1e-12  # the residual R to reach; R = 0 when linear optics can realise U
+    eps_t: float = 1e-6  # the length of the tangent step that `sqp` is to reach
+    max_iterations: int | None = None  # None stands for the method's own limit
     cayley: Cayley = Cayley.DENSE
-    power: float = 2.0
+    power: float = 2.0  # the exponent p in the merit Σ P·F^p
 
     def __post_init__(self) -> None:
         # A caller may give the name as text, and the class is frozen.

@@ -9,12 +9,13 @@ from pipeline._model.states import State, code_states, count_states, index_state
 from pipeline._model.status import MAX_INFIDELITY
 
 Superposition = tuple[tuple[State, complex], ...]  # number states, each with its amplitude
-Target = tuple[Superposition, ...]  # [row]: what it should become; empty if it should not herald
+# [row]: the state that the row should become, which is empty if the row must not herald.
+Target = tuple[Superposition, ...]
 NOTHING: Superposition = (((), 1 + 0j),)  # the state without modes
 
 
 def first_state(source: Superposition) -> State:
-    """Return the first number state of an input. The others have as many modes and photons."""
+    """Return an input's first number state. All its terms have as many modes and photons."""
     state, _ = source[0]
     return state
 
@@ -25,12 +26,15 @@ class Kind(StrEnum):
     STATE = "state"
     GATE = "gate"
     MEASUREMENT = "measurement"
-    OPERATION = "operation"  # a gate whose rows keep their weights
+    OPERATION = "operation"  # like a gate, but its rows are not normalised separately
     FUSION = "fusion"
 
     @property
     def gives_answers(self) -> bool:
-        """Whether a pattern is a result, which may be wrong. By default, all patterns count."""
+        """Whether each pattern is an answer about the input, which may be right or wrong.
+
+        Unless the spec of such a problem lists patterns, every pattern is a candidate.
+        """
         return self in (Kind.MEASUREMENT, Kind.FUSION)
 
 
@@ -38,13 +42,15 @@ class Correction(StrEnum):
     """What may be done to the unmeasured modes once the pattern is known."""
 
     NONE = "none"
-    PHASES = "phases"
-    QUBITS = "qubits"
+    PHASES = "phases"  # a phase shift on each mode
+    QUBITS = "qubits"  # any unitary on each qubit
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Problem:
-    """Make as likely as possible the patterns that, once corrected, leave one of the targets.
+    """A design problem: the inputs, the target states and the herald patterns that may be used.
+
+    The task is to make as likely as possible the patterns that, once corrected, leave a target.
 
     A state has one row of input. A gate has a row for each basis state, and a target covers them
     all, so that the phases between rows count. A measurement has a row for each state and no
@@ -55,17 +61,19 @@ class Problem:
     """
 
     inputs: tuple[Superposition, ...]  # [row]: the state that enters the circuit
-    targets: tuple[Target, ...]
+    targets: tuple[Target, ...]  # alternatives: a pattern may leave any one of them
     patterns: tuple[State, ...]  # the candidates, as counts on `herald_modes`
-    herald_modes: tuple[int, ...]
+    herald_modes: tuple[int, ...]  # the output modes that are measured
     kind: Kind = Kind.STATE
     correction: Correction = Correction.NONE
     postselect: bool = False  # keep only the outcomes with one photon in each qubit
     rails: int = 2  # the modes of one qubit, or qudit
     tolerance: float = MAX_INFIDELITY  # the largest 1 − F with which a pattern counts
-    far: tuple[State, ...] = ()  # [row]: the photons that are far away, if any are
-    cases: tuple[int, ...] = ()  # [row]: its case; empty without far photons, when each row is one
-    remote: tuple[int, ...] = ()  # the modes of S that hold far photons; a fusion's are in none
+    far: tuple[State, ...] = ()  # [row]: the counts of the far photons; empty if there are none
+    # [row]: the row's case. Without far photons this is empty, and each row is a case of its own.
+    cases: tuple[int, ...] = ()
+    # The modes of S that hold far photons. A fusion has none, since S leaves out its far photons.
+    remote: tuple[int, ...] = ()
 
     @property
     def modes(self) -> int:
@@ -126,12 +134,12 @@ class Problem:
 
     @property
     def counts_coincidences(self) -> bool:
-        """Whether the problem post-selects on qubits in the circuit; far ones always pass."""
+        """Whether the problem post-selects on qubits in the circuit. Far qubits always pass."""
         return self.postselect and self.qubits > 0
 
     @property
     def _far_modes(self) -> tuple[int, ...]:
-        """The modes of the far photons, numbered on from the last if S does not have them."""
+        """The modes of the far photons. If S leaves them out, their numbers follow those of S."""
         if self.remote:
             return self.remote
         if not self.far:
@@ -162,7 +170,11 @@ class Problem:
 
     @property
     def beyond_the_paper(self) -> str:
-        """The first thing that the Fock-space methods cannot take; empty if there is none."""
+        """The reason why the Fock-space methods cannot take this problem, or "" if they can.
+
+        The reason is a phrase for a message, such as "corrections". It names the first feature
+        that the problem in Gubarev's paper, which those methods solve, does not have.
+        """
         causes = {
             f"{self.kind}s": self.kind is not Kind.STATE,
             "remote modes": bool(self.far),
@@ -179,7 +191,7 @@ class Problem:
         return ""
 
     def signal_photons(self, row: int) -> int:
-        """Return how many photons of a row a pattern leaves undetected; negative if too few."""
+        """Return a row's photons less those that a pattern detects, which may be negative."""
         return sum(first_state(self.inputs[row])) - self.herald_photons
 
     def can_herald(self, row: int) -> bool:
@@ -261,9 +273,9 @@ class Spec:
 
     name: str
     problem: Problem
-    text: str
+    text: str  # the TOML source that the problem was read from
     description: str = ""
-    best_known: float | None = None
-    origin: str = ""
+    best_known: float | None = None  # the highest P that is known, if the spec gives one
+    origin: str = ""  # where `best_known` comes from; "" if the spec does not say
     rounding: float = field(default=0.0, compare=False)  # the 1 − F that typed digits can explain
-    notes: tuple[str, ...] = field(default=(), compare=False)  # on how the text was read
+    notes: tuple[str, ...] = field(default=(), compare=False)  # remarks on how `text` was read

@@ -14,7 +14,8 @@ class Recipe:
 
     seed: int = 0
     kind: Starts = Starts.MIXED  # the kind of start
-    origin: bytes | None = None  # the S that `nearby` starts are near; as bytes, so that == works
+    # The S that `nearby` starts are near, or None. It is held as bytes, so that == works.
+    origin: bytes | None = None
 
     @property
     def matrix(self) -> np.ndarray | None:

@@ -18,7 +18,7 @@ from pipeline._base.errors import HeraldError
 from pipeline._model.problem import Correction, Problem, Superposition, Target, first_state
 from pipeline._model.states import State, code_states, ket
 
-_MAX_FAR_STATES = 4096  # each is a row, and Python goes through the rows
+_MAX_FAR_STATES = 4096  # each far state is a row, and the rows are looped over in Python
 _UNTOUCHED = 1e-12  # how far S may be from the identity on the remote modes
 
 _Terms = list[tuple[State, complex]]  # a superposition that is being collected
@@ -29,7 +29,7 @@ class _Row:
     """The part of one written input in which the far photons have one state."""
 
     case: int  # the number of the written input
-    far: State
+    far: State  # the counts of the far photons
     source: Superposition  # what enters the circuit
     wanted: list[Superposition]  # [target]: what should leave it
 
@@ -55,7 +55,7 @@ def folded(written: Problem, remote: tuple[int, ...]) -> Problem:
 def as_written(problem: Problem) -> Problem:
     """Return the problem with its far photons back in their modes.
 
-    This undoes `folded`, for showing a problem, and for packages that know no rows.
+    This undoes `folded`, for showing a problem, and for exporting it to other packages.
     """
     if not problem.remote:
         return problem
@@ -124,7 +124,8 @@ def touches_remote(problem: Problem, scattering: np.ndarray, allowed: float = _U
 
 def _rows_of(written: Problem, remote: tuple[int, ...]) -> list[_Row]:
     """Return a row for each input and each far state that enters, is wanted or can be reached."""
-    places = [written.signal_modes.index(mode) for mode in remote]  # in a target's states
+    # A target's states list only the unmeasured modes, so the remote ones have other places there.
+    places = [written.signal_modes.index(mode) for mode in remote]
     reachable = _reachable_far_states(written, places)
     rows = []
     for case, written_source in enumerate(written.inputs):
@@ -230,7 +231,7 @@ def _on_modes(source: Superposition, modes: list[int]) -> Superposition:
 def _scaled(inputs: Iterable[Superposition], factor: float) -> tuple[Superposition, ...]:
     """Return the inputs with every amplitude times `factor`.
 
-    P is a mean over the rows, so their amplitudes go with the root of their number.
+    P is a mean over the rows, so P stays the same if the amplitudes scale as √(number of rows).
     """
     scaled = []
     for source in inputs:

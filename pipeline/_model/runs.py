@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-Columns = dict[str, np.ndarray]  # by the names that artifacts give them
+Columns = dict[str, np.ndarray]  # a table's columns, by the names that artifacts give them
 
 
 def count_runs(columns: Columns) -> int:

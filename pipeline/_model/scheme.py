@@ -14,6 +14,8 @@ from pipeline._model.states import State
 from pipeline._model.status import MAX_INFIDELITY, is_solution
 from pipeline._model.unitaries import unitarity_error
 
+_MAX_POWER = 1e6  # the steepest slope of the front that a stored scheme may have
+
 
 @dataclass(frozen=True, slots=True)
 class Pattern:
@@ -22,8 +24,9 @@ class Pattern:
     herald: State  # the photon counts at the herald detectors
     probability: float
     infidelity: float
-    target: int = 0  # its place among the problem's targets
-    correction: np.ndarray | None = None  # C[out, in] on the unmeasured modes, far ones included
+    target: int = 0  # the number of the nearest target, among the problem's targets
+    # C[out, in] on the unmeasured modes, far ones included. None stands for the identity.
+    correction: np.ndarray | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +36,7 @@ class Tuning:
     imperfections: Imperfections
     rate: NonNegative | None  # trials a second
     # The slope of the front at this scheme: −d(log heralds)/d(log fidelity).
-    power: Annotated[float, Meta(ge=1, le=1e6)]
+    power: Annotated[float, Meta(ge=1, le=_MAX_POWER)]
     figures: Figures
 
 
@@ -55,7 +58,7 @@ class ClosedForm:
 
 @dataclass(frozen=True, slots=True)
 class Scheme:
-    """S with the patterns that it accepts and their corrections, exact or not.
+    """A scattering matrix with the patterns that it accepts and their corrections, exact or not.
 
     Without a spec to hold it against, it has no patterns, and P and 1 − F are None.
     """
@@ -66,12 +69,12 @@ class Scheme:
     circuit: Circuit | None = None
     patterns: tuple[Pattern, ...] = ()
     tolerance: float = MAX_INFIDELITY  # the largest 1 − F of a solution
-    tuning: Tuning | None = None  # if it was made for a noisy laboratory
-    closed_form: ClosedForm | None = None  # of its circuit, if that was looked for
+    tuning: Tuning | None = None  # None unless the scheme was made for a noisy laboratory
+    closed_form: ClosedForm | None = None  # of the circuit; None unless one was looked for
 
     @property
     def is_solution(self) -> bool:
-        """Whether it is unitary and meets its tolerance. A tuned scheme never counts as one."""
+        """Whether S is unitary and meets the tolerance. A tuned scheme is never a solution."""
         if self.tuning or self.probability is None or self.infidelity is None:
             return False
         error = unitarity_error(self.scattering)
@@ -83,5 +86,5 @@ class Realisability:
     """What `extract` found out about the user's own Fock unitary."""
 
     optical: bool  # whether linear optics can realise it
-    lift_error: NonNegative  # how far it is from the Fock unitary of the S that was extracted
+    lift_error: NonNegative  # its distance from the lift of S: the Fock unitary that S induces
     reversed: bool = False  # whether linear optics could realise it in the reversed basis order

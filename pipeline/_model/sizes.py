@@ -21,10 +21,11 @@ from pipeline._model.states import count_states
 _PROCESS_BYTES = 200 * 2**20  # Python with NumPy, SciPy and Numba loaded
 _COMPLEX_BYTES = 16  # of one complex number
 
-# The arrays that a search in Fock space is taken to hold at once.
-_BLOCK_ARRAYS = 2  # those with all the blocks a_p U a_i†
-_FOCK_MATRICES = 16  # those of D × D
-_OVERLAP_MATRICES = 5  # those of N² × N²
+# How many arrays of each size a search in Fock space is taken to hold at once, for N modes and D
+# Fock states.
+_BLOCK_ARRAYS = 2  # arrays with all the blocks a_p U a_i†
+_FOCK_MATRICES = 16  # matrices of D × D
+_OVERLAP_MATRICES = 5  # matrices of N² × N²
 
 
 def check_counts(modes: int, photons: int) -> None:
@@ -97,7 +98,7 @@ def fock_bytes(modes: int, photons: int) -> int:
 def _glynn_points(source: Superposition) -> int:
     """Estimate the terms of Glynn's formula for one amplitude of this input.
 
-    Each number state m has Π(m_i + 1), over all its occupied modes but the emptiest.
+    A number state m gives Π(m_i + 1) terms, with i over all its occupied modes but the emptiest.
     """
     points = 0
     for state, _ in source:

@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-State = tuple[int, ...]
+State = tuple[int, ...]  # a number state: the photon count of each mode
 
 
 def count_states(modes: int, photons: int) -> int:
@@ -62,7 +62,7 @@ def factorials(states: np.ndarray) -> np.ndarray:
 
 
 def index_states(states: np.ndarray) -> dict[State, int]:
-    """Return the row of each state."""
+    """Return the index of each state in an array [state, mode]."""
     return {tuple(state): row for row, state in enumerate(states.tolist())}
 
 

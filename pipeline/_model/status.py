@@ -37,7 +37,7 @@ MEANINGS = {
 
 
 def is_solution(probability: Any, infidelity: Any, unitarity_error: Any, tolerance: float) -> Any:
-    """Tell whether a scattering matrix with these figures will do. Arrays go entry by entry."""
+    """Tell whether a matrix with these figures is a solution. Arrays are judged entry by entry."""
     return (
         (probability >= MIN_PROBABILITY)
         & (infidelity <= tolerance)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-MAX_ROUNDING = 0.03  # what printing the entries with two digits can do to M†M
+MAX_ROUNDING = 0.03  # the unitarity error that printing the entries with two digits can cause
 
 
 def unitarity_error(matrices: np.ndarray) -> np.ndarray:

@@ -2,6 +2,9 @@
 
 A state is a polynomial in the creation operators, so it needs no roots of factorials. A circuit
 puts a sum in place of each operator. This shares no code with the solvers, or with `verify`.
+
+A *leak* is an amplitude by which a pattern's state fails to be a multiple of its aim; the formula
+is in `Expansion.leaks`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,7 +23,7 @@ from pipeline._model.scheme import Pattern
 from pipeline._model.states import State
 from pipeline._physics.corrections import Corrector
 
-Number = Any  # has +, −, ×, `conjugate` and `is_zero`
+Number = Any  # a number of any arithmetic, which has +, −, ×, `conjugate` and `is_zero`
 Matrix = list[list[Number]]
 Polynomial = dict[State, Number]  # the coefficient of Π (aᵢ†)^nᵢ, by the counts n
 Outcome = tuple[int, State]  # a case, and a state of the corrected modes
@@ -73,7 +76,7 @@ def matrix_of(
 
 
 class Expansion:
-    """The patterns of one scheme, with the states that they are to leave."""
+    """A calculator of one scheme's heralded states, P and leaks, in any arithmetic."""
 
     def __init__(self, problem: Problem, patterns: Sequence[Pattern], clock: Clock) -> None:
         self._problem = problem
@@ -182,7 +185,7 @@ class Expansion:
         return wanted
 
     def _far_factorials(self, row: int) -> int:
-        """Return Π n! over the counts of a row's far photons."""
+        """Return Π n! over the counts of a row's far photons, or 1 if it has none."""
         return _factorials(self._problem.far[row]) if self._problem.far else 1
 
     def _substituted(

@@ -20,7 +20,8 @@ _MAX_DEGREE = 16  # the largest degree of F; past it, the relations take minutes
 _MAX_ROOTS = 10  # the most real roots that are adjoined to F; past it, the relations take minutes
 _GENERATOR_WEIGHTS = (0, 1, 2)  # x + weight·t generates both x and t for nearly every weight
 
-# A relation in a field of degree d is sought with _BASE_DIGITS + _DIGITS_PER_DEGREE_SQUARED·d².
+# In a field of degree d, relations are sought to _BASE_DIGITS + _DIGITS_PER_DEGREE_SQUARED·d²
+# digits.
 _BASE_DIGITS = 120
 _DIGITS_PER_DEGREE_SQUARED = 16  # both the number and the length of the coefficients grow with d
 
@@ -41,7 +42,7 @@ class Field:
         by_falling_degree = sorted(set(squares), key=lambda each: (-each.degree, each.coefficients))
         for square in by_falling_degree:
             self._extend(square)
-        self.modulus = fmpq_poly(list(reversed(self._generator.coefficients)))  # vanishes at t
+        self.modulus = fmpq_poly(list(reversed(self._generator.coefficients)))  # is zero at t
         self.radicands = [fmpq_poly([-1])]
         self._root_values = [arb(1)]  # √|b| for each radicand b
         self._digits = _digits_for(self._generator.degree)
@@ -66,7 +67,7 @@ class Field:
             return self.rational(0)
         with ctx.workdps(self._digits):
             value = square.value().sqrt()
-            real_masks = range(0, 2 ** len(self.radicands), 2)  # the even ones lack √−1
+            real_masks = range(0, 2 ** len(self.radicands), 2)  # an even mask lacks the factor √−1
             for mask in real_masks:
                 self._clock.check()
                 factor = _in_terms_of(self._generator, value / self._product_of_roots(mask))

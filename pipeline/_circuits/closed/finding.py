@@ -1,4 +1,8 @@
-"""The closed form of a scheme, as far as it is found in the time that is allowed."""
+"""The closed form of a scheme, as far as it is found in the time that is allowed.
+
+To *lift* a scheme is to refine its angles from doubles to hundreds of digits; see `lifting.py`.
+A *leak* is an amplitude by which a pattern's state fails to be a multiple of its aim.
+"""
 
 import math
 from dataclasses import replace
@@ -30,10 +34,12 @@ from pipeline._model.scheme import ClosedForm, Scheme
 
 _FIRST_DIGITS = 240  # P and the angles are first sought with so many digits
 _MOST_DIGITS = 1000  # the digits of a second try, if the first leaves P or an angle unknown
-_SPARE_DIGITS = 20  # so many more are computed, for rounding to spoil
+_SPARE_DIGITS = 20  # so many more digits are computed, since rounding spoils the last ones
 _CHECKED_DIGITS = 100  # every leak must vanish to so many digits
 _KEY_DIGITS = 50  # two numbers that agree in so many digits are identified only once
-_FINE_DENOMINATOR = 3000  # for the cos² of open angles, if plain ones are too far for Newton
+# An angle that the equations leave open is moved to where its cos² is a fraction. If a plain
+# fraction is too far away for Newton's method, the denominator may be as large as this.
+_FINE_DENOMINATOR = 3000
 _SAME_PROBABILITY = 1e-8  # if lifting changes P by a larger share, it has left the given scheme
 
 
@@ -42,7 +48,7 @@ def closed_form(problem: Problem, scheme: Scheme, seconds: float) -> tuple[Close
 
     The circuit's angles may have moved to where the closed form holds.
     """
-    with own_precision():  # the clock starts only when it is this thread's turn
+    with own_precision():  # threads take turns here, and waiting must not use up the time
         finder = _Finder(problem, scheme, Clock(seconds))
         try:
             remark = finder.search()
@@ -214,7 +220,10 @@ def _plain_amplitudes(problem: Problem) -> dict[complex, LazyComplex] | None:
 
 
 def _with_angles(circuit: Circuit, angles: list[arb]) -> Circuit:
-    """Return a circuit with the first of these angles, which are in the order of `angles_of`."""
+    """Return a circuit with new angles, which are in the order of `angles_of`.
+
+    The angles of the corrections, which follow the circuit's in the list, are not used.
+    """
     remaining = (wrapped_phase(float(angle)) for angle in angles)
     elements: list[Element] = []
     for element in circuit.elements:

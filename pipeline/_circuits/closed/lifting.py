@@ -1,8 +1,9 @@
 """A scheme's angles to hundreds of digits.
 
-The plain ones are known. The others, and those of the corrections, solve two sets of equations: no
-pattern leaks, and P is stationary among the schemes that do not. Newton's method has its matrix in
-doubles and its residual in many digits, so each step gains about fourteen.
+A plain angle is *pinned*: it has an exact value. The other angles of the circuit and of the
+corrections are *free*, and solve two sets of equations: no pattern leaks (see `Expansion.leaks`),
+and P is stationary among the schemes without leaks. Newton's method has its matrix in doubles and
+its residual in many digits, so each step gains about fourteen digits.
 
 The *figures* are P followed by the independent leaks g. The unknowns are the free angles and the
 multipliers λ, and the residual is g followed by the gradient of the Lagrangian P + λ·g. A scheme is
@@ -21,18 +22,18 @@ from pipeline._circuits.closed.parametrised import CORRECTION_PRECISION, Paramet
 from pipeline._circuits.closed.plain import plain_angle, with_rational_cos_squared
 from pipeline._circuits.closed.relations import largest_modulus
 
-_PINNED = 1e-10  # an angle of the circuit that is this near a plain one is taken for that one
+_PINNING_DISTANCE = 1e-10  # an angle of the circuit this near to a plain value is pinned to it
 _RANK_CUTOFF = 1e-6  # a singular value below this share of the largest, or of 1, is zero
-_CORRECTION_PREFERENCE = 100  # how much rather a correction's angle is pinned than the circuit's
+_CORRECTION_PREFERENCE = 100  # the weight that favours pinning a correction's angle
 
 _SETTLING_DIGITS = 60  # the precision in force while Newton's matrix is made
-_JACOBIAN_STEP_DIGITS = 20  # the leaks are differentiated with a step of ten to the minus this
-_NEWTON_STEP_DIGITS = 14  # the residual is differentiated with a step of ten to the minus this
+_JACOBIAN_STEP_DIGITS = 20  # the leaks are differentiated with a step of 10⁻ⁿ, for this n
+_NEWTON_STEP_DIGITS = 14  # the residual is differentiated with a step of 10⁻ⁿ, for this n
 _SETTLED_DIGITS = 12  # Newton's matrix is made anew until the residual has more digits than this
 _MAX_REMAKES = 12  # if Newton's matrix has not settled after so many, the optimum is degenerate
 
 _HEADROOM_DIGITS = 60  # a step has derivatives with so many digits beyond those already reached
-_LEAST_GAIN = 3  # digits a step; with fewer, the optimum is degenerate
+_LEAST_GAIN = 3  # if a step gains fewer digits than this, the optimum is degenerate
 
 
 class DegenerateError(Exception):
@@ -45,16 +46,17 @@ class Lifted:
     def __init__(self, scheme: ParametrisedScheme, max_denominator: int, clock: Clock) -> None:
         """Start from a scheme's own angles.
 
-        An angle that the equations leave open gets a cos² with at most `max_denominator`.
+        An angle that the equations leave open is pinned where its cos² is a fraction, whose
+        denominator is at most `max_denominator`.
         """
         self.scheme = scheme
         self._max_denominator = max_denominator
         self._clock = clock
         self._angles = [arb(angle) for angle in scheme.circuit_angles + scheme.correction_angles]
         # For each angle, its exact value if it is pinned, and None if it is free.
-        self._pinned = [plain_angle(angle, _PINNED) for angle in scheme.circuit_angles]
+        self._pinned = [plain_angle(angle, _PINNING_DISTANCE) for angle in scheme.circuit_angles]
         self._pinned += [plain_angle(a, CORRECTION_PRECISION) for a in scheme.correction_angles]
-        self._digits_reached = 0.0
+        self._digits_reached = 0.0  # −log₁₀ of the residual
 
         # These are set whenever Newton's matrix is made.
         self._free: list[int] = []  # the numbers of the angles that are not pinned
@@ -62,7 +64,7 @@ class Lifted:
         self._leak_keys: list[LeakKey] = []  # the leaks in the order of `_scaled_column`
         self._to_figures: arb_mat = None  # takes a `_scaled_column` to the figures
         self._isolated = False
-        self._multipliers: list[arb] = []
+        self._multipliers: list[arb] = []  # λ, one for each independent leak
         self._inverse: arb_mat | None = None  # the pseudo-inverse of Newton's matrix
 
     def angles(self) -> list[arb]:
@@ -158,7 +160,7 @@ class Lifted:
         return null_space[:, : len(self._free)]
 
     def _pin(self, open_directions: np.ndarray) -> None:
-        """Pin one angle for each open direction, rather a correction's than the circuit's."""
+        """Pin one angle for each open direction, preferring the corrections' angles."""
         in_circuit = np.array(self._free) < len(self.scheme.circuit_angles)
         weights = np.where(in_circuit, 1, _CORRECTION_PREFERENCE)
         _, _, pivots = qr(open_directions * weights, pivoting=True)

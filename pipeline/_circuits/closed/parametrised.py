@@ -27,7 +27,7 @@ from pipeline._physics.corrections import qubit_blocks
 from pipeline._physics.fusion import with_plain_phase
 
 CORRECTION_PRECISION = 1e-6  # entries or angles of corrections that are this near count as equal
-_DUST_DIGITS = 5  # a cosine or sine that shows only in so many last digits is zero
+_ROUNDING_DIGITS = 5  # a cosine or sine that shows only in so many last digits is zero
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +36,7 @@ class Evaluation:
 
     scattering: Matrix
     probability: arb
-    leaks: dict[LeakKey, acb]
+    leaks: dict[LeakKey, acb]  # all are zero for a solution; see `Expansion.leaks`
 
 
 class ParametrisedScheme:
@@ -65,7 +65,7 @@ class ParametrisedScheme:
 
         # The heralded states are kept, since moving an angle of a correction leaves them alone.
         self._states: list[HeraldedState] = []
-        self._states_key: object = None
+        self._states_key: object = None  # the precision and the angles that `_states` belong to
 
     def arithmetic(self) -> Arithmetic:
         """Return the arithmetic of many digits, at the precision in force."""
@@ -101,11 +101,11 @@ class ParametrisedScheme:
 
 
 def _cosines_and_sines(angles: list[arb]) -> list[tuple[acb, acb]]:
-    """Return the cosine and sine of each angle, without error bars and with dust set to zero."""
-    dust = arb(10) ** (_DUST_DIGITS - ctx.dps)
+    """Return the cosine and sine of each angle, without error bars, and 0 for rounding noise."""
+    rounding = arb(10) ** (_ROUNDING_DIGITS - ctx.dps)
 
     def cleaned(value: arb) -> acb:
-        return acb(value.mid()) if abs(value) > dust else acb(0)
+        return acb(value.mid()) if abs(value) > rounding else acb(0)
 
     pairs = []
     for angle in angles:

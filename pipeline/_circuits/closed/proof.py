@@ -62,7 +62,7 @@ def proven_scattering(
 
 
 class _Converter:
-    """The way from numbers in many digits to exact ones, in a field that is made to hold them."""
+    """A converter of numbers in many digits to exact ones, in a field that is made to hold them."""
 
     def __init__(self, reals: list[arb], identify_square: IdentifySquare, clock: Clock) -> None:
         """Make the field that holds the squares of these real numbers."""
@@ -92,6 +92,7 @@ class _Converter:
         return self._roots[square] * sign_of(value)
 
     def _square_of(self, value: arb) -> Algebraic:
+        """Return a value's square as an algebraic number, or raise TooLargeError."""
         square = self._identify_square(value)
         if square is None:
             raise TooLargeError

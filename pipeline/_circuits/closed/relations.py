@@ -1,7 +1,7 @@
 """Integer relations among real numbers, by FLINT's lattice reduction.
 
 A relation is sought with half the digits that the numbers have, and must then hold to all of them.
-A coincidence does that with a chance of about ten to the minus that half.
+With d digits, a false relation passes that test with a chance of about 10^(−d/2).
 """
 
 from collections.abc import Sequence
@@ -12,8 +12,10 @@ from flint import arb, ctx, fmpz_mat, fmpz_poly
 from pipeline._circuits.closed.clock import Clock
 
 _GUARD_DIGITS = 12  # so many of a number's last digits may be spoilt by rounding
-_DEGREES = (1, 2, 4, 6, 8, 12, 16, 24, 32)  # a degree in between is found as a factor
-_DIGITS_PER_COEFFICIENT = 12  # to find and confirm it; with fewer, a degree is not worth trying
+# The degrees that are tried. A polynomial of a degree in between is found as a factor.
+_DEGREES = (1, 2, 4, 6, 8, 12, 16, 24, 32)
+# A degree is tried only if there are so many digits to find and confirm each of its coefficients.
+_DIGITS_PER_COEFFICIENT = 12
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,7 +13,7 @@ _X = sympy.Symbol("x")
 _DIGITS = 60  # enough to tell the roots of a polynomial apart
 _SAME_ROOT = 10.0 ** (-_DIGITS // 2)  # two values this near are one root
 _MAX_RADICAL_DEGREE = 8  # for a higher degree, the polynomial reads better than radicals
-_MAX_RADICAL_LENGTH = 120  # the polynomial reads better than radicals with more characters
+_MAX_RADICAL_LENGTH = 120  # in characters; the polynomial reads better than longer radicals
 
 
 @cache

@@ -12,7 +12,7 @@ from pipeline._circuits.simplifying.network import Network, phasor, put_rotation
 # The most that chance adds to the zeros that a rotation gains. It is over 1, so that a greedy step
 # may take the second best.
 _RANDOM_BONUS = 1.2
-_UNPLACED = -1  # the entry of an input that has no mode yet
+_UNPLACED = -1  # stands in `Network.entries` for an input that is not yet led to a mode
 
 
 class Elimination(NamedTuple):
@@ -111,7 +111,7 @@ def _gather(work: Elimination, rotations: int, column: int, random: np.ndarray) 
 
 @called
 def _rotate(work: Elimination, number: int, a: int, b: int, column: int) -> None:
-    """Clear row b of one column into row a. Note its inverse as the rotation `number`."""
+    """Rotate a column's light from row b into row a. Store the inverse as rotation `number`."""
     kept = work.columns[a, column]
     cleared = work.columns[b, column]
     theta = np.arctan2(abs(cleared), abs(kept))
@@ -180,6 +180,7 @@ def _zeros_gained(columns: np.ndarray, squared_zero: float, a: int, b: int, colu
 
 @inlined
 def _is_nonzero(value: complex, squared_zero: float) -> bool:
+    """Tell whether |value|² exceeds `squared_zero`, the most that counts as no light."""
     return abs2(value) > squared_zero
 
 

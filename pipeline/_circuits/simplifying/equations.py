@@ -4,6 +4,9 @@ Each pattern's amplitudes must be √P times its aim, up to a correction and a c
 
 A pooled fit lets the patterns trade their P, down to nothing, and holds only the sum. That frees
 the splitters which merely share the successes out among the patterns.
+
+The *tape* is the solvers' list of operations that computes the amplitudes from V. The *cone* is the
+set of states that count as a pattern's success: its aim, with any correction and any factor.
 """
 
 from typing import NamedTuple
@@ -34,27 +37,28 @@ from pipeline._solvers.modes.amplitudes.derivatives import Derivatives, differen
 from pipeline._solvers.modes.amplitudes.tape import compute
 
 _AIM_SLOPE = 1e-15  # an aim is turned until no slope exceeds this share of |z|²
-_AIM_SWEEPS = 50  # the most passes over the generators that it gets for that
+_AIM_SWEEPS = 50  # the most passes over the correction's generators while an aim is turned
 
 
 class Efforts(NamedTuple):
     """The work that one pattern costs, in about nanoseconds."""
 
-    residual: float
-    derivatives: float  # of its amplitudes in V
-    each_angle: float  # of its Jacobian, on top of those derivatives
+    residual: float  # to compute the pattern's residual
+    derivatives: float  # to differentiate its amplitudes with respect to V
+    each_angle: float  # to get from those derivatives to its Jacobian, for each free angle
 
 
 class Fitting(NamedTuple):
     """The task and the memory of an exact fit. The patterns are numbered as a network's aims are.
 
-    A rank is a place in `order`.
+    A *rank* is a place in `order`. The *sample* is the patterns of the first `sample_size` ranks,
+    on which the fit works.
     """
 
     # What belongs to one task.
     patterns: np.ndarray  # [pattern]: its number in the problem
     lengths: np.ndarray  # [pattern]: √P
-    pooled: bool  # only the sum of the P is held
+    pooled: bool  # whether only the sum of the patterns' P is held
     order: np.ndarray  # [rank]: a pattern; those of the sample come first
     sample_size: np.ndarray  # one number: how many patterns the fit works on
     effort: np.ndarray  # one number: the work done so far
@@ -65,8 +69,8 @@ class Fitting(NamedTuple):
     overlaps: np.ndarray  # [rank]: z = ⟨aim, amplitudes⟩
 
     # The tables of the problem.
-    derivatives: Derivatives
-    cone: Cone
+    derivatives: Derivatives  # the tape, with the memory to differentiate it
+    cone: Cone  # the generators of the corrections
     far_generators: int  # only so many of the cone's generators may turn the first aim
     efforts: Efforts
     row_modes: np.ndarray  # [row]: the mode of each of the kernels' rows
@@ -87,7 +91,7 @@ class Fitting(NamedTuple):
     probability_slope: np.ndarray  # [free angle]: the slope of ‖z‖²/2, in a pooled fit
     gram: np.ndarray  # the lower triangle of JᵀJ
     factor: np.ndarray  # the Cholesky factor of the damped JᵀJ
-    step: np.ndarray  # [free angle]
+    step: np.ndarray  # [free angle]: the change of the angles that is tried
     trial_angles: np.ndarray  # [angle]: where that step leads
     first_angles: np.ndarray  # [angle]: where the fit began
 
@@ -137,7 +141,7 @@ def squared_residual(work: Fitting, network: Network, angles: np.ndarray, count:
 
 @inlined
 def _cone_of(work: Fitting, pattern: int) -> Cone:
-    """Return the corrections that a pattern may have. The first has only those of far photons."""
+    """Return the corrections that a pattern may have. Pattern 0 may correct only far photons."""
     generators = work.far_generators if pattern == 0 else len(work.cone.diagonals)
     return first_generators(work.cone, generators)
 
@@ -264,12 +268,13 @@ def _differentiate_by_angle(work: Fitting, network: Network, rank: int) -> None:
 def _fill_jacobian(work: Fitting, network: Network, free: np.ndarray, rank: int, slot: int) -> None:
     """Copy a pattern's derivatives in the `free` angles into its `slot` of the Jacobian's batch.
 
-    Each loses the part that a correction, or the common phase, makes up for.
+    Each derivative loses the part that a correction, or the common phase, makes up for.
     """
     pattern = work.order[rank]
     aim = network.aims[pattern]
     tangents = span_tangents(_cone_of(work, pattern), aim, work.overlaps[rank], aim)
-    # Tangent 0 is the radius. A pattern's own P fixes it, unless the fit is pooled.
+    # Tangent 0 is the radius, along which only the pattern's P changes. A pooled fit leaves that P
+    # free, so only a pooled fit removes this tangent.
     first_tangent = 0 if work.pooled else 1
     for p in range(len(free)):
         row = work.jacobian[p, slot]

@@ -20,13 +20,13 @@ _PLAIN_TOLERANCE = 1e-9  # an angle or a splitting ratio this near to a plain va
 
 
 class Awkwardness(NamedTuple):
-    """The counts of what a laboratory would rather do without. The worst sorts first."""
+    """The counts of what a laboratory would rather do without, from the weightiest to the least."""
 
     splitters: int
-    phases_other_than_signs: int
-    phases: int
-    ratios_not_plain: int
-    unbalanced_splitters: int
+    phases_other_than_signs: int  # phase shifters whose phase is not π
+    phases: int  # all phase shifters
+    ratios_not_plain: int  # splitters whose cos²θ is no simple fraction
+    unbalanced_splitters: int  # splitters that are not 1:1
     swaps: int
     reach: int  # the distance between a part's modes, summed over the parts
 
@@ -74,6 +74,7 @@ def _has_plain_ratio(theta: float) -> bool:
 
 
 def _is_unbalanced(theta: float) -> bool:
+    """Tell whether a splitter with this θ differs from a 1:1 splitter, which has |θ| = π/4."""
     return abs(abs(theta) - math.pi / 4) > _PLAIN_TOLERANCE
 
 
@@ -117,7 +118,7 @@ def _flips_that_matter(problem: Problem, flipped: list[int]) -> list[int]:
     Return none if all the flips together give every term the same sign.
     """
     terms = problem.input_terms
-    parities = (terms - terms[0]) % 2  # [term, mode]: 1 where a flip negates it against the first
+    parities = (terms - terms[0]) % 2  # [term, mode]: 1 if the count's parity differs from term 0's
     negated_terms = parities[:, flipped].sum(axis=1) % 2
     if not negated_terms.any():
         return []

@@ -21,10 +21,21 @@ from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.derivatives import Derivatives
 from pipeline._solvers.modes.amplitudes.shortfalls import build_derivatives
 
-_BATCH_AMPLITUDES = 256  # BLAS wants at least so many for one product
-_SAMPLE_AMPLITUDES = 4  # the first sample of patterns has so many for each entry of V
+_BATCH_AMPLITUDES = 256  # patterns are batched until one BLAS product has so many amplitudes
+_SAMPLE_AMPLITUDES = 4  # the first sample of patterns has so many amplitudes for each entry of V
 _MIN_SAMPLE = 2  # the fewest patterns in the first sample
 _SAME_PROBABILITY = 1e-9  # the share by which a circuit's P may differ from the scheme's
+
+# Empirical estimates of the nanoseconds that one pattern costs. They only ration the search.
+_RESIDUAL_OVERHEAD = 300  # for each residual, whatever its size
+_RUN_PER_OPERATION = 0.3  # to run one operation of the tape that computes the amplitudes
+_COMPARE_PER_AMPLITUDE = 3  # to compare one amplitude with the aim
+_TURN_PER_ENTRY = 20.0  # to turn the aim, for each entry of the corrections' generators
+_DERIVATIVES_OVERHEAD = 1500  # for each differentiation, whatever its size
+_DIFFERENTIATE_PER_OPERATION = 3.0  # to differentiate one operation of the tape
+_PRODUCTS_PER_NANOSECOND = 4  # the multiplications that a matrix product does in that time
+_WALK_OVERHEAD = 4  # for each angle and amplitude, beyond one nanosecond for each column of V
+_TURNING_OVER_REMOVING = 10  # turning an aim costs so many times as much as removing its tangents
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,14 +55,14 @@ class Fitter(Protocol):
     Each thread needs its own. All matrices leave out the remote modes.
     """
 
-    sources_differ: bool  # then two inputs with the same photons may not trade places
-    zero: float  # the error that an entry of its matrices may have
+    sources_differ: bool  # if true, two inputs with the same photons may not trade places
+    zero: float  # a matrix entry up to this size counts as zero, and gets no splitter
 
     def task(self, matrix: np.ndarray) -> FitTask:
         """Return the task of doing what this scattering matrix does."""
 
     def pooled(self, task: FitTask) -> FitTask | None:
-        """Return the task with only the sum of its patterns' P held, if that is more freedom."""
+        """Return the task with only the sum of its patterns' P held; None if that frees nothing."""
 
     def fitting(self, task: FitTask) -> AnyFitting:
         """Return the task as the kernels take it, with no effort spent yet."""
@@ -62,6 +73,8 @@ class Fitter(Protocol):
 
 def room_for(problem: Problem) -> int:
     """Return a number of splitters that no network of the search reaches."""
+    # An elimination has a greedy stage and a gathering stage. Each makes at most one rotation for
+    # each entry of V.
     return 2 * problem.modes * len(problem.occupied_modes) + ADDED_SPLITTERS
 
 
@@ -77,7 +90,7 @@ class ExactFitter:
     """
 
     sources_differ = False
-    zero = 1e-7
+    zero = 1e-7  # a matrix entry up to this size counts as zero, and gets no splitter
 
     def __init__(self, problem: Problem, probability: float) -> None:
         self._problem = problem
@@ -103,7 +116,7 @@ class ExactFitter:
         self._sample_size = max(sample_size, _MIN_SAMPLE)
 
     def task(self, matrix: np.ndarray) -> FitTask:
-        """Return the task for a solution. The likeliest pattern leads, and needs no correction."""
+        """Return the task for a solution. The likeliest pattern is first, and is uncorrected."""
         problem = self._problem
         matrix = with_correction_built_in(problem, matrix)
         solution = heralded(problem, matrix)
@@ -114,17 +127,21 @@ class ExactFitter:
             columns=np.ascontiguousarray(matrix[:, problem.occupied_modes]),
             aims=np.ascontiguousarray(aims[order][:, self._support]),
             patterns=np.array(solution.numbers)[order],
+            # P is a mean over the rows, so √P is the norm over the root of their number.
             lengths=norms[order] / len(problem.inputs) ** 0.5,
         )
 
     def pooled(self, task: FitTask) -> FitTask | None:
-        """Return the task with only the sum of its patterns' P held, if it has several."""
+        """Return the task with only the sum of its patterns' P held.
+
+        Return None if it has a single pattern, or if the problem is not exact.
+        """
         if len(task.aims) == 1 or not self._problem.is_exact:
             return None
         return replace(task, pooled=True)
 
     def fitting(self, task: FitTask) -> Fitting:
-        """Return the task as the kernels take it. It shares memory with this fitter's others."""
+        """Return the task as the kernels take it. All fittings of one fitter share their memory."""
         assert task.patterns is not None
         assert task.lengths is not None
         count = len(task.aims)
@@ -213,19 +230,17 @@ def _efforts(derivatives: Derivatives, cone: Cone, product_size: int) -> Efforts
     tape = derivatives.whole.tape
     amplitudes = len(derivatives.covector)
 
-    running_the_tape = 0.3 * len(tape.sources)
-    comparing = 3 * amplitudes
-    turning_the_aim = 20.0 * cone.diagonals.size
-    residual_overhead = 300
+    running_the_tape = _RUN_PER_OPERATION * len(tape.sources)
+    comparing = _COMPARE_PER_AMPLITUDE * amplitudes
+    turning_the_aim = _TURN_PER_ENTRY * cone.diagonals.size
 
-    differentiating_the_tape = 3.0 * len(tape.sources)
-    multiplying = product_size / 4
-    derivatives_overhead = 1500
+    differentiating_the_tape = _DIFFERENTIATE_PER_OPERATION * len(tape.sources)
+    multiplying = product_size / _PRODUCTS_PER_NANOSECOND
 
-    walking = amplitudes * (tape.columns + 4)
-    removing_tangents = turning_the_aim / 10
+    walking = amplitudes * (tape.columns + _WALK_OVERHEAD)
+    removing_tangents = turning_the_aim / _TURNING_OVER_REMOVING
     return Efforts(
-        residual=running_the_tape + comparing + turning_the_aim + residual_overhead,
-        derivatives=differentiating_the_tape + multiplying + derivatives_overhead,
+        residual=running_the_tape + comparing + turning_the_aim + _RESIDUAL_OVERHEAD,
+        derivatives=differentiating_the_tape + multiplying + _DERIVATIVES_OVERHEAD,
         each_angle=walking + removing_tangents,
     )

@@ -17,20 +17,20 @@ ROUGH = 0  # enough to tell whether a splitter can go
 EXACT = 1  # enough for a result
 LAST_DIGIT = 2  # as close as the fit can get
 
-# These three have an entry for each closeness. The cost is the squared residual. At a maximum of P
-# the equations only touch zero, so each step gains a constant factor, 16 at best.
-_SOUGHT = (1e-15, 1e-22, 0.0)  # the cost over P at which a fit stops
-_ENOUGH = (1e-15, 1e-22, 1e-22)  # the most cost over P with which a fit holds
+# The next three tuples have an entry for each closeness. The cost is the squared residual. At a
+# maximum of P the equations only touch zero, so each step gains a constant factor, 16 at best.
+_SOUGHT = (1e-15, 1e-22, 0.0)  # the ratio cost / P at which a fit stops
+_ENOUGH = (1e-15, 1e-22, 1e-22)  # the largest cost / P with which a fit succeeds
 _HALVING_STEPS = (3, 5, 5)  # a fit is given up once so many steps have not halved the cost
 
 _MAX_STEPS = 100  # ends a fit that still makes headway
 
 # JᵀJ gets damping·cost + _LEAST_SHIFT·P added to its diagonal.
-_FIRST_DAMPING = 0.3  # that of a fit's first step
-_LEAST_DAMPING = 0.01  # good steps lower it no further
-_MAX_DAMPING = 1e6  # a fit is given up when it gets here
-_DAMPING_RISE = 8.0  # its factor after a step that fails
-_DAMPING_FALL = 4.0  # its divisor after a step that lowers the cost
+_FIRST_DAMPING = 0.3  # the damping of a fit's first step
+_LEAST_DAMPING = 0.01  # good steps lower the damping no further
+_MAX_DAMPING = 1e6  # a fit is given up when its damping reaches this
+_DAMPING_RISE = 8.0  # the damping is multiplied by this after a step that fails
+_DAMPING_FALL = 4.0  # the damping is divided by this after a step that lowers the cost
 _LEAST_SHIFT = 1e-14  # covers the rounding in JᵀJ as the cost vanishes
 
 _SAMPLE_GROWTH = 4  # the sample grows by one pattern for every so many that it has, and one more
@@ -39,7 +39,7 @@ _CHOLESKY_SPEED = 20  # a factorisation of size n counts as an effort of n³ ove
 
 @inlined
 def fit_exactly(work: Fitting, network: Network, free: np.ndarray, closeness: int) -> bool:
-    """Fit the angles whose places are listed in `free`. Return whether the network delivers."""
+    """Fit the angles whose places are listed in `free`. Return whether the fit succeeds."""
     count = len(work.patterns)
     enough = _ENOUGH[closeness] * dot(work.lengths, work.lengths, count)
     for place in range(count_angles(network)):
@@ -52,6 +52,7 @@ def fit_exactly(work: Fitting, network: Network, free: np.ndarray, closeness: in
         if sample_size == count:
             return True
         cost_of_all = squared_residual(work, network, network.angles, count)
+        # The patterns outside the sample were not fitted, so the bound is looser for the whole.
         if cost_of_all <= enough * (count / sample_size) ** 2:
             return True
 
@@ -77,7 +78,7 @@ def _enlarge_sample(work: Fitting, old_size: int) -> None:
 def _levenberg_marquardt(
     work: Fitting, network: Network, free: np.ndarray, sample_size: int, closeness: int
 ) -> bool:
-    """Fit the `free` angles to the patterns of the sample. Return whether those are then right."""
+    """Fit the `free` angles to the patterns of the sample. Return whether the fit succeeds."""
     probability = 0.0
     for rank in range(sample_size):
         probability += work.lengths[work.order[rank]] ** 2

@@ -8,14 +8,17 @@ from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.linear import scaled
 
 RIGHT_ANGLE = np.pi / 2
-_ROUNDING = 1e-12  # a θ this near to a multiple of 90° has been set to it
+_ROUNDING = 1e-12  # a θ this near to a multiple of 90° counts as that multiple
 
 
 class Network(NamedTuple):
-    """A circuit as arrays, which have room for more splitters than it has."""
+    """A circuit held in arrays, which have room for further splitters.
+
+    The *place* of an angle is its index in `angles`.
+    """
 
     size: np.ndarray  # one number: how many splitters it has
-    entries: np.ndarray  # [input]: the mode that it is led to; the occupied inputs come first
+    entries: np.ndarray  # [input]: the mode that swaps lead it to; the occupied inputs come first
     pairs: np.ndarray  # [splitter, 2]: the modes that it joins
     angles: np.ndarray  # a phase for each output; then θ and φ of each splitter
     aims: np.ndarray  # [pattern, amplitude]: C†·target, which stands for the correction C
@@ -98,7 +101,7 @@ def drop_trivial_splitters(network: Network, pending: np.ndarray) -> None:
             kept += 1
             continue
 
-        if right_angles % 2 == 1:  # the light crosses, and that from b changes its sign
+        if right_angles % 2 == 1:  # the light crosses, and the light from b changes its sign
             _exchange_modes(network, kept, a, b)
             pending[a], pending[b] = pending[b], pending[a]
             pending[a] += np.pi

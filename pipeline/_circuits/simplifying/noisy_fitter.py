@@ -19,20 +19,21 @@ from pipeline._solvers.noisy.recording import readings_of, support_of
 from pipeline._solvers.noisy.schemes import ideal_scheme, may_build_in, noisy_figures, patterns_at
 from pipeline._solvers.noisy.tuner import Tuner
 
-# At each end of a front, one figure is at its maximum and cannot be held. Above this power p a fit
-# holds the rate, and up to it the fidelity.
+# At each end of a front, one figure is at its maximum and cannot be held. The power is the front's
+# slope, `Tuning.power`. Above this power a fit holds the rate, and up to it the fidelity.
 _STEEP_POWER = 50.0
 _ALLOWED_LOSS = 1e-6  # the share of either figure that may be lost
 
 _EFFORT_PER_OPERATION = 3.0  # about the nanoseconds for each operation of the merit's program
 _EFFORT_PER_ANGLE = 30  # about the nanoseconds for each angle that a network has room for
-_EFFORT_ALLOWANCE = 6  # times the effort for an exact scheme, since L-BFGS takes many more steps
+# A tuned scheme may take so many times the effort of an exact one, since L-BFGS takes more steps.
+_EFFORT_ALLOWANCE = 6
 
 
 class NoisyFitter:
     """The fitter that holds one figure of a tuned scheme, and must then reach the other."""
 
-    zero = 1e-4
+    zero = 1e-4  # a matrix entry up to this size counts as zero, and gets no splitter
 
     def __init__(self, problem: Problem, scheme: Scheme) -> None:
         assert scheme.tuning is not None
@@ -52,7 +53,7 @@ class NoisyFitter:
         power = min(scheme.tuning.power, _STEEP_POWER)
         self._start = FrontPoint(columns, power, accepted=np.isin(range(len(readings)), accepted))
 
-        # Keeps the ratio of the two weights, where the power has been capped.
+        # The fidelity's weight is the capped power, so the rate's weight shrinks in proportion.
         rate_weight = power / scheme.tuning.power
         self._tuned_merit = self._tuner.hold_in_place(self._start, self._held_figure(), rate_weight)
         self._settings = self._tuner.merit.settings.copy()
@@ -73,7 +74,7 @@ class NoisyFitter:
         support = support_of(problem)
         self._settings["anchor"] = reading
         self._settings["far_generators"] = count_far_generators(problem, support)
-        if not problem.far:  # with no correction left, it aims at a target itself
+        if not problem.far:  # with no correction left, the reading's aims are the targets
             self._aims[reading] = problem.target_vectors()[:, support]
 
     def task(self, matrix: np.ndarray) -> FitTask:

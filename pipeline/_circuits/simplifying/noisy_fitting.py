@@ -28,9 +28,10 @@ from pipeline._solvers.modes.descent.lbfgs import (
 from pipeline._solvers.noisy.descent import is_spent
 from pipeline._solvers.noisy.merit import NoisyMerit, differentiate, evaluate
 
-# These two have an entry for each closeness of a fit. The excess is that over the tuned merit.
-_ENOUGH = (1e-7, 1e-11, 1e-11)  # the most excess with which a fit holds
-_HALVING_EVALUATIONS = (20, 60, 60)  # a fit is given up once so many have not halved the excess
+# The next two tuples have an entry for each closeness of a fit, as defined in `fitting.py`. The
+# merit is the function that `tune` minimises. The excess is its value less the tuned scheme's.
+_ENOUGH = (1e-7, 1e-11, 1e-11)  # the largest excess with which a fit succeeds
+_HALVING_EVALUATIONS = (20, 60, 60)  # so many evaluations must halve the excess, or the fit ends
 
 _MAX_EVALUATIONS = 2000  # ends a fit that still makes headway
 
@@ -40,12 +41,12 @@ class NoisyFitting(NamedTuple):
 
     merit: NoisyMerit  # holds one figure at the tuned scheme's
     tuned_merit: float  # the merit's value for the tuned scheme
-    aims: np.ndarray  # the merit's own, shaped as a network's: [(reading, target), amplitude]
+    aims: np.ndarray  # a view of the merit's aims, as [(reading, target), amplitude]
     effort: np.ndarray  # one number: the work done so far
     evaluation_effort: float  # the work that one evaluation counts as
     search: np.ndarray  # the state of L-BFGS: one record of the type SEARCH
     vectors: np.ndarray  # [VECTORS, angle]: the vectors of L-BFGS
-    light: np.ndarray  # complex [column, mode]
+    light: np.ndarray  # complex [column, mode]: the columns of V, at the output or on their way
     adjoint: np.ndarray  # complex [column, mode]: the merit's gradient in `light`
     matrix: np.ndarray  # V, as lanes
     gradient: np.ndarray  # the merit's gradient in V, as lanes

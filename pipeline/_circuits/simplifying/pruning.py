@@ -3,6 +3,9 @@
 An attempt removes splitters one at a time, and solves for all other angles each time. That is how
 the freedom of S gets used without being spelled out. When none can go, it adds a few at random and
 tries again.
+
+An angle is *plain* if it is a simple multiple of π or gives a simple splitting ratio. It is
+*pinned* once it has such a value. *Effort* is estimated work, in about nanoseconds.
 """
 
 from typing import NamedTuple
@@ -27,7 +30,7 @@ from pipeline._circuits.simplifying.network import (
 from pipeline._circuits.simplifying.noisy_fitting import NoisyFitting, fit_under_noise
 from pipeline._model.circuit import PLAIN_DENOMINATOR, PLAIN_TURNS
 
-ADDED_SPLITTERS = 4  # so many are put in, to get out of a dead end
+ADDED_SPLITTERS = 4  # so many random splitters are put in, to get out of a dead end
 _MAX_ADDED_THETA = 0.8  # the largest |θ| that an added splitter begins with
 _PATIENCE = 8  # an attempt ends once adding splitters has gained nothing so many times in a row
 _LEAST_WEIGHT = 0.3  # a splitter's strength counts with a random weight from here to 1
@@ -42,6 +45,7 @@ _RIGHT_ANGLE_RULE = 1  # the rule whose unit is 90°
 _BALANCED_RULE = 3  # makes a splitter 1:1
 _FRACTION_RULE = 4  # makes a splitter's cos²θ a small fraction
 _RULE_COUNT = 5
+_BALANCED_TRANSMITTANCE = 0.5  # cos²θ of a 1:1 splitter
 
 AnyFitting = Fitting | NoisyFitting
 _fit_angles = by_first_argument({Fitting: fit_exactly, NoisyFitting: fit_under_noise})
@@ -74,7 +78,7 @@ def find_network(fitting: AnyFitting, work: Pruning, matrix: np.ndarray, greedy_
 
 def make_plain(fitting: AnyFitting, work: Pruning) -> None:
     """Give as many angles of `work.best` as possible a plain value."""
-    unused_matrix = work.elimination.columns  # of the type that an attempt passes
+    unused_matrix = work.elimination.columns  # has the matrix's type, so nothing is compiled anew
     attempt_or_make_plain(fitting, work, unused_matrix, 0, True)
 
 
@@ -82,7 +86,10 @@ def make_plain(fitting: AnyFitting, work: Pruning) -> None:
 def attempt_or_make_plain(
     fitting: AnyFitting, work: Pruning, matrix: np.ndarray, greedy_draws: int, makes_plain: bool
 ) -> bool:
-    """Do either job. They share one kernel, so that the fit is compiled once."""
+    """Do the work of `make_plain` if `makes_plain` is true, and else that of `find_network`.
+
+    The two share this kernel, so that the fit is compiled only once.
+    """
     fitting_reference = by_reference(fitting)
     work_reference = by_reference(work)
     if makes_plain:
@@ -111,7 +118,7 @@ def _grow_and_prune(fitting: AnyFitting, work: Pruning) -> bool:
     latest = work.latest
     grown = work.grown
     room = len(work.strengths)
-    work.best.size[0] = room  # any network is shorter
+    work.best.size[0] = room  # marks `best` as empty, since any network is shorter
 
     is_first_round = True
     rounds_without_gain = 0
@@ -140,7 +147,7 @@ def _grow_and_prune(fitting: AnyFitting, work: Pruning) -> bool:
 def _prune(fitting: AnyFitting, work: Pruning, network: Network) -> bool:
     """Fit a network, and turn its splitters into wires or swaps while any can go.
 
-    By and large the weakest goes first. Return whether the first fit held.
+    By and large the weakest goes first. Return whether the network could be fitted at all.
     """
     trial = work.trial
     copy_network(network, trial)
@@ -172,7 +179,7 @@ def _weigh_splitters(work: Pruning, network: Network) -> None:
 
 @inlined
 def _take_weakest(work: Pruning, count: int) -> int:
-    """Return the weakest splitter not yet tried, and mark it as tried. Return −1 if all are."""
+    """Return the weakest untried splitter and mark it as tried, or return −1 if none is left."""
     weakest = -1
     least_strength = np.inf
     for splitter in range(count):
@@ -186,6 +193,7 @@ def _take_weakest(work: Pruning, count: int) -> int:
 
 @inlined
 def _add_random_splitter(network: Network, random: np.ndarray) -> None:
+    """Insert a splitter with random modes and angles at a random point of the network."""
     modes = len(network.entries)
     a = below(random, modes)
     place = below(random, network.size[0] + 1)
@@ -200,7 +208,7 @@ def _make_plain(fitting: AnyFitting, work: Pruning) -> None:
     """Pin one angle of `best` after another to a plain value, if the others can make up for it."""
     network = work.best
     trial = work.trial
-    # This also gives each splitter its upper mode first.
+    # This call also puts the lower mode number first in each splitter.
     drop_trivial_splitters(network, work.elimination.pending)
     modes = len(network.entries)
     angles = count_angles(network)
@@ -268,8 +276,9 @@ def _plain_angle(angle: float, rule: int) -> float:
         return unit * np.rint(angle / unit)
 
     transmittance = np.cos(angle) ** 2
-    nearest = 0.5
+    nearest = _BALANCED_TRANSMITTANCE
     if rule == _FRACTION_RULE:
+        # The only fraction with the denominator 2 is in `nearest` already.
         for denominator in range(3, PLAIN_DENOMINATOR + 1):
             numerator = np.rint(transmittance * denominator)
             numerator = min(max(numerator, 1), denominator - 1)  # neither a wire nor a swap
@@ -284,7 +293,7 @@ def _plain_angle(angle: float, rule: int) -> float:
 def _fit(fitting: AnyFitting, work: Pruning, network: Network, fixed: int, closeness: int) -> bool:
     """Solve for all angles but the pinned ones and that in the place `fixed`.
 
-    Return whether the network then delivers.
+    With `fixed` = `_NO_ANGLE`, only the pinned angles stay. Return whether the fit succeeds.
     """
     count = 0
     for place in range(count_angles(network)):

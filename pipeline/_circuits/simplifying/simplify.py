@@ -2,6 +2,9 @@
 
 The attempts run side by side, but each has its own random numbers, and they count in their order.
 So the result is the same for any number of workers.
+
+*Effort* is estimated work, in about nanoseconds. A *pooled* attempt holds only the sum of the
+patterns' P. The *finalists* are the networks of one size that compete to become the circuit.
 """
 
 import threading
@@ -25,28 +28,30 @@ from pipeline._model.circuit import Circuit
 from pipeline._model.problem import Problem
 
 _EFFORT = 1.5e9  # the budget of all attempts: about so many nanoseconds of one core
-_FIRST_ATTEMPTS = 2  # are made whatever they cost; a large problem gets no further
-_ATTEMPT_LIMIT = _EFFORT / _FIRST_ATTEMPTS  # what a single attempt may take
-_MIN_ATTEMPTS = 64  # the fewest after which agreement may end the search
-_MAX_ATTEMPTS = 400  # end the search even without agreement
+_FIRST_ATTEMPTS = 2  # so many attempts are always made; a large problem gets no further
+_ATTEMPT_LIMIT = _EFFORT / _FIRST_ATTEMPTS  # the effort that a single attempt may take
+_MIN_ATTEMPTS = 64  # the fewest attempts after which agreement may end the search
+_MAX_ATTEMPTS = 400  # so many attempts end the search even without agreement
 _AGREEMENT = 16  # attempts that must end at the fewest splitters for the search to end early
 
-_DRAWS = 4  # greedy eliminations, of which an attempt takes the shortest
-_FIRST_DRAWS = 200  # greedy eliminations for each of the first attempts
-_SMALL_MATRIX = 48  # entries of V; up to here, every other attempt begins from a random elimination
+_DRAWS = 4  # an attempt begins from the shortest of so many greedy eliminations
+_FIRST_DRAWS = 200  # takes the place of `_DRAWS` in the first attempts
+# If V has at most so many entries, every other attempt begins from a random elimination.
+_SMALL_MATRIX = 48
 
-_POOLED_ATTEMPTS = 8  # go on from the best networks, with only the sum of the P held
-_POOLED_SHARE = 0.05  # of the budget, which each pooled attempt may take
-_POOLED_EFFORT = _POOLED_ATTEMPTS * _POOLED_SHARE * _EFFORT / 2  # the budget of all pooled attempts
+_POOLED_ATTEMPTS = 8  # so many of the shortest networks each get a pooled attempt
+_POOLED_SHARE = 0.05  # the share of `_EFFORT` that each pooled attempt may take
+# The budget of all pooled attempts together is half the sum of their own limits.
+_POOLED_EFFORT = _POOLED_ATTEMPTS * _POOLED_SHARE * _EFFORT / 2
 
 _FINALISTS = 32  # the most networks of one size that get plain angles
-_FINALISTS_EFFORT = _EFFORT / 2  # once they have taken this, no further finalist counts
-_FINALIST_LIMIT = 10 * _EFFORT  # what a single finalist may take to get its plain angles
+_FINALISTS_EFFORT = _EFFORT / 2  # once the finalists have taken this, no further one counts
+_FINALIST_LIMIT = 10 * _EFFORT  # the effort that one finalist may take to get its plain angles
 
-_JOBS_AHEAD = 4  # for each worker, so that none waits for a long job to end
-_POLL_SECONDS = 0.1  # between two checks for an interrupt
+_JOBS_AHEAD = 4  # jobs queued for each worker, so that none idles while a long job ends
+_POLL_SECONDS = 0.1  # the time between two checks for an interrupt
 
-_Progress = Callable[[float, int | None], None]
+_Progress = Callable[[float, int | None], None]  # takes the share done and the fewest splitters
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -97,6 +102,7 @@ def simplify(
 ) -> Circuit | None:
     """Return the simplest circuit found from these matrices, of which the first is the best.
 
+    Return None if no circuit passes the fitter's check.
     `progress` hears the share of the work done and the fewest splitters so far, if any.
     """
     with closing(_Workers(problem, new_fitter, matrices, workers)) as pool:
@@ -235,7 +241,7 @@ class _Workers:
         return _Finish(circuits, fitting.effort[0])
 
     def delivers(self, circuit: Circuit) -> bool:
-        """Tell whether a circuit will do. A worker checks it, since those have the fitters."""
+        """Tell whether a circuit will do. A worker checks it, since only they have fitters."""
         check = self._executor.submit(lambda: self._fitter().delivers(circuit.matrix()))
         return check.result()
 

@@ -23,12 +23,12 @@ _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     "sin": cmath.sin,
     "tan": cmath.tan,
 }
-_CLOSING_BRACKET = {"(": ")", "[": "]", "{": "}"}
+_CLOSING_BRACKET = {"(": ")", "[": "]", "{": "}"}  # for each opening bracket
 _SIGNS = ("+", "-")
 _END = ""  # the token after the last
 
 _DUAL_RAIL = 2  # the rails of a named state's qubits, unless others are given
-_QUOTED_LENGTH = 20  # characters that a message quotes from a formula
+_QUOTED_LENGTH = 20  # the most characters that a message quotes from a formula
 
 # A formula counts as rounded if its longest decimal has a number of places in this range.
 _MIN_ROUNDED_PLACES = 2
@@ -73,7 +73,10 @@ def parse_number(text: str) -> complex:
 
 
 def parse_superposition(text: str, rails: int | None = None) -> Terms:
-    """Return the coefficient of each ket, not normalised. With `rails`, the kets are logical."""
+    """Return the coefficient of each number state in a formula, not normalised.
+
+    With `rails`, a ket lists the value of each qudit. With None, it lists photon counts.
+    """
     formula = _NAME_OR_FINAL_PUNCTUATION.sub("", plain(text))
     terms = _Parser(formula, rails).parse()
     if _NO_MODES in terms:
@@ -118,8 +121,8 @@ class _Parser:
         formula = in_formula(plain(text).lower())
         self._tokens = ["√" if token == "sqrt" else token for token in _TOKEN.findall(formula)]
         self._tokens.append(_END)
-        self._position = 0  # of the next token
-        self._depth = 0  # of the brackets, functions and exponents around that token
+        self._position = 0  # the index of the next token
+        self._depth = 0  # the number of brackets, functions and exponents around that token
         self._rails = rails
 
     def parse(self) -> Terms:

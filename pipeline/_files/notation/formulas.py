@@ -12,9 +12,9 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 
-# Each of these is far beyond what the search for closed forms can find in its time.
-_MAX_LENGTH = 100_000  # characters
-_MAX_DEPTH = 24  # of brackets
+# Each of these three limits is far beyond what the search for closed forms can find in its time.
+_MAX_LENGTH = 100_000  # the most characters in a formula
+_MAX_DEPTH = 24  # the most brackets inside each other
 _DIGITS = "[0-9]{1,400}"  # a whole number
 
 _POWER_OF_X = r"x(?:\*\*[1-9][0-9]?)?"
@@ -40,14 +40,14 @@ class PolynomialRoot:
     """A real root of a polynomial with whole coefficients."""
 
     coefficients: tuple[int, ...]  # the highest power first
-    index: int  # among its real roots, from the least
+    index: int  # which of the polynomial's real roots it is, counted from the least
 
 
 @dataclass(frozen=True, slots=True)
 class Bracket:
     """A sum in brackets, alone or as the argument of a function."""
 
-    function: str  # `sqrt`, `acos`, or empty
+    function: str  # `sqrt`, `acos`, or "" for brackets alone
     inside: "Formula"
 
 
@@ -105,7 +105,7 @@ class _FormulaParser:
         return formula
 
     def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        """Step over the pattern, if the text goes on with it."""
+        """Move past the pattern and return its match, or return None if it does not come next."""
         match = pattern.match(self._text, self._position)
         if match:
             self._position = match.end()

@@ -1,6 +1,7 @@
 """Complex numbers written as pairs, the way C++ and Fortran print them: (0.6,0.8).
 
-With whole numbers and no space, (0,8) could as well be a decimal in brackets.
+With whole numbers and no space, (0,8) could as well be a decimal in brackets. Such a pair is
+called *doubtful*.
 """
 
 import re
@@ -29,9 +30,9 @@ _SHOWN_DIGITS = 9  # so many characters of each part are quoted in a message
 class _Reading(Enum):
     """What a doubtful pair such as (0,8) is taken for."""
 
-    DECIMAL = auto()
-    COMPLEX = auto()
-    AMBIGUOUS = auto()
+    DECIMAL = auto()  # 0.8
+    COMPLEX = auto()  # 0 + 8i
+    AMBIGUOUS = auto()  # neither: the pair is refused
 
 
 def in_formula(text: str) -> str:
@@ -71,7 +72,7 @@ def _with_sums(text: str, doubtful: _Reading) -> str:
 
 def _rewritten(pair: re.Match[str], doubtful: _Reading) -> str:
     """Return the text that takes the place of one match of `_PAIR`."""
-    if pair["operator"]:
+    if pair["operator"]:  # as in sqrt(0,5), where the comma is a decimal comma
         return pair[0]
     if not _DOUBTFUL_PAIR.fullmatch(pair[0]):
         return pair.expand(_AS_SUM)

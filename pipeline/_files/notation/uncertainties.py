@@ -42,7 +42,8 @@ _ASYMMETRIC = rf"""
     | [ ]* \+ [ ]* {_NUMBER} [ ]* / [ ]* {_MINUS} [ ]* {_NUMBER}                      # +2/-1
 """
 
-# An uncertainty in a table or a formula, where it must hardly be anything else: " ± 0.02"
+# An uncertainty in a table or a formula: " ± 0.02"
+# Sums and products are common there, so only spellings that can hardly be one are matched.
 _AMONG_NUMBERS = re.compile(
     rf"""
     # 0.94 ± 0.02
@@ -91,7 +92,7 @@ class Quoted:
 
     value: str  # as it was written, without the uncertainty
     has_uncertainty: bool
-    unit_of_uncertainty: str = ""  # in "80 ± 1 MHz", the value shares it
+    unit_of_uncertainty: str = ""  # the MHz of "80 ± 1 MHz", which the value shares; "" if none
 
 
 def without_uncertainties(text: str) -> str:

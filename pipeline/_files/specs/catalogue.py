@@ -27,8 +27,10 @@ _MATRIX_TEXT = re.compile(
     r"[^=|]*\Z"  # and no key or ket after it
 )
 
-# A file is a copy of a shipped spec if the values that it shares with it score so many points.
+# A file scores points for each value that it shares with a shipped spec. With so many points, it
+# is taken for a copy of that spec.
 _POINTS_OF_A_COPY = 3
+# The points for each key that labels a spec without changing its problem.
 _LABEL_POINTS = {"description": 3, "name": 2, "best_known": 1, "origin": 1}
 _PROBLEM_KEYS = {"input", *GOAL_KEYS}  # these score one point together
 
@@ -83,7 +85,7 @@ def load_goal(source: str | Path, **changes: object) -> Goal:
 
 
 def _without_stale_labels(spec: Spec, original: Spec, source: str | Path) -> Spec:
-    """Drop the name and the record that an edited copy has kept, and add a note that says so."""
+    """Drop the name and `best_known` that an edited copy has kept, and add a note that says so."""
     effects = []
     if spec.name == original.name:
         spec = replace(spec, name=_name_of_copy(source, original))
@@ -127,7 +129,7 @@ def _suggests_a_copy(shared_keys: set[str]) -> bool:
 
 
 def _name_of_copy(source: str | Path, original: Spec) -> str:
-    """Return a name for an edited copy, made from its file's and unlike the original's."""
+    """Return a name for an edited copy, made from its file's name and unlike the original's."""
     stem = one_line(Path(source).stem)
     return f"{stem}-edited" if stem.lower() == original.name else stem
 

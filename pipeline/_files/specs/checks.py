@@ -89,7 +89,11 @@ def _check_herald_modes(problem: Problem) -> None:
 
 
 def _check_detected(problem: Problem, modes_left: int, photons_left: int) -> None:
-    """Refuse patterns that do not fit a measurement or a fusion, which has no target to mend."""
+    """Refuse patterns that do not fit a measurement or a fusion.
+
+    Such a spec writes no target, so the messages ask for other patterns. `modes_left` and
+    `photons_left` are what the measurement or the fusion leaves undetected.
+    """
     modes = problem.modes - modes_left
     photons = problem.photons - photons_left
     if len(problem.patterns[0]) != modes:
@@ -150,13 +154,13 @@ def _looks_logical(problem: Problem, goal: Goal, state: State) -> bool:
         return False
     unmeasured = len(problem.signal_modes)
     if problem.kind is Kind.STATE:
-        return unmeasured == 2 * len(state)
+        return unmeasured == 2 * len(state)  # each qubit would have two rails
     # A gate's input kets were read as counts too, so they are as short as its target's.
     return unmeasured == len(state)
 
 
 def _check_forbidden_rows(problem: Problem, goal: Goal) -> None:
-    """Check the photons of every row, since one that must not fire has no term to check."""
+    """Check the photons of every row, since one that must not herald has no term to check."""
     needs_qubits = problem.postselect or problem.correction is Correction.QUBITS
     for row in problem.rows:
         name = _row_name(goal, row)

@@ -64,7 +64,7 @@ _UNQUOTED_VALUE = re.compile(
     r"""(?P<value>[^\s"'\[{#][^'#\n]*)""",  # what opens no string, list or table, up to a comment
     re.MULTILINE,
 )
-# The first line that is not blank, if it has no = and no ket, and is no [table] or comment.
+# A title is the first line that is not blank, if it has no = or ket and is no [table] or comment.
 _TITLE = re.compile(r"\s*[^\s=|\[#][^=|\n]*\n")
 
 

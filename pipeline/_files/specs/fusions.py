@@ -14,21 +14,22 @@ from pipeline._files.specs.states import number_state
 from pipeline._model.problem import NOTHING, Problem, Superposition, Target
 from pipeline._model.sizes import check_counts
 
-_TYPES = {"i": 1, "1": 1, "one": 1, "ii": 2, "2": 2, "two": 2}
+_TYPES = {"i": 1, "1": 1, "one": 1, "ii": 2, "2": 2, "two": 2}  # the type for each spelling
 _TYPE_PREFIX = re.compile(r"^type[-_ ]*")  # as in "type-ii"
 
 
 def read_fusion(fields: Fields, rails: int) -> tuple[tuple[Superposition, ...], tuple[Target, ...]]:
     """Return the state |ab⟩ that enters in each row of a fusion, and the fusion's targets.
 
-    Type I has a target for each parity b − a, and keeps |a⟩. Type II projects onto Σ|aa⟩.
+    Type I has a target for each parity, which is b − a modulo `rails`, and keeps |a⟩. Type II
+    projects onto Σ|aa⟩.
     """
     name = _TYPE_PREFIX.sub("", as_word(fields["fusion"]))
     if name not in _TYPES:
         raise HeraldError(f'`fusion` is {shown(fields["fusion"])!r}; give "I" or "II"')
     fusion_type = _TYPES[name]
     _refuse_other_keys(fields, fusion_type)
-    check_counts(2 * rails, 2)
+    check_counts(2 * rails, 2)  # two qudits, with one photon each
 
     pairs = list(product(range(rails), repeat=2))
     signals = tuple(number_state(encoded(pair, rails)) for pair in pairs)

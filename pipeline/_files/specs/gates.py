@@ -53,7 +53,7 @@ _NAME_AND_ANGLE = re.compile(
     r"\s*(?P<name>[a-z][a-z_-]*)\s*"
     r"(?:\((?P<angle>[^;\n\[{]*)\))?\s*"  # perhaps brackets, around anything but a matrix
 )
-# Gates that exist but have no name here. However like a known name, these are not misspelt.
+# Gates that exist but have no name here. A message never calls these misspelt.
 _OTHER_GATE = re.compile(
     r"c*(?:r?[xyz]|[hst]|not|phase)"  # a gate on one qubit, with any number of controls
     r"|\w+swap"  # iswap and its relatives
@@ -83,6 +83,7 @@ def _from_file(path: Path, rails: int, note: Note) -> WrittenMap:
     matrix, deviation = load_unitary(path, note, doubt=_refuse_likely_fusion)
     rounding = 0.0
     if deviation > _EXACTLY_UNITARY:
+        # Each entry of a row may be off by about `deviation`, and their squares add up to 1 − F.
         rounding = min(len(matrix) * deviation**2, MAX_ROUNDING_INFIDELITY)
     return WrittenMap(_rows_of(matrix, rails), rounding)
 
@@ -93,6 +94,7 @@ def _from_matrix_text(text: str, rails: int, note: Note) -> WrittenMap:
         typed = matrix_from_text(text, note, _refuse_wide)
         matrix, _ = checked_unitary(typed, "the gate", note)
     entries = text.replace(",", " ")  # a comma between entries must not pass for a decimal comma
+    # A unitary's squared norm is its number of rows, and 1 − F is the squared error over that.
     rounding = min(typed_rounding(entries) / len(matrix), MAX_ROUNDING_INFIDELITY)
     return WrittenMap(_rows_of(matrix, rails), rounding)
 
@@ -188,7 +190,7 @@ def _note_dropped_weights(table: Fields, rails: int | None, note: Note) -> None:
 
 
 def _largest_overlap(rows: Rows) -> tuple[float, State, State]:
-    """Return the largest |⟨a|b⟩| of two rows, and the basis states of the earlier and the later."""
+    """Return the largest |⟨a|b⟩| of two rows, then the basis states of those rows in order."""
     # For each output state, the rows so far that have it, with its amplitude there.
     earlier_rows: dict[State, list[tuple[State, complex]]] = {}
     largest: tuple[float, State, State] = (0.0, (), ())

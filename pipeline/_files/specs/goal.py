@@ -1,4 +1,8 @@
-"""What a spec asks for, without the photons and detectors that are to do it."""
+"""What a spec asks for, without the photons and detectors that are to do it.
+
+A *signal* is the state that a gate, a measurement or a fusion acts on in one row, without the
+ancilla. A state has no signal, so its one row has `NOTHING`.
+"""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -51,7 +55,7 @@ class Goal:
 
     name: str
     kind: Kind
-    signals: tuple[Superposition, ...]  # what enters the first modes, in each row
+    signals: tuple[Superposition, ...]  # [row]: what enters the modes that the ancilla does not
     targets: tuple[Target, ...]
     correction: Correction
     postselect: bool
@@ -60,10 +64,10 @@ class Goal:
     rounding: float  # the 1 − F that typed digits can explain
     notes: tuple[str, ...]  # remarks for the user on how the spec was read
     sums: bool  # whether the spec has `accept`, so that P is a sum over patterns
-    max_per_detector: int | None
+    max_per_detector: int | None  # the most photons at one detector; None if the spec sets no limit
     fields: Fields  # the spec's keys that state the goal, as they were written
     remote: tuple[int, ...]  # the modes that the circuit cannot reach
-    # With remote modes, a scan keeps the spec's own photons, and adds to them.
+    # The spec's own input or ancilla, to which a scan adds. It is `NOTHING` without remote modes.
     given: Superposition = NOTHING
     # With remote modes, a scan keeps the spec's `herald_modes` and `ancilla_modes`, held by key.
     given_modes: dict[str, tuple[int, ...]] = field(default_factory=dict)
@@ -85,7 +89,10 @@ class Goal:
         return len(first_state(self.signals[0])) + len(first_state(ancilla))
 
     def means(self, added: State) -> tuple[Superposition, dict[str, tuple[int, ...]]]:
-        """Return `given` and `given_modes`, each extended by modes that hold the `added` counts."""
+        """Return the means for reaching the goal: an ancilla, and the spec's lists of modes by key.
+
+        They are `given` and `given_modes`, each extended by modes that hold the `added` counts.
+        """
         first_added = self.count_modes(self.given)
         added_modes = range(first_added, first_added + len(added))
         ancilla = tuple((state + added, amplitude) for state, amplitude in self.given)
@@ -102,7 +109,7 @@ class Goal:
         """Return the problem, not yet checked, of reaching the goal with this ancilla and herald.
 
         For a state, `ancilla` is the whole input. By default the ancilla enters the last modes,
-        and the herald measures the last that are not remote.
+        and the herald measures the last modes that are not remote.
         """
         modes = range(self.count_modes(ancilla))
         ancilla_modes = ancilla_modes or ()
@@ -194,7 +201,7 @@ def _whole_input(signal: Superposition, ancilla: Superposition, places: list[int
 
 
 def _goal_key(fields: Fields) -> str:
-    """Return the one of `GOAL_KEYS` that a spec has."""
+    """Return the key among `GOAL_KEYS` that a spec has, and refuse a spec with none or several."""
     keys = [key for key in GOAL_KEYS if key in fields]
     if len(keys) != 1:
         raise HeraldError(

@@ -41,7 +41,7 @@ class TableRow:
 
 
 def alternatives(value: object) -> list[object]:
-    """Return the maps that a value lists. A value that is one map, even an array, gives one."""
+    """Return the maps that a value lists. A single map, even as an array, gives a list of one."""
     if isinstance(value, list) and not _is_matrix(value):
         return value
     return [value]

@@ -1,4 +1,4 @@
-"""An operation as a spec writes it: like a gate, but with any weights, and of any shape."""
+"""An operation as a spec writes it: like a gate, but of any shape, and with rows of any norm."""
 
 import math
 from pathlib import Path
@@ -38,7 +38,7 @@ def _from_table(table: Fields, rails: int | None) -> WrittenMap:
 
 
 def _image_of(row: TableRow, rails: int | None) -> Terms:
-    """Return what a row of the table is to become; a row that must not fire has no terms."""
+    """Return what a row of the table is to become; a row that must not herald has no terms."""
     if str(row.value).strip() in ("", "0", "0.0"):
         return {}
     if not isinstance(row.value, str):
@@ -52,7 +52,7 @@ def _from_matrix(value: object, rails: int, folder: Path, note: Note) -> Written
     """Read an operation from a matrix on the logical basis, in the spec or in a file."""
     path = named_file(value, folder)
     text = matrix_text(value)
-    if text is None or text.strip().isalpha():  # operations have no names, as gates do
+    if text is None or text.strip().isalpha():  # unlike gates, operations have no names
         raise HeraldError('operation must be a matrix like "[1 0; 0 0.5]", or an [operation] table')
     with located(path or "operation"):
         matrix, typed = load_rectangle(path or text, lambda remark: note(f"the operation {remark}"))

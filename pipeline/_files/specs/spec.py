@@ -73,7 +73,7 @@ def parse_spec(text: str, default_name: str, folder: Path = Path()) -> Spec:
 
 
 def lists_patterns(spec: Spec) -> bool:
-    """Return whether a spec names its patterns one by one, and does not accept any."""
+    """Return whether a spec names its patterns one by one, as opposed to accept = "any"."""
     return not _accepts_any(parse_fields(spec.text), spec.problem.kind)
 
 
@@ -193,6 +193,7 @@ def _read_accepted(accept: object) -> tuple[State, ...]:
 
 
 def _is_one_digit(item: object) -> bool:
+    """Return whether an item of a TOML array is a whole number below 10, and so one count."""
     return type(item) is int and item < 10
 
 
@@ -213,7 +214,7 @@ def _means_several_patterns(herald: object) -> bool:
 
 
 def _every_pattern(goal: Goal, ancilla: State, max_per_detector: int) -> tuple[State, ...]:
-    """Return every pattern of the photons that the target leaves over, on the modes it leaves."""
+    """Return every pattern of the photons and the modes that the target does not use."""
     row, leaving = goal.first_term
     entering = first_state(goal.signals[row]) + ancilla
     modes = len(entering) - len(leaving)

@@ -9,7 +9,7 @@ from pipeline._files.notation.kets import Terms
 from pipeline._model.problem import Superposition
 from pipeline._model.states import State
 
-DUST = 1e-15  # an amplitude below this share of the largest is zero; exp(i*pi) leaves such a one
+DUST = 1e-15  # a smaller share of the largest amplitude is zero, like the rounding in exp(i*pi)
 MAX_ROUNDING_INFIDELITY = 1e-2  # the most 1 − F that is put down to rounded digits
 _LEAST_SQUARED_LENGTH = 1e-2  # limits how far normalising a short state magnifies its rounding
 
@@ -51,7 +51,7 @@ def rounding_infidelity(formula: str, length: float) -> float:
 
 
 def normalised(terms: Terms) -> Superposition:
-    """Return the state of unit length, without the terms that cancel or are only dust."""
+    """Return the state of unit length, without the terms that cancel or are below `DUST`."""
     largest = max(max(abs(c.real), abs(c.imag)) for c in terms.values())
 
     def scaled(part: float) -> float:

@@ -25,10 +25,11 @@ from pipeline._present.words.problems import Detail, PatternColumns, ProblemWord
 from pipeline._present.words.tables import GROUP_HEADINGS, WordTable, group_cells, grouped_rows
 from pipeline._present.words.two_qubits import effect_text, failure_text, state_text
 
-_MAX_LINES = 8  # of states or rows, in a problem's statement
-CAPTION_TERMS = 16  # of a state, under a drawing
-_MAX_GROUPS = 6  # rows for a fusion's successes, or for its failures of one effect
-_MAX_BRIEF_SUCCESS_GROUPS = 4  # rows for a fusion's successes, in a brief report
+_MAX_LINES = 8  # the most states or rows that a problem's statement lists
+CAPTION_TERMS = 16  # the most terms of a state that a drawing's caption shows
+_MAX_GROUPS = 6  # the most table rows for a fusion's successes, or for its failures of one effect
+_MAX_BRIEF_SUCCESS_GROUPS = 4  # the most table rows for a fusion's successes, in a brief report
+_STATE_PROBABILITY_PLACES = 12  # the precision with which a measured state's total P is shown
 
 
 class StateWords(ProblemWords):
@@ -74,7 +75,7 @@ class GateWords(ProblemWords):
 
 
 class OperationWords(GateWords):
-    """The words for an operation: a gate whose rows keep their weights, so each has its own P."""
+    """The words for an operation: a gate whose rows may differ in norm, so each has its own P."""
 
     def tables(
         self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
@@ -118,7 +119,7 @@ class MeasurementWords(ProblemWords):
         rows: list[tuple[object, ...]] = []
         for state in sorted({pattern.target for pattern in patterns}):
             own = [pattern for pattern in patterns if pattern.target == state]
-            rows.append((state, *group_cells(own, places=12)))
+            rows.append((state, *group_cells(own, places=_STATE_PROBABILITY_PLACES)))
         footnote = "--json lists every pattern, with the state that it shows."
         yield WordTable(("state", *GROUP_HEADINGS), rows, footnote)
 
@@ -191,7 +192,7 @@ class FusionWords(ProblemWords):
 
 
 class TypeOneWords(FusionWords):
-    """The words for a fusion of type I, which keeps one qubit, of one parity of the two."""
+    """The words for a fusion of type I, which measures the parity of two qubits and keeps one."""
 
     fusion_type = "I"
 
@@ -206,7 +207,7 @@ class TypeOneWords(FusionWords):
         return f"keeps {self._parity(pattern)}; {self._instruction(pattern)}"
 
     def _parity(self, pattern: Pattern) -> str:
-        """Name the parity of the incoming |ab> that a pattern keeps."""
+        """Name the parity that a pattern keeps: b − a modulo `rails`, for the incoming |ab>."""
         if self.problem.rails > 2:
             return f"parity b − a = {pattern.target}"
         return "odd parity" if pattern.target else "even parity"
@@ -248,11 +249,12 @@ def words_for(problem: Problem) -> ProblemWords:
 
 
 def _projection_text(pattern: Pattern) -> str:
+    """Name the state of the two incoming qubits that a fusion's pattern projects on."""
     return state_text(projection_of(pattern))
 
 
 def _failure_table(failed: list[Failure], detail: Detail) -> WordTable:
-    """Group the failures by their effect and, in full, by the state that they project on."""
+    """Return a table of the failures by effect and, in a full report, by their projection."""
     footnote = "--json lists every pattern, with its projection."
     if detail is Detail.BRIEF:
         rows = grouped_rows([(effect_text(each), each) for each in failed], _MAX_GROUPS)
