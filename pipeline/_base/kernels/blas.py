@@ -15,10 +15,12 @@ from numba.extending import get_cython_function_address, intrinsic
 from pipeline._base.kernels.jit import inlined
 from pipeline._base.kernels.linear import dot
 
+# The letters by which BLAS is told which triangle to use, and whether to transpose a factor.
 _UPPER = ord("U")
 _PLAIN = ord("N")
 _TRANSPOSED = ord("T")
 _ADJOINT = ord("C")
+
 _DOUBLE_BYTES = 8
 
 
@@ -64,7 +66,7 @@ _dpotrf = _routine("lapack", "dpotrf")
 
 @inlined
 def add_outer_products(left: np.ndarray, right: np.ndarray, count: int, out: np.ndarray) -> None:
-    """Add left[:count]ᵀ·right[:count] to `out`, which is square but for padding."""
+    """Add left[:count]ᵀ·right[:count] to `out`, a square matrix whose rows may be padded."""
     size, stride = out.shape
     _dgemm((_PLAIN, _TRANSPOSED, size, size, count, 1.0, right, size, left, size, 1.0, out, stride))
 
@@ -94,12 +96,15 @@ def add_gram(rows: np.ndarray, count: int, length: int, weight: float, out: np.n
 
 @inlined
 def cholesky(matrix: np.ndarray, size: int, shift: float, factor: np.ndarray) -> bool:
-    """Factor the lower triangle of matrix + shift·I. Return whether that is positive definite."""
+    """Write the Cholesky factor of matrix + shift·I into `factor`, and return whether one exists.
+
+    It exists if the sum is positive definite. Only the lower triangle of matrix[:size] is read.
+    """
     for i in range(size):
         for j in range(i + 1):
             factor[i, j] = matrix[i, j]
         factor[i, i] += shift
-    status = _dpotrf((_UPPER, size, factor, len(factor), 0))
+    status = _dpotrf((_UPPER, size, factor, len(factor), 0))  # LAPACK writes its status over the 0
     return status == 0
 
 

@@ -1,8 +1,8 @@
 """Where compiled code is kept. A cache that is damaged, full or missing only costs time.
 
 Numba checks a cached function against its own file only, so it would miss an edit to a kernel or
-a constant in another. A module's cache folder is therefore named after the text of all that
-it imports. So it also serves the same source in another place, or after it is installed again.
+a constant in another. A module's cache folder is therefore named after a digest of its text and of
+all that it imports. The folder still serves when the same source is moved or installed again.
 """
 
 import hashlib
@@ -22,7 +22,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataC
 
 _ROOT = Path(__file__).parents[3]
 _DIGEST_BYTES = hashlib.sha256().digest_size
-_NAME_LENGTH = 12  # of a module's folder, in hexadecimal digits
+_NAME_LENGTH = 12  # the hexadecimal digits in the name of a module's cache folder
 _IMPORT = re.compile(rb"^from (pipeline[\w.]+) import", re.MULTILINE)
 
 
@@ -44,7 +44,7 @@ class _CheckedFiles(IndexDataCacheFile):
 
 @dataclass(frozen=True, slots=True)
 class _Locator:
-    """Tells Numba where one kernel's code is kept. The methods are those that it asks for."""
+    """The place where one kernel's code is kept, with the methods that Numba asks for."""
 
     folder: str
 
@@ -80,7 +80,8 @@ class _ForgivingCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file.__class__ = _CheckedFiles
-        self.wait: Callable[[], None] | None = None  # for another process that is filling it
+        # This waits for another process that is filling the cache. It is None if there is none.
+        self.wait: Callable[[], None] | None = None
 
     def is_empty(self) -> bool:
         """Tell whether no code has been kept."""
@@ -108,12 +109,12 @@ class _ForgivingCache(FunctionCache):
 
 def attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Let a kernel keep its code, if there is a place for it."""
-    with suppress(OSError, RuntimeError):  # Numba raises the second if there is none
+    with suppress(OSError, RuntimeError):  # Numba raises RuntimeError if there is no place
         dispatcher._cache = _ForgivingCache(function)
 
 
 def has_empty_cache(kernel: Any) -> bool:
-    """Tell whether a kernel has still to be compiled, and has a cache to pass that on through."""
+    """Tell whether a kernel is not yet compiled, and has a cache that another process can fill."""
     if kernel.signatures or not isinstance(kernel._cache, _ForgivingCache):
         return False
     return kernel._cache.is_empty()
@@ -121,7 +122,7 @@ def has_empty_cache(kernel: Any) -> bool:
 
 @contextmanager
 def compiled_elsewhere(kernel: Any, wait: Callable[[], None]) -> Iterator[None]:
-    """Inside the block, a kernel with an empty cache calls `wait` before it looks there again."""
+    """Make a kernel call `wait` before it reads its cache, for as long as the block lasts."""
     kernel._cache.wait = wait
     try:
         yield
@@ -133,7 +134,8 @@ def compiled_elsewhere(kernel: Any, wait: Callable[[], None]) -> Iterator[None]:
 def _folder(module: str) -> str | None:
     """Make a module's cache folder in the first writable place, and return it.
 
-    That is never inside the package, where pip would leave it behind.
+    The folder is never inside the package, where pip would leave it behind. Return None if no
+    place is writable, or if the module is not herald's.
     """
     sources: dict[str, bytes] = {}
     _collect_sources(module, sources)

@@ -18,17 +18,18 @@ from numba.extending import intrinsic
 from pipeline._base.kernels.cache import attach_cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_Choice = Callable[[Any], Callable[..., Any]]  # a Python function, by its first argument's type
+# A choice takes the type of a helper's first argument, and returns the Python function to compile.
+_Choice = Callable[[Any], Callable[..., Any]]
 _OPTIONS = {
     "nopython": True,
     # Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    "error_model": "numpy",
+    "error_model": "numpy",  # a division by zero gives infinity or NaN, and raises nothing
     # A call would bind to one copy of the callee when freshly compiled, and to another when
     # cached. The two round differently, so a seed would not give the same runs.
     "forceinline": True,
     "no_cfunc_wrapper": True,
-    "_nrt": False,
+    "_nrt": False,  # leaves out Numba's runtime, which allocates arrays and counts their references
 }
 
 
@@ -43,7 +44,8 @@ def inlined(function: _Function) -> _Function:
     """Make a helper that only compiled code can call, and whose body is copied into each caller.
 
     Numba would make machine code of every helper, together with all that it calls, only to throw
-    that away when it is inlined. This stops at LLVM's source, which halves the time to compile.
+    that away when it is inlined. This decorator stops at LLVM's source, which halves the time to
+    compile.
     """
     return _helper(function, lambda first_type: function, inline=True)
 
@@ -58,7 +60,10 @@ def called(function: _Function) -> _Function:
 
 
 def by_first_argument(helpers: dict[type, Any]) -> Any:
-    """Make a helper that is one of these, as its first argument's class, a NamedTuple, decides."""
+    """Make a helper that calls one of `helpers`, chosen by the class of its first argument.
+
+    The keys of `helpers` are those classes, and each is a NamedTuple.
+    """
     functions = {kind: helper.__wrapped__ for kind, helper in helpers.items()}
     any_function = next(iter(functions.values()))  # they all have the same parameters
 
@@ -69,7 +74,7 @@ def by_first_argument(helpers: dict[type, Any]) -> Any:
 
 
 def _helper(function: _Function, choose: _Choice, *, inline: bool) -> _Function:
-    """Return a Numba intrinsic with the parameters of `function`, which calls the chosen one."""
+    """Return a Numba intrinsic with the parameters of `function`, to call what `choose` returns."""
 
     @cache
     def translation_for(*argument_types: Any) -> Any:

@@ -1,7 +1,8 @@
 """Several complex numbers that a kernel handles as one value, in vector registers.
 
-An array of lanes has the shape (rows, 2, width): real parts, then imaginary parts. Its width is
-WIDTH, or for the columns of a matrix a multiple of that.
+A *lane* is the place of one of those numbers. An array of lanes has the shape (rows, 2, width):
+real parts, then imaginary parts. Its width is WIDTH, or a multiple of WIDTH if each of its rows
+holds a column of a matrix.
 
 The operations are Numba intrinsics. Each gives its types, and a function `lower` that writes its
 instructions in LLVM's language. A kernel calls it without the first parameter, `typing`.
@@ -45,7 +46,11 @@ def lanes_array(*rows: int, width: int = WIDTH) -> np.ndarray:
 
 
 def real_rows(rows: int, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return a real matrix with padded rows, and its memory as lanes: [row, piece, 2, WIDTH]."""
+    """Return a real matrix of zeros with padded rows, and a view of the same memory as lanes.
+
+    The view is [row, piece, 2, WIDTH], where a piece is 2·WIDTH consecutive numbers of a row. Here
+    axis 2 tells the two halves of a piece apart, and not real from imaginary parts.
+    """
     pieces = lanes_array(rows, ceil(length / (2 * WIDTH)))
     return pieces.reshape(rows, -1), pieces
 
@@ -73,7 +78,7 @@ _LANES = _LanesType("lanes")
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    """Tells Numba that lanes are a pair of vectors in LLVM."""
+    """The data model that tells Numba that lanes are a pair of vectors in LLVM."""
 
     def __init__(self, manager: Any, lanes_type: Any) -> None:
         super().__init__(manager, lanes_type, _PAIR)
@@ -92,7 +97,8 @@ def _pair(builder: Any, real: Any, imag: Any) -> Any:
 def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
     """Return where the real and the imaginary parts of array[place] are.
 
-    The array and the place are the first two arguments. A place is a row, or (row, first lane).
+    The array and the place are the first two arguments. A place is (row, first lane), or a row
+    alone. A row alone is right only for an array whose width is exactly WIDTH. Nothing checks it.
     """
     array_type, place_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
@@ -141,7 +147,11 @@ def _multiply_add(builder: Any, left: Any, right: Any, base: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, place: Any, real: Any) -> _Lowering:
-    """Return array[place]. If `real` is known to be true, all imaginary parts are compiled away."""
+    """Return the lanes at a place of an array, with imaginary parts of zero if `real`.
+
+    A place is (row, first lane), or a row alone if the array's width is exactly WIDTH. If `real` is
+    known to be true when the kernel is compiled, all work on imaginary parts is left out.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _, _, is_real = arguments
@@ -155,7 +165,10 @@ def load(typing: Any, array: Any, place: Any, real: Any) -> _Lowering:
 
 @intrinsic
 def store(typing: Any, array: Any, place: Any, value: Any, real: Any) -> _Lowering:
-    """Set array[place] to `value` or, if `real`, its real parts alone."""
+    """Write lanes to a place of an array, or only their real parts if `real`.
+
+    A place is (row, first lane), or a row alone if the array's width is exactly WIDTH.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _, _, lanes, is_real = arguments
@@ -204,7 +217,7 @@ def conjugated(typing: Any, value: Any) -> _Lowering:
 
 @intrinsic
 def imaginary(typing: Any, value: Any) -> _Lowering:
-    """Return the lanes without their real parts."""
+    """Return the lanes with their real parts set to zero."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _, imag = _halves(builder, arguments[0])
@@ -215,7 +228,11 @@ def imaginary(typing: Any, value: Any) -> _Lowering:
 
 @intrinsic
 def add_product(typing: Any, base: Any, left: Any, right: Any) -> _Lowering:
-    """Return base + left·right, in a fixed order: real numbers round alike, `real` or not."""
+    """Return base + left·right, in each lane.
+
+    The order of the operations is fixed, so real numbers give the same bits whether they were
+    loaded as REAL or as COMPLEX.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         real, imag = _halves(builder, arguments[0])

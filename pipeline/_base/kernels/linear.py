@@ -123,9 +123,9 @@ def multiply(matrix: np.ndarray, mixing: np.ndarray, out: np.ndarray) -> None:
 
 @inlined
 def orthonormalise(matrix: np.ndarray, count: int, triangle: np.ndarray) -> None:
-    """Apply Gram-Schmidt in place to the first `count` columns; `triangle` gets R.
+    """Orthonormalise the first `count` columns in place, by Gram-Schmidt.
 
-    Later columns lose their parts along those.
+    Any later columns lose their parts along them. `triangle` gets R of the QR decomposition.
     """
     for a in range(count):
         length = np.sqrt(overlap(matrix, a, matrix, a).real)

@@ -7,9 +7,9 @@ from pipeline._base.kernels.jit import inlined
 # Knuth's linear congruential generator, modulo 2⁶⁴
 _MULTIPLIER = np.uint64(6364136223846793005)
 _INCREMENT = np.uint64(1442695040888963407)
-_MANTISSA_BITS = 53  # a double takes so many of the state's highest bits, which are the best
+_MANTISSA_BITS = 53  # a double takes this many of the state's highest bits, the most random ones
 _DROPPED_BITS = np.uint64(64 - _MANTISSA_BITS)
-_UNIT = 2.0**-_MANTISSA_BITS
+_UNIT = 2.0**-_MANTISSA_BITS  # scales those bits to a number from 0 to 1
 
 
 @inlined

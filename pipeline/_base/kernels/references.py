@@ -18,7 +18,7 @@ class _Reference(types.Type):
 
     def __init__(self, target: Any) -> None:
         self.target = target
-        self.instance_class = target.instance_class  # as a NamedTuple has it
+        self.instance_class = target.instance_class  # `by_first_argument` chooses by this class
         super().__init__(f"reference({target})")
 
     def field_type(self, name: str) -> Any:
@@ -33,7 +33,7 @@ class _Reference(types.Type):
 
 @register_model(_Reference)
 class _ReferenceModel(models.PrimitiveModel):
-    """Tells Numba that a reference is a plain pointer in LLVM."""
+    """The data model that tells Numba that a reference is a plain pointer in LLVM."""
 
     def __init__(self, manager: Any, reference: _Reference) -> None:
         pointer = manager.lookup(reference.target).get_value_type().as_pointer()
@@ -42,7 +42,7 @@ class _ReferenceModel(models.PrimitiveModel):
 
 @infer_getattr
 class _FieldTypes(AttributeTemplate):
-    """Tells Numba the type of `reference.name`."""
+    """The template that tells Numba the type of `reference.name`."""
 
     key = _Reference
 

@@ -1,4 +1,8 @@
-"""A batch of runs: what the kernels are told about each, and what they record as it goes."""
+"""A batch of runs: what the kernels are told about each, and what they record as it goes.
+
+The exponents p and β and the weight κ are those of the merit, which `descent/merit.py` defines. A
+*stage* is a part of the descent during which p stays the same.
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,23 +10,25 @@ import numpy as np
 
 from pipeline._base.kernels.jit import inlined
 
-MAX_ENTRIES = 33  # the start, every power of two up to the largest limit, and the end
+# A run's history has a row for its start, one for each power of two up to the largest limit on the
+# iterations, and one for its end.
+MAX_ENTRIES = 33
 NO_TARGET = -1  # in `choices`, for a pattern that refinement is to leave out
 
 RUN = np.dtype(
     [
-        ("power", float),  # the exponent p: the first, and then the one reached
+        ("power", float),  # the exponent p, which the kernels raise from its first value
         ("tempering", float),  # the exponent β of the first stage
         ("balance", float),  # the first stage's weight κ for the evenness of the target's terms
         ("to_beat", float),  # the run is given up once it cannot reach this P
-        ("patient", bool),  # followed further before it is given up
-        ("real", bool),  # held to real matrices
+        ("patient", bool),  # whether the run is followed further before it is given up
+        ("real", bool),  # whether the run is held to real matrices
         ("order", np.int64),  # the order of the symmetry that the run is held to; 1 if none
-        ("status", np.int64),
+        ("status", np.int64),  # the value of a `Status`
         ("iterations", np.int64),
         ("entries", np.int64),  # how many rows of its history are filled
-        ("infidelity", float),
-        ("probability", float),
+        ("infidelity", float),  # 1 − F at the latest point
+        ("probability", float),  # P at the latest point
     ],
     align=True,
 )
@@ -31,10 +37,10 @@ RUN = np.dtype(
 class Batch(NamedTuple):
     """Runs that the kernels change in place. A run's terms are the patterns that it looks at."""
 
-    runs: np.ndarray  # of the type RUN
+    runs: np.ndarray  # [run], of the type RUN
     frames: np.ndarray  # [run]: S, as lanes and in the kernels' order
     patterns: np.ndarray  # [run, term]: the pattern's number in the problem
-    aims: np.ndarray  # [run, term, target, amplitude]
+    aims: np.ndarray  # [run, term, target, amplitude], for only the amplitudes that targets use
     choices: np.ndarray  # [run, term]: the target that refinement is to reach, or NO_TARGET
     history: np.ndarray  # [run, entry] = (iteration, 1 − F, P)
     limit: np.ndarray  # one number, the most iterations; another thread may lower it
@@ -42,7 +48,7 @@ class Batch(NamedTuple):
 
 @inlined
 def record(run: Any, history: np.ndarray) -> None:
-    """Note the run's figures in its history, in place of any from the same iteration."""
+    """Note the run's figures in its history, over any row of the same iteration."""
     already_noted = run.entries > 0 and history[run.entries - 1, 0] == run.iterations
     if not already_noted:
         run.entries += 1

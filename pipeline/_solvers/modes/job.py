@@ -16,12 +16,12 @@ _MERIT_TOLERANCE = 1e-6  # the 1 − F at which an unrefined run of `merit` coun
 
 @dataclass(frozen=True, slots=True)
 class ModeJob:
-    """A search over scattering matrices."""
+    """A search over scattering matrices, by the method `direct` or `merit`."""
 
     problem: Problem
     method: Method
     options: SolverOptions
-    recipe: Recipe = field(default_factory=Recipe)  # for the starts that a worker is to draw itself
+    recipe: Recipe = field(default_factory=Recipe)  # how a worker draws starts from their numbers
 
     @property
     def name(self) -> str:
@@ -44,7 +44,7 @@ class ModeJob:
         return ModeRunner(self)
 
     def new_tally(self) -> Tally:
-        """Return a tally. Only `direct` ends at exact figures."""
+        """Return a tally of the best run, which is looser for `merit`, as that does not refine."""
         tolerance = self.problem.tolerance
         if self.method is Method.DIRECT:
             return BestSoFar(tolerance=tolerance, level=REFINED_LEVEL, follows_misses=True)

@@ -9,15 +9,15 @@ from pipeline._model.states import count_states
 
 _COMPLEX_BYTES = 16
 
-# The patterns that Newton's method takes at once.
-_REFINING_BYTES = 2**28  # it takes as many as fit into this
-_LEAST_REFINED = 1 / 8  # it takes this share of all patterns, even if they do not fit
-_VECTORS_PER_PATTERN = 8  # each as long as the pattern's amplitudes
+# How many patterns Newton's method takes at once.
+_REFINING_BYTES = 2**28  # it takes as many patterns as fit into this many bytes
+_LEAST_REFINED_SHARE = 1 / 8  # it takes this share of all patterns, even if they do not fit
+_VECTORS_PER_PATTERN = 8  # a pattern is allowed this many vectors, each as long as its amplitudes
 
-# The allowances that the estimate makes.
+# The allowances that the estimate makes. `amplitudes/tape.py` says what a tape holds.
 _BYTES_PER_VALUE = 256  # a value of a tape and its adjoint, each in eight complex lanes
-_BYTES_PER_PRODUCT = 16  # its indices; a value has at most one product for each column of V
-_RUNS_AT_ONCE = 8  # the runs whose aims are counted
+_BYTES_PER_PRODUCT = 16  # a product's indices; a value has at most one product a column of V
+_RUNS_AT_ONCE = 8  # the estimate includes the aims of this many runs
 _BYTES_PER_ENTRY_PAIR = 256  # Newton's square matrices, for each pair of entries of V
 _OTHER_BYTES = 2**20  # all the small arrays
 
@@ -26,7 +26,7 @@ def most_refined(problem: Problem) -> int:
     """Return how many patterns Newton's method takes at once: all that fit, or an eighth of all."""
     patterns = len(problem.patterns)
     fitting = _REFINING_BYTES // _pattern_bytes(problem)
-    least = ceil(_LEAST_REFINED * patterns)
+    least = ceil(_LEAST_REFINED_SHARE * patterns)
     return min(patterns, max(least, fitting))
 
 
@@ -54,7 +54,7 @@ def _aim_bytes(problem: Problem) -> int:
 def _newton_bytes(problem: Problem) -> int:
     """Return the bytes of one pattern's Jacobian, all patterns' vectors and the square matrices."""
     columns = len(problem.occupied_modes)
-    rows = problem.herald_photons + len(problem.signal_modes)  # those of V that one pattern uses
+    rows = problem.herald_photons + len(problem.signal_modes)  # the rows of V that a pattern uses
     jacobian = _COMPLEX_BYTES * rows * columns * problem.count_outcomes()
     vectors = _pattern_bytes(problem) * most_refined(problem)
     entries = problem.modes * columns

@@ -1,6 +1,7 @@
 """A grouped run: many short descents, each from an earlier one's end with a part of it redrawn.
 
 Its random numbers come from its own start, so it is as independent of the others as any run.
+The exponents p and β and the weight κ are those of the merit, which `descent/merit.py` defines.
 """
 
 from collections.abc import Callable
@@ -13,27 +14,31 @@ from pipeline._model.problem import Correction, Problem
 from pipeline._solvers.modes.starts.grouped import Grouping
 
 # Each descent draws its first stage from these ranges, since the best values vary with the target.
-_TEMPERING = (0.1, 0.25)  # β; higher, one pattern takes over, and lower, none becomes exact
-_BALANCE = (2.0, 4.0)  # κ
-_POWER_PER_PHOTON = (0.6, 1.3)  # p / n
+_TEMPERING = (0.1, 0.25)  # β: above this range one pattern takes over, below it none becomes exact
+_BALANCE = (2.0, 4.0)  # κ, the weight for the evenness of the target's terms
+_POWER_PER_PHOTON = (0.6, 1.3)  # p / n, for n photons
 _POWER_PER_PHOTON_UNBALANCED = (1.4, 2.2)  # without κ, only a higher p keeps a run out of traps
 
 # The sample of patterns on which a descent begins.
-_LEAST_SAMPLE = 8  # patterns; with four, a descent finds what suits those alone
+_LEAST_SAMPLE = 8  # its size is a multiple of this; a descent on four patterns suits those alone
 _AMPLITUDES_PER_UNKNOWN = 8  # with fewer for each entry of V, the result suits only the sample
 
 # A run ends once either count is reached since its last gain.
 _FAILURES_PER_PHOTON = 8  # descents that have brought no gain
 _RETURNS_PER_PHOTON = 1.5  # descents back to the best P, which shows a basin too wide to be left
 
-_GOOD_ENOUGH = 0.8  # of the latest P, to go on from; the way to a better scheme may lead downhill
-_SAME = 0.003  # a descent's P is good to this share
-_BACK_A_STAGE = 0.1  # of p, when more patterns join and may have to be drawn in
+# The run goes on from a descent that keeps this share of the latest P, since the way to a better
+# scheme may lead downhill.
+_GOOD_ENOUGH = 0.8
+_SAME_PROBABILITY = 0.003  # a descent's P has this relative error, so closer ones count as equal
+# When more patterns join a descent, p is multiplied by this. That undoes one stage's rise, since
+# the new patterns may still be far from exact.
+_BACK_A_STAGE = 0.1
 
 
 @dataclass(frozen=True, slots=True)
 class DescentSettings:
-    """How one descent begins, and when it is given up."""
+    """The settings that say how one descent begins, and when it is given up."""
 
     power: float  # the first p
     to_beat: float  # the descent is given up once it cannot reach this P
@@ -43,15 +48,15 @@ class DescentSettings:
 
 @dataclass(frozen=True, slots=True)
 class DescentResult:
-    """Where a descent has ended."""
+    """The matrix and the figures with which a descent has ended."""
 
     matrix: np.ndarray  # V
-    probability: float  # 0 unless it has converged
+    probability: float  # P, or 0 if the descent has not converged
     power: float  # the p that it has reached
     iterations: int
 
 
-# One descent, from V and on the patterns with the given numbers.
+# A function that makes one descent. It takes V, the numbers of the patterns, and the settings.
 Descend = Callable[[np.ndarray, np.ndarray, DescentSettings], DescentResult]
 
 
@@ -89,13 +94,13 @@ class Redrawer:
             if result.probability:
                 latest = result
 
-            if result.probability > (1 + _SAME) * best.probability:
+            if result.probability > (1 + _SAME_PROBABILITY) * best.probability:
                 best = result
                 failures = 0
                 returns = 0
             else:
                 failures += 1
-                if result.probability > (1 - _SAME) * best.probability:
+                if result.probability > (1 - _SAME_PROBABILITY) * best.probability:
                     returns += 1
         return replace(best, power=_BACK_A_STAGE * best.power, iterations=iterations)
 
@@ -110,7 +115,10 @@ class Redrawer:
     def _attempt(
         self, start: np.ndarray, latest_probability: float, rng: np.random.Generator
     ) -> DescentResult:
-        """Descend on a sample of the grouping's patterns, to find the structure, then on all."""
+        """Descend on a sample of the grouping's patterns, to find the structure, then on all.
+
+        `latest_probability` is the P of the scheme that `start` was redrawn from, or 0 if none.
+        """
         patterns = self._grouping.patterns
         to_beat = _GOOD_ENOUGH * latest_probability
         sample = rng.permutation(patterns)[: self._sample_size]
@@ -119,9 +127,10 @@ class Redrawer:
         if not on_sample.probability or share == 1:
             return on_sample
 
-        # With the P that it came from, the descent is as a rule back at the same scheme.
+        # If the sample predicts the P of the scheme that `start` was redrawn from, the descent has
+        # as a rule returned to that scheme. The descent on all patterns is then spared.
         expected_probability = on_sample.probability / share
-        if abs(expected_probability - latest_probability) < _SAME * latest_probability:
+        if abs(expected_probability - latest_probability) < _SAME_PROBABILITY * latest_probability:
             return replace(on_sample, probability=latest_probability)
 
         settings = DescentSettings(power=_BACK_A_STAGE * on_sample.power, to_beat=to_beat)

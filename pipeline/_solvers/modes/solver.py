@@ -35,7 +35,8 @@ from pipeline._solvers.modes.refinement.newton import Newton
 from pipeline._solvers.modes.refinement.workspace import newton_workspace
 from pipeline._solvers.modes.starts.nearby import distances
 
-_REAL = 1e-12  # an imaginary part that is rounding
+_IMAGINARY_ROUNDING = 1e-12  # a start whose imaginary parts are all below this counts as real
+_HISTORY_COLUMNS = 3  # the iteration, 1 − F and P
 
 # A matrix near a scheme gets its first p from its 1 − F, which is first clipped to these bounds.
 _FURTHEST = 0.05  # sets the lowest p
@@ -55,11 +56,11 @@ class ModeSolver:
 
     def __init__(self, problem: Problem, max_iterations: int = 1000) -> None:
         self._problem = problem
-        self._limit = np.array([max_iterations])
+        self._limit = np.array([max_iterations])  # an array, so running kernels see `stop` lower it
         self._occupied = problem.occupied_modes
         self._most_refined = most_refined(problem)
         self._schedule = schedule_for(problem)
-        self._newton: Newton | None = None
+        self._newton: Newton | None = None  # refinement's memory, made when first needed
 
         # The kernels hold modes and amplitudes in orders of their own.
         rows, columns = mode_order(problem)
@@ -79,13 +80,17 @@ class ModeSolver:
         self._aims = problem.target_vectors()[:, self._support] * self._gauge_factors
 
     def direct(self, starts: Columns) -> Columns:
-        """Take each start to an exact scheme, if it leads to one."""
+        """Take each start to an exact scheme, if it leads to one.
+
+        A start's variation is a random number from 0 to 1, which sets its first p and its patience.
+        """
         kinds = starts["kind"]
         variations = starts["variation"]
         matrices = starts["scattering"].copy()
         powers = first_powers(self._problem, variations)
         patient = are_patient(self._problem, variations)
 
+        # The square of a start's distance from the earlier scheme stands for its 1 − F.
         nearby = kinds == Starts.NEARBY.number
         powers[nearby] = holding_powers(distances(variations[nearby]) ** 2)
         patient[nearby] = True
@@ -124,7 +129,11 @@ class ModeSolver:
         return self._results(batch)
 
     def refine(self, matrices: np.ndarray, near: Heralded | None = None) -> Columns:
-        """Make exact what nearly is: the one pattern, or those of `near` with their corrections."""
+        """Take each nearly exact matrix to an exact scheme, by refinement alone.
+
+        It refines the patterns of `near`, from their corrections. Without `near`, the problem is
+        taken to have one pattern.
+        """
         batch = self._measure(matrices, near)
         infidelities = np.clip(batch.runs["infidelity"], _NEAREST_TO_REFINE, _FURTHEST)
         batch.runs["status"] = Status.CONVERGED
@@ -138,9 +147,9 @@ class ModeSolver:
         return self._results(self._measure(matrices, near=None))
 
     def load_kernels(self, *, fixed: bool) -> None:
-        """Compile or load the kernels, so that no timing includes that.
+        """Compile or load the kernels in advance, so that no run's time includes that work.
 
-        They are those of `merit` if `fixed`, and otherwise those of `direct`.
+        `fixed` means that p stays fixed, as in `merit`, which needs no kernel for refinement.
         """
         no_matrices = np.empty((0, self._problem.modes, self._problem.modes))
         batch = self._descend({"scattering": no_matrices}, powers=1.0, patient=True, fixed=fixed)
@@ -200,7 +209,7 @@ class ModeSolver:
         """Hold the runs that were drawn real to exactly real matrices. Return which they are."""
         imaginary_parts = batch.frames[:, : len(self._occupied), 1]  # [run, column of V, row]
         of_real_kind = np.isin(kinds, [Starts.REAL.number, Starts.SYMMETRIC.number])
-        nearly_real = np.abs(imaginary_parts).max(axis=(1, 2)) < _REAL
+        nearly_real = np.abs(imaginary_parts).max(axis=(1, 2)) < _IMAGINARY_ROUNDING
         real = of_real_kind & nearly_real & self._can_be_real
         imaginary_parts[real] = 0
         batch.runs["real"] = real
@@ -235,7 +244,7 @@ class ModeSolver:
             batch.choices[:] = NO_TARGET
             batch.choices[:, near.numbers] = targets
             batch.aims[:, near.numbers, targets] = near.aims[:, self._support] * self._gauge_factors
-        self._refine(batch)  # a run whose p is 0 is only measured
+        self._refine(batch)  # a new batch has p = 0, and such runs are only measured
         return batch
 
     def _refine(self, batch: Batch) -> None:
@@ -260,16 +269,16 @@ class ModeSolver:
             ordered = ordered[:, :, self._columns]
 
         runs = np.zeros(len(matrices), RUN)
-        runs["tempering"] = 1
-        runs["order"] = 1
+        runs["tempering"] = 1  # β = 1 leaves the merit untempered
+        runs["order"] = 1  # no symmetry
         return Batch(
             runs=runs,
             frames=packed(ordered.swapaxes(1, 2)),
             patterns=np.tile(patterns, (len(runs), 1)),
-            # A copy in another order would be another type to Numba, and be compiled in mid-search.
+            # The copy is in C order. For any other, Numba would compile the kernels again.
             aims=np.broadcast_to(self._aims, (len(runs), len(patterns), *self._aims.shape)).copy(),
             choices=np.zeros((len(runs), len(patterns)), dtype=np.int64),
-            history=np.zeros((len(runs), MAX_ENTRIES, 3)),
+            history=np.zeros((len(runs), MAX_ENTRIES, _HISTORY_COLUMNS)),
             limit=self._limit,
         )
 

@@ -1,4 +1,7 @@
-"""Tables for the states that count: the targets, turned by every correction that is allowed."""
+"""Tables for the states that count: the targets, turned by every correction that is allowed.
+
+A *near* mode leaves the circuit. A *far* mode holds a remote photon, which never enters it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,9 +18,9 @@ from pipeline._solvers.modes.amplitudes.cone import Cone
 class _Generator:
     """A generator of corrections: (G u)[s] = diagonal[s]·u[s] + coupling[s]·u[partner[s]]."""
 
-    diagonal: np.ndarray
-    coupling: np.ndarray
-    partner: np.ndarray
+    diagonal: np.ndarray  # [amplitude]: G's entry on the diagonal
+    coupling: np.ndarray  # [amplitude]: the one other entry in that row of G, or 0
+    partner: np.ndarray  # [amplitude]: the column of that entry, or the amplitude itself if none
 
 
 def amplitude_order(problem: Problem) -> tuple[np.ndarray, int]:
@@ -34,10 +37,11 @@ def amplitude_order(problem: Problem) -> tuple[np.ndarray, int]:
 def build_cone(problem: Problem, support: np.ndarray) -> Cone:
     """Return the cone of the problem's corrections, on the amplitudes in `support`.
 
-    The first generators are those that no optics in the circuit could take over.
+    The common phase and the generators on far modes come first: no optics in the circuit could
+    make those corrections.
     """
     generators = _generators(problem, support, with_near=True)
-    most_tangents = len(generators) + 1  # one for each generator, and the radius
+    most_tangents = len(generators) + 1  # one for each generator, and one along the aim itself
     return Cone(
         diagonals=np.array([generator.diagonal for generator in generators]),
         couplings=np.array([generator.coupling for generator in generators]),
@@ -82,9 +86,10 @@ def _diagonal_generator(diagonal: np.ndarray) -> _Generator:
 
 
 def _phase_generators(states: np.ndarray, seen: set[tuple[float, ...]]) -> Iterator[_Generator]:
-    """Yield each mode's photon number, scaled to run from 0 to 1, and add it to `seen`.
+    """Yield the generator of each mode's phase: its photon number, scaled to run from 0 to 1.
 
-    A mode is skipped if its number is constant, or if `seen` has that diagonal already.
+    A mode is skipped if its number is constant, or if `seen` has that diagonal already. Each new
+    diagonal is added to `seen`.
     """
     for counts in (states - states.min(axis=0)).T:
         if not counts.any():

@@ -14,8 +14,10 @@ from pipeline._model.states import factorials, list_states
 from pipeline._solvers.modes.amplitudes.levels import Level, input_levels
 from pipeline._solvers.modes.amplitudes.tape import Tape, Uses
 
-_MANY_AMPLITUDES = 1000  # from here on the triangular tape wins, so the other need not be built
-_QR_COST = 3  # a QR decomposition counts as this many of a tape's products, times columns³
+_MANY_AMPLITUDES = 1000  # from here on the triangular tape wins, so the exact one is not built
+# The exact tape is skipped only with more amplitudes than this for each that targets use.
+_AMPLITUDES_PER_SUPPORT = 2
+_QR_COST = 3  # a QR decomposition is taken to cost this number times columns³ of a tape's products
 _MOST_SHARING_A_QR = 8  # the cost of the decomposition is divided among at most this many patterns
 
 
@@ -30,7 +32,7 @@ def mode_order(problem: Problem) -> tuple[list[int], list[int]]:
 
 
 def exact_tape(problem: Problem, order: np.ndarray) -> Tape:
-    """Return the tape of every amplitude that is kept, in the given order."""
+    """Return the tape of the amplitudes of all the problem's outcomes, in the given order."""
     builder = TapeBuilder(problem)
     leaves = builder.add_amplitudes(order)
     return builder.finish(leaves, order)
@@ -65,7 +67,7 @@ def quickest_tape(problem: Problem, order: np.ndarray, support: int) -> Tape:
     if problem.postselect or not problem.signal_modes:
         return exact_tape(problem, order)
     triangular = triangular_tape(problem, order[:support])
-    if len(order) > _MANY_AMPLITUDES and 2 * support < len(order):
+    if len(order) > _MANY_AMPLITUDES and _AMPLITUDES_PER_SUPPORT * support < len(order):
         return triangular
 
     exact = exact_tape(problem, order)
@@ -118,7 +120,8 @@ class TapeBuilder:
         Each set has one photon less than the set before it. The paths form a tree, which grows by
         one photon a step. If `triangular`, they take the rows of R in place of those of V.
 
-        Return [state, term of what is left of the input] for each set: a value, or −1.
+        Return [state, term of what is left of the input] for each set: the number of a value, or −1
+        if the tape never needs it.
         """
         first_table_row = self._herald_photons
         if triangular:
@@ -151,7 +154,11 @@ class TapeBuilder:
         return finished[::-1]
 
     def finish(self, leaves: np.ndarray, amplitudes: np.ndarray, rank: int = 0) -> Tape:
-        """Return the tape of all that has been added. `leaves` are the values of `amplitudes`."""
+        """Return the tape of all that has been added.
+
+        `leaves` has the number of the value of each of `amplitudes`. `rank` is the number of rows
+        of R in a triangular tape, and 0 in any other.
+        """
         problem = self._problem
         signals = len(problem.signal_modes)
         columns = len(problem.occupied_modes)
@@ -227,7 +234,7 @@ class TapeBuilder:
         can_be_emptied = level.lowest >= first_columns[:, None]
         is_product &= can_be_emptied[:, :, None]
 
-        # Sums of one length stand together, so that the processor foresees where each ends.
+        # Sums of equal length stand together, so that the processor predicts where each loop ends.
         lengths = is_product.sum(axis=2)
         empty_sums = lengths.size - np.count_nonzero(lengths)
         by_length = np.argsort(lengths, axis=None, kind="stable")[empty_sums:]
@@ -249,7 +256,7 @@ class TapeBuilder:
     def _uses(self, sum_lengths: np.ndarray, sources: np.ndarray, factors: np.ndarray) -> Uses:
         """Return the products grouped by their source, those of the last step first.
 
-        Within each step, sums of one length stand together, as they do on the way forward.
+        Within each step, sums of equal length stand together, as they do on the way forward.
         """
         values_per_step = [len(lengths) for lengths in self._sum_lengths]
         step_of_value = np.repeat(np.arange(len(values_per_step)), values_per_step)

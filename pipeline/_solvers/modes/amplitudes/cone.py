@@ -1,7 +1,8 @@
 """The states that count form a cone: any multiple of a target, turned by any correction.
 
 The solver never holds a correction itself, only the *aim* u = C†·target of each pattern, which it
-turns towards the pattern's amplitudes. F is stationary in that turn, so no gradient passes it.
+turns towards the pattern's amplitudes. F is stationary in that turn, so a gradient may treat the
+aim as constant.
 """
 
 from typing import NamedTuple
@@ -11,14 +12,16 @@ import numpy as np
 from pipeline._base.kernels.jit import inlined
 from pipeline._base.kernels.linear import abs2, inner, scaled
 
-# A projection is to have all its digits, so it turns the aim until the slope is rounding.
-_PROJECTION_SLOPE = 3e-16  # as a share of |z|²
-_PROJECTION_SWEEPS = 300  # the most that it takes for that
+# A projection needs full precision, so it turns the aim until the slope of |z|² is mere rounding.
+# Here z is the overlap ⟨aim, state⟩.
+_PROJECTION_SLOPE = 3e-16  # the slope at which it stops, as a share of |z|²
+_PROJECTION_SWEEPS = 300  # the most passes over the generators that it makes
 
 # An upward curvature counts as a slope this many times as large, so that an aim leaves a minimum.
 _UPWARD_CURVATURE_WEIGHT = 0.01
 
-_LEAST_NEW_TANGENT = 1e-6  # with less length left, a generator only does what the others can
+# A tangent that Gram-Schmidt leaves shorter than this depends on the earlier ones, and is dropped.
+_LEAST_NEW_TANGENT = 1e-6
 
 
 class Cone(NamedTuple):
@@ -32,8 +35,8 @@ class Cone(NamedTuple):
     diagonals: np.ndarray  # [generator, amplitude]
     couplings: np.ndarray  # [generator, amplitude]
     partners: np.ndarray  # [generator, amplitude]
-    tangents: np.ndarray  # [tangent, amplitude], filled by `span_tangents`
-    bends: np.ndarray  # [tangent, amplitude], filled by `span_tangents`
+    tangents: np.ndarray  # [tangent, amplitude]: the directions along the cone; see `span_tangents`
+    bends: np.ndarray  # [tangent, amplitude]: these give the cone's curvature; see `span_tangents`
     scratch: np.ndarray  # [amplitude]
 
 
@@ -97,7 +100,10 @@ def turn_aim(cone: Cone, aim: np.ndarray, state: np.ndarray, sweeps: int, enough
 
 @inlined
 def project(cone: Cone, aim: np.ndarray, state: np.ndarray) -> complex:
-    """Leave in `state` what lies off the cone. Return z, so that z·aim is the nearest point."""
+    """Turn `aim` towards `state`, and subtract from `state` its nearest point on the cone.
+
+    Return the z for which that point is z·aim.
+    """
     z = turn_aim(cone, aim, state, _PROJECTION_SWEEPS, _PROJECTION_SLOPE)
     squared_length = inner(aim, aim, len(aim)).real  # rounding in many turns moves it off 1
     z = scaled(1.0 / squared_length, z)
@@ -110,8 +116,9 @@ def project(cone: Cone, aim: np.ndarray, state: np.ndarray) -> complex:
 def span_tangents(cone: Cone, aim: np.ndarray, z: complex, pull: np.ndarray) -> int:
     """Fill `cone.tangents` with an orthonormal basis of the cone at z·aim, as a real space.
 
-    The first vector is the radius. Each other is Γ·radius for an anti-Hermitian Γ, and its row of
-    `cone.bends` is Γ·pull. Return how many vectors the basis has.
+    The first vector is the *radius*, z·aim / |z|. Each other is Γ·radius for an anti-Hermitian Γ,
+    and its row of `cone.bends` is Γ·pull, where `pull` is the force that weights the cone's
+    curvature. Return how many vectors the basis has.
     """
     size = len(aim)
     tangents = cone.tangents

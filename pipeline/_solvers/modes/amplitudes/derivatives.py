@@ -25,21 +25,21 @@ from pipeline._solvers.modes.amplitudes.tape import (
 class Shortfall(NamedTuple):
     """The values of a tape that lack one or two photons of an amplitude.
 
-    A node is an output state that lacks them. A filling is a choice of unmeasured modes for those
-    of them that are not the herald's.
+    A *node* is an output state that lacks those photons. A *filling* is a choice of unmeasured
+    modes for the missing photons that are not the herald's. In both tables, −1 means none.
     """
 
-    leaves: np.ndarray  # [node, input, or pair of inputs]: the value with those left over, or −1
-    amplitudes: np.ndarray  # [node, filling]: the amplitude that the two make together, or −1
-    weights: np.ndarray  # [node, filling]: that amplitude's scale, times the ways to pick them
+    leaves: np.ndarray  # [node, input or pair of inputs]: the value with their photons left over
+    amplitudes: np.ndarray  # [node, filling]: the amplitude of the node with the filling added
+    weights: np.ndarray  # [node, filling]: that amplitude's scale × ways to pick the photons
     sums: np.ndarray  # lanes [filling·pairs + pair], filled by `_contract`
 
 
 class DerivativeTape(NamedTuple):
-    """A tape that omits none, one or two of the herald's photons. Each lane omits others."""
+    """A tape that omits none, one or two of the herald's photons, chosen anew for each lane."""
 
     tape: Tape
-    omissions: np.ndarray  # [job, 2]: the herald photons that it omits, padded with −1
+    omissions: np.ndarray  # [choice, 2]: the herald photons that it omits, padded with −1
     first_order: Shortfall  # the values that lack one photon in all
     second_order: Shortfall  # the values that lack two photons in all
 
@@ -47,12 +47,13 @@ class DerivativeTape(NamedTuple):
 class Derivatives(NamedTuple):
     """The tapes and the memory with which `differentiate` works.
 
-    The Jacobian has the rows of the tape's table: V's for each herald photon, then the unmeasured.
+    The Jacobian's rows follow the tape's table: a row of V for each herald photon, and then the
+    unmeasured rows of V. A *force* is a gradient in the amplitudes.
     """
 
     whole: DerivativeTape  # omits no herald photon, and has the amplitudes themselves
     one_short: DerivativeTape  # omits one herald photon
-    two_short: DerivativeTape  # omits two, and ends with the herald
+    two_short: DerivativeTape  # omits two herald photons, and takes no unmeasured photon
     after_herald: np.ndarray  # the values of the whole tape that the herald leaves
     input_pairs: np.ndarray  # [pair] = (a, b), occupied inputs with a ≤ b
     mode_pairs: np.ndarray  # [pair] = (i, j), unmeasured modes with i ≤ j
@@ -203,7 +204,7 @@ def _add_to_hessian(
         first_photon = omissions[lane, 0]
         second_photon = omissions[lane, 1]
         for filling in range(shortfall.amplitudes.shape[1]):
-            if first_photon < 0:  # both are in unmeasured modes
+            if first_photon < 0:  # both missing photons are in unmeasured modes
                 i = work.mode_pairs[filling, 0]
                 j = work.mode_pairs[filling, 1]
             elif second_photon < 0:  # one is the herald's

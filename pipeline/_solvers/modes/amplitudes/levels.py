@@ -6,7 +6,8 @@ import numpy as np
 
 from pipeline._model.problem import Superposition
 
-_HASH_RANGE = 2**56  # of a mode's weight: a sum over 128 photons still fits a signed 64-bit integer
+# A mode's weight is below this, so that a sum over 128 photons still fits a signed 64-bit integer.
+_HASH_RANGE = 2**56
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,9 @@ class Level:
     A column is an occupied input mode, and so a column of V.
     """
 
-    above: np.ndarray  # [term, column]: its place in the level before, with that photon; or −1
+    # [term, column]: the place, in the level before, of this term with one more photon in that
+    # column; −1 if that level has no such term
+    above: np.ndarray
     lowest: np.ndarray  # [term]: the first column that has a photon; if none, the count of columns
 
 

@@ -1,4 +1,8 @@
-"""The tapes and tables from which `derivatives` reads. `Shortfall` defines node and filling."""
+"""The tapes and tables from which `derivatives` reads.
+
+A *node* is an output state that lacks one or two photons of an outcome. A *filling* is a choice of
+unmeasured modes for the missing photons that are not the herald's.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -20,17 +24,17 @@ class _Nodes:
     """The states of the unmeasured modes that lack a given number of photons of an outcome."""
 
     states: np.ndarray  # [node, mode]
-    amplitudes: np.ndarray  # [node, filling]: the amplitude that the two make together, or −1
-    weights: np.ndarray  # [node, filling]: that amplitude's scale, times the ways to pick them
+    amplitudes: np.ndarray  # [node, filling]: the amplitude of node plus filling, or −1 if none
+    weights: np.ndarray  # [node, filling]: that amplitude's scale × ways to pick the photons
 
 
 @dataclass(frozen=True)
 class _Block:
     """The tables of a `Shortfall`, for some of its nodes."""
 
-    leaves: np.ndarray
-    amplitudes: np.ndarray
-    weights: np.ndarray
+    leaves: np.ndarray  # [node, input or pair of inputs]: the value with their photons left over
+    amplitudes: np.ndarray  # [node, filling]: the amplitude of node plus filling, or −1 if none
+    weights: np.ndarray  # [node, filling]: that amplitude's scale × ways to pick the photons
 
 
 def build_derivatives(problem: Problem, order: np.ndarray) -> Derivatives:
@@ -65,9 +69,10 @@ def build_derivatives(problem: Problem, order: np.ndarray) -> Derivatives:
 
 
 def _row_nodes(outcomes: np.ndarray, places: np.ndarray) -> list[_Nodes]:
-    """Return one row's outcomes, then those less one photon and less two, if they have so many.
+    """Return one row's nodes that lack no photon, one photon and two photons, in that order.
 
-    `places` has each outcome's place among the amplitudes.
+    The list is shorter if the outcomes have too few photons. `places` has each outcome's place
+    among the amplitudes.
     """
     modes = outcomes.shape[1]
     scales = factorials(outcomes) ** -0.5
@@ -77,7 +82,7 @@ def _row_nodes(outcomes: np.ndarray, places: np.ndarray) -> list[_Nodes]:
     singles = np.eye(modes, dtype=np.int64)
     i, j = np.triu_indices(modes)
     pairs = singles[i] + singles[j]
-    # H + Hᵀ counts a pair of equal modes twice, so that has half of its n·(n − 1) ways.
+    # H + Hᵀ counts a pair of equal modes twice, so such a pair gets half of its n·(n − 1) ways.
     equal_mode_ways = outcomes[:, i] * (outcomes[:, i] - 1) / 2
     pair_ways = np.where(i == j, equal_mode_ways, outcomes[:, i] * outcomes[:, j])
 

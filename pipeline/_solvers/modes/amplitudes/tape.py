@@ -1,10 +1,11 @@
 """The amplitudes of a matrix and their gradient, for several jobs at once.
 
-A job is one matrix with one herald pattern, and has one lane of the vector registers to itself.
-Whether the lanes hold several runs or several patterns is the caller's affair.
+A *job* is one matrix with one herald pattern, and has one lane of the vector registers to itself.
+Whether the lanes hold several runs or several patterns is up to the caller.
 
 The gradient comes from reverse-mode differentiation. A quantity's *bar* is its adjoint: the
-derivative in it of the sum that was seeded. With the argument `real`, imaginary parts are skipped.
+derivative, in that quantity, of a weighted sum of amplitudes. The weights are the *seeds*. With the
+argument `real`, imaginary parts are skipped.
 """
 
 from typing import NamedTuple
@@ -40,19 +41,20 @@ class Tape(NamedTuple):
     ends: np.ndarray  # [value]: where its products end in `sources` and `factors`
     sources: np.ndarray  # [product]: the earlier value that it multiplies
     factors: np.ndarray  # [product]: its entry of the table
-    uses: Uses
-    leaves: np.ndarray  # [amplitude]: its value
+    uses: Uses  # the same products, in the order of the backward pass
+    leaves: np.ndarray  # [amplitude]: the number of the value that holds it
     scales: np.ndarray  # [amplitude]: 1 / √Πs!, for its outcome s
     detectors: np.ndarray  # [pattern, herald photon]: its row of V
     pattern_scales: np.ndarray  # [pattern]: 1 / √Πk!, for its counts k
-    values: np.ndarray  # lanes
+    values: np.ndarray  # lanes: the input's coefficients, then the sums that `forward` computes
     value_bars: np.ndarray  # lanes: the adjoints of `values`
     table: np.ndarray  # lanes: a row of V for each herald photon, its unmeasured rows, then R
     table_bars: np.ndarray  # lanes: the adjoints of `table`
     roots: int  # how many values, at the start, are the input's coefficients
-    columns: int  # how many V has: one for each occupied input
+    columns: int  # how many columns V has: one for each occupied input
     signals: int  # how many modes are unmeasured; they are the first rows of V
-    rank: int  # how many rows R has, if P is computed from that; or 0
+    # A triangular tape takes P from R, where the unmeasured rows of V are Q·R.
+    rank: int  # how many rows R has; 0 if the tape is not triangular
     first_norm: int  # P is the sum of squares from this amplitude on
 
 

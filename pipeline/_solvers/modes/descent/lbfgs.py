@@ -14,7 +14,8 @@ from pipeline._base.kernels.linear import dot
 MEMORY = 8  # how many pairs are kept
 _ARMIJO = 1e-4  # the share of the predicted gain that a step must bring
 _LEAST_CUT = 0.1  # a refused stride is shortened to no less than this share
-_FIRST_STRIDE = 0.1  # before any curvature is known; columns of V have the length 1
+_FIRST_STEP_LENGTH = 0.1  # used before any curvature is known; columns of V have the length 1
+_CONCAVE_GROWTH = 2  # the factor on `scale` after a step that shows no upward curvature
 _LEAST_CURVATURE = 1e-12  # a pair whose s·y / y·y is less than this is not trusted
 _TINY = 1e-300  # keeps a slope of zero from dividing by zero
 
@@ -30,8 +31,8 @@ VECTORS = _CHANGES + MEMORY  # the number of rows
 
 SEARCH = np.dtype(
     [
-        ("fresh", bool),  # the trial point is the first
-        ("pairs", np.int64),  # how many were stored since the ring was last emptied
+        ("fresh", bool),  # whether the trial point is the first, so that there is no HERE yet
+        ("pairs", np.int64),  # how many pairs were stored since the ring was last emptied
         ("value", float),  # the objective at HERE
         ("descent", float),  # the slope along the direction, which is negative
         ("stride", float),  # TRIAL = HERE + stride·direction
@@ -50,7 +51,7 @@ def is_acceptable(search: Any, value: float) -> bool:
     if search.fresh or value <= search.value + _ARMIJO * predicted_change:
         return True
 
-    # The minimum of the parabola that has both values and the slope at HERE.
+    # Go to the minimum of the parabola with the values at HERE and TRIAL and the slope at HERE.
     cut = -0.5 * predicted_change / (value - search.value - predicted_change)
     search.stride *= cut if cut > _LEAST_CUT else _LEAST_CUT
     return False
@@ -80,14 +81,14 @@ def accept(search: Any, vectors: np.ndarray, value: float) -> float:
 
     if search.fresh:
         search.pairs = 0
-        search.scale = _FIRST_STRIDE / np.sqrt(slope_squared + _TINY)
+        search.scale = _FIRST_STEP_LENGTH / np.sqrt(slope_squared + _TINY)
     elif curvature > _LEAST_CURVATURE * change_squared:
         search.inverse_curvatures[place] = 1.0 / curvature
         search.scale = curvature / change_squared
         search.pairs += 1
-    else:  # a concave stretch: forget the pairs, and stride out
+    else:  # a concave stretch: forget the pairs, and take longer steps
         search.pairs = 0
-        search.scale = 2 * search.scale
+        search.scale = _CONCAVE_GROWTH * search.scale
     search.fresh = False
     search.value = value
 

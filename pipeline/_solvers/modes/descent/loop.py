@@ -1,7 +1,8 @@
 """The runs of a batch, from their starts to the verge of a solution or to their end.
 
 As many runs are under way as there are lanes, and each is replaced when it ends. A run sees nothing
-of the others, so it comes out the same in any company.
+of the others, so its result does not depend on them. A run under way has a *slot* of the workspace.
+A pattern *rests* while its term of the merit is negligible, and a *survey* evaluates it again.
 """
 
 from typing import NamedTuple
@@ -29,17 +30,17 @@ from pipeline._solvers.modes.descent.stiefel import Chart, pull_back, to_isometr
 from pipeline._solvers.modes.descent.symmetry import NO_SYMMETRY, Symmetries
 
 _NEGLIGIBLE = 10.0  # a term rests once its log is this far below the largest term's
-_SURVEY_EVERY = 8  # iterations, between two looks at the resting patterns
-_KICK = 0.02  # takes a run off its symmetry, which may hold it on a saddle
-_ROUNDING = 2e-16  # of the merit, for each unit of it and of p
+_SURVEY_EVERY = 8  # the iterations from one survey to the next
+_KICK = 0.02  # how far each column of V is moved off its symmetry, which may hold it on a saddle
+_ROUNDING = 2e-16  # the merit's rounding error is taken to be this times (p + |merit|)
 _CONVERGED = Status.CONVERGED.value
 
 
 class DescentWorkspace(NamedTuple):
     """All the memory of the descent."""
 
-    merit: MeritWorkspace
-    chart: Chart
+    merit: MeritWorkspace  # the slots, and the memory for evaluating their merits
+    chart: Chart  # the map from the free matrix that L-BFGS moves to V
     searches: np.ndarray  # [slot], of the type SEARCH
     stages: np.ndarray  # [slot], of the type STAGE
     vectors: np.ndarray  # [slot, VECTORS]: the vectors of L-BFGS, flat
@@ -121,7 +122,7 @@ def _begin_stage(work: DescentWorkspace, batch: Batch, slot: int, matrix: np.nda
 def _step(
     work: DescentWorkspace, schedule: Schedule, symmetries: Symmetries, batch: Batch, slot: int
 ) -> bool:
-    """Take in the merit at the trial point, and name the next. Return if the stage has ended."""
+    """Accept or refuse the trial point, and set the next. Return whether the stage has ended."""
     merit = work.merit
     search = work.searches[slot]
     vectors = work.vectors[slot]
@@ -137,7 +138,7 @@ def _step(
         value, any_resting = _sum_terms(merit, batch, slot)
         if not search.fresh:
             count_iteration(run, history)
-        elif not run.entries:
+        elif not run.entries:  # this is the run's start
             record(run, history)
 
         slope_length = accept(search, vectors, value)
@@ -250,7 +251,7 @@ def _drop_constraints(work: DescentWorkspace, batch: Batch, slot: int) -> None:
     modes = len(work.triangle)
     for a in range(len(matrix)):
         for i in range(modes):
-            angle = float((1 + a * modes + i) ** 2)  # as good as random
+            angle = float((1 + a * modes + i) ** 2)  # irregular, yet needs no random generator
             kick = complex(np.cos(angle), np.sin(angle)) * (_KICK / np.sqrt(modes))
             set_entry(matrix, a, i, entry(matrix, a, i) + kick)
 
@@ -267,6 +268,7 @@ def _finish(work: DescentWorkspace, schedule: Schedule, batch: Batch, slot: int)
 
     for number in range(batch.patterns.shape[1]):
         term = work.merit.terms[slot, number]
+        # A pattern is worth refining if p·(1 − F), beyond the tolerance, is below about 1.
         nearly_exact = -term.log_fidelity < 1 / status.power + schedule.tolerance
         chosen = term.active and nearly_exact
         batch.choices[status.run, number] = term.target if chosen else NO_TARGET

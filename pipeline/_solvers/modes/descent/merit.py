@@ -1,7 +1,9 @@
 """The merit −(1/β)·log Σ (P_k·F_k^p·e^{−κD_k})^β and its gradient, for several runs at once.
 
+The sum is over the patterns k, and the exponent p sets how much the fidelity F matters against P.
+
 With β = 1 the leading pattern soon has all the weight. A smaller β tempers that, so that the
-others keep their say. D is the divergence of a state's probabilities from the target's, and its
+others keep some. D is the divergence of a state's probabilities from the target's, and its
 weight κ keeps a run away from states that lack some of the target's terms.
 
 A pattern whose term is negligible rests, and is only looked at now and then. So the cost goes with
@@ -85,7 +87,9 @@ def evaluate(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> None
 
 @inlined
 def _deal_jobs(work: MeritWorkspace, terms: int) -> tuple[int, int]:
-    """Deal the jobs out to passes. Return how many passes belong to one run, and how many in all.
+    """Deal the jobs out to passes over the tape. A job is one term of one slot, and takes a lane.
+
+    Return how many passes serve a single run each, and how many passes there are in all.
 
     A run takes passes of its own while it can fill more than half of one. So how its sums are
     rounded depends on that run alone. The passes that runs share come last.
@@ -129,7 +133,7 @@ def _fill_table(
 ) -> None:
     """Give each lane of the tape's table the rows of V that its job needs.
 
-    A run's own pass is summed over all lanes, so its spare ones repeat its last job.
+    A run's own pass is summed over all lanes, so its spare lanes repeat its last job.
     """
     entries = work.signals.entries
     places = work.signals.places
@@ -189,7 +193,7 @@ def _collect_gradients(
 def _raise_top(work: MeritWorkspace, slot: int, number: int) -> None:
     """Make this term the slot's `top` if it is the largest so far, and rescale the slot's sums.
 
-    All sums are kept relative to the largest term, since the terms span any range.
+    All sums are kept relative to the largest term, since the terms themselves may underflow.
     """
     status = work.slots[slot]
     log_size = log_term(work, slot, number)

@@ -1,5 +1,7 @@
 """When to raise the exponent p, and when to give a run up.
 
+A *stage* is a part of a run's descent during which p stays the same.
+
 For one pattern the merit is −log P + p(1 − F), and its second part, the penalty, tells the three
 fates of a run apart. From stage to stage it falls on the way to a solution, grows where F is
 stuck, and stays level where P pays for every gain in F.
@@ -22,10 +24,11 @@ NEXT_STAGE = -2
 RESTART = -3
 
 # The end of a stage.
-_FLAT = 0.03  # the slope at which it ends; the next stage would undo any finer work
+_FLAT = 0.03  # the slope at which a stage ends; the next stage would undo any finer work
 _FLAT_PER_PENALTY = 5.0  # the worse a run stands, the less closely it is followed
+_LATER_LOOSENESS = 2  # the factor on `_FLAT` after the first stage, unless the run is patient
 _FLAT_FOR_MERIT = 1e-7  # `merit` has one stage, whose end is its result
-_LONGEST_STAGE = 1000  # iterations
+_LONGEST_STAGE = 1000  # a stage ends after this many iterations, whatever its slope
 
 # Penalties at the end of a stage.
 _SMALL_PENALTY = 0.06  # Newton's method converges from here
@@ -44,21 +47,22 @@ _COLLAPSE = 0.02  # at this share of P, the stage need not be finished
 _COLLAPSE_IF_HOPELESS = 0.8  # after a hopeless penalty, this share of P ends the run
 _DIP = 0.97  # a higher p only lowers P, but on the way P may dip to this share of where it ends
 _NEAR_TOLERANCE = 1e3  # a run within this factor of the spec's tolerance is not doubted
-_SEPARATING_POWER = 1e3  # tells the patterns that can be exact from those that nearly can
+_SEPARATING_POWER = 1e3  # this p tells patterns that can be exact from those that nearly can
 _VANISHING_INFIDELITY = 0.5  # a run that loses all its P with a lower 1 − F counts as `vanishing`
 
 # A trap is a local optimum with a large P and F < 1, such as a product state.
-_TRAP_MARGIN = 1.5  # over the p at which a good scheme would just beat it
+_TRAP_MARGIN = 1.5  # a restart takes this multiple of the p at which a good scheme ties with it
 _LEAST_RESTART_GROWTH = 2  # a restart must raise the first p by more than this factor
-_MAX_RESTARTS = 2  # for one run
+_MAX_RESTARTS = 2  # one run starts again at most this often
 _MAX_RESTART_POWER = 1e4  # beyond this p, a descent from afar takes too long
 
 # The first p, and patience.
-_FIRST_PENALTY = 0.5  # any less, and a run that begins near a scheme is free to leave it
+_FIRST_PENALTY = 0.5  # a run near a scheme begins with this p(1 − F); with less it is free to leave
 _FEW_PHOTONS = 4  # up to here runs are cheap enough for all to be patient
 _PATIENCE_DECAY = 5.0  # the share of patient runs falls by this factor with each further photon
 _LEAST_PATIENT = 0.015  # the share of patient runs falls no lower than this
-_USUAL = 0.99  # the runs beyond this share begin at an unusually high p
+_USUAL_SHARE = 0.99  # this share of runs begins at a usual p, and the others at a higher one
+_PATIENCE_DIGITS = 100  # this factor drops a variation's two leading digits, which set the first p
 _HIGHEST_POWER = 200  # the highest of those unusual first exponents
 
 STAGE = np.dtype(
@@ -78,10 +82,10 @@ STAGE = np.dtype(
 class Schedule(NamedTuple):
     """The part of the schedule that depends on the problem and the method."""
 
-    fixed: bool  # stay at the first p, as `merit` does
+    fixed: bool  # whether runs stay at their first p, as in `merit`
     tolerance: float  # the 1 − F that the spec allows
     good_log_probability: float  # a guess at log P of a scheme worth finding
-    least_power: float  # the p to reach before refinement
+    least_power: float  # the p to reach before refinement; 0 if any p will do
 
 
 def schedule_for(problem: Problem) -> Schedule:
@@ -98,12 +102,14 @@ def schedule_for(problem: Problem) -> Schedule:
 def first_powers(problem: Problem, variations: np.ndarray) -> np.ndarray:
     """Return each run's first p: from n + 2 to 2n + 2 for n photons, and for a few runs much more.
 
+    A run's variation is a random number from 0 to 1, and the higher it is, the higher the p.
+
     A scheme beats the trap with P ≈ 1 and F = F₀ only if p > log P / log F₀. As a rule −log P grows
     with the photons and F₀ is about ½; a run that meets a better trap starts again, with its own p.
     """
     photons = max(problem.photons, _FEW_PHOTONS)
     log_powers = np.log([photons + 2, 2 * photons + 2, _HIGHEST_POWER])
-    return np.exp(np.interp(variations, [0, _USUAL, 1], log_powers))
+    return np.exp(np.interp(variations, [0, _USUAL_SHARE, 1], log_powers))
 
 
 def holding_powers(infidelities: np.ndarray) -> np.ndarray:
@@ -116,8 +122,8 @@ def are_patient(problem: Problem, variations: np.ndarray) -> np.ndarray:
     if not problem.is_exact:
         return np.ones(len(variations), dtype=bool)
     share = max(_PATIENCE_DECAY ** (_FEW_PHOTONS - problem.photons), _LEAST_PATIENT)
-    later_digits = 100 * variations % 1  # independent of the first p, which the leading ones set
-    has_unusual_power = variations > _USUAL
+    later_digits = _PATIENCE_DIGITS * variations % 1  # so patience is independent of the first p
+    has_unusual_power = variations > _USUAL_SHARE
     return (later_digits < share) | has_unusual_power
 
 
@@ -130,7 +136,7 @@ def flat_slope(schedule: Schedule, stage: Any, run: Any) -> float:
         return np.inf
     if run.patient:
         return _FLAT
-    looseness = 2 if stage.number > 0 else 1
+    looseness = _LATER_LOOSENESS if stage.number > 0 else 1
     return _FLAT * (looseness + _FLAT_PER_PENALTY * _penalty(run))
 
 

@@ -15,8 +15,8 @@ from pipeline._solvers.modes.amplitudes.tape import Tape
 class Signals(NamedTuple):
     """Each slot's own copy of the tape's table, in which the detectors' rows stay unused."""
 
-    places: np.ndarray  # those in the table that the tape reads, after the detectors' rows
-    entries: np.ndarray  # [slot, place]
+    places: np.ndarray  # the places in the table that the tape reads, after the detectors' rows
+    entries: np.ndarray  # [slot, place]: the slot's copy of the table
     bars: np.ndarray  # [slot, place]: the derivatives in `entries`
     bases: np.ndarray  # [slot]: Q, as lanes
     tables: np.ndarray  # `entries` as [slot, row, column], whose last rows are R
@@ -48,10 +48,10 @@ def take_signals(tape: Tape, work: Signals, slot: int, matrix: np.ndarray) -> No
 
 @inlined
 def add_signal_gradient(tape: Tape, work: Signals, slot: int, out: np.ndarray) -> None:
-    """Add the derivatives in a slot's entries to `out`, the derivative in V.
+    """Complete `out`, the derivative in V, from the derivatives in a slot's entries.
 
-    A derivative B in R is Q̄·B in V. The tape gives the upper triangle of B. The rest follows
-    because B·Rᵀ is Hermitian.
+    Its unmeasured rows are overwritten. A derivative B in R is Q̄·B in V. The tape gives the upper
+    triangle of B. The rest follows because B·Rᵀ is Hermitian.
     """
     first_signal = tape.detectors.shape[1]
     for a in range(tape.columns):

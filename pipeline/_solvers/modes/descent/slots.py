@@ -1,7 +1,7 @@
 """What the descent keeps for each run under way: its slot, and the terms of its merit.
 
 A term is one pattern's (P·F^p·e^{−κD})^β. A job is one term of one slot, and takes one lane of a
-pass over the tape.
+pass over the tape. A pattern rests while its term is negligible.
 """
 
 from typing import NamedTuple
@@ -17,13 +17,13 @@ FREE = -1  # the `run` of a slot that holds none
 SLOT = np.dtype(
     [
         ("run", np.int64),  # its number in the batch, or FREE
-        ("symmetry", np.int64),  # the number of the one that holds the run, or NO_SYMMETRY
+        ("symmetry", np.int64),  # the number of the run's symmetry, or NO_SYMMETRY
         ("real", bool),  # the run is held to real matrices
         ("survey", bool),  # the next evaluation looks at the resting patterns too
         ("power", float),  # the exponent p
         ("tempering", float),  # the exponent β
         ("balance", float),  # the weight κ of the divergence
-        ("floor", float),  # the log of the least term that a resting pattern must bring
+        ("floor", float),  # a resting pattern becomes active if its term's log exceeds this
         ("top", float),  # the log of the largest term
         ("sum", float),  # the sum of the terms, divided by the largest
     ],
@@ -31,12 +31,12 @@ SLOT = np.dtype(
 )
 TERM = np.dtype(
     [
-        ("copies", float),  # the patterns that it stands for; 0 if another stands for it
+        ("copies", float),  # the size of its orbit under the symmetry; 0 if another stands for it
         ("active", bool),  # false while the pattern rests
-        ("target", np.int64),  # the one that the pattern's state is nearest to
+        ("target", np.int64),  # the number of the target that the pattern's state is nearest to
         ("log_probability", float),
         ("log_fidelity", float),
-        ("divergence", float),  # D
+        ("divergence", float),  # D, of the state's probabilities from the target's
     ],
     align=True,
 )
@@ -48,11 +48,11 @@ class MeritWorkspace(NamedTuple):
     The caller sets `matrices`, and reads `slots`, `terms` and `gradients`.
     """
 
-    slots: np.ndarray  # of the type SLOT
+    slots: np.ndarray  # [slot], of the type SLOT
     terms: np.ndarray  # [slot, term], of the type TERM
     matrices: np.ndarray  # [slot]: V, as lanes
     gradients: np.ndarray  # [slot]: the merit's gradient in V, as lanes
-    signals: Signals
+    signals: Signals  # each slot's unmeasured rows of V, which all its patterns share
     jobs: np.ndarray  # [job] = (slot, term)
     leftovers: np.ndarray  # [job] = (slot, term), for jobs that share a pass with other runs
     first_jobs: np.ndarray  # [pass]: where its jobs begin

@@ -1,7 +1,8 @@
 """From any N × k matrix Z to a V with orthonormal columns, and a gradient's way back.
 
 V is the Gram-Schmidt orthonormalisation of Z, so the descent is unconstrained. Gram-Schmidt keeps
-a symmetry L·V·Rᵀ = V only in a basis F in which R is (block) diagonal. There V = GS(Z·F)·F†.
+a symmetry L·V·Rᵀ = V only in a basis F in which R is (block) diagonal. There V = GS(Z·F)·F†, where
+GS is Gram-Schmidt. For a run without a symmetry, F is the identity.
 """
 
 from typing import NamedTuple
@@ -35,7 +36,7 @@ class Chart(NamedTuple):
 def to_isometry(
     chart: Chart, slot: int, symmetries: Symmetries, number: int, point: np.ndarray, out: np.ndarray
 ) -> None:
-    """Set `out` to the V of the point Z. `number` is that of the run's symmetry, or −1."""
+    """Set `out` to the V of the point Z. `number` picks the run's symmetry, or is −1 for none."""
     frame = chart.frames[slot]
     if number >= 0:
         multiply(point, symmetries.bases[number, BASIS], frame)
@@ -61,7 +62,7 @@ def pull_back(
     """Set `out` to the gradient in Z, given the gradient G in V.
 
     In the basis F it is (G − Q·H)·T⁻†, where H is Hermitian and has the upper triangle of Q†G.
-    `number` is that of the run's symmetry, or −1, and `order` is that symmetry's order.
+    `number` picks the run's symmetry, or is −1 for none, and `order` is that symmetry's order.
     """
     frame = chart.frames[slot]
     triangle = chart.triangles[slot]

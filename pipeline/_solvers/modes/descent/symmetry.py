@@ -1,4 +1,7 @@
-"""The symmetries L·V·Rᵀ = V of a batch of starts, as the kernels need them."""
+"""The symmetries L·V·Rᵀ = V of a batch of starts, as the kernels need them.
+
+L and R are signed permutations. Each is given as the number ±(image + 1) for every mode.
+"""
 
 from typing import NamedTuple
 
@@ -19,7 +22,7 @@ COLUMNS = 1  # R, which permutes the inputs
 BASIS = 0  # F
 ADJOINT = 1  # F†
 
-_HASH_RANGE = 2**56  # of the modes' random weights; a pattern's sum of them must fit in 64 bits
+_HASH_RANGE = 2**56  # a mode's random weight is below this, so that a pattern's sum fits in 64 bits
 
 
 class Symmetries(NamedTuple):
@@ -29,7 +32,7 @@ class Symmetries(NamedTuple):
     images: np.ndarray  # [number, ROWS or COLUMNS, mode]: the mode that it goes to
     signs: np.ndarray  # [number, ROWS or COLUMNS, mode]: the sign that it takes on the way
     bases: np.ndarray  # [number] = (F, F†), the basis in which R is block diagonal
-    copies: np.ndarray  # [number, pattern]: the size of its orbit for one pattern of each, else 0
+    copies: np.ndarray  # [number, pattern]: its orbit's size if it is the orbit's first, else 0
 
 
 def no_symmetries(runs: int) -> Symmetries:

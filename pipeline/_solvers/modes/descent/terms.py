@@ -18,16 +18,18 @@ from pipeline._solvers.modes.descent.slots import FAR, NORMS, WEIGHTS, MeritWork
 _ZERO_PROBABILITY = 1e-16  # a P below this is rounding, as where a symmetry forbids the pattern
 _ZERO_FIDELITY = 1e-18  # an F below this is rounding, as where a symmetry forbids the target
 _TINY = 1 / FAR  # keeps an amplitude of zero from dividing by zero
-_SWEEPS = 2  # over the corrections, at each evaluation of an active term
-_WAKING_SWEEPS = 5  # for a resting term, whose aim lags further behind
-_LEVEL_AIM = 1e-7  # F is stationary in the aim, so its error is the square of this
+
+# How far an aim is turned at each evaluation. A sweep is one pass over the corrections' generators.
+_SWEEPS = 2  # the most sweeps for an active term
+_WAKING_SWEEPS = 5  # the most sweeps for a resting term, whose aim lags further behind
+_AIM_SLOPE = 1e-7  # turning ends at this relative slope; the error in F is about its square
 
 
 @inlined
 def evaluate_terms(
     tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch, jobs: np.ndarray, real: bool
 ) -> bool:
-    """Fill in the jobs' terms, and seed the gradients of their logs. Return if any is active."""
+    """Fill in the jobs' terms and seed their logs' gradients. Return whether any term is active."""
     norms = spread(0j)
     for n in range(tape.first_norm, len(tape.leaves)):
         unscaled = load(tape.values, tape.leaves[n], real)
@@ -75,7 +77,7 @@ def _evaluate_term(
     sweeps = _SWEEPS if term.active else _WAKING_SWEEPS
     if norm > _ZERO_PROBABILITY:
         for target in range(len(aims)):
-            overlap = turn_aim(cone, aims[target], work.state, sweeps, _LEVEL_AIM)
+            overlap = turn_aim(cone, aims[target], work.state, sweeps, _AIM_SLOPE)
             if abs2(overlap) >= abs2(z):
                 z = overlap
                 term.target = target
@@ -94,6 +96,7 @@ def _evaluate_term(
     if not term.active:
         return False
 
+    # Each factor 2 comes from differentiating a squared modulus in the formula at the top.
     work.per_job[WEIGHTS, 0, lane] = 2 * (1 - status.power - status.balance) / norm
     along_aim = scaled(2 * status.power / abs2(z), z)
     for s, value in enumerate(work.state):

@@ -13,7 +13,9 @@ from pipeline._solvers.modes.descent.slots import FREE, SLOT, TERM, MeritWorkspa
 from pipeline._solvers.modes.descent.stiefel import Chart
 
 _SLOTS = WIDTH  # enough runs to fill a pass, even if each has only one pattern
-_BLUR = 1e-10  # far above rounding, and far below what the descent resolves
+# Noise of this size is added to the unmeasured rows of V, so that R of their QR decomposition has
+# an inverse. It is far above rounding, and far below what the descent resolves.
+_BLUR = 1e-10
 
 
 def descent_workspace(problem: Problem, tape: Tape, support: int) -> DescentWorkspace:
@@ -54,9 +56,10 @@ def _merit_workspace(problem: Problem, tape: Tape, support: int) -> MeritWorkspa
         signals=_signals(tape),
         jobs=np.zeros((_SLOTS * patterns, 2), dtype=np.int64),
         leftovers=np.zeros((_SLOTS * WIDTH, 2), dtype=np.int64),
+        # Full passes are at most as many as the patterns. The rest is room for partly filled ones.
         first_jobs=np.zeros(patterns + 2 * _SLOTS, dtype=np.int64),
         state=np.zeros(support, dtype=complex),
-        per_job=lanes_array(2),
+        per_job=lanes_array(2),  # the rows NORMS and WEIGHTS
     )
 
 

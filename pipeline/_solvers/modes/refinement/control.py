@@ -2,6 +2,8 @@
 
 All figures are those of amplitudes scaled so that P starts at 1. The violation is the squared
 distance from the cone, over P. A step's promise is the decrease of L that the model predicts.
+`lagrangian.py` defines L, its multipliers λ and its residual r. The cone is thick if the problem
+accepts states that are not exact.
 """
 
 from typing import Any
@@ -32,13 +34,13 @@ _INTACT_PROBABILITY = 0.3  # above this the run is still near its start, and may
 _LOST_PROBABILITY = 0.03  # below this it has left its start, and is given up
 
 # The damping, which is added to the Hessian's diagonal.
-_FIRST_DAMPING = 0.003  # that of a run's first step
+_FIRST_DAMPING = 0.003  # the damping of a run's first step
 MAX_DAMPING = 1e30  # the search for a step that lowers L ends here
 _LEAST_DAMPING = 1e-7  # S has free directions, which rounding tilts
 _DIAGONAL_ROUNDING = 1e-14  # the least damping grows by this share of the largest diagonal entry
-DAMPING_RISE = 6.0  # its factor after a refused step
-_DAMPING_FALL = 8.0  # its divisor after a trusted step; unlike the rise, so that it cannot cycle
-_HEAVY_DAMPING = 1.0  # as large as the curvature of P itself
+DAMPING_RISE = 6.0  # the damping is multiplied by this after a refused step
+_DAMPING_FALL = 8.0  # divides it after a trusted step; differs from the rise to avoid cycles
+_HEAVY_DAMPING = 1.0  # a damping above this, the order of P's own curvature, is heavy
 
 # Shares of its promise that a step keeps.
 ACCEPTED_SHARE = 0.1  # with less, the step is refused
@@ -53,28 +55,28 @@ _LAST_SLOPE = 2e-7  # the largest slope that the last step may leave
 _FLAT_PROMISE = 1e-10  # only free directions explain a promise this small
 _FLAT_SLOPE = 1e-5  # only free directions explain a slope this small
 
-# The penalty weight ρ.
-_FIRST_RHO_RISE = 30.0  # its factor over the descent's, once the residual has given the first λ
-_RHO_RISE = 10.0  # its factor at an update of λ, and its divisor in too narrow a valley
-_FAST_RHO_RISE = 100.0  # its factor after a very short step that was accepted at once
+# The penalty weight ρ. It begins at 2p, where L is the descent's merit for the exponent p.
+_FIRST_RHO_RISE = 30.0  # ρ rises by this factor once the residual has given the first λ
+_RHO_RISE = 10.0  # ρ rises by this factor at an update of λ, and falls by it in too narrow a valley
+_FAST_RHO_RISE = 100.0  # ρ rises by this factor after a very short step that was accepted at once
 _MAX_RHO = 1e13  # here, rounding in ρ·r is as large as λ
-_LEAST_RHO = 10.0  # it is not lowered below this multiple of the descent's
-_AMPLE_RHO = 1e6  # above this, it rises only if the violation falls too slowly
+_LEAST_RHO = 10.0  # ρ is not lowered below this multiple of 2p
+_AMPLE_RHO = 1e6  # above this, ρ rises only if the violation falls too slowly
 _AMPLE_FALL = 1e-2  # a violation that is down to this share has fallen fast enough
 _AMPLY_EXACT = 10 * EXACT  # a violation this small need not fall at all
 
 CONTROL = np.dtype(
     [
         ("scale", float),  # the factor on the amplitudes that makes P start at 1
-        ("rho", float),
-        ("damping", float),
+        ("rho", float),  # the penalty weight ρ
+        ("damping", float),  # what is added to the Hessian's diagonal
         ("fallback_infidelity", float),  # 1 − F at the point to fall back on
-        ("violation", float),  # at the last update of λ
+        ("violation", float),  # the violation at the last update of λ; infinite before the first
         ("stuck", np.int64),  # updates of λ in a row at which the violation has not fallen
-        # Of the latest step:
+        # The remaining fields describe the latest step.
         ("refused", bool),  # whether a less damped step was refused before it
         ("last", bool),  # whether it leaves P nothing to gain
-        ("length", float),
+        ("length", float),  # its Euclidean length in the coordinates
         ("promised", float),  # the decrease of L that the model predicts
     ],
     align=True,
@@ -94,7 +96,7 @@ def begin(control: Any, run: Any) -> None:
 
 @inlined
 def raise_first_rho(control: Any, thick: bool) -> None:
-    """Raise ρ above the descent's, unless the cone is thick."""
+    """Raise ρ above its first value of 2p, unless the cone is thick."""
     if not thick:
         control.rho *= _FIRST_RHO_RISE
 
@@ -142,7 +144,7 @@ def is_last_step(control: Any) -> bool:
 
 @inlined
 def is_valley_too_narrow(control: Any) -> bool:
-    """Return whether the valley of L is so narrow for its bends that steps need heavy damping."""
+    """Return whether the valley of L is so narrow and curved that steps need heavy damping."""
     return control.refused and control.damping > _HEAVY_DAMPING
 
 

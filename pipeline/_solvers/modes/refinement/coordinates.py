@@ -32,7 +32,8 @@ from pipeline._solvers.modes.amplitudes.tape import (
     seed,
 )
 
-_DIFFERENCE = 1e-5  # the length of a central difference, whose two errors are then both 1e-10
+# The length of a central difference. Its errors from truncation and rounding are then about 1e-10.
+_DIFFERENCE = 1e-5
 
 
 class Coordinates(NamedTuple):

@@ -2,8 +2,9 @@
 
     L = Σ_k −‖a_k‖² + ρ/2·‖r_k‖²,    r_k = the part of a_k + λ_k/ρ that lies off the cone.
 
-The amplitudes a_k are scaled so that P starts at 1. With a tolerance the cone is thick: it takes in
-all states that are within an angle of it.
+Here k is a pattern, λ_k its Lagrange multipliers and ρ the penalty weight. The amplitudes a_k are
+scaled so that P starts at 1. The *cone* is all multiples of the corrected targets. With a tolerance
+it is *thick*: it takes in all states within an angle of those. Otherwise it is *thin*.
 """
 
 from typing import NamedTuple
@@ -21,8 +22,8 @@ MULTIPLIERS = 2  # λ
 ESTIMATE = 3  # the newest estimate of λ
 MODEL_RESIDUAL = 4  # r where the quadratic model was made
 PREDICTED_RESIDUAL = 5  # r after a step, as that model predicts it
-SCRATCH = 6
-FIELD_COUNT = 7
+SCRATCH = 6  # room for an intermediate result
+FIELD_COUNT = 7  # the number of rows
 
 PART = np.dtype(
     [
@@ -38,7 +39,7 @@ class Lagrangian(NamedTuple):
     """The terms of L. Each belongs to a *part*: one of the patterns that are being refined."""
 
     slack: float  # the tangent of the thick cone's angle; 0 for a thin cone
-    patterns: np.ndarray  # [part]
+    patterns: np.ndarray  # [part]: the pattern's number in the problem
     aims: np.ndarray  # [part, amplitude]
     parts: np.ndarray  # [part], of the type PART
     fields: np.ndarray  # complex [field, part, amplitude]

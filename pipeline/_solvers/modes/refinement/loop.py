@@ -11,11 +11,11 @@ from pipeline._base.kernels.references import by_reference
 from pipeline._model.status import MIN_PROBABILITY, Status
 from pipeline._solvers.modes.amplitudes.cone import project
 from pipeline._solvers.modes.amplitudes.tape import compute
-from pipeline._solvers.modes.batch import Batch, record
+from pipeline._solvers.modes.batch import NO_TARGET, Batch, record
 from pipeline._solvers.modes.refinement.lagrangian import AMPLITUDES, RESIDUAL, Lagrangian
 from pipeline._solvers.modes.refinement.newton import Newton, newton
 
-_ATTEMPTS = 3  # each leaves out the patterns that the one before could not make exact
+_ATTEMPTS = 3  # the most tries at a run; each leaves out patterns that the last left inexact
 _DROPPED_SHARE = 0.3  # a pattern is left out if its violation is this share of the largest, or more
 _CONVERGED = Status.CONVERGED.value
 
@@ -24,7 +24,7 @@ _CONVERGED = Status.CONVERGED.value
 def refine(work: Newton, batch: Batch, tolerance: float) -> None:
     """Take each `converged` run to the nearby scheme with the largest P, and measure it.
 
-    Its terms must be all the problem's patterns. A run whose power is 0 is only measured.
+    The batch must list all the problem's patterns, in order. A run whose p is 0 is only measured.
     """
     _refine(by_reference(work), by_reference(batch), tolerance)
 
@@ -85,7 +85,7 @@ def _drop_worst_patterns(work: Lagrangian, count: int, choices: np.ndarray) -> b
         return False
     for n in range(count):
         if _relative_violation(work.parts[n]) >= threshold:
-            choices[work.patterns[n]] = -1
+            choices[work.patterns[n]] = NO_TARGET
     return True
 
 
@@ -150,7 +150,8 @@ def _measure(work: Newton, batch: Batch, number: int, tolerance: float) -> bool:
 def _infidelity(work: Newton, state: np.ndarray, probability: float, aims: np.ndarray) -> float:
     """Return 1 − F between a pattern's state and the nearest of the corrected targets.
 
-    It is computed as the leak's share of the probability, which keeps its digits.
+    It is computed as the share of the probability that lies off the cone, which is the leak. That
+    keeps the digits that a subtraction from 1 would lose.
     """
     residual = work.lagrangian.fields[RESIDUAL, 0]
     least_leak = probability

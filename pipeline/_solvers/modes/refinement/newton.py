@@ -1,9 +1,10 @@
 """Newton's method on the augmented Lagrangian, down to the last digits of F and P.
 
 The equations are redundant and S has free directions, so every system is damped and none is taken
-to have full rank. As ρ grows, the step turns into Gauss-Newton on the leak.
+to have full rank. As ρ grows, the step turns into Gauss-Newton on the distance from the cone.
 
-Throughout, `count` is the number of parts that are being refined, and `frame` is S, as lanes.
+Throughout, `count` is the number of parts, the patterns that are being refined, and `frame` is S,
+as lanes. `lagrangian.py` defines L, λ, ρ and r. J is the amplitudes' Jacobian, and K = dr/da.
 """
 
 from typing import Any, NamedTuple
@@ -60,7 +61,7 @@ from pipeline._solvers.modes.refinement.lagrangian import (
 )
 from pipeline._solvers.modes.refinement.quadratic import Quadratic, linearise, to_residual_change
 
-_MAX_CORRECTIONS = 3  # of one step; each costs far less than a new model
+_MAX_CORRECTIONS = 3  # the most corrections of one step; each costs far less than a new model
 _ON_THE_CONE = 1e-29  # no correction lowers a violation this small
 _CONVERGED = Status.CONVERGED.value
 _STALLED = Status.STALLED.value
@@ -69,14 +70,14 @@ _STALLED = Status.STALLED.value
 class Newton(NamedTuple):
     """All the memory of refinement."""
 
-    derivatives: Derivatives
-    cone: Cone
-    lagrangian: Lagrangian
-    coordinates: Coordinates
-    model: Quadratic
+    derivatives: Derivatives  # the tapes for the amplitudes and their derivatives
+    cone: Cone  # the generators of the corrections
+    lagrangian: Lagrangian  # the terms of L
+    coordinates: Coordinates  # real coordinates for the unitaries near S
+    model: Quadratic  # the quadratic model of L at S
     control: np.ndarray  # one record of the type CONTROL
     factor: np.ndarray  # the Cholesky factor of the damped Hessian
-    step: np.ndarray  # [coordinate]
+    step: np.ndarray  # [coordinate]: the step that is being tried
     correction: np.ndarray  # [coordinate]: the latest correction of the step
     trial: np.ndarray  # as lanes: the S that the step leads to
     fallback: np.ndarray  # as lanes: the S that a failed run returns to
@@ -179,7 +180,8 @@ def _find_step(
 ) -> tuple[bool, LagrangianValues]:
     """Raise the damping until a step lowers L from `value`.
 
-    Return whether such a step was found, and if so the figures of `work.trial`, where it leads.
+    Return whether such a step was found, and the figures of `work.trial`, where it leads. If none
+    was found, the figures are placeholders.
     """
     control = work.control[0]
     hessian = work.model.matrix
@@ -299,7 +301,7 @@ def _take_step(work: Newton, batch: Batch, number: int, there: LagrangianValues)
 def _steer(
     work: Newton, count: int, run: Any, here: LagrangianValues, there: LagrangianValues
 ) -> int:
-    """Adapt the damping after a step from `here` to `there`; at a minimum of L, λ and ρ too.
+    """Adapt the damping after a step from `here` to `there`, and update λ and ρ at a minimum of L.
 
     Return the status with which the run ends, or `GO_ON`.
     """

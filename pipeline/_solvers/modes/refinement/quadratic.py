@@ -1,8 +1,10 @@
 """The Lagrangian's quadratic model.
 
-In the amplitudes of one part, the Hessian is ρ·K − 2 and the cone's curvature, where K = dr/da.
+`lagrangian.py` defines L, λ, ρ, the residual r, and a *part*: one pattern that is being refined.
+
+In the amplitudes a of one part, the Hessian is ρ·K − 2 plus the cone's curvature, where K = dr/da.
 That is a multiple of the identity but for a few *special directions*. So the model is built from
-one Gram matrix J†J a part and a few outer products, in the entries of V, and then turned to the
+a Gram matrix J†J and a few outer products for each part, in the entries of V, and turned to the
 coordinates. J is the Jacobian of the amplitudes in V, and a *force* is a gradient in them.
 
 Throughout, n is the number of a part, and d and e are entries of V or real numbers of those.
@@ -38,7 +40,7 @@ THICK_DIRECTIONS = 2  # the special directions of a thick cone besides its tange
 SURFACE = np.dtype(
     [
         ("tangent_count", np.int64),  # how many tangents the cone has at the part's nearest point
-        ("stiffness", float),  # K across r: 1, or for a thick cone as much as its surface curves
+        ("stiffness", float),  # K perpendicular to r: 1, or 0 to 1 as a thick cone's surface curves
         ("distance", float),  # ‖r‖ for a thick cone; 0 for a thin one
     ],
     align=True,
@@ -48,7 +50,7 @@ SURFACE = np.dtype(
 class Quadratic(NamedTuple):
     """The quadratic model of L, in `gradient` and `matrix`, and the memory for making it.
 
-    An entry of V has the number row·columns + a, and two real numbers from twice that on.
+    An entry of V has the number d = row·columns + a. Its two real numbers are at 2d and 2d + 1.
     """
 
     # The cone at each part.
@@ -62,7 +64,7 @@ class Quadratic(NamedTuple):
     estimated_gradient: np.ndarray  # complex [entry]: the gradient, with the estimate of λ for ρ·r
     gram: np.ndarray  # JJ† of one part, in the rows of its Jacobian
     hermitian: np.ndarray  # [entry, entry]: C, in the form Re(x·C·x̄ + x·(H + Hᵀ)·x)
-    symmetric: np.ndarray  # [entry, entry]: H, in that form
+    symmetric: np.ndarray  # [entry, entry]: H, in the form Re(x·C·x̄ + x·(H + Hᵀ)·x)
     pulled: np.ndarray  # complex [direction, entry]: J† times each special direction of one part
     real_pulled: np.ndarray  # `pulled`, viewed as real numbers
     weighted: np.ndarray  # the Hessian's block for the special directions, times `real_pulled`
@@ -103,6 +105,7 @@ def linearise(
             break
         _find_surface(cone, lagrangian, model, n, rho)
         _add_derivatives(derivatives, lagrangian, model, n, frame, scale, rho)
+        # The −2 is the curvature of −‖a‖², the part of L that rewards P.
         identity_weight = rho * model.surfaces[n].stiffness - 2
         _add_gram(derivatives, model, lagrangian.patterns[n], identity_weight)
         _add_special_directions(derivatives, cone, lagrangian, model, n, rho)
@@ -298,7 +301,8 @@ def _add_special_directions(
 
     radius = abs(lagrangian.parts[n].z) + _LEAST_RADIUS
     for b in range(directions):
-        # K is 1 along r, whose length is the distance. Along the others it lacks the stiffness.
+        # K is 1 along r, whose length is the distance. Along the other directions K is 0, so the
+        # stiffness that `_add_gram` gave to every direction is taken away again.
         is_residual = b > tangents
         weight = rho / surface.distance**2 if is_residual else -rho * surface.stiffness
         for d in range(real_entries):

@@ -13,8 +13,8 @@ from pipeline._solvers.modes.refinement.newton import Newton
 from pipeline._solvers.modes.refinement.quadratic import SURFACE, THICK_DIRECTIONS, Quadratic
 
 # A thick cone is a little narrower than the tolerance, so that rounding cannot carry a scheme over.
-_RELATIVE_MARGIN = 1e-10  # the share of its slack that is taken off
-_ABSOLUTE_MARGIN = 4e-12  # what is taken off besides
+_RELATIVE_MARGIN = 1e-10  # this share is taken off the tangent of the cone's angle
+_ABSOLUTE_MARGIN = 4e-12  # this amount is taken off that tangent as well
 
 
 def newton_workspace(problem: Problem, derivatives: Derivatives, cone: Cone, parts: int) -> Newton:
@@ -61,9 +61,10 @@ def _slack(problem: Problem) -> float:
 
 
 def _coordinates(problem: Problem) -> Coordinates:
-    """Return the coordinates: two for mixing each occupied input with each later one, and phases.
+    """Return the real coordinates of the unitaries near S.
 
-    An input's phase is a coordinate only if its photon number varies, since else it is not felt.
+    Two coordinates mix each occupied input with each later input. An input's phase is a coordinate
+    only if its photon number varies, since otherwise it changes only the common phase.
     """
     modes = problem.modes
     occupied = len(problem.occupied_modes)

@@ -18,19 +18,20 @@ from pipeline._solvers.modes.starts.symmetric import SymmetricStarts
 STARTS_A_BLOCK = 256  # the random numbers of this many starts are drawn at a time
 _FIRST_NEARBY = 0.5  # the variation of the run that begins at the earlier scheme itself
 
-# The mixture. With K patterns, 0.97·K^−0.4 of the runs have no symmetry: the more there are, the
-# more a symmetry saves, and the rarer it is that a run without one makes many of them exact.
-_FREE = 0.97  # the share of runs without a symmetry, if there is one pattern
+# The mixture of kinds. With K patterns, 0.97·K^−0.4 of the runs have no symmetry. The more patterns
+# there are, the more a symmetry saves, and the more rarely a run without one makes many exact.
+_FREE_SHARE = 0.97  # the share of runs without a symmetry, if there is one pattern
 _FREE_EXPONENT = -0.4  # the power of K by which that share falls
-_REAL = 0.06  # the share of the runs without a symmetry that are real
-_REAL_SYMMETRIC = 0.8  # the share of symmetric starts that are real too
+_REAL_SHARE = 0.06  # the share of the runs without a symmetry that are real
+_REAL_SYMMETRIC_SHARE = 0.8  # the share of symmetric starts that are real too
 
 # A grouped run is a hundred descents or so, and 4 % of them take most of a search's time. With only
 # a few patterns in the groups it has no advantage, so the share grows with them.
 _MOST_GROUPED = 0.04  # the full share of grouped runs
 _FEW_PATTERNS = 2  # with no more patterns in the groups than this, no run is grouped
 _MANY_PATTERNS = 16  # with this many patterns in the groups, the share is full
-_MANY_PHOTONS = 6  # with fewer, other runs soon find the best, so the share falls with their square
+# With n photons, fewer than this, other runs soon find the best. So the share falls as (n − 1)².
+_MANY_PHOTONS = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,15 +39,15 @@ class _Draws:
     """The random numbers of consecutive starts."""
 
     noise: np.ndarray  # [start, N, N]: complex normal
-    variations: np.ndarray  # [start]: uniform from 0 to 1; it sets the run's first p, and more
-    kinds: np.ndarray  # [start]: the number of its kind
+    variations: np.ndarray  # [start]: uniform from 0 to 1; sets the run's first p and patience
+    kinds: np.ndarray  # [start]: the number of its member of `Starts`
 
     def __getitem__(self, starts: slice) -> "_Draws":
         return _Draws(self.noise[starts], self.variations[starts], self.kinds[starts])
 
 
 class ModeStarts:
-    """Scattering matrices of any kind of start, for any runs."""
+    """The source of a search's starts, which draws any run's scattering matrix from its number."""
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         self._problem = problem
@@ -84,7 +85,7 @@ class ModeStarts:
     def _unitaries(self, runs: range, draws: _Draws) -> np.ndarray:
         """Return a unitary for each run: nearby, real or Haar-random. This changes `draws`."""
         noise = draws.noise
-        origin = self._recipe.matrix
+        origin = self._recipe.matrix  # an earlier scheme to begin near, or None
         if origin is not None:
             if runs.start == 0:  # the first run begins at the earlier scheme itself
                 noise[0] = 0
@@ -110,7 +111,7 @@ class ModeStarts:
             if kinds[row] == Starts.GROUPED.number:
                 isometries[row] = self._grouping.draw(rng)
                 continue
-            real = self._can_be_real and rng.random() < _REAL_SYMMETRIC
+            real = self._can_be_real and rng.random() < _REAL_SYMMETRIC_SHARE
             start = self._symmetric.draw(rng, real)
             if start is None:
                 kinds[row] = Starts.GENERIC.number
@@ -155,8 +156,8 @@ class ModeStarts:
         if self._recipe.kind is not Starts.MIXED:
             return np.full(STARTS_A_BLOCK, self._recipe.kind.number)
 
-        free_share = _FREE * len(self._problem.patterns) ** _FREE_EXPONENT
-        real_share = _REAL * free_share if self._can_be_real else 0.0
+        free_share = _FREE_SHARE * len(self._problem.patterns) ** _FREE_EXPONENT
+        real_share = _REAL_SHARE * free_share if self._can_be_real else 0.0
         kinds = rng.choice(
             [Starts.GENERIC.number, Starts.REAL.number, Starts.SYMMETRIC.number],
             STARTS_A_BLOCK,

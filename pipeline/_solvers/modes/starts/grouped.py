@@ -9,14 +9,17 @@ import numpy as np
 from pipeline._model.problem import Problem
 from pipeline._model.unitaries import gaussian, nearest_unitary, orthonormalised
 
-_ENTRIES_PER_ROW = 2  # of a sparse start; one, or three, reach the best scheme less often
-_NOISE = 0.1  # on the real and the imaginary part of each entry of a sparse start
-_DENSE = 0.1  # the share of starts that are not sparse, for schemes that are not either
+# A sparse start has this many entries ±1 in a row. One, or three, reach the best scheme less often.
+_ENTRIES_PER_ROW = 2
+_NOISE = 0.1  # the standard deviation added to each real and imaginary part of a sparse start
+_DENSE_SHARE = 0.1  # the share of starts that are dense, since some schemes are not sparse
 _HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
-_MOST_REDRAWN = 3  # columns, or sets of rows; with more, a redraw is little better than a new start
+# A redraw replaces at most this many columns or sets of rows. With more, it is little better than
+# a new start.
+_MOST_REDRAWN = 3
 _COLUMN_REDRAWS = 0.5  # the share of redraws that replace columns; the others replace rows
-_REDRAW_NOISE = 0.02  # on the real and the imaginary part of each entry after a redraw
+_REDRAW_NOISE = 0.02  # the standard deviation added to each real and imaginary part in a redraw
 
 
 class Grouping:
@@ -36,7 +39,7 @@ class Grouping:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Return a V with a few entries ±1 in each row, and the rows of each group mixed evenly."""
         noise = gaussian(rng, self._problem.modes, self._columns)
-        if rng.random() < _DENSE:
+        if rng.random() < _DENSE_SHARE:
             return nearest_unitary(noise)
 
         matrix = self._sparse_signs(rng)
@@ -47,7 +50,7 @@ class Grouping:
         return nearest_unitary(matrix + _NOISE * noise)
 
     def redraw(self, rng: np.random.Generator, matrix: np.ndarray) -> np.ndarray:
-        """Return V with a few of its columns, or of its groups and qubits, drawn anew."""
+        """Return V with a few columns, or the rows of a few groups and qubits, drawn anew."""
         modes, columns = matrix.shape
         redrawn = matrix.copy()
         fresh = gaussian(rng, modes, columns) / np.sqrt(2 * modes)  # columns of about unit length
@@ -79,7 +82,8 @@ class Grouping:
 def _group_detectors(problem: Problem) -> tuple[list[np.ndarray], np.ndarray]:
     """Return the groups, as places in a pattern, and the numbers of the patterns that fit them.
 
-    There are fewer and larger groups than photons if so few patterns would leave V undetermined.
+    There is one group for each herald photon, unless too few patterns would fit to determine V.
+    Then the groups are fewer and larger.
     """
     candidates = np.array(problem.patterns)
     detectors = np.arange(len(problem.herald_modes))

@@ -31,7 +31,10 @@ class _Likeness(IntEnum):
 
 
 def distances(variations: np.ndarray) -> np.ndarray:
-    """Return for each start how far its columns lie from the scheme's, on a logarithmic scale."""
+    """Return for each start how far its columns lie from those of the earlier scheme.
+
+    A start's variation, a random number from 0 to 1, sets the logarithm of that distance.
+    """
     return _NEAREST * (_FURTHEST / _NEAREST) ** variations
 
 
@@ -45,7 +48,8 @@ def nearby_starts(origin: np.ndarray, noise: np.ndarray, variations: np.ndarray)
 def embedded(matrix: np.ndarray, made_for: Problem | None, problem: Problem) -> np.ndarray:
     """Return the interferometer among the modes of `problem`; new modes pass straight through.
 
-    Where its own problem is known, unmeasured, measured, occupied and empty modes keep their roles.
+    `made_for` is the problem that the matrix was found for, or None if that is unknown. If it is
+    known, unmeasured, measured, occupied and empty modes keep their roles.
     """
     if len(matrix) > problem.modes:
         raise HeraldError(

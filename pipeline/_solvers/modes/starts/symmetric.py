@@ -1,7 +1,8 @@
 """Starts with L·V·Rᵀ = V, where L and R are signed permutations of the outputs and the inputs.
 
 On the modes that the target tells apart, they are one of its symmetries. Detectors that can trade
-places, and inputs with equal photons, go round in random cycles of the same order.
+places, and inputs with equal photons, go round in random cycles of the same order. A signed
+permutation is given as the number ±(image + 1) for every mode.
 """
 
 from bisect import bisect
@@ -23,11 +24,12 @@ from pipeline._physics.symmetries import (
 )
 
 _TRIES = 30  # symmetries that are drawn for one start, before it is left without any
-_FULL_RANK = 1e-3  # a singular value below this is one that the symmetry forces to zero
-_LONGEST = 0.85  # the chance that a cycle is as long as it can be
-_SIGN_FLIP = 0.5  # the chance that a cycle gets a minus sign, where both signs will do
+_LEAST_SINGULAR_VALUE = 1e-3  # a smaller singular value is one that the symmetry forces to zero
+_LONGEST_CYCLE_CHANCE = 0.85  # the chance that a cycle is as long as it can be
+_SIGN_FLIP_CHANCE = 0.5  # the chance that a cycle gets a minus sign, where both signs will do
 
-# How runs are spread over the shapes of symmetry.
+# How runs are spread over the shapes of symmetry. Two symmetries have the same shape if they differ
+# only in the names of the modes.
 _LEAST_WEIGHT = 0.05  # keeps some runs for the shapes that have no cycle of the full order
 _WEIGHT_EXPONENT = 4  # how strongly the shapes with most modes in such cycles are preferred
 
@@ -135,15 +137,16 @@ class SymmetricStarts:
             term = left @ term @ right.T
             total = total + term
         left_vectors, singular_values, right_vectors = np.linalg.svd(total, full_matrices=False)
-        if singular_values[-1] > _FULL_RANK:
+        if singular_values[-1] > _LEAST_SINGULAR_VALUE:
             return left_vectors @ right_vectors
         return None
 
 
 def _patterns_to_keep(problem: Problem) -> set[tuple[int, ...]]:
-    """Return the candidate patterns, or none if a permutation need not be checked against them.
+    """Return the patterns that a symmetry must map onto each other, or an empty set for no check.
 
-    Every permutation of interchangeable detectors keeps a single pattern, or all possible ones.
+    No check is needed if the problem has a single pattern, or all possible ones: every permutation
+    of interchangeable detectors keeps those.
     """
     most_photons = int(np.max(problem.patterns, initial=0))
     possible = count_patterns(len(problem.herald_modes), problem.herald_photons, most_photons)
@@ -190,7 +193,7 @@ def _fill_cycles(
             lengths = [n for n in lengths if (order // n) % 2 == 1]
         if not lengths:
             return False
-        take_longest = rng.random() < _LONGEST
+        take_longest = rng.random() < _LONGEST_CYCLE_CHANCE
         length = lengths[-1] if take_longest else lengths[rng.integers(len(lengths))]
 
         cycle = remaining[:length]
@@ -198,6 +201,6 @@ def _fill_cycles(
         for place, mode in enumerate(cycle):
             signed[mode] = cycle[place - 1] + 1
         sign_is_free = (order // length) % 2 == 0
-        if negative or (sign_is_free and rng.random() < _SIGN_FLIP):
+        if negative or (sign_is_free and rng.random() < _SIGN_FLIP_CHANCE):
             signed[cycle[0]] *= -1
     return True
