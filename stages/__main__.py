@@ -1,5 +1,6 @@
 """The `herald` command."""
 
+import sys
 from importlib import import_module, metadata
 from typing import Annotated, Any
 
@@ -49,12 +50,19 @@ def _run_application() -> None:
     )
     app.callback()(_herald)
     for panel, names in _COMMANDS_BY_PANEL.items():
-        for name in names:
+        for name in filter(_is_needed, names):
             # Imported this late so that Ctrl-C during start-up is already handled.
             stage = import_module(f"stages.{name}")
             register = app.command(name, cls=_Command, rich_help_panel=panel)
             register(stage._command)
     app(prog_name="herald")
+
+
+def _is_needed(command: str) -> bool:
+    """Tell whether to import a command. One that is named starts sooner without the others."""
+    first_argument = sys.argv[1] if len(sys.argv) > 1 else None
+    names_a_command = any(first_argument in names for names in _COMMANDS_BY_PANEL.values())
+    return command == first_argument or not names_a_command
 
 
 def _print_version(wanted: bool) -> None:

@@ -30,7 +30,7 @@ def basis(
 
     header = Header.of(checked)
     problem = header.problem
-    has_basis = not problem.beyond_the_paper and problem.fock_states <= MAX_FOCK_STATES
+    has_basis = not problem.fock_obstacle and problem.fock_states <= MAX_FOCK_STATES
 
     default_path = default_folder(header.name) / Stage.BASIS.file_name
     path = destination_for(Path(spec), destination or default_path, default_path.name)

@@ -13,8 +13,8 @@ from stages.init import init
 def pytest_sessionstart(session):
     """Compile before parallel test processes start, so that each kernel is compiled only once."""
     if session.config.getoption("numprocesses", None):
-        with ProcessPoolExecutor(2) as processes:
-            list(processes.map(compile_kernels, ("fock", "direct")))
+        with ProcessPoolExecutor(3) as processes:
+            list(processes.map(compile_kernels, ("descent", "simplify", "tune")))
 
 
 def pytest_configure(config):

@@ -8,25 +8,20 @@ import multiprocessing
 import os
 import subprocess
 import sys
+from contextlib import chdir
+from functools import cache
+from multiprocessing import forkserver
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from stages.__main__ import main
 
-COMMANDS = ["run", "scan", "tune", "specs", "report", "verify", "assess", "export"]
-SLOW_IMPORTS = [
-    *(f"stages.{name}" for name in COMMANDS),
-    "pipeline._solvers.modes.solver",
-    "pipeline._circuits.simplifying.simplify",
-    "pytest",
-]
 CAN_FORK = sys.platform == "linux"
 
 
 def forked(arguments, text_in, timeout):
     """Run the command, and return what `subprocess.run` would."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(SLOW_IMPORTS)
+    context = _server()
     with TemporaryDirectory() as folder:
         streams = [Path(folder, name) for name in ("stdin", "stdout", "stderr")]
         streams[0].write_text(text_in)
@@ -38,6 +33,15 @@ def forked(arguments, text_in, timeout):
             raise subprocess.TimeoutExpired(arguments, timeout)
         stdout, stderr = (stream.read_text() for stream in streams[1:])
     return subprocess.CompletedProcess(arguments, process.exitcode, stdout, stderr)
+
+
+@cache
+def _server():
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["preloaded"])
+    with chdir(Path(__file__).parent):  # the server finds modules where it is started
+        forkserver.ensure_running()
+    return context
 
 
 def _command(arguments, streams, environment):

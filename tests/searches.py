@@ -53,9 +53,10 @@ def _shelved(search, source, options):
     return folder
 
 
-def compile_kernels(method):
-    """Do the smallest searches that need every kernel. The two methods share out the work."""
+def compile_kernels(part):
+    """Do the smallest search that needs the kernels of one part: descent, simplify or tune."""
     with TemporaryDirectory() as folder:
-        path = run("noon3", folder, method=method, runs=4, workers=1, simplify=method == "fock")
-        if method == "direct":
+        method = "direct" if part == "descent" else "fock"
+        path = run("noon3", folder, method=method, runs=4, workers=1, simplify=part == "simplify")
+        if part == "tune":
             decompose(tune(path, transmission=0.9, runs=2, workers=1), simplify=True)

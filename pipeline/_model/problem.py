@@ -169,7 +169,7 @@ class Problem:
         return self.tolerance <= MAX_INFIDELITY
 
     @property
-    def beyond_the_paper(self) -> str:
+    def fock_obstacle(self) -> str:
         """The reason why the Fock-space methods cannot take this problem, or "" if they can.
 
         The reason is a phrase for a message, such as "corrections". It names the first feature

@@ -20,6 +20,7 @@ _EQUAL_PROBABILITY = 1e-5  # a degenerate solution leaves each pattern's P uncer
 # their bound shows that they cannot count.
 _MAX_HOPELESS_FITS = 20
 _BOUND_ROUNDING = 1e-12  # what rounding may add to a lower bound on 1 − F
+_SAME_STATE = 1e-9  # by which the overlap of two exact aims may fall short of 1
 
 _Clicks = tuple[bool, ...]  # [detector]: whether it sees any photon
 
@@ -277,3 +278,14 @@ def _click_probability_by_exclusion(
         elsewhere = np.eye(problem.modes) - empty_rows.conj().T @ empty_rows
         total += weight * sum(expectation(source, elsewhere).real for source in problem.inputs)
     return total / len(problem.inputs)
+
+
+def aims_differ(aims: np.ndarray, infidelity: float) -> bool:
+    """Tell whether any of these aims differs from the first by more than a phase.
+
+    `infidelity` is the largest 1 − F of their patterns.
+    """
+    # Each aim is fitted to a state that is √(1 − F) off, so two may lie twice that apart.
+    fitting_error = (2 * infidelity**0.5) ** 2
+    overlaps = np.abs(aims @ aims[0].conj())
+    return bool((overlaps < 1 - _SAME_STATE - fitting_error).any())

@@ -11,7 +11,7 @@ from pipeline._model.remote import touches_remote
 from pipeline._model.states import clicks
 from pipeline._model.status import MAX_UNITARITY_ERROR
 from pipeline._model.unitaries import unitarity_error
-from pipeline._physics.heralding import Heralded, click_probability, heralded
+from pipeline._physics.heralding import Heralded, aims_differ, click_probability, heralded
 from pipeline._physics.rounding import explained_infidelity
 
 # The 1 − F up to which a pattern misses narrowly. A splitter that is off by a few per cent costs
@@ -21,7 +21,6 @@ _NARROW = 0.01
 _OTHER_CAUSE = 1e6
 _WORTH_TELLING = 1e-4  # the least share by which narrow misses must raise P
 _NO_CLICKS = 1e-12  # a probability of false clicks up to this is rounding
-_SAME_STATE = 1e-9  # by which the overlap of two aims may fall short of 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,19 +73,12 @@ class Verdict:
 
     @property
     def confusable(self) -> bool:
-        """Whether two patterns give the same clicks, but need different targets or corrections.
-
-        A pattern's aim, C†·target, is the state that it must leave before its correction C.
-        """
-        # Each aim is fitted to a state that is √(1 − F) off, so two may lie twice that apart.
-        fitting_error = (2 * self.result.infidelity**0.5) ** 2
-        least_overlap = 1 - _SAME_STATE - fitting_error
-        first_aims: dict[tuple[bool, ...], np.ndarray] = {}
+        """Whether two patterns give the same clicks, but need different targets or corrections."""
+        by_clicks: dict[tuple[bool, ...], list[np.ndarray]] = {}
         for pattern, aim in zip(self.result.patterns, self.result.aims, strict=True):
-            first_aim = first_aims.setdefault(clicks(pattern.herald), aim)
-            if abs(np.vdot(first_aim, aim)) < least_overlap:
-                return True
-        return False
+            by_clicks.setdefault(clicks(pattern.herald), []).append(aim)
+        infidelity = self.result.infidelity
+        return any(aims_differ(np.array(aims), infidelity) for aims in by_clicks.values())
 
 
 def verdict_on(header: Header, matrix: np.ndarray) -> Verdict:

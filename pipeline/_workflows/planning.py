@@ -142,8 +142,8 @@ def _kind_of_start(starts: str | None, *, has_origin: bool) -> Starts | None:
 
 def _beyond_fock_space(problem: Problem, kind: Starts | None) -> str:
     """Name the first thing that the Fock-space methods cannot take; "" if there is none."""
-    if problem.beyond_the_paper:
-        return problem.beyond_the_paper
+    if problem.fock_obstacle:
+        return problem.fock_obstacle
     if kind in (None, Starts.GENERIC):
         return ""
     return "--from" if kind is Starts.NEARBY else f"{kind} starts"

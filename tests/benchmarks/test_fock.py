@@ -19,7 +19,7 @@ from stages.run import run
 SMALL_STATES = [
     name
     for name in catalogue()
-    if not (problem := load_spec(name).problem).beyond_the_paper and problem.fock_states <= 256
+    if not (problem := load_spec(name).problem).fock_obstacle and problem.fock_states <= 256
 ]
 
 

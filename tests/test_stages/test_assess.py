@@ -71,6 +71,7 @@ def assert_as_brute_force(path, problem, options):
         assert (result["code_probability"], result["postselected_fidelity"]) == (None, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(SMALL)))
 def test_every_option_against_brute_force(seed, spec_file):
     spec = SMALL[seed]
@@ -79,6 +80,7 @@ def test_every_option_against_brute_force(seed, spec_file):
         assert_as_brute_force(path, problem_of(spec), options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "names"),
     [
@@ -97,6 +99,7 @@ def test_larger_schemes_against_brute_force(spec, names, spec_file):
     assert_as_brute_force(path, problem_of(spec), drawn(np.random.default_rng(0), *names))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spec", "matrix"), [("bell8-phases", bell8()), ("bell5", haar(5))])
 def test_probabilities_against_perceval(spec, matrix):
     np.save("s.npy", matrix)
@@ -127,6 +130,7 @@ def test_the_papers_scheme(visibility, transmission, detectors, figures, spec_fi
     assert tuple(round(result[key], places) for key, places in keys.items()) == figures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name in catalogue() if problem_of(name).photons < 6] + ["ghz3-twelve"]
 )
@@ -149,6 +153,7 @@ def test_the_budget_says_what_to_improve(bell6):
     assert result["heralds_per_second"] == pytest.approx(8e7 * result["herald_probability"])
 
 
+@pytest.mark.slow
 def test_patterns_that_look_alike_are_pointed_out():
     path = solved("bell-measurement-two", method="direct")
     result = assess(path, detectors="threshold")
@@ -162,6 +167,7 @@ def test_patterns_that_look_alike_are_pointed_out():
     )
 
 
+@pytest.mark.slow
 def test_several_schemes_are_ranked_swept_and_drawn(bell6):
     files = [bell6 / "decompose.h5", solved("bell5", method="direct", runs=5)]
     results = assess(files, visibility=0.9, sweep="transmission=1:0.5:3", plot="plot.svg")[
@@ -203,6 +209,7 @@ def test_values_out_of_range(options, cause, bell6):
         assess(bell6 / "decompose.h5", **options)
 
 
+@pytest.mark.slow
 def test_what_has_no_meaning_or_is_too_large_is_one_line(spec_file):
     assert_refused(herald("assess", run("ns", runs=20), "--visibility", 0.9), "no meaning")
     np.save("s.npy", haar(18))
@@ -281,6 +288,7 @@ def test_the_raw_visibility_is_that_of_the_models_own_dip(spec_file):
             assess("s.npy", **options, **wrong)
 
 
+@pytest.mark.slow
 def test_a_noon_ancilla_is_made_from_two_single_photons(spec_file, capsys):
     noise = {"visibility": 0.9, "transmission": 0.8, "g2": 0.02}
     rest = 'herald = "1"\ntarget = "noon(2)"'

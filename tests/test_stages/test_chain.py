@@ -25,6 +25,7 @@ from stages.report import report
 STAGES = ("basis", "init", "optimize", "extract", "decompose")
 
 
+@pytest.mark.slow
 def test_the_shell_chain():
     steps = ["basis bell5", "init --runs 6", "optimize", "extract", "decompose", "report --json"]
     chain = " | ".join(f"{shlex.join(HERALD)} {step}" for step in steps)
@@ -57,6 +58,7 @@ def test_without_a_file_or_a_path_to_read():
     assert_refused(herald("basis", "bel6"), "did you mean `bell6`")
 
 
+@pytest.mark.slow
 def test_help_and_report_do_not_import_the_heavy_packages(bell6):
     for arguments in (["--help"], ["report", bell6 / "decompose.h5"]):
         imports = herald(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
@@ -65,6 +67,7 @@ def test_help_and_report_do_not_import_the_heavy_packages(bell6):
         assert not names & {"numba", "matplotlib", "distributed"}
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(bell6):
     screen, terminal = pty.openpty()
     command = [*HERALD, "optimize", bell6 / "init.h5", "-o", "out.h5"]
@@ -97,6 +100,7 @@ def test_imports_run_one_way():
     }
 
 
+@pytest.mark.slow
 def test_specs_lists_and_prints():
     assert all(word in herald("specs").stdout for word in ("ghz3", "1/108", "0.077841900625"))
     Path("copy.toml").write_text(herald("specs", "cz").stdout)
@@ -104,6 +108,7 @@ def test_specs_lists_and_prints():
     assert_refused(herald("specs", "nothing"), "catalogue")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["report {} --json", "report {}", "specs cz", "--help"])
 def test_a_closed_pipe_is_status_141_and_no_message(command, bell6):
     reader, writer = os.pipe()
@@ -114,6 +119,7 @@ def test_a_closed_pipe_is_status_141_and_no_message(command, bell6):
     assert (result.returncode, result.stderr) == (141, b"")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_output_that_is_not_unicode_falls_back_to_ascii(encoding, bell6):
     env = os.environ | {"PYTHONIOENCODING": encoding}

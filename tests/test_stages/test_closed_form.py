@@ -20,6 +20,8 @@ from stages.decompose import decompose
 from stages.report import report
 from stages.run import run
 
+pytestmark = pytest.mark.slow
+
 POLYNOMIALS = {
     "bell6": [81, -18, 412, -32],
     "bell5": [9, -1],

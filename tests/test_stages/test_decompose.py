@@ -25,6 +25,7 @@ def test_a_matrix_that_is_no_solution_is_neither_best_nor_simplified():
         decompose("mine.npy", spec="bell6", simplify=True)
 
 
+@pytest.mark.slow
 def test_a_matrix_from_a_paper_is_made_exact_and_simplified():
     np.savetxt("paper.csv", ansatz(), fmt="%.4f", delimiter=",")
     verdict = verify(decompose("paper.csv", spec="bell6", simplify=True))

@@ -21,6 +21,7 @@ def test_the_whole_table_is_read():
     assert len(WISHES) == TABLE.count("\n") - 1 > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wish", WISHES)
 def test_each_spec_of_the_table_has_a_scheme(wish, spec_file):
     text = re.sub(r"; (?=\w+ =)", "\n", WISHES[wish]).replace("\\|", "|")
@@ -30,11 +31,13 @@ def test_each_spec_of_the_table_has_a_scheme(wish, spec_file):
     assert verdict["probability"] == pytest.approx(report(path)["optima"][0]["probability"])
 
 
+@pytest.mark.slow
 def test_the_readmes_own_spec(spec_file):
     text = re.search(r"<<'END'\n(.*?)END", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
     assert report(run(spec_file(text)))["optima"][0]["fraction"] == "1/32"
 
 
+@pytest.mark.slow
 def test_the_tutorials_commands_give_its_output():
     page = (ROOT / "docs/tutorial.md").read_text("utf-8")
     commands = "".join(re.findall(r"```sh\n(.*?)```", page, re.S))

@@ -48,6 +48,7 @@ def artifact(request, tmp_path_factory):
     return run(spec, folder, method="direct", runs=200, simplify=bool(simplified))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", MATRIX_IN)
 def test_scripts_run_in_the_real_packages(package, artifact, capsys):
     result = report(artifact)
@@ -62,6 +63,7 @@ def test_scripts_run_in_the_real_packages(package, artifact, capsys):
     assert script["NAME"] == result["problem"]["name"]
 
 
+@pytest.mark.slow
 def test_data_and_drawings(artifact):
     result = report(artifact)
     best, name = result["best"], result["problem"]["name"]
@@ -97,6 +99,7 @@ def test_scripts_keep_tiny_angles(package, theta):
     np.testing.assert_allclose(MATRIX_IN[package](script), matrix, rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_users_matplotlib_settings_do_not_matter(bell6):
     plain = export(bell6 / "decompose.h5", "plain.svg").read_bytes()
     Path("matplotlibrc").write_text("text.usetex: True\nfont.size: 30\nsavefig.bbox: tight")
@@ -106,6 +109,7 @@ def test_the_users_matplotlib_settings_do_not_matter(bell6):
     assert herald("report", bell6 / "decompose.h5", "--plot", "runs.png", env=env).returncode == 0
 
 
+@pytest.mark.slow
 def test_a_script_notices_a_missing_correction():
     script = runpy.run_path(str(export(run("cz-bell-ancilla", runs=40), to="perceval")))
     assert min(script["fidelities"]()[0]) == pytest.approx(1)
@@ -121,6 +125,7 @@ def test_piquassos_program_prepares_a_whole_superposition(spec_file):
     np.testing.assert_allclose(state.state_vector[1:3], [0.6, 0.8j], atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "words"),
     [

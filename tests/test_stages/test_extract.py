@@ -11,6 +11,7 @@ from stages.report import report
 from stages.run import run
 
 
+@pytest.mark.slow
 def test_the_values_from_before_the_refinement_are_kept():
     first = report(run("bell5", "out", runs=1, options=SolverOptions(eps_r=1e-8)))["runs"][0]
     assert first["probability"] == pytest.approx(1 / 9, abs=1e-13)
@@ -20,6 +21,7 @@ def test_the_values_from_before_the_refinement_are_kept():
         assert file["extracted/lift_error"][0] < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "status"),
     [({"eps_r": 0.1}, "not_optical"), ({"max_iterations": 2}, "iteration_limit")],
@@ -43,6 +45,7 @@ def test_own_fock_unitary(digits):
     )
 
 
+@pytest.mark.slow
 def test_own_fock_unitary_beyond_linear_optics():
     np.save("u.npy", np.diag([1, 1, -1]))
     result = herald("extract", "u.npy", "--modes", 2, "--photons", 2)

@@ -45,6 +45,7 @@ def kraus(problem, matrix, herald):
     return np.array([[amplitude(matrix, row[0][0], s) for s in outcomes] for row in problem.inputs])
 
 
+@pytest.mark.slow
 def test_every_pattern_does_what_the_report_says(found):
     problem, path, expected = found
     best, d = report(path)["best"], problem.rails
@@ -69,6 +70,7 @@ def test_every_pattern_does_what_the_report_says(found):
             np.testing.assert_allclose(effect.diagonal(), np.ravel(each["weights"]), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", ["perceval", "lightworks", "piquasso"])
 def test_scripts_confirm_a_fusion(found, package, capsys):
     runpy.run_path(str(export(found[1], "script.py", to=package)))
@@ -76,6 +78,7 @@ def test_scripts_confirm_a_fusion(found, package, capsys):
     assert printed == pytest.approx([1, report(found[1])["best"]["probability"]], abs=1e-10)
 
 
+@pytest.mark.slow
 def test_the_plain_fusion_reads_as_in_a_textbook():
     path = solved("fusion", runs=20)
     failures = report(path)["best"]["fusion"]["failures"]
@@ -86,6 +89,7 @@ def test_the_plain_fusion_reads_as_in_a_textbook():
     assert "projects on" in export("simple.h5", "circuit.svg").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_fusion_two_by_perceval_and_in_a_short_report(capsys):
     path = run("fusion-two", runs=100)
     runpy.run_path(str(export(path, to="perceval")))
@@ -143,6 +147,7 @@ def test_assess_agrees_with_a_fusion_of_two_real_pairs(detectors, spec_file):
     assert sum(figures[f"{name}_probability"] for name in parts) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_losses_that_a_fusion_detects():
     two, one = solved("fusion-one", method="direct"), solved("fusion-type-one", runs=20)
     figures = assess(two, transmission=0.9, visibility=0.9)
@@ -154,6 +159,7 @@ def test_the_losses_that_a_fusion_detects():
     assert "loss detected" in herald("assess", two, "--transmission", 0.9).stdout
 
 
+@pytest.mark.slow
 def test_a_scan_tries_ancillas():
     results = scan("fusion", max_photons=3, max_modes=5, runs=40)["results"]
     assert (results[0]["input"], results[0]["probability"]) == ([1], pytest.approx(7 / 12))

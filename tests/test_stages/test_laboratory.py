@@ -29,6 +29,7 @@ def assert_agrees(result, problem, transfer, options):
         assert result["coincidence_probability"] == pytest.approx(code, abs=1e-12), options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outputs", ["resolving", "threshold"])
 @pytest.mark.parametrize("seed", range(len(STATES)))
 def test_values_for_each_source_and_detector(seed, outputs, spec_file):
@@ -104,6 +105,7 @@ def test_bad_lab_files(text, cause, bell6, spec_file):
         assess(bell6, lab=spec_file(text, "lab.toml"))
 
 
+@pytest.mark.slow
 def test_the_spread_of_one_splitter_and_of_one_phase(spec_file):
     """Two photons meet at a splitter that crosses 1/2 + x, and stay apart with the chance 4x²."""
     np.save("s.npy", np.array([[1, -1], [1, 1]]) / 2**0.5)

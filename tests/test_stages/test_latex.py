@@ -15,6 +15,8 @@ from searches import solved, tuned
 from pipeline._present.exports.latex.typesetting import text
 from stages.export import export
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = '\\input{x} 50% & $a_b^^5c$ ~ <é> Ψ 光 -- [x] "q" #1 \\end{document}'
 
 

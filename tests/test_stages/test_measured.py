@@ -33,6 +33,7 @@ def save_csv(name, matrix):
     np.savetxt(name, matrix, delimiter=",", fmt="%.6f")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "written",
     [

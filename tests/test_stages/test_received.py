@@ -141,6 +141,7 @@ def assert_only_data(path, kind):
         assert "\\smuggled" not in export(path, "circuit.tex").read_text("ascii")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ARTIFACTS)
 def test_any_attribute_may_hold_anything(kind):
     source, rng = ARTIFACTS[kind](), random.Random(kind)
@@ -151,6 +152,7 @@ def test_any_attribute_may_hold_anything(kind):
             assert_only_data(altered(source, place, name, value), kind)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["closed form", "tune"])
 def test_any_dataset_may_hold_anything(kind):
     source, rng = ARTIFACTS[kind](), random.Random(kind)

@@ -55,6 +55,7 @@ def found(request, tmp_path_factory):
     return problem_of(text), run(folder / "spec.toml", folder, runs=60), expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simplify", [False, True])
 def test_the_circuit_keeps_away_and_delivers(found, simplify):
     problem, path, expected = found
@@ -75,6 +76,7 @@ def test_perceval_with_the_far_photons(found, capsys):
     assert printed == pytest.approx([1, found[2]], abs=1e-10)
 
 
+@pytest.mark.slow
 def test_every_command_shows_it(found):
     for command in ("report", "verify", "assess"):
         assert herald(command, found[1]).returncode == 0
@@ -99,6 +101,7 @@ def test_far_photons_cost_nothing(spec_file):
     assert verify(path)["probability"] == pytest.approx(1 / 2)
 
 
+@pytest.mark.slow
 def test_without_remote_the_report_warns(spec_file):
     result = report(run(spec_file(SPECS["swapping"][0]), runs=40))
     assert result["best"]["probability"] == pytest.approx(1)
@@ -106,12 +109,13 @@ def test_without_remote_the_report_warns(spec_file):
 
 
 def test_a_users_matrix_may_leave_the_remote_modes_out_but_not_touch_them():
-    whole = matrix_of(report(solved("swapping", runs=20))["best"])
+    design = solved("swapping", runs=20).parent
+    whole = matrix_of(report(design)["best"])
     np.save("inner.npy", whole[2:6, 2:6])
     np.save("whole.npy", whole)
     for name in ("inner.npy", "whole.npy"):
         assert verify(name, spec="swapping")["probability"] == pytest.approx(1 / 2)
-        assert assess(name, design="outputs/swapping")["fidelity"] == pytest.approx(1)
+        assert assess(name, design=design)["fidelity"] == pytest.approx(1)
         path = run("swapping", "again", runs=2, from_=name)
         assert verify(path)["probability"] == pytest.approx(1 / 2)
     np.save("touching.npy", haar(8))
@@ -122,6 +126,7 @@ def test_a_users_matrix_may_leave_the_remote_modes_out_but_not_touch_them():
     assert_refused(herald("assess", "touching.npy", "--spec", "swapping"), "remote modes")
 
 
+@pytest.mark.slow
 def test_a_scan_adds_photons_to_the_given_ones():
     results = scan("swapping", max_photons=5, max_modes=9, runs=40)["results"]
     assert {tuple(row["input"]): round(12 * row["probability"], 8) for row in results} == {

@@ -33,6 +33,7 @@ def two_searches():
         shutil.copy(solved(spec, **QUICKLY).with_name("extract.h5"), name)
 
 
+@pytest.mark.slow
 def test_a_mesh_leaves_a_closed_form_alone(capsys):
     closed = copied(solved("noon3", closed_form=True, **QUICKLY))
     before = closed.read_bytes()
@@ -58,6 +59,7 @@ def test_run_keeps_the_better_circuit_that_it_replaces(capsys):
     assert "it is kept as" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("two_searches")
 def test_two_inputs_get_two_circuits():
     first, second = decompose("a.h5"), decompose("b.h5")
@@ -92,6 +94,7 @@ def test_an_export_that_was_edited_is_kept():
     assert Path(f"{path}.old").read_text() == "an evening's work"
 
 
+@pytest.mark.slow
 def test_a_folder_stands_for_its_newest_search():
     folder = copied(solved("noon3", **QUICKLY)).parent
     search_up_to_extract("ns", folder)
@@ -104,6 +107,7 @@ def test_a_folder_stands_for_its_newest_search():
     assert report(decompose(folder))["problem"]["name"] == "ns"
 
 
+@pytest.mark.slow
 def test_an_old_tuning_is_told_apart():
     folder = copied(solved("noon3", **QUICKLY)).parent
     old = tune(folder, transmission=0.9, runs=4)

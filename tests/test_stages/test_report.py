@@ -12,6 +12,7 @@ from stages.report import report
 from stages.run import run
 
 
+@pytest.mark.slow
 def test_keys_are_null_until_their_stage_has_run(bell6):
     filled = {
         "basis": [],
@@ -61,6 +62,7 @@ def test_the_terminal_drawing():
     assert long.count("45°") == 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "label"),
     [("fock", "optical residual R"), ("merit", "fidelity F"), ("direct", "infidelity 1 − F")],
@@ -88,6 +90,7 @@ def test_a_best_that_rests_on_few_hits_is_doubted(bell6):
     assert "rests on only" in herald("report", path).stdout
 
 
+@pytest.mark.slow
 def test_a_sum_with_few_detectors_is_told_to_add_modes():
     (warning,) = report(run("ghz3-summed", runs=100))["warnings"]
     assert all(words in warning for words in ("4 for 3 herald photons", "12 or 13 modes"))

@@ -28,6 +28,7 @@ SCATTERED = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "method"),
     [
@@ -47,6 +48,7 @@ def test_final_amplitudes_agree_with_perceval(spec, method, spec_file):
     assert_delivers(problem_of(spec), best)
 
 
+@pytest.mark.slow
 def test_fock_and_direct_agree_on_a_problem_outside_the_catalogue(spec_file):
     found = [
         report(run(spec_file(SMALL_COMPLEX), method=m, runs=30))["best"] for m in ("fock", "direct")
@@ -54,6 +56,7 @@ def test_fock_and_direct_agree_on_a_problem_outside_the_catalogue(spec_file):
     assert found[0]["probability"] == pytest.approx(found[1]["probability"], abs=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "runs"), [("fock", 5), ("direct", 300)])
 def test_runs_depend_on_the_seed_alone(method, runs, starts):
     source = starts("noon4", method, runs)
@@ -80,6 +83,7 @@ def test_merit_runs_keep_where_they_ended():
     assert result["best"]["infidelity"] <= 1e-20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", UNSOLVABLE)
 def test_no_solution_is_status_3_with_advice(spec, spec_file):
     result = herald("run", spec_file(spec), "--method", "direct", "--runs", 40)
@@ -95,6 +99,7 @@ def test_no_solution_is_status_3_with_advice(spec, spec_file):
     assert final["nearest_miss"]["tolerance"] is None
 
 
+@pytest.mark.slow
 def test_the_report_lists_patterns_corrections_and_kinds_of_start():
     text = herald("run", "ghz3-twelve", "--full").stdout
     assert text.count("0.00390625 = 1/256") == 8
@@ -115,6 +120,7 @@ def test_the_fock_space_methods_keep_to_the_papers_problem():
     assert_refused(herald("run", "bell5", "--method", "fock", "--starts", "real"), "real starts")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "means"), [("auto", 'input = "21"'), ("direct", 'input = "210"\nherald = "0"')]
 )
@@ -162,6 +168,7 @@ def test_help_gives_flags_no_value(command):
     assert "bool" not in text.lower()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "rows"),
     [

@@ -22,6 +22,7 @@ from stages.verify import verify
 BELL = 'target = "|1010> + |0101>"'
 
 
+@pytest.mark.slow
 def test_the_bell_pair(spec_file):
     arguments = ("scan", spec_file(BELL), "--max-photons", 4, "--max-modes", 6)
     result = herald(*arguments, "--json")
@@ -43,6 +44,7 @@ def test_the_bell_pair(spec_file):
     assert "none found in 100 runs" in lines[4]
 
 
+@pytest.mark.slow
 def test_a_gate():
     first = scan("ns", max_photons=3, max_modes=3)["results"][0]
     assert (first["input"], first["herald"], first["probability"]) == (
@@ -74,6 +76,7 @@ def test_which_rows_deserve_more_runs():
     assert [deserves_more(row, rows) for row in rows] == [False, True, True, False]
 
 
+@pytest.mark.slow
 def test_a_scan_that_is_cut_short_loses_nothing_and_resumes(spec_file, monkeypatch):
     spec, options = spec_file(BELL), {"max_photons": 4, "max_modes": 6, "runs": 4}
     whole = scan(spec, "scan", **options)
@@ -114,6 +117,7 @@ def test_bounds_that_cannot_work(bounds, cause):
     assert not Path("outputs").exists()
 
 
+@pytest.mark.slow
 def test_inputs_are_ranked_by_their_sum(spec_file):
     rows = scan(spec_file(BELL), max_photons=4, max_modes=8, accept="any", correct="phases")[
         "results"
@@ -123,6 +127,7 @@ def test_inputs_are_ranked_by_their_sum(spec_file):
     assert verify(Path(rows[0]["folder"], "decompose.h5"))["probability"] == pytest.approx(1 / 8)
 
 
+@pytest.mark.slow
 def test_the_other_kinds_of_problem():
     first = scan("cz-postselected", max_photons=2, max_modes=6)["results"][0]
     assert (first["herald"], first["probability"]) == ([0, 0], pytest.approx(1 / 9))
@@ -130,6 +135,7 @@ def test_the_other_kinds_of_problem():
     assert (first["input"], first["probability"]) == ([], pytest.approx(1 / 2))
 
 
+@pytest.mark.slow
 def test_a_rounded_target_does_not_silently_rank_a_worse_row_first(spec_file):
     spec = spec_file('target = "0.064|12> - 0.552|21> + 0.665|03> - 0.499|30>"')
     result = herald("scan", spec, "--max-photons", 3, "--max-modes", 3, "--max-per-input", 2)
@@ -167,6 +173,7 @@ def test_a_summed_scan_follows_the_rows_that_promise_most():
     assert sizes(last=True) == []
 
 
+@pytest.mark.slow
 def test_a_spec_that_sums_is_scanned_so(spec_file):
     spec = spec_file('target = "noon(2)"\naccept = "any"\nmax_per_detector = 1')
     rows = scan(spec, max_photons=4, max_modes=3, max_per_input=2, runs=4)["results"]

@@ -25,6 +25,7 @@ def test_grouped_runs_of_states_gates_and_measurements(spec, runs, least):
     assert_delivers(problem_of(spec), best)
 
 
+@pytest.mark.slow
 def test_a_sum_that_no_symmetry_ties_together(spec_file):
     """The four-qubit cluster state, with its modes renamed and phases on its terms."""
     terms = "|11001100> + i|11000011> - |00111100> + i|00110011>"
@@ -35,6 +36,7 @@ def test_a_sum_that_no_symmetry_ties_together(spec_file):
     assert verdict["probability"] >= 1 / 256 - 1e-12
 
 
+@pytest.mark.slow
 def test_drawn_by_the_workers_the_starts_are_the_same(starts):
     stored = starts("bell8-phases", "direct", 320)
     recipe = starts("bell8-phases", "direct", 10**7, name="large.h5")
@@ -53,6 +55,7 @@ def test_with_a_time_limit_the_runs_need_not_all_fit_on_the_disk():
     assert (result["planned_runs"], result["complete"]) == (10**7, False)
 
 
+@pytest.mark.slow
 def test_a_small_phase_gate_is_reached_in_steps(spec_file):
     path = None
     for angle, runs in ((0.1, 200), (0.03, 20), (0.01, 20)):
@@ -63,6 +66,7 @@ def test_a_small_phase_gate_is_reached_in_steps(spec_file):
     assert {each["start"] for each in report(path)["runs"]} == {"nearby"}
 
 
+@pytest.mark.slow
 def test_from_a_matrix_with_fewer_modes(spec_file):
     np.savetxt("paper.txt", ansatz(), fmt="%.3f")
     spec = spec_file('input = "1111000"\nherald = "110"\ntarget = "|0011> - |1100>"')
@@ -71,6 +75,7 @@ def test_from_a_matrix_with_fewer_modes(spec_file):
     assert report("one/decompose.h5")["best"]["probability"] == pytest.approx(BELL6)
 
 
+@pytest.mark.slow
 def test_from_is_part_of_what_resuming_compares(bell6):
     options = {"runs": 100_000, "time_limit": 0, "resume": True}
     run("bell6", "out", from_=bell6 / "decompose.h5", **options)
@@ -81,6 +86,7 @@ def test_from_is_part_of_what_resuming_compares(bell6):
     assert report(path)["options"]["init"]["starts"] == "nearby"
 
 
+@pytest.mark.slow
 def test_what_from_refuses(bell6):
     earlier = bell6 / "decompose.h5"
     for arguments, words in (

@@ -22,6 +22,7 @@ def lines_of(spec):
     return herald("report", solved(spec, method="direct")).stdout.strip().splitlines()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", SMALL)
 def test_a_small_report_fits_one_screen_but_for_its_drawing(spec):
     text = "\n".join(lines_of(spec))
@@ -29,12 +30,14 @@ def test_a_small_report_fits_one_screen_but_for_its_drawing(spec):
     assert len((before + after).splitlines()) <= SCREEN_LINES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [*SMALL, *WIDE])
 def test_the_answer_comes_last(spec):
     last_paragraph = "\n".join(lines_of(spec)).split("\n\n")[-1]
     assert last_paragraph.startswith("Best found: P = ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["cz", *WIDE])
 def test_every_table_fits(spec):
     path = solved(spec, method="direct")
@@ -43,6 +46,7 @@ def test_every_table_fits(spec):
     assert_fits(herald("assess", path, *LAB, "--phase-error", 0.01, "--samples", 2))
 
 
+@pytest.mark.slow
 def test_rankings_and_fronts_fit():
     paths = [solved(spec, method="direct") for spec in ("bell5", "cz", "fusion-one")]
     assert_fits(herald("assess", *paths, *LAB))

@@ -52,6 +52,7 @@ def tuned(exact):
     return tune(exact.parent, fidelity=0.6304, runs=30, **NOISE)
 
 
+@pytest.mark.slow
 def test_the_front_and_the_chosen_scheme(tuned, exact):
     result = report(tuned)
     best, front = result["best"], result["front"]
@@ -71,6 +72,7 @@ def test_the_front_and_the_chosen_scheme(tuned, exact):
     assert (best["herald_probability"], best["good_probability"]) == pytest.approx((heralds, good))
 
 
+@pytest.mark.slow
 def test_a_tuned_scheme_is_never_called_exact(tuned, exact):
     assert not verify(tuned)["solution"]
     assert "Tuned, and not exact" in herald("report", tuned).stdout
@@ -94,6 +96,7 @@ def test_perceval_confirms_it_from_the_script(tuned, capsys):
     assert float(printed["success probability"]) == pytest.approx(best["probability"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "options", "most"),
     [
@@ -121,6 +124,7 @@ def test_simplifying_keeps_the_noisy_figures(spec, options, most, spec_file):
     assert after["splitters"] <= min(most, before["splitters"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("photons", "fidelity", "heralds"), [(3, 0.97921, 0.30170), (4, 0.98362, 0.21469)]
 )
@@ -131,6 +135,7 @@ def test_distillation_is_just_a_spec(photons, fidelity, heralds, spec_file):
     assert result["exact"]["fidelity"] == pytest.approx(0.9**0.5)
 
 
+@pytest.mark.slow
 def test_in_a_shell(exact, spec_file):
     lab = spec_file(
         "visibility = 0.95\ntransmission = 0.9\nphase_error = 0.1\nrate = 8e7", "lab.toml"
@@ -146,6 +151,7 @@ def test_in_a_shell(exact, spec_file):
     assert best["fidelity"] == pytest.approx(0.7258, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_its_circuit_leaves_that_of_the_exact_scheme_alone():
     exact = run("noon3", method="direct", runs=8)
     before, tuned = exact.read_bytes(), tune(exact, transmission=0.9, runs=4)
@@ -153,6 +159,7 @@ def test_its_circuit_leaves_that_of_the_exact_scheme_alone():
     assert exact.read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wish", [("--fidelity", 0.9), ("--heralds", 1)])
 def test_what_is_out_of_reach(wish, exact):
     ended = herald("tune", exact, *FLAGS, *wish, "--runs", 12, "-o", "t.h5")
@@ -161,11 +168,13 @@ def test_what_is_out_of_reach(wish, exact):
     assert report("t.h5")["best"] is None
 
 
+@pytest.mark.slow
 def test_a_product_state_is_pointed_out(exact):
     ended = herald("tune", exact, *FLAGS, "--heralds", 0.8, "-o", "t.h5")
     assert "fidelity of 1/2 at most" in unwrapped(ended.stdout)
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_and_a_resumed_search_give_the_same(exact):
     whole = tune(exact, "whole.h5", runs=1500, workers=2, **NOISE)
     arguments = "tune", exact, *FLAGS, "--runs", 1500, "--workers", 1, "-o", "t.h5"
@@ -178,6 +187,7 @@ def test_any_number_of_workers_and_a_resumed_search_give_the_same(exact):
     assert report("t.h5")["front"] == report(whole)["front"]
 
 
+@pytest.mark.slow
 def test_a_time_limit_and_another_goal_keep_the_runs(exact):
     options = NOISE | {"runs": 12, "resume": True}
     assert report(tune(exact, "t.h5", time_limit=0, **options))["complete"] is False
@@ -209,6 +219,7 @@ def test_it_has_its_own_estimate_of_memory(exact, monkeypatch):
         tune(exact, "t.h5", **NOISE)
 
 
+@pytest.mark.slow
 def test_a_problem_without_an_exact_scheme(spec_file):
     spec = spec_file('input = "111000"\nherald = "10"\ntarget = "bell"')
     result = report(tune(spec, runs=12, visibility=0.95))
@@ -216,6 +227,7 @@ def test_a_problem_without_an_exact_scheme(spec_file):
     assert result["best"]["fidelity"] > 0.4
 
 
+@pytest.mark.slow
 def test_refusals_come_before_any_file(exact):
     assert_refused(herald("tune", "cluster5", *FLAGS), "products a step", "limits")
     assert_refused(herald("tune", exact, "--fidelity", 0.6, "--heralds", 0.1), "only one")

@@ -195,5 +195,5 @@ def _check_search(header: Header) -> None:
     if header.stage is not Stage.INIT:
         require(header.history.optimize, "options: `optimize` is missing")
     if method.in_fock_space:
-        suits = not header.problem.beyond_the_paper
+        suits = not header.problem.fock_obstacle
         require(suits and header.problem.fock_states <= MAX_FOCK_STATES, "`method` does not fit")

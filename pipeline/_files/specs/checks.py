@@ -3,8 +3,7 @@
 from pipeline._base.errors import HeraldError
 from pipeline._base.wording import excerpt
 from pipeline._files.specs.goal import Goal
-from pipeline._files.specs.states import first_state
-from pipeline._model.problem import Correction, Kind, Problem
+from pipeline._model.problem import Correction, Kind, Problem, first_state
 from pipeline._model.remote import folded
 from pipeline._model.states import State, counts_text, ket
 

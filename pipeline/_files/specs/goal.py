@@ -25,14 +25,16 @@ from pipeline._files.specs.fusions import read_fusion, with_partners
 from pipeline._files.specs.gates import read_gate
 from pipeline._files.specs.maps import alternatives, named_file
 from pipeline._files.specs.operations import read_operation
-from pipeline._files.specs.states import (
-    WrittenState,
+from pipeline._files.specs.states import WrittenState, normalised, number_state, read_state
+from pipeline._model.problem import (
+    NOTHING,
+    Correction,
+    Kind,
+    Problem,
+    Superposition,
+    Target,
     first_state,
-    normalised,
-    number_state,
-    read_state,
 )
-from pipeline._model.problem import NOTHING, Correction, Kind, Problem, Superposition, Target
 from pipeline._model.states import State
 from pipeline._model.status import MAX_INFIDELITY
 

@@ -13,8 +13,8 @@ from pipeline._files.notation.spellings import plain
 from pipeline._files.specs.checks import checked
 from pipeline._files.specs.fields import Fields, as_word, parse_fields, read_line, read_modes
 from pipeline._files.specs.goal import Goal, read_goal
-from pipeline._files.specs.states import WrittenState, first_state, number_state, read_state
-from pipeline._model.problem import Kind, Spec, Superposition
+from pipeline._files.specs.states import WrittenState, number_state, read_state
+from pipeline._model.problem import Kind, Spec, Superposition, first_state
 from pipeline._model.sizes import check_counts, check_patterns, check_problem
 from pipeline._model.states import State, count_patterns, counts_text, ket, list_patterns
 

@@ -71,12 +71,3 @@ def length_of(terms: Terms) -> float:
 def number_state(state: State) -> Superposition:
     """Return the superposition whose only term is this number state."""
     return ((state, 1 + 0j),)
-
-
-def first_state(superposition: Superposition) -> State:
-    """Return the photon counts of a superposition's first term.
-
-    All terms of an input have the same numbers of modes and photons, so the first stands for all.
-    """
-    state, _ = superposition[0]
-    return state

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from pipeline._physics.noise.delivery import figures_of
 from pipeline._physics.noise.photons import level_sizes
 from pipeline._physics.noise.sources import Light, cases_of
 from pipeline._physics.noise.spread import as_built, spread_of
+from pipeline._physics.noise.trial import count_paths
 
 SAMPLES = 200  # circuits drawn by default; ten then lie beyond each of the 5 % and 95 % points
 _MAX_SAMPLES = 100_000  # the most that --samples may ask for
@@ -209,7 +209,7 @@ def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]
     # A path is one way to share a reading between the interfering and the lone photons.
     paths = len(readings)
     if lone_photons:
-        paths = sum(prod(count + 1 for count in reading.pattern) for reading in readings)
+        paths = sum(count_paths(reading.pattern) for reading in readings)
     if problem.kind is Kind.FUSION:  # the readings that show a loss
         paths += count_states(len(problem.herald_modes) + 1, problem.photons - 1)
     if setting.output_detectors == Detectors.THRESHOLD and lone_photons:

@@ -15,12 +15,9 @@ from pipeline._model.unitaries import unitarity_error
 from pipeline._physics.clements import mesh
 from pipeline._physics.corrections import Corrector
 from pipeline._physics.fusion import every_pattern
+from pipeline._physics.heralding import aims_differ
 
 _RANKED_DIGITS = 12  # patterns whose probabilities agree to so many decimals keep their order
-# Two patterns leave one state if the overlap of their aims is within a margin of 1.
-_LEAST_MARGIN = 1e-9  # the margin of an exact scheme
-# Each aim is fitted to a state that is √(1 − F) off, so two may lie twice that apart. This is 2².
-_MARGIN_PER_INFIDELITY = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +85,7 @@ class Candidate:
             aims = np.array(
                 [corrector.undone(targets[each.target], each.correction) for each in group]
             )
-            if _leave_different_states(group, aims):
+            if aims_differ(aims, max(each.infidelity for each in group)):
                 confused.append(group)
                 if self.problem.kind.gives_answers:
                     continue
@@ -127,13 +124,6 @@ class Candidate:
                 if np.linalg.norm(amplitudes) ** 2 >= MIN_PROBABILITY:
                     possible.add(shown_by(detectors, pattern))
         return possible
-
-
-def _leave_different_states(patterns: list[Pattern], aims: np.ndarray) -> bool:
-    """Return whether any of these patterns' aims differs from the first by more than a phase."""
-    margin = _LEAST_MARGIN + _MARGIN_PER_INFIDELITY * max(each.infidelity for each in patterns)
-    overlaps = np.abs(aims @ aims[0].conj())
-    return bool((overlaps < 1 - margin).any())
 
 
 def _without_signs(row: Superposition) -> Superposition:

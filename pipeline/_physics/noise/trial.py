@@ -7,6 +7,7 @@ describes a place where photons may end, as `photons.py` explains.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
+from math import prod
 
 import numpy as np
 
@@ -224,3 +225,8 @@ class Trial:
 def _outer(ket: Ket, bra: Ket) -> Array:
     """Return |ket⟩⟨bra|."""
     return ket.vector[:, None] * bra.vector.conj()[None, :]
+
+
+def count_paths(shown: State) -> int:
+    """Count the ways to share a reading's counts between interfering and lone photons."""
+    return prod(count + 1 for count in shown)

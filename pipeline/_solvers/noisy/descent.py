@@ -17,7 +17,7 @@ from pipeline._solvers.modes.descent.lbfgs import (
 from pipeline._solvers.modes.descent.stiefel import Chart, pull_back, to_isometry
 from pipeline._solvers.modes.descent.symmetry import Symmetries
 from pipeline._solvers.noisy.front import FIDELITY, RATE
-from pipeline._solvers.noisy.merit import FAR, NoisyMerit, differentiate, evaluate
+from pipeline._solvers.noisy.merit import WORST_MERIT, NoisyMerit, differentiate, evaluate
 
 _ROUNDING = 4e-16  # the merit's rounding error, as a share of its size plus its weights
 _SLOT = 0  # the chart has room for one run
@@ -66,7 +66,7 @@ def descend(
                 work.gradient,
                 points[TRIAL_SLOPE],
             )
-            if is_last or value >= FAR:
+            if is_last or value >= WORST_MERIT:
                 break
             slope = accept(search, work.vectors, value)
             if not slope > flat:  # a NaN ends the descent too
@@ -75,7 +75,7 @@ def descend(
         if is_spent(search, merit):
             # Go back to the last accepted point, accept it whatever its value, and end there.
             search.stride = 0.0
-            search.value = FAR
+            search.value = WORST_MERIT
             propose(search, work.vectors)
             flat = np.inf
     return value

@@ -26,7 +26,7 @@ from pipeline._solvers.modes.amplitudes.cone import Cone, first_generators, turn
 from pipeline._solvers.noisy.front import FIDELITY, RATE
 from pipeline._solvers.noisy.recording import Recording
 
-FAR = 1e300  # the merit of a matrix that gives nothing
+WORST_MERIT = 1e300  # the merit of a matrix that gives nothing
 NO_ANCHOR = -1  # in place of a reading's number: every reading may have any correction
 _NEGLIGIBLE = 1e-30  # a rate up to this is rounding
 _MAX_TURNS = 40  # the most turns of one aim in one evaluation
@@ -212,7 +212,9 @@ def _apply_density(work: NoisyMerit, k: int, aim: np.ndarray) -> float:
 def _open_merit(settings: Any, readings: np.ndarray) -> float:
     """Return −(1/β)·log Σ_k (h_k·F_k^p)^β, and set each reading's derivatives."""
     power = settings.weights[FIDELITY]
-    largest_log = -FAR  # the terms are taken relative to the largest, so that not all underflow
+    largest_log = (
+        -WORST_MERIT
+    )  # the terms are taken relative to the largest, so that not all underflow
     for k in range(len(readings)):
         if readings[k].good > _NEGLIGIBLE:
             largest_log = max(largest_log, _log_term(settings, readings[k]))
@@ -233,7 +235,7 @@ def _open_merit(settings: Any, readings: np.ndarray) -> float:
         reading.good_bar = -share * power / reading.good if share else 0.0
     if total > 0:
         return -(largest_log + np.log(total)) / settings.tempering
-    return FAR
+    return WORST_MERIT
 
 
 @inlined
@@ -256,9 +258,9 @@ def _pooled_merit(settings: Any, readings: np.ndarray) -> float:
             rate += readings[k].rate
             good += readings[k].good
     if not min(rate, good) > _NEGLIGIBLE:
-        settings.logs[RATE] = -FAR
-        settings.logs[FIDELITY] = -FAR
-        return FAR
+        settings.logs[RATE] = -WORST_MERIT
+        settings.logs[FIDELITY] = -WORST_MERIT
+        return WORST_MERIT
 
     settings.logs[RATE] = np.log(rate)
     settings.logs[FIDELITY] = np.log(good / rate)

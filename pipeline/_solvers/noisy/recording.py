@@ -6,7 +6,6 @@ elements of the density matrix ρ that the reading leaves in the unmeasured mode
 
 import threading
 from functools import lru_cache
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from pipeline._model.states import State
 from pipeline._physics.noise.photons import Interfering, level_sizes
 from pipeline._physics.noise.sources import cases_of
 from pipeline._physics.noise.tracing import Program, Recorder, padded, stacked
-from pipeline._physics.noise.trial import trials
+from pipeline._physics.noise.trial import count_paths, trials
 from pipeline._solvers.modes.amplitudes.aims import amplitude_order
 
 # Fewer states than this are quickly listed, so they are counted exactly. The upper bound that
@@ -85,7 +84,7 @@ def estimated_products(problem: Problem, imperfections: Imperfections) -> int:
     readings = list(readings_of(problem, imperfections))
     if lone_photons:
         photon_sorts = 2
-        paths = sum(_count_paths(shown) for shown in readings)
+        paths = sum(count_paths(shown) for shown in readings)
     else:
         photon_sorts = 1
         paths = len(readings)
@@ -107,11 +106,6 @@ def estimated_products(problem: Problem, imperfections: Imperfections) -> int:
     lone_sets = 2**lone_photons
     for_lone_photons = paths * levels * lone_photons * lone_sets
     return int(len(cases) * (for_heralds + for_one_element * elements + for_lone_photons))
-
-
-def _count_paths(shown: State) -> int:
-    """Return the number of ways to share each count of a reading between two sorts of photons."""
-    return prod(count + 1 for count in shown)
 
 
 def _count_prefixes(readings: list[State]) -> int:

@@ -15,9 +15,8 @@ from pipeline._base.wording import flag
 from pipeline._files.ledger import Findings
 from pipeline._files.specs.checks import checked
 from pipeline._files.specs.goal import Goal
-from pipeline._files.specs.states import first_state
 from pipeline._model.options import Method, SolverOptions
-from pipeline._model.problem import Problem, Superposition
+from pipeline._model.problem import Problem, Superposition, first_state
 from pipeline._model.remote import local
 from pipeline._model.sizes import check_counts, check_patterns
 from pipeline._model.states import State, count_patterns, counts_text, ket, list_patterns

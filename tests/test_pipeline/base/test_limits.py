@@ -13,6 +13,7 @@ def spec(source, pattern, target):
     return f'input = "{source}"\nherald = "{pattern}"\ntarget = "{target}"'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [

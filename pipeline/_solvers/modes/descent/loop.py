@@ -25,7 +25,7 @@ from pipeline._solvers.modes.descent.schedule import (
     flat_slope,
     judge,
 )
-from pipeline._solvers.modes.descent.slots import FAR, FREE, MeritWorkspace, log_term
+from pipeline._solvers.modes.descent.slots import FREE, HUGE, MeritWorkspace, log_term
 from pipeline._solvers.modes.descent.stiefel import Chart, pull_back, to_isometry
 from pipeline._solvers.modes.descent.symmetry import NO_SYMMETRY, Symmetries
 
@@ -112,7 +112,7 @@ def _begin_stage(work: DescentWorkspace, batch: Batch, slot: int, matrix: np.nda
     run = batch.runs[status.run]
     status.power = run.power
     status.survey = True
-    status.floor = -FAR
+    status.floor = -HUGE
     work.searches[slot].fresh = True
     work.stages[slot].began = run.iterations
     copy_columns(matrix, work.points[slot, TRIAL], work.points.shape[2])
@@ -130,7 +130,7 @@ def _step(
     run = batch.runs[status.run]
     history = batch.history[status.run]
 
-    trial_value = -(status.top + np.log(status.sum)) / status.tempering if status.sum > 0 else FAR
+    trial_value = -(status.top + np.log(status.sum)) / status.tempering if status.sum > 0 else HUGE
     if is_acceptable(search, trial_value):
         slope = work.points[slot, TRIAL_SLOPE]
         gradient = merit.gradients[slot]
@@ -188,7 +188,7 @@ def _sum_terms(merit: MeritWorkspace, batch: Batch, slot: int) -> tuple[float, b
     if not total_weight > 0:
         run.infidelity = 1.0
         run.probability = 0.0
-        return FAR, False
+        return HUGE, False
 
     # P is the sum of the untempered terms, with the means of F^p and e^{−κD} divided out.
     log_fidelity = log_fidelity_sum / total_weight

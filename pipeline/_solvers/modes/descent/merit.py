@@ -35,7 +35,7 @@ from pipeline._solvers.modes.amplitudes.tape import (
 )
 from pipeline._solvers.modes.batch import Batch
 from pipeline._solvers.modes.descent.signals import add_signal_gradient, take_signals
-from pipeline._solvers.modes.descent.slots import FAR, WEIGHTS, MeritWorkspace, log_term
+from pipeline._solvers.modes.descent.slots import HUGE, WEIGHTS, MeritWorkspace, log_term
 from pipeline._solvers.modes.descent.terms import evaluate_terms
 
 
@@ -45,7 +45,7 @@ def evaluate(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> None
     for slot in range(len(work.slots)):
         status = work.slots[slot]
         if status.run >= 0:
-            status.top = -FAR
+            status.top = -HUGE
             status.sum = 0.0
             clear(work.gradients[slot])
             take_signals(tape, work.signals, slot, work.matrices[slot])

@@ -11,7 +11,7 @@ import numpy as np
 from pipeline._base.kernels.jit import inlined
 from pipeline._solvers.modes.descent.signals import Signals
 
-FAR = 1e300  # stands for infinity, which the vector code must never meet
+HUGE = 1e300  # stands for infinity, which the vector code must never meet
 FREE = -1  # the `run` of a slot that holds none
 
 SLOT = np.dtype(

@@ -11,6 +11,7 @@ from scipy.linalg import schur
 from pipeline._model.problem import Problem
 from pipeline._physics.symmetries import signed_matrix
 from pipeline._solvers.modes.amplitudes.building import mode_order
+from pipeline._solvers.modes.amplitudes.levels import hash_weights
 
 NO_SYMMETRY = -1  # in place of a symmetry's number
 
@@ -21,8 +22,6 @@ COLUMNS = 1  # R, which permutes the inputs
 # The second index of `bases`.
 BASIS = 0  # F
 ADJOINT = 1  # F†
-
-_HASH_RANGE = 2**56  # a mode's random weight is below this, so that a pattern's sum fits in 64 bits
 
 
 class Symmetries(NamedTuple):
@@ -142,7 +141,7 @@ def _pattern_images(problem: Problem, row_images: np.ndarray) -> np.ndarray:
     """
     patterns = np.array(problem.patterns, dtype=np.int64)
     first_detector = len(problem.signal_modes)
-    weights = np.random.default_rng(0).integers(_HASH_RANGE, size=problem.modes)
+    weights = hash_weights(problem.modes)
     hashes = patterns @ weights[first_detector:]
     image_hashes = weights[row_images[:, first_detector:]] @ patterns.T
     by_hash = np.argsort(hashes)

@@ -13,11 +13,11 @@ from pipeline._base.kernels.linear import abs2, scaled
 from pipeline._solvers.modes.amplitudes.cone import Cone, turn_aim
 from pipeline._solvers.modes.amplitudes.tape import Tape, amplitude, clear_seeds, seed
 from pipeline._solvers.modes.batch import Batch
-from pipeline._solvers.modes.descent.slots import FAR, NORMS, WEIGHTS, MeritWorkspace, log_term
+from pipeline._solvers.modes.descent.slots import HUGE, NORMS, WEIGHTS, MeritWorkspace, log_term
 
 _ZERO_PROBABILITY = 1e-16  # a P below this is rounding, as where a symmetry forbids the pattern
 _ZERO_FIDELITY = 1e-18  # an F below this is rounding, as where a symmetry forbids the target
-_TINY = 1 / FAR  # keeps an amplitude of zero from dividing by zero
+_TINY = 1 / HUGE  # keeps an amplitude of zero from dividing by zero
 
 # How far an aim is turned at each evaluation. A sweep is one pass over the corrections' generators.
 _SWEEPS = 2  # the most sweeps for an active term
@@ -83,7 +83,7 @@ def _evaluate_term(
                 term.target = target
     if not (norm > _ZERO_PROBABILITY and abs2(z) > _ZERO_FIDELITY * norm):
         term.active = False
-        term.log_probability = -FAR
+        term.log_probability = -HUGE
         term.log_fidelity = 0.0
         return False
 

@@ -11,6 +11,8 @@ from shell import herald
 import pipeline
 import stages
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def compiles():

@@ -49,6 +49,7 @@ def test_a_root_of_a_random_polynomial_is_found(degree):
     assert float(sympy.sympify(text_of(found))) == pytest.approx(float(planted.value()))
 
 
+@pytest.mark.slow
 def test_random_doubles_are_not_plain():
     rng = random.Random(0)
     assert not any(plain_amplitude(complex(rng.random(), 0)) for _ in range(30))

@@ -9,6 +9,7 @@ from stages.run import run
 from stages.verify import verify
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "splitters", "real"),
     [
@@ -36,6 +37,7 @@ def test_fewer_splitters_at_the_same_probability(spec, splitters, real, spec_fil
     assert_delivers(problem, best, matrix)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spec", "splitters"), [("ghz3-twelve", 12), ("cz-bell-ancilla", 8)])
 def test_the_sum_is_kept_under_corrections(spec, splitters):
     result = report(run(spec, simplify=True))
@@ -46,6 +48,7 @@ def test_the_sum_is_kept_under_corrections(spec, splitters):
     assert_delivers(problem_of(spec), best, multiplied(best["circuit"]))
 
 
+@pytest.mark.slow
 def test_a_fusion_may_turn_its_qubits_and_choose_its_patterns():
     best = report(solved("fusion-one", simplify=True))["best"]
     assert sum("theta" in element for element in best["circuit"]["elements"]) == 4
@@ -55,6 +58,7 @@ def test_a_fusion_may_turn_its_qubits_and_choose_its_patterns():
     assert verdict["probability"] == pytest.approx(7 / 12, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_scheme_within_a_tolerance_stays_within_it(spec_file):
     spec = spec_file('input = "111100"\nherald = "11"\ntarget = "bell"\ntolerance = 1e-2')
     best = report(run(spec, runs=20, simplify=True))["best"]
@@ -63,6 +67,7 @@ def test_a_scheme_within_a_tolerance_stays_within_it(spec_file):
     assert best["infidelity"] <= 1e-2
 
 
+@pytest.mark.slow
 def test_the_likeliest_patterns_correction_is_part_of_the_circuit(spec_file):
     gate = 'gate = "[0 0 1 0; 0 0 0 1i; 0 1 0 0; -1 0 0 0]"\nancilla = "000"\nherald = "000"'
     text = f'{gate}\npostselect = true\ncorrect = "qubits"'
@@ -71,6 +76,7 @@ def test_the_likeliest_patterns_correction_is_part_of_the_circuit(spec_file):
     assert_delivers(problem_of(text), best, multiplied(best["circuit"]))
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_circuit(bell6):
     one, three = (decompose(bell6, f"{n}.h5", simplify=True, workers=n) for n in (1, 3))
     assert report(one)["best"]["circuit"] == report(three)["best"]["circuit"]

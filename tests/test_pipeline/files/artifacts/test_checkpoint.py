@@ -39,6 +39,7 @@ def test_a_reader_never_waits_for_the_writer(search):
         assert saved_runs() == 6000
 
 
+@pytest.mark.slow
 def test_a_log_cut_anywhere_gives_whole_batches_and_can_grow(search):
     header, batch = search
     with opened(CHECKPOINT, to_write=True) as checkpoint:
@@ -87,6 +88,7 @@ def test_a_checkpoint_of_format_2_opens_and_resumes(through_run):
     assert (len(saved), len(runs), runs[:3]) == (3, 6, saved)
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_costs_one_batch_at_most(search):
     header, batch = search
     with opened(CHECKPOINT, to_write=True) as checkpoint:
@@ -109,6 +111,7 @@ def test_a_flipped_bit_costs_one_batch_at_most(search):
         assert "damaged in 1 place" in result["warnings"][0]
 
 
+@pytest.mark.slow
 def test_resuming_mends_a_damaged_checkpoint_and_keeps_a_copy(starts, monkeypatch, capsys):
     source = starts("bell6", "direct", 600)
     whole = optimize(source, "whole.h5")

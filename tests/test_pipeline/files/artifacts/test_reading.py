@@ -56,6 +56,7 @@ def test_a_bad_artifact_is_refused_before_any_work(damage, cause, bell6):
     assert not Path("extract.h5").exists()
 
 
+@pytest.mark.slow
 def test_the_wrong_stage_names_the_next_command(bell6):
     assert_refused(herald("extract", bell6 / "basis.h5"), "`basis`", "herald init")
     assert_refused(herald("verify", bell6 / "optimize.h5"), "herald extract")
@@ -85,6 +86,7 @@ def test_files_of_format_1_still_open(stage):
         assert result["best"]["probability"] == pytest.approx(4 / 9, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_files_of_format_1_go_through_the_later_stages():
     old = Path(__file__).parent / "format-1"
     for source in (old / "init.h5", old / "direct-init.h5"):

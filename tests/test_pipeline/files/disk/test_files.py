@@ -30,6 +30,7 @@ def test_a_failed_write_leaves_the_older_file_and_nothing_else():
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"file": "old"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stage", "source"), [("init", "basis"), ("extract", "optimize"), ("decompose", "extract")]
 )
@@ -45,6 +46,7 @@ def test_a_full_disk_is_one_line_and_harms_nothing(stage, source, size, bell6):
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"out.h5": "old"}
 
 
+@pytest.mark.slow
 def test_a_search_that_fills_the_disk_can_be_resumed(starts):
     source = starts("bell6", "direct", 2000)
     whole = optimize(source, "whole.h5")

@@ -43,6 +43,7 @@ def test_every_stage_works_and_leaves_no_lock():
     assert [path.name for path in Path("out").glob(".*")] == [".herald-exports.json"]
 
 
+@pytest.mark.slow
 def test_a_living_writer_keeps_its_lease(monkeypatch):
     monkeypatch.setattr(locks, "LEASE_SECONDS", 2.0)
     refused = pytest.raises(HeraldError, match=r"another herald command.*\.file\.lease")
@@ -50,6 +51,7 @@ def test_a_living_writer_keeps_its_lease(monkeypatch):
         other.submit(locked(Path("file")).__enter__).result()
 
 
+@pytest.mark.slow
 def test_the_lease_of_a_job_killed_on_another_host_runs_out(starts):
     source = starts("noon3", "direct", 3)
     hold = "lease = SoftFileLease('.optimize.h5.lease', lease_duration=0.6); lease.acquire()"

@@ -242,6 +242,7 @@ def test_what_sympy_prints(show):
         np.testing.assert_allclose(load(text)[0], np.array(exact, dtype=complex), atol=1e-15)
 
 
+@pytest.mark.slow
 def test_what_perceval_prints(capsys):
     for matrix in (pcvl.BS().compute_unitary(), pcvl.Matrix(haar(4))):
         pcvl.pdisplay(matrix, output_format=pcvl.Format.TEXT)
@@ -281,6 +282,7 @@ def test_mat_and_npz_files():
         load(Path("v5.mat").read_bytes()[:200], "cut.mat")
 
 
+@pytest.mark.slow
 def test_mangled_tables_give_a_square_or_one_clear_line():
     rng, accepted = random.Random(2), 0
     for _ in range(2000):

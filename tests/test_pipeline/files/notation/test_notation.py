@@ -152,6 +152,7 @@ def test_refusals_name_the_cause(text, cause):
         parse_spec(text, "")
 
 
+@pytest.mark.slow
 def test_mangled_specs_give_a_sound_problem_or_one_clear_line():
     names = ("bell8", "cz-bell-ancilla", "cphase-postselected", "bell-measurement-two", "cluster4")
     texts = [load_spec(name).text.split("\n", 2)[2] for name in names] + [f"gate = {CNOT}"]

@@ -77,6 +77,7 @@ def test_the_tangent_step_is_optical_raises_p_and_vanishes_at_the_ansatz():
     assert geometry.infidelity(moved) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "method", "options", "best"),
     [
@@ -99,6 +100,7 @@ def test_runs_converge_and_stay_unitary(spec, method, options, best):
     np.testing.assert_array_equal(runs["history_length"], runs["iterations"] + 1)
 
 
+@pytest.mark.slow
 def test_runs_that_fail_say_how():
     assert set(solve("bell5", Method.FOCK, 2, max_iterations=3)["status"]) == {
         Status.ITERATION_LIMIT

@@ -43,6 +43,7 @@ merit_of, amplitudes_of, lagrangian, make_model = map(
 )
 
 
+@pytest.mark.slow
 def test_the_merit_and_its_gradient():
     """One test for all problems, so that one process compiles the kernel."""
     for spec in SPECS:
@@ -88,6 +89,7 @@ def check_merit(problem, solver, tape, tempering, balance):
         assert values[2] == pytest.approx(-np.log((terms**tempering).sum()) / tempering, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_lagrangian_its_gradient_and_its_hessian():
     for spec in [*SPECS, 'input = "11110"\nherald = "2"\ntarget = "bell"\ntolerance = 0.1', "ghz3"]:
         check_lagrangian(problem_of(spec))

@@ -42,6 +42,7 @@ def direct(problem, runs, limit=20_000, kind=Starts.GENERIC):
         return solver.direct(mode_starts(problem, runs, 0, kind))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(catalogue()) - HEAVY - {"bell-measurement-four"}))
 def test_the_catalogue_is_reproduced_exactly(name):
     spec = load_spec(name)
@@ -161,6 +162,7 @@ def test_a_tolerance_is_used_up_and_not_exceeded(tolerance, best):
     assert 0.99 * tolerance < check.infidelity <= tolerance
 
 
+@pytest.mark.slow
 def test_no_problem_needs_a_kernel_of_its_own():
     """It would be compiled in the middle of a search, within the time limit."""
     gates = 'gate = ["cz", "cnot"]\nancilla = "00"\nherald = "00"\npostselect = true'

@@ -19,6 +19,8 @@ from stages.run import run
 from stages.scan import scan
 from stages.tune import tune
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def cluster(tmp_path):

@@ -27,6 +27,7 @@ def test_the_small_problem_compiles_the_very_kernels_that_a_real_one_needs():
         assert kernel.signatures == before != []
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("empty_cache")
 def test_a_kernel_waits_for_the_other_process_and_only_inside_the_block():
     (kernel,) = compiling._later_kernels(simplifies=False)

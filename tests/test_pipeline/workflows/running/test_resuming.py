@@ -17,6 +17,7 @@ from stages.run import run
 CHECKPOINT = Path("optimize.h5.checkpoint")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "method", "runs"), [("ghz3-twelve", "direct", 2000), ("bell5", "fock", 90)]
 )
@@ -52,6 +53,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "spec", "runs", "number"),
     [("direct", "ghz3", 20_000, signal.SIGTERM), ("fock", "bell5", 1000, signal.SIGINT)],
@@ -81,6 +83,7 @@ def test_an_interrupted_search_can_be_reported_on_and_guards_its_runs(method, sp
     assert len(report(f"{CHECKPOINT}.old")["runs"]) == len(result["runs"])
 
 
+@pytest.mark.slow
 def test_a_time_limit_leaves_an_artifact_that_works_and_goes_on(starts):
     source = starts("ghz4", "direct", 1500)
     whole = optimize(source, "whole.h5")
@@ -95,6 +98,7 @@ def test_a_time_limit_leaves_an_artifact_that_works_and_goes_on(starts):
     assert optimize(source, resume=True).stat().st_ino == finished
 
 
+@pytest.mark.slow
 def test_run_resumes_too():
     options = {"method": "direct", "runs": 50, "seed": 3}
     assert report(run("bell6", "parts", time_limit=0, **options))["best"] is None
@@ -115,6 +119,7 @@ def test_a_damaged_checkpoint_is_one_line(starts):
     assert_refused(herald("optimize", source, "--resume"), "damaged")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("locking", [None, "TRUE", "FALSE"])
 def test_a_search_that_a_notebook_has_open_is_resumed(locking, starts):
     source = starts("bell6", "direct", 20_000)
