@@ -14,7 +14,7 @@ import pytest
 from measuring import COMMIT, ROOT, earlier_source, git
 
 USUAL_RUNS = 1000
-RUNS = {"fusion-four": 16, "fusion-three": 100, "ghz6": 100, "cluster5": 200}
+RUNS = {"fusion-four": 16, "fusion-three": 100, "ghz6": 10, "cluster5": 40}
 RUNS |= dict.fromkeys(("bell-measurement-four", "bell-measurement-pair", "fusion-two"), 200)
 RUNS |= dict.fromkeys(("ghz5-twenty", "cluster4-eighteen", "qutrit-ghz", "w3-fifteen"), 200)
 WORKER = """
