@@ -1,8 +1,10 @@
 """Closed forms, held against SymPy's own arithmetic and the slow permanent."""
 
+import io
 import json
 import shutil
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import flint
@@ -108,20 +110,30 @@ def test_refusals(spec_file):
     assert_refused(herald("decompose", "s.npy", "--closed-form"), "--closed-form", "--spec")
 
 
-def test_two_threads_do_not_disturb_each_other():
-    specs = ["noon3", "ns", "bell5", "cz"]
-    sources = [solved(spec, method="direct").with_name("extract.h5") for spec in specs]
+def test_two_threads_do_not_disturb_each_other(monkeypatch):
+    sources = [solved(spec, method="direct").with_name("extract.h5") for spec in ("bell5", "cz")]
+    together = threading.Barrier(len(sources), timeout=120)
+
+    class Meeting(io.StringIO):
+        """Standard error, at which the threads wait for each other just before they begin."""
+
+        def write(self, text):
+            if "looking for closed forms" in text:
+                together.wait()
+            return super().write(text)
 
     def form(source):
-        path = decompose(source, f"{source.parent.name}.h5", closed_form=True, workers=1)
+        name = f"{source.parent.name}.h5"
+        path = decompose(source, name, closed_form=True, workers=1, verbose=True)
         return report(path)["best"]["closed_form"]
 
+    monkeypatch.setattr(sys, "stderr", Meeting())
     precision, interval = flint.ctx.prec, sys.getswitchinterval()
     sys.setswitchinterval(1e-5)
     try:
-        with ThreadPoolExecutor(len(specs)) as threads:
+        with ThreadPoolExecutor(len(sources)) as threads:
             forms = list(threads.map(form, sources))
     finally:
         sys.setswitchinterval(interval)
-    assert [each["checked"] for each in forms] == ["exactly"] * len(specs)
+    assert [each["checked"] for each in forms] == ["exactly"] * len(sources)
     assert flint.ctx.prec == precision

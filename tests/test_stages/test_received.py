@@ -179,7 +179,10 @@ def test_a_string_in_the_tuning_is_no_code(field):
     assert not list(Path().glob("*.py"))
 
 
-@pytest.mark.parametrize("formula", ["9**9**9**9", "(" * 5000 + "1" + ")" * 5000, CODE, "1/0 +"])
+@pytest.mark.parametrize(
+    "formula",
+    ["9**9**9**9", "CRootOf(x**99999 - x - 1, 0)", "(" * 5000 + "1" + ")" * 5000, CODE, "1/0 +"],
+)
 def test_a_stored_closed_form_is_never_evaluated(formula):
     form = json.loads(stored(in_closed_form(), "scheme/closed_form"))
     form["scattering"][0][0] = form["expression"] = formula
