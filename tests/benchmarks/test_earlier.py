@@ -13,10 +13,12 @@ from pathlib import Path
 import pytest
 from measuring import COMMIT, ROOT, earlier_source, git
 
-USUAL_RUNS = 1000
-RUNS = {"fusion-four": 16, "fusion-three": 100, "ghz6": 10, "cluster5": 40}
-RUNS |= dict.fromkeys(("bell-measurement-four", "bell-measurement-pair", "fusion-two"), 200)
-RUNS |= dict.fromkeys(("ghz5-twenty", "cluster4-eighteen", "qutrit-ghz", "w3-fifteen"), 200)
+USUAL_RUNS = 4000
+RUNS = {"ghz6": 10, "fusion-four": 16, "cluster5": 40, "qutrit-ghz": 100, "fusion-three": 100}
+RUNS |= dict.fromkeys(("cluster4-eighteen", "w3-fifteen"), 200)
+RUNS |= {"ghz5-twenty": 300}
+RUNS |= dict.fromkeys(("bell-measurement-four", "bell-measurement-pair", "fusion-two"), 400)
+RUNS |= dict.fromkeys(("cluster4", "cluster4-summed", "ghz4-sixteen"), 2000)
 WORKER = """
 import json, sys, tempfile, time
 from stages.basis import basis

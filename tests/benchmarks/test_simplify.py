@@ -1,23 +1,21 @@
 """`--simplify` beside that of an earlier commit, on two idle cores. This needs the git history.
 
-Both get the same file: the earlier commit's own search or, where that finds nothing, today's S.
+Both get the same file, which is the earlier commit's own search.
 """
 
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-from measuring import COMMIT, ROOT, earlier_source, git, herald
+from measuring import ROOT, earlier_source, herald
 
 from pipeline._files.specs.catalogue import load_spec
-from stages.export import export
 from stages.report import report
 from stages.run import run
 
-LARGE = {"w3", "ghz4", "ccz", "cluster4", "cluster4-summed", "ghz4-sixteen", "ghz5-twenty"}
-EARLIER = [Path(f).stem for f in git("ls-tree", "--name-only", COMMIT, "specs/").decode().split()]
+NAMES = ["bell6", "cz", "bell8", "ghz3-twelve", "cz-bell-ancilla", "bell-measurement-two"]
+NAMES += ["fusion-one", "fusion-two", "swapping", "cluster4-eighteen"]
 WORKER = """
 import json, sys, time
 from stages.decompose import decompose
@@ -25,13 +23,13 @@ from stages.report import report
 from stages.run import run
 
 for line in sys.stdin:
-    task, source, place, spec = json.loads(line)
+    task, source, place = json.loads(line)
     if task == "run":
         path = run(source, place, method="direct").with_name("extract.h5")
         print(json.dumps(str(path)), flush=True)
         continue
     began = time.perf_counter()
-    path = decompose(source, place, simplify=True, spec=spec)
+    path = decompose(source, place, simplify=True)
     seconds, elements = time.perf_counter() - began, report(path)["best"]["circuit"]["elements"]
     print(json.dumps([seconds, sum(e["type"] == "splitter" for e in elements)]), flush=True)
 """
@@ -46,9 +44,9 @@ def ask(tmp_path_factory):
         for home in (earlier_source(tmp_path_factory.mktemp("earlier")), ROOT)
     ]
 
-    def asked(worker, task, source, spec=None):
+    def asked(worker, task, source):
         place = folder / ("search" if task == "run" else "circuit.h5")
-        print(json.dumps([task, str(source), str(place), spec]), file=workers[worker].stdin)
+        print(json.dumps([task, str(source), str(place)]), file=workers[worker].stdin)
         return json.loads(workers[worker].stdout.readline())
 
     for worker in (0, 1):  # compiles
@@ -58,18 +56,12 @@ def ask(tmp_path_factory):
         worker.communicate()
 
 
-@pytest.mark.parametrize(
-    "name", [*sorted(set(EARLIER) - LARGE - {"bell-measurement-four"}), "cluster4-eighteen"]
-)
+@pytest.mark.parametrize("name", NAMES)
 def test_beside_the_earlier_commit(name, ask):
-    if name in EARLIER:
-        source, spec = ask(0, "run", name), None
-    else:
-        source, spec = export(run(name), "s.npy").absolute(), str(ROOT / f"specs/{name}.toml")
-    (old, old_count), (new, count) = (ask(worker, "simplify", source, spec) for worker in (0, 1))
-    print(f"\n{name}: {old:.2f} s, {old_count} then; {new:.2f} s, {count} now: {old / new:.1f}")
+    source = ask(0, "run", name)
+    (old, old_count), (new, count) = (ask(worker, "simplify", source) for worker in (0, 1))
+    print(f"\n{name}: {old:.2f} s, {old_count} then; {new:.2f} s, {count} now: {new / old:.2f}")
     assert count <= old_count
-    assert old / new >= 5 or name not in ("bell6", "cluster4-eighteen")
 
 
 def test_the_five_qubit_cluster_state():

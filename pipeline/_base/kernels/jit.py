@@ -9,6 +9,7 @@ from functools import cache, wraps
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import ir
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
@@ -16,6 +17,7 @@ from numba.core.types.misc import unliteral
 from numba.extending import intrinsic
 
 from pipeline._base.kernels.cache import attach_cache
+from pipeline._base.kernels.references import mark_references
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # A choice takes the type of a helper's first argument, and returns the Python function to compile.
@@ -105,6 +107,7 @@ def _translate(function: Callable[..., Any], argument_types: tuple[Any, ...], in
     options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": inline}
     cpu_target.options.parse_as_flags(flags, options)
     flags.no_compile = True
+    source_class = _Source if inline else _SeparateSource
     return compiler.compile_extra(
         typingctx=cpu_target.typing_context,
         targetctx=cpu_target.target_context,
@@ -113,7 +116,7 @@ def _translate(function: Callable[..., Any], argument_types: tuple[Any, ...], in
         return_type=None,
         flags=flags,
         locals={},
-        library=_Source(cpu_target.target_context.codegen(), function.__name__),
+        library=source_class(cpu_target.target_context.codegen(), function.__name__),
     )
 
 
@@ -127,3 +130,14 @@ class _Source(JITCodeLibrary):
     def finalize(self) -> None:
         """Mark the source as whole. Numba's own method would optimise and compile it here."""
         self._finalized = True
+
+
+class _SeparateSource(_Source):
+    """The source of a function that is not inlined, and so cannot see where its arguments lie."""
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        """Take in the function's instructions, with what is known of its references."""
+        for function in module.functions:
+            if not function.is_declaration:
+                mark_references(function)
+        super().add_ir_module(module)

@@ -7,8 +7,10 @@ hundred arrays that goes through many helpers, this is most of what there is to 
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_getattr_generic, models, register_model
 
@@ -71,3 +73,17 @@ def by_reference(typing: Any, work: Any) -> tuple[Any, Callable[..., Any]]:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(work)(work), lower
+
+
+def mark_references(function: ir.Function) -> None:
+    """Tell LLVM that nothing changes the NamedTuples to which a function gets references.
+
+    It would otherwise load an array's address and shape again after every store in a loop.
+    """
+    for argument in function.args:
+        # Numba calls a parameter `arg.name`, and the parts of an array `arg.name.0` and so on.
+        is_whole_parameter = argument.name.startswith("arg.") and argument.name.count(".") == 1
+        target = getattr(argument.type, "pointee", None)
+        if is_whole_parameter and isinstance(target, ir.LiteralStructType):
+            argument.add_attribute("noalias")
+            argument.attributes.dereferenceable = cpu_target.target_context.get_abi_sizeof(target)
