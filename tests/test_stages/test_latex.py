@@ -86,6 +86,14 @@ def test_a_matrix_that_tex_cannot_hold_is_left_out(modes, has_matrix, capsys):
     assert ("left out" in capsys.readouterr().err) != has_matrix
 
 
+def test_a_drawing_that_tex_cannot_hold_is_left_out(capsys):
+    np.save("wide.npy", haar(70))
+    source = export("wide.npy", "wide.tex", verbose=True).read_text("ascii")
+    assert r"\begin{tikzpicture}" not in source
+    assert "The drawing is left out" in source
+    assert "--to svg has it" in capsys.readouterr().err
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_pdflatex_compiles_them(documents):
     if not subprocess.run(["kpsewhich", "tikz.sty"], capture_output=True).stdout:

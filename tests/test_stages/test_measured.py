@@ -142,3 +142,21 @@ def test_version_7_3_that_calls_itself_7_0():
 def test_a_logical_array_is_no_second_matrix():
     scipy.io.savemat("chip.mat", {"U": SPLITTER, "measured": np.eye(2, dtype=bool)})
     np.testing.assert_allclose(matrix_in("chip.mat"), SPLITTER, atol=1e-12)
+
+
+def test_verify_points_a_lossy_chip_to_assess():
+    np.save("chip.npy", 0.8 * ANALYSER)
+    with pytest.raises(HeraldError, match="`herald assess` takes it"):
+        verify("chip.npy", spec="bell-measurement")
+
+
+def test_powers_in_decibels_are_no_amplitudes():
+    save_csv("chip.csv", 10 * np.log10(0.8 * np.abs(ANALYSER) ** 2 + 1e-3))
+    with pytest.raises(HeraldError, match="powers in dB"):
+        assess("chip.csv", spec="bell-measurement")
+
+
+def test_one_row_of_counting_numbers_is_refused():
+    Path("chip.csv").write_text("0 1 2 3")
+    with pytest.raises(HeraldError, match="must be square"):
+        matrix_in("chip.csv")

@@ -114,3 +114,12 @@ def test_an_old_tuning_is_told_apart():
     search_up_to_extract("ns", folder)
     assert "is from an earlier search" in herald("report", old).stderr
     assert report(folder)["problem"]["name"] == "ns"
+
+
+def test_another_search_keeps_a_simplified_circuit_and_tells_of_its_export(capsys):
+    closed = copied(solved("noon3", closed_form=True, **QUICKLY))
+    before, drawing = closed.read_bytes(), export(closed.parent, to="json")
+    run("ns", closed.parent, **QUICKLY)
+    assert Path(f"{closed}.old").read_bytes() == before
+    assert export(closed.parent, to="json", verbose=True) == drawing
+    assert "shows an earlier result" in capsys.readouterr().err

@@ -65,6 +65,7 @@ def _with_its_loss(path: Path, matrix: np.ndarray, note: Note) -> Loaded:
             "in -re and -im"
         )
     note(remark)
+    note("every figure includes that loss, but the 1 − F with perfect photons leaves it out")
     without_gain = (left * np.minimum(singular_values, 1)) @ right
     return Loaded(without_gain, unitarity_error=0.0)
 

@@ -63,6 +63,10 @@ def checked_unitary(matrix: np.ndarray, name: str, note: Note) -> Loaded:
         mend = "check the normalisation and the signs"
         if lacks_phases(matrix):
             mend = "these look like powers |S|², not amplitudes with their phases"
+        elif _looks_like_decibels(matrix):
+            mend = "these look like powers in dB, not amplitudes with their phases"
+        elif _only_loses(matrix):
+            mend += "; if it is a lossy chip, `herald assess` takes it"
         raise HeraldError(
             f"is not unitary: M†M differs from the identity by {deviation:.3g}, and rounding "
             f"explains at most {MAX_ROUNDING}; {mend}"
@@ -71,6 +75,18 @@ def checked_unitary(matrix: np.ndarray, name: str, note: Note) -> Loaded:
         note(f"{name} is {deviation:.1e} away from unitary; taking the nearest unitary")
         matrix = nearest_unitary(matrix)
     return Loaded(matrix, deviation)
+
+
+def _looks_like_decibels(matrix: np.ndarray) -> bool:
+    """Tell whether all entries are real and not positive, and some too large for an amplitude."""
+    is_negative = not matrix.imag.any() and not (matrix.real > 0).any()
+    return is_negative and bool((matrix.real < -1 - MAX_ROUNDING).any())
+
+
+def _only_loses(matrix: np.ndarray) -> bool:
+    """Tell whether a matrix amplifies no input by more than rounding could."""
+    most = 1 + MAX_ROUNDING
+    return bool(np.abs(matrix).max() <= most and np.linalg.norm(matrix, 2) ** 2 <= most)
 
 
 def lacks_phases(matrix: np.ndarray) -> bool:

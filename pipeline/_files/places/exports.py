@@ -47,6 +47,8 @@ def write_export(source: Path, usual: Path, content: bytes, note: Note) -> Path:
             note(f"{usual} is not from {source.name}, so it stays; writing {path.name}")
         if _holds_other_work(path, entries.get(path.name), content):
             note(f"{path} may have been edited; it is kept as {keep_copy(path, 'old')}")
+        elif path.is_file() and path.read_bytes() != content:
+            note(f"replacing {path}, which shows an earlier result")
         write_bytes(path, content)
         entries[path.name] = _Entry(source.name, _digest(content))
         listed = {name: asdict(entry) for name, entry in entries.items()}

@@ -61,10 +61,18 @@ def note_replacing(path: Path, new: Stamp, note: Note) -> None:
 
 
 def keep_better_circuit(path: Path, new: Stamp, note: Note) -> None:
-    """Keep a copy of a circuit that `run` must replace, if it is not one that `run` makes again."""
-    obstacle = _obstacle(path, new) if path.is_file() else None
-    if obstacle:
-        note(f"{path} {obstacle}; it is kept as {keep_copy(path, 'old')}")
+    """Keep a copy of a circuit that `run` must replace, if it is not one that `run` makes again.
+
+    The plain mesh of an earlier search goes with that search.
+    """
+    if not path.is_file():
+        return
+    reason = _obstacle(path, new)
+    there = stamp_of(path)
+    if there and there.effort > Effort.MESH and not there.agrees_with(new):
+        reason = f"holds the simplified circuit of an earlier search for {there.header.name}"
+    if reason:
+        note(f"{path} {reason}; it is kept as {keep_copy(path, 'old')}")
 
 
 def names_a_file(destination: Destination, path: Path) -> bool:

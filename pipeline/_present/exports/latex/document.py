@@ -22,6 +22,7 @@ from pipeline._present.words.schematic import port_labels
 from pipeline._present.words.statement import problem_rows
 
 _MAX_MATRIX_MODES = 64  # beyond this, S is left out: it would exceed TeX's memory
+_MAX_DRAWN_ELEMENTS = 2200  # a little over those of a mesh of 65 modes, whose pictures still fit
 _LONGEST_ENTRY = 16  # characters of a closed form; a longer entry of S gets a name
 _BLOCK_ROWS = 24  # of S in one display
 _BLOCK_COLUMNS = 8  # of S in one display, if it does not fit whole
@@ -66,7 +67,7 @@ def latex_document(header: Header, scheme: Scheme, note: Note) -> str:
     parts = {
         "the problem": _opening(header, scheme, formulas),
         "the matrix": _matrix(scheme, formulas, note),
-        "the circuit": _circuit(problem, scheme),
+        "the circuit": _circuit(problem, scheme, note),
         "its elements": _elements(scheme, formulas),
         "the patterns": _patterns(problem, scheme),
     }
@@ -146,9 +147,8 @@ def _matrix(scheme: Scheme, formulas: Formulas, note: Note) -> Iterator[str]:
     heading = r"\subsection*{Scattering matrix}"
     modes = len(scheme.scattering)
     if modes > _MAX_MATRIX_MODES:
-        reason = f"the matrix is left out: with {modes} modes it would exceed TeX's memory"
-        note(f"{reason}; --to npy or --to json has it")
-        yield f"{heading}\n{text(reason[0].upper() + reason[1:])}."
+        yield heading
+        yield _left_out(f"the matrix is left out: with {modes} modes", "--to npy", note)
         return
     yield f"{heading}\nRows are outputs, and columns are inputs, from 0."
 
@@ -183,10 +183,21 @@ def _width(cell: str) -> int:
     return _COLUMN_GAP + sum(map(str.isdigit, cell))
 
 
-def _circuit(problem: Problem | None, scheme: Scheme) -> Iterator[str]:
+def _left_out(what: str, option: str, note: Note) -> str:
+    """Say that a part is too large, and return the sentence that stands in its place."""
+    reason = f"{what} it would exceed TeX's memory"
+    note(f"{reason}; {option} has it")
+    return f"{text(reason[0].upper() + reason[1:])}."
+
+
+def _circuit(problem: Problem | None, scheme: Scheme, note: Note) -> Iterator[str]:
     """Yield the pictures of the circuit, and how to read them."""
     assert scheme.circuit is not None
     yield r"\subsection*{Circuit}"
+    parts = len(scheme.circuit.elements)
+    if parts > _MAX_DRAWN_ELEMENTS:
+        yield _left_out(f"the drawing is left out: with {parts:,} elements", "--to svg", note)
+        return
     ports = port_labels(scheme.circuit.modes, problem, scheme.patterns)
     yield from map(_fitted, circuit_pictures(scheme.circuit, ports))
     if ports.detectors:

@@ -1,5 +1,6 @@
 """The picture of a circuit, in TikZ."""
 
+import math
 from collections.abc import Iterator
 
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
@@ -8,6 +9,7 @@ from pipeline._present.words.phrases import degrees_text
 from pipeline._present.words.schematic import Ports, columns_of
 
 _COLUMNS_PER_PICTURE = 24  # more would be too small to read on a page
+_PLACES_PER_PICTURE = 24 * 64  # columns times modes; with more, a picture may exceed TeX's memory
 _STYLES = r"""x=11mm, y=-7mm, font=\small,
   splitter/.style={very thick, blue!60!black}, crossing/.style={densely dashed},
   dot/.style={circle, fill, inner sep=1.7pt},
@@ -19,9 +21,10 @@ _STYLES = r"""x=11mm, y=-7mm, font=\small,
 def circuit_pictures(circuit: Circuit, ports: Ports) -> Iterator[str]:
     """Yield a circuit's pictures, with light from left to right. A long one needs several."""
     columns = columns_of(circuit)
+    width = min(_COLUMNS_PER_PICTURE, math.ceil(_PLACES_PER_PICTURE / circuit.modes))
     # A circuit with no parts still gets a picture of its wires.
-    for start in range(0, max(len(columns), 1), _COLUMNS_PER_PICTURE):
-        stop = start + _COLUMNS_PER_PICTURE
+    for start in range(0, max(len(columns), 1), width):
+        stop = start + width
         shown = columns[start:stop]
         is_first = start == 0
         is_last = stop >= len(columns)
