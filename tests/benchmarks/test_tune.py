@@ -60,4 +60,4 @@ def test_the_picture_of_the_bell_fronts(source, tmp_path):
         image_bytes(lambda: front_figure(fronts), "png")
     )
     print(f"\n{picture}")
-    assert all(each.front and each.exact for each in fronts)
+    assert all(each.front and each.exact_figures for each in fronts)

@@ -21,15 +21,17 @@ _BATCH_BYTES = 2**23  # about so much of a dataset is in memory at a time
 # less stored, a small file could claim terabytes.
 _MOST_COMPRESSION = 2000
 _SMALL_BYTES = 2**16  # a dataset may claim this size without any storage
-_LARGEST_ENTRY = 2.0  # the bound on |entry| in a stored matrix, which is unitary or zero
+# A stored matrix is unitary, or zero for a run that has none. So no |entry| is over 1, and this
+# bound leaves ample room for rounding.
+_LARGEST_ENTRY = 2.0
 _MAX_ATTRIBUTE_ENTRIES = 1000  # an attribute that is a longer array counts as damage
 
 # NumPy's letters for the types that a dataset may have.
 WHOLE = "iu"
 REAL = "f"
-COMPLEX = "cf"
+REAL_OR_COMPLEX = "cf"
 FLAG = "b"
-_PLAIN_TYPES = {WHOLE: np.int64, REAL: np.float64, COMPLEX: np.complex128, FLAG: np.bool_}
+_PLAIN_TYPES = {WHOLE: np.int64, REAL: np.float64, REAL_OR_COMPLEX: np.complex128, FLAG: np.bool_}
 
 Shape = tuple[int | None, ...]  # None stands for any length
 
@@ -156,7 +158,7 @@ def check_numbers(file: h5py.File) -> None:
         pieces = row_slices(item) if item.ndim else [()]  # the index () reads a scalar
         for rows in pieces:
             values = item[rows]
-            if item.dtype.kind in COMPLEX:
+            if item.dtype.kind in REAL_OR_COMPLEX:
                 require(np.isfinite(values).all(), f"NaN or infinity in {name}")
 
     file.visititems(check)

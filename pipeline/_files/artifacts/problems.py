@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from pipeline._base.limits import MAX_MODES, MAX_PATTERNS, MAX_PHOTONS
 from pipeline._files.artifacts.checks import (
-    COMPLEX,
+    REAL_OR_COMPLEX,
     WHOLE,
     Stored,
     as_record,
@@ -121,7 +121,7 @@ def _read_terms(stored: Stored, states_name: str, amplitudes_name: str) -> list[
     """Pair each state in one dataset with its amplitude in another."""
     states = stored.within(states_name, WHOLE, (None, None), 0, MAX_PHOTONS)
     require(len(states) and states.shape[1] <= MAX_MODES, f"problem/{states_name}: wrong shape")
-    amplitudes = stored.array(amplitudes_name, COMPLEX, (len(states),))
+    amplitudes = stored.array(amplitudes_name, REAL_OR_COMPLEX, (len(states),))
     require_within(np.abs(amplitudes), 0, _LARGEST_AMPLITUDE, f"problem/{amplitudes_name}")
     return list(zip(_states(states), amplitudes.tolist(), strict=True))
 

@@ -12,7 +12,7 @@ from pipeline._base.errors import HeraldError, located
 from pipeline._base.wording import excerpt
 from pipeline._files.artifacts import checkpoint
 from pipeline._files.artifacts.checks import (
-    COMPLEX,
+    REAL_OR_COMPLEX,
     SIGNS_OF_DAMAGE,
     Stored,
     as_record,
@@ -134,7 +134,7 @@ class Artifact:
         stored = Stored.of(self.file["recipe"])
         if init.starts is not Starts.NEARBY:
             return Recipe(init.seed, init.starts)
-        origin = stored.array("origin", COMPLEX, (header.local.modes, header.local.modes))
+        origin = stored.array("origin", REAL_OR_COMPLEX, (header.local.modes, header.local.modes))
         require_small_entries(origin, "recipe/origin")
         return Recipe(init.seed, init.starts, origin.tobytes())
 

@@ -12,8 +12,8 @@ from pipeline._base.errors import HeraldError
 from pipeline._base.limits import MAX_PATTERNS
 from pipeline._base.wording import one_line
 from pipeline._files.artifacts.checks import (
-    COMPLEX,
     REAL,
+    REAL_OR_COMPLEX,
     WHOLE,
     DamageError,
     Stored,
@@ -65,7 +65,7 @@ def read_scheme(file: h5py.File, header: Header) -> Scheme | None:
     if "scheme" not in file:
         return None
     stored = Stored.of(file["scheme"])
-    scattering = stored.array("scattering", COMPLEX, (header.modes, header.modes))
+    scattering = stored.array("scattering", REAL_OR_COMPLEX, (header.modes, header.modes))
     _require_unitary(scattering, "scheme/scattering")
     circuit = None
     if header.stage is Stage.DECOMPOSE:
@@ -126,7 +126,7 @@ def _read_patterns(stored: Stored, problem: Problem) -> tuple[Pattern, ...]:
     corrections: Sequence[np.ndarray | None] = [None] * count
     if problem.correction is not Correction.NONE:
         side = len(problem.corrected_modes)
-        matrices = stored.array("correction", COMPLEX, (count, side, side))
+        matrices = stored.array("correction", REAL_OR_COMPLEX, (count, side, side))
         _check_corrections(matrices, problem)
         corrections = list(matrices)
 

@@ -8,7 +8,7 @@ from pipeline._base.errors import HeraldError
 from pipeline._base.limits import MAX_NESTING
 from pipeline._base.wording import excerpt
 from pipeline._files.notation.kets import STATE_NAME, Terms, named_state, parse_ket, tensor_product
-from pipeline._files.notation.pairs import in_formula
+from pipeline._files.notation.pairs import with_pairs_as_sums
 from pipeline._files.notation.spellings import plain
 from pipeline._files.notation.uncertainties import first_uncertainty
 
@@ -62,6 +62,7 @@ _TOKEN = re.compile(
 # How a number's token begins: 5 or .5
 _START_OF_NUMBER = re.compile(r"\.?[0-9]")
 # What stands around a superposition: the "|ψ> =" and the full stop of "|ψ> = |01> + |10>."
+# The name may have one ket at most, so that a sum of kets before an = is never taken for a name.
 _NAME_OR_FINAL_PUNCTUATION = re.compile(r"^[^=|]*(?:\|[^=|]*)?=|[.,;]\s*$")
 # A number with decimals: 0.7071 or 7,071e-1
 _DECIMAL = re.compile(r"[0-9]*[.,](?P<digits>[0-9]+)(?:[eE](?P<exponent>[-+]?[0-9]{1,3}))?")
@@ -85,7 +86,7 @@ def parse_superposition(text: str, rails: int | None = None) -> Terms:
 
 
 def typed_rounding(text: str) -> float:
-    """Return the most that rounding can have added to the squares of the decimals in a formula.
+    """Return a bound on the sum of the squared rounding errors of the decimals in a formula.
 
     For n decimals with d places, that is n·(½·10⁻ᵈ)². Printers drop trailing zeros, so the longest
     decimal shows the precision of all. A formula with one digit after each point, such as 0.6 and
@@ -118,7 +119,7 @@ class _Parser:
                 f"has {excerpt(uncertainty, _QUOTED_LENGTH)!r}, which may be an uncertainty; give "
                 "the value alone, or write a product with * and a difference with -"
             )
-        formula = in_formula(plain(text).lower())
+        formula = with_pairs_as_sums(plain(text).lower())
         self._tokens = ["√" if token == "sqrt" else token for token in _TOKEN.findall(formula)]
         self._tokens.append(_END)
         self._position = 0  # the index of the next token

@@ -31,11 +31,11 @@ class _Reading(Enum):
     """What a doubtful pair such as (0,8) is taken for."""
 
     DECIMAL = auto()  # 0.8
-    COMPLEX = auto()  # 0 + 8i
+    REAL_OR_COMPLEX = auto()  # 0 + 8i
     AMBIGUOUS = auto()  # neither: the pair is refused
 
 
-def in_formula(text: str) -> str:
+def with_pairs_as_sums(text: str) -> str:
     """Return a formula with each complex pair written as a sum.
 
     A doubtful pair is a decimal if the formula has other decimal commas, and is refused otherwise.
@@ -52,7 +52,7 @@ def in_matrix(text: str) -> str:
     where semicolons or tabs separate the entries, and is refused otherwise.
     """
     if not _has_decimal_commas(text):
-        return _with_sums(text, _Reading.COMPLEX)
+        return _with_sums(text, _Reading.REAL_OR_COMPLEX)
     if ";" in text or "\t" in text:
         return _with_sums(text, _Reading.DECIMAL)
     return _with_sums(text, _Reading.AMBIGUOUS)
@@ -79,7 +79,7 @@ def _rewritten(pair: re.Match[str], doubtful: _Reading) -> str:
     real, imag = pair.group("real", "imag")
     if doubtful is _Reading.DECIMAL or _IMAGINARY_UNIT.match(pair.string, pair.end()):
         return f"({real}.{imag})"
-    if doubtful is _Reading.COMPLEX:
+    if doubtful is _Reading.REAL_OR_COMPLEX:
         return pair.expand(_AS_SUM)
     real = real[:_SHOWN_DIGITS]
     imag = imag[:_SHOWN_DIGITS]

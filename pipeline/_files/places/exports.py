@@ -17,7 +17,7 @@ from pipeline._files.artifacts.checks import DamageError, as_record, from_json
 from pipeline._files.disk.text import read_bytes
 from pipeline._files.disk.writing import keep_copy, locked, refuse_overwrite, write_bytes
 from pipeline._files.places.folders import file_in_folder
-from pipeline._files.places.naming import other_names, prefix_of
+from pipeline._files.places.naming import name_prefix_from, other_names
 from pipeline._model.header import Stage
 
 _RECORD_NAME = ".herald-exports.json"
@@ -39,7 +39,7 @@ def write_export(source: Path, usual: Path, content: bytes, note: Note) -> Path:
     record = usual.with_name(_RECORD_NAME)
     with locked(record, shown=usual):
         entries = _read_record(record)
-        for path in chain([usual], other_names(usual, prefix_of(source), source)):
+        for path in chain([usual], other_names(usual, name_prefix_from(source), source)):
             if _may_replace(path, entries.get(path.name), source, content):
                 break
         refuse_overwrite(source, path)
@@ -57,21 +57,24 @@ def write_export(source: Path, usual: Path, content: bytes, note: Note) -> Path:
 
 
 def _may_replace(path: Path, entry: _Entry | None, source: Path, content: bytes) -> bool:
-    """Tell whether the name is free, or has an earlier export of the same input."""
+    """Tell whether the name is free, or has an earlier export of the same input.
+
+    The stages' files in one folder count as one input: the export of its decompose.h5 may replace
+    that of its extract.h5.
+    """
     if not path.is_file():
         return True
     if entry and entry.source == source.name:
         return True
     if entry is None and path.read_bytes() == content:
         return True
-    # The usual names follow a run's folder as its search goes on, from `extract` to `decompose`.
-    usual_inputs = [stage.file_name for stage in Stage]
-    if source.name not in usual_inputs:
+    stage_files = [stage.file_name for stage in Stage]
+    if source.name not in stage_files:
         return False
-    if entry and entry.source not in usual_inputs:
+    if entry and entry.source not in stage_files:
         return False
-    newest_of_the_folder = file_in_folder(source.parent)
-    return source == newest_of_the_folder
+    last_stage_of_newest_search = file_in_folder(source.parent)
+    return source == last_stage_of_newest_search
 
 
 def _holds_other_work(path: Path, entry: _Entry | None, content: bytes) -> bool:

@@ -80,7 +80,7 @@ def names_a_file(destination: Destination, path: Path) -> bool:
     return destination is not None and path == Path(destination)
 
 
-def prefix_of(source: Path) -> str:
+def name_prefix_from(source: Path) -> str:
     """Return what a result's name takes from that of its input: `a`, for a.h5 or a-extract.h5."""
     return _STAGE_ENDING.sub("", source.stem)
 
@@ -95,7 +95,7 @@ def other_names(usual: Path, prefix: str, source: Path) -> Iterator[Path]:
 
 def _other_place(usual: Path, source: Path, new: Stamp) -> Path:
     """Return the first other name that is free, or has an earlier result of the same input."""
-    prefix = prefix_of(source)
+    prefix = name_prefix_from(source)
     existing = stamp_of(usual)
     if existing and _has_more_effort(existing, new):
         prefix = _PREFIX_BY_EFFORT[new.effort]

@@ -51,11 +51,12 @@ _STRING_OR_COMMENT = re.compile(
     r'|"""[\s\S]*?"""'  # a string with escapes, over several lines
     r'|"(?:[^"\\\n]|\\.)*"'  # a string with escapes
 )
+# The commands that formulas translate, and those that are dropped: a state's name, and \phantom.
 _LATEX_COMMANDS = "|".join([*LATEX, "[Pp]si", "[Pp]hi", "chi", "phantom"])
 _LATEX_BACKSLASH = re.compile(
     r"\\\\"  # a backslash that is escaped already
     rf"|\\(?=(?:{_LATEX_COMMANDS})(?![A-Za-z])"  # a single one, before a whole command's name
-    r"|[,;:!()\[\]])"  # or before the sign of a space or of a formula's bracket
+    r"|[,;:!()\[\]])"  # or in LaTeX's spaces and brackets, such as \, and \(
 )
 _LATEX_ENVIRONMENT = re.compile(r"(?<!\\)\\begin\{")  # \begin{, with its backslash not escaped
 

@@ -61,7 +61,7 @@ def _report_without_runs(summary: Summary) -> JsonObject:
     }
     if header.stage is Stage.TUNE:
         result["front"] = [figures.by_name() for figures in summary.front]
-        result["exact"] = summary.exact.by_name() if summary.exact else None
+        result["exact"] = summary.exact_figures.by_name() if summary.exact_figures else None
     best = summary.best
     result["best"] = scheme_json(header.problem_if_any, best) if best else None
     return result

@@ -37,7 +37,7 @@ def front_figure(summaries: Sequence[Summary]) -> Figure:
     if len(summaries) == 1 and first.best and first.best.tuning:
         chosen = _position(problem, first.best.tuning.figures)
         axes.plot(*chosen, "*", color=ORANGE, markersize=13, label="chosen")
-    if any(summary.exact for summary in summaries):
+    if any(summary.exact_figures for summary in summaries):
         _draw_square(axes, [], [], "grey", "the exact scheme")  # for the legend alone
 
     words = words_for(problem)
@@ -70,8 +70,8 @@ def _draw_front(axes: Axes, summary: Summary, label: str, colour: str) -> None:
     gaps = np.flatnonzero(rates[:-1] > _GAP_RATIO * rates[1:]) + 1
     broken = np.insert(points, gaps, np.nan, axis=0)  # so that no line crosses a gap
     axes.plot(*broken.T, ".-", color=colour, linewidth=1.2, markersize=4, label=plain_label(label))
-    if summary.exact:
-        rate, fidelity = _position(problem, summary.exact)
+    if summary.exact_figures:
+        rate, fidelity = _position(problem, summary.exact_figures)
         _draw_square(axes, [rate], [fidelity], colour)
 
 

@@ -50,8 +50,8 @@ def front_parts(summary: Summary) -> Iterator[RenderableType]:
             rows.append(("chosen", point))
         elif number in evenly_spaced:
             rows.append(("", point))
-    if summary.exact:
-        rows.append(("the exact scheme", summary.exact))
+    if summary.exact_figures:
+        rows.append(("the exact scheme", summary.exact_figures))
 
     setting = setting_text(header.history.tune.imperfections)
     yield Text(f"{header.name}: the best found with {setting}")
@@ -61,7 +61,7 @@ def front_parts(summary: Summary) -> Iterator[RenderableType]:
 
 
 def tuned_parts(problem: Problem, scheme: Scheme) -> Iterator[Text]:
-    """Yield the answer for a tuned scheme: what it gives in its laboratory, and on paper."""
+    """Yield the answer for a tuned scheme: what it gives with its imperfections, and without."""
     tuning = scheme.tuning
     assert tuning is not None
     yield Text(
@@ -112,6 +112,7 @@ def _headings(problem: Problem) -> dict[str, str]:
     titles = [words.fidelity_noun, f"{words.rate_noun} a trial", f"{words.rate_noun} a second"]
     headings = dict(zip(names, titles, strict=True))
     if not problem.counts_coincidences:
+        # The chance of one photon in each qubit, and the fidelity among those trials.
         for name in ("code_probability", "postselected_fidelity"):
             if name not in words.hidden_figures:
                 headings[name] = FIGURE_HEADINGS[name]

@@ -40,7 +40,7 @@ class Summary:
     miss: Miss | None = None  # the nearest miss, if it is worth telling
     realisability: Realisability | None = None  # of the user's own Fock unitary
     front: list[Figures] = field(default_factory=list)  # of `tune`, by rising fidelity
-    exact: Figures | None = None  # the exact scheme's, under the noise of `tune`
+    exact_figures: Figures | None = None  # the exact scheme's, under the noise of `tune`
     from_checkpoint: bool = False  # whether the search has not yet written its artifact
     damage: str = ""  # what is wrong with that checkpoint; "" if nothing is
 
@@ -113,7 +113,7 @@ def summarise(path: Path) -> Summary:
             miss=artifact.miss,
             realisability=artifact.realisability,
             front=artifact.front,
-            exact=artifact.exact,
+            exact_figures=artifact.exact,
         )
 
 
