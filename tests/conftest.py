@@ -1,7 +1,10 @@
 import os
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from importlib import import_module
 from tempfile import TemporaryDirectory
 
+import numba
 import pytest
 from searches import SHELF, compile_kernels, solved
 from threadpoolctl import threadpool_limits
@@ -52,3 +55,10 @@ def starts():
         return init(basis(spec, "basis.h5"), name, method=method, runs=runs, seed=seed)
 
     return draw
+
+
+def pytest_collection():
+    """Import Piquasso with its kernels as plain Python. Compiling them takes far longer."""
+    with pytest.MonkeyPatch.context() as patch, suppress(ImportError):
+        patch.setattr(numba.config, "DISABLE_JIT", True)
+        import_module("piquasso")
