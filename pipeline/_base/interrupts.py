@@ -5,8 +5,11 @@ import signal
 import sys
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import Any
+
+POLL_SECONDS = 0.1  # between two looks for an interrupt, while waiting for anything
 
 # A signal often comes twice, to the process and to its group. One that follows another within
 # this time raises nothing, so that the clean-up can finish.
@@ -61,3 +64,9 @@ def deferred() -> Iterator[None]:
     finally:
         _deferrals -= 1
     check()
+
+
+def wait_for_all(futures: list[Future[Any]]) -> None:
+    """Wait until every future has a result or an error, and stay open to Ctrl-C meanwhile."""
+    while wait(futures, timeout=POLL_SECONDS).not_done:
+        check()

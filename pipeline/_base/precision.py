@@ -7,13 +7,12 @@ from contextlib import contextmanager
 from pipeline._base import interrupts
 
 _turn = threading.RLock()
-_POLL_SECONDS = 0.1  # between two looks for an interrupt, while another thread has its turn
 
 
 @contextmanager
 def own_precision() -> Iterator[None]:
     """Let this thread alone use FLINT inside the block, so that no other changes its precision."""
-    while not _turn.acquire(timeout=_POLL_SECONDS):
+    while not _turn.acquire(timeout=interrupts.POLL_SECONDS):
         interrupts.check()
     try:
         yield

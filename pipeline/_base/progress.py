@@ -30,9 +30,6 @@ class Progress:
         yield lambda count, remark: None
 
 
-SILENT = Progress()
-
-
 def best_remark(probability: float) -> str:
     """Return the remark on the best success probability so far, where 0 means no solution."""
     return f"best P {probability:.9g}" if probability else "none found yet"

@@ -10,7 +10,7 @@ patterns' P. The *finalists* are the networks of one size that compete to become
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from copy import deepcopy
 from dataclasses import dataclass
@@ -49,7 +49,6 @@ _FINALISTS_EFFORT = _EFFORT / 2  # once the finalists have taken this, no furthe
 _FINALIST_LIMIT = 10 * _EFFORT  # the effort that one finalist may take to get its plain angles
 
 _JOBS_AHEAD = 4  # jobs queued for each worker, so that none idles while a long job ends
-_POLL_SECONDS = 0.1  # the time between two checks for an interrupt
 
 _Progress = Callable[[float, int | None], None]  # takes the share done and the fewest splitters
 _Item = TypeVar("_Item")
@@ -294,6 +293,5 @@ class _Workers:
 
 def _pop_first_result(jobs: deque[_Job[_Result]]) -> _Result:
     """Wait for the first job, remove it and return its result. An interrupt leaves it queued."""
-    while wait([jobs[0].future], timeout=_POLL_SECONDS).not_done:
-        interrupts.check()
+    interrupts.wait_for_all([jobs[0].future])
     return jobs.popleft().future.result()

@@ -13,11 +13,12 @@ from typing import Any
 import loky
 import numpy as np
 
+from pipeline._base.interrupts import wait_for_all
 from pipeline._base.memory import available_memory
 from pipeline._base.progress import Note
 from pipeline._files.specs.spec import parse_spec
 from pipeline._model.problem import Problem
-from pipeline._workflows.running.pools import submit_to, wait_for_all, worker_processes
+from pipeline._workflows.running.pools import submit_to, worker_processes
 from pipeline._workflows.running.settings import RunSettings
 
 _WIRES = 'input = "10"\ntarget = "|10>"'  # a kernel's types are the same for every problem

@@ -9,10 +9,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 import numpy as np
 
 from pipeline._base import interrupts
+from pipeline._base.interrupts import POLL_SECONDS
 from pipeline._files.artifacts.checkpoint import Checkpoint
 from pipeline._model.runs import Columns
 from pipeline._solvers.job import Assignment, Demand, Job
-from pipeline._workflows.running.pools import POLL_SECONDS, Pool
+from pipeline._workflows.running.pools import Pool
 from pipeline._workflows.running.tasks import RunBatch, Timed
 
 _BATCH_SECONDS = 0.25  # long enough to hide the cost of a batch, short enough to lose little

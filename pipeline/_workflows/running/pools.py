@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -17,11 +17,11 @@ from threadpoolctl import threadpool_limits
 
 from pipeline._base import interrupts
 from pipeline._base.errors import HeraldError
+from pipeline._base.interrupts import wait_for_all
 from pipeline._base.wording import excerpt
 from pipeline._solvers.job import Job, Runner
 from pipeline._workflows.running.tasks import Task, Timed, get_ready, perform, perform_remotely
 
-POLL_SECONDS = 0.1  # between two looks for an interrupt, while waiting for workers
 _ORPHAN_SECONDS = 0.2  # between a worker's two looks for its parent
 _QUOTED_CHARACTERS = 80  # how much of a lost worker's error a message shows
 # The environment in which a worker's linear algebra leaves the other cores to the other workers.
@@ -75,12 +75,6 @@ def local_pool(job: Job, workers: int) -> AbstractContextManager[Pool]:
 def wait_until_ready(submit: Submit, workers: int) -> None:
     """Let workers in other processes start up and compile, so that no time limit includes that."""
     wait_for_all([submit(get_ready) for _ in range(workers)])
-
-
-def wait_for_all(futures: list[Future[Any]]) -> None:
-    """Wait until every future has a result or an error, and stay open to Ctrl-C meanwhile."""
-    while wait(futures, timeout=POLL_SECONDS).not_done:
-        interrupts.check()
 
 
 @contextmanager
