@@ -45,6 +45,7 @@ def assess(
     output_detectors: str | None = None,
     splitter_error: float | None = None,
     phase_error: float | None = None,
+    round_loss: float | None = None,
     samples: int = SAMPLES,
     seed: int = 0,
     rate: float | None = None,
@@ -66,6 +67,7 @@ def assess(
         output_detectors=output_detectors,
         splitter_error=splitter_error,
         phase_error=phase_error,
+        round_loss=round_loss,
         rate=rate,
     )
     sources = [source] if isinstance(source, str | Path) else source

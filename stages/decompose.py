@@ -1,5 +1,6 @@
 """Stage 5: from the best scattering matrix to beam splitters."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from pipeline._files.artifacts.writing import writing
@@ -12,7 +13,13 @@ from pipeline._present.cli import options as cli
 from pipeline._present.cli.shell import input_path, print_path
 from pipeline._present.terminal.progress import TerminalProgress
 from pipeline._present.words.findings import circuit_line, closed_form_line
-from pipeline._workflows.decomposing import circuit_stamp, effort_for, in_closed_form, with_circuit
+from pipeline._workflows.decomposing import (
+    circuit_stamp,
+    effort_for,
+    in_closed_form,
+    one_round_with_circuit,
+    with_circuit,
+)
 from pipeline._workflows.results.opening import open_scheme
 
 __all__ = ["decompose"]
@@ -51,6 +58,8 @@ def decompose(
                 progress.say(closed_form_line(scheme.closed_form))
 
             writer.scheme = scheme
+            one_round = one_round_with_circuit(opened, effort, workers, progress)
+            writer.header = replace(stamp.header, one_round=one_round)
             if opened.search:
                 writer.copy_search(opened.search)
     return path

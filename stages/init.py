@@ -1,5 +1,6 @@
 """Stage 2: seeded random starts."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from pipeline._files.artifacts.reading import reading
@@ -14,8 +15,10 @@ from pipeline._present.cli import options as cli
 from pipeline._present.cli.shell import input_path, print_path
 from pipeline._present.terminal.progress import TerminalProgress
 from pipeline._present.words.findings import starts_line
+from pipeline._present.words.trees import one_round_line
+from pipeline._workflows.ancestry import search_one_round
 from pipeline._workflows.planning import plan_starts, write_starts
-from pipeline._workflows.results.opening import load_origin
+from pipeline._workflows.results.origins import load_origin
 from pipeline._workflows.running.guard import check_runs
 
 __all__ = ["init"]
@@ -30,12 +33,14 @@ def init(
     method: Method | str = Method.AUTO,
     starts: str | None = None,
     from_: str | Path | None = None,
+    workers: int | None = None,
     output: str | Path | None = None,
     verbose: bool = False,
 ) -> Path:
     """Draw Fock-space unitaries of unit fidelity, or scattering matrices, as `method` needs.
 
-    For a large search it writes only the recipe, and the workers draw the starts.
+    For a large search it writes only the recipe, and the workers draw the starts. For a tree
+    it first searches with one round, `workers` runs at a time.
     """
     progress = TerminalProgress("init", verbose=verbose)
     source = Path(source)
@@ -53,6 +58,12 @@ def init(
     check_runs(plan.job, plan.runs, path.parent, copies_on_disk)
     if plan.reason:
         progress.say(f"taking {plan.method}, because {plan.reason}")
+    if basis.problem.is_tree:
+        ancestry = search_one_round(basis, seed, workers, progress)
+        plan = plan.descending_from(ancestry.ancestors)
+        header = replace(header, one_round=ancestry.one_round)
+    if basis.problem.feed_forward:
+        progress.say(one_round_line(header))
     with writing(path, header) as writer:
         drawn = write_starts(writer, plan, progress)
     progress.say(starts_line(plan, drawn))
@@ -67,6 +78,7 @@ def _command(
     method: cli.StartMethod = Method.AUTO,
     starts: cli.StartKind = None,
     from_: cli.From = None,
+    workers: cli.Workers = None,
 ) -> None:
     """Draw the random starts of a search."""
     source = input_path(file)
@@ -78,6 +90,7 @@ def _command(
         method=method,
         starts=starts,
         from_=from_,
+        workers=workers,
         verbose=True,
     )
     print_path(path)

@@ -22,7 +22,7 @@ from pipeline._workflows.chaining import check_chain, take_over
 from pipeline._workflows.decomposing import effort_for
 from pipeline._workflows.optimizing import search_header
 from pipeline._workflows.planning import plan_starts
-from pipeline._workflows.results.opening import load_origin
+from pipeline._workflows.results.origins import load_origin
 from pipeline._workflows.results.summary import summarise
 from pipeline._workflows.running.compiling import compiling_ahead
 from pipeline._workflows.running.resuming import starts_to_resume
@@ -84,6 +84,7 @@ def run(
             method=method,
             starts=starts,
             from_=origin_file,
+            workers=workers,
             verbose=verbose,
         )
         optimize(

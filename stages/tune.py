@@ -54,6 +54,7 @@ def tune(
     output_detectors: str | None = None,
     splitter_error: float | None = None,
     phase_error: float | None = None,
+    round_loss: float | None = None,
     rate: float | None = None,
     runs: int = RUNS,
     seed: int = 0,
@@ -79,6 +80,7 @@ def tune(
         output_detectors=output_detectors,
         splitter_error=splitter_error,
         phase_error=phase_error,
+        round_loss=round_loss,
         rate=rate,
     )
     laboratory = read_lab(lab, settings)

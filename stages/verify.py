@@ -32,7 +32,7 @@ def _verdict(source: Path, spec: str | Path | None, verbose: bool) -> tuple[str,
     if opened.scheme is None:
         return opened.header.name, None
     opened.required_spec()  # refuses a bare matrix
-    return opened.header.name, verdict_on(opened.header, opened.scheme.scattering)
+    return opened.header.name, verdict_on(opened.header, opened.scheme.tree)
 
 
 def _command(
@@ -41,7 +41,7 @@ def _command(
     json: cli.Json = False,
     full: Annotated[bool, typer.Option("--full", help="Show more patterns.")] = False,
 ) -> None:
-    """Check the best scheme, or your own matrix, by permanents."""
+    """Check the best scheme, or your own matrix or tree, by permanents."""
     name, verdict = _verdict(input_path(file), spec, verbose=True)
     if json:
         print_json(verdict_json(name, verdict))

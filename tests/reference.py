@@ -28,6 +28,18 @@ NO_HERALD = 'input = "11"\ntarget = "|20> + i|02>"'
 SUMMED = 'input = "21100"\naccept = "any"\ncorrect = "phases"\ntarget = "|20> + i|11> + 2|02>"'
 SUPERPOSED = 'input = "|2100> + i|0111>"\naccept = ["10", "01"]\ntarget = ["noon(2)", "|11>"]'
 QUTRITS = 'rails = 3\ninput = "1001010"\nherald = "1"\ncorrect = "qubits"\ntarget = "bell"'
+# Trees: three uneven rounds with optics and a complex target, a gate, and both types of fusion.
+SMALL_TREE = (
+    'input = "111100"\naccept = "any"\ntarget = "bell"\ncorrect = "optics"\nfeed_forward = [1, 1]'
+)
+TREES = [
+    'input = "2100000"\naccept = "any"\ntarget = "|100> + i|010>"\n'
+    'correct = "optics"\nfeed_forward = [1, 2, 1]',
+    'ancilla = "100"\naccept = "any"\nfeed_forward = [2, 1]\n'
+    '[gate]\n"0" = "|0>"\n"1" = "|1>"\n"2" = "-|2>"',
+    'fusion = "I"\nancilla = "100"\nfeed_forward = [2, 3]',
+    'fusion = "II"\nfeed_forward = [1, 3]',
+]
 UNSOLVABLE = [
     'input = "111000"\nherald = "10"\ntarget = "|0011> - |1100>"',
     'input = "111111000"\nherald = "111"\ntarget = "|101010> + |010101>"',
@@ -82,6 +94,17 @@ def heralded_amplitudes(problem, matrix, pattern=None):
     )
 
 
+def tree_amplitudes(problem, tree, pattern):
+    """The same for a tree, after any correction by optics that it has for the pattern."""
+    matrix = np.eye(problem.modes, dtype=complex)
+    for branch in sorted(tree.branches, key=lambda branch: len(branch.after)):
+        if pattern[: len(branch.after)] == branch.after:
+            matrix = branch.scattering @ matrix
+    if problem.correction == "optics" and pattern in tree.corrections:
+        matrix[problem.signal_modes] = tree.corrections[pattern] @ matrix[problem.signal_modes]
+    return heralded_amplitudes(problem, matrix, pattern)
+
+
 def perceval_amplitudes(problem, matrix, pattern):
     """The same, by Perceval. `pattern` is one of a report's, and its correction is applied."""
     import perceval as pcvl
@@ -107,6 +130,8 @@ def assert_delivers(problem, scheme, matrix=None):
     """Perceval finds each pattern's corrected amplitudes to be √P times its target."""
     matrix = matrix_of(scheme) if matrix is None else matrix
     for pattern in scheme["patterns"]:
+        if scheme.get("branches"):
+            matrix = way_matrix(scheme, pattern["herald"])
         amplitudes = perceval_amplitudes(problem, matrix, pattern) / sqrt(len(problem.inputs))
         target = problem.target_vectors()[pattern["target"]]
         factor = sqrt(pattern["probability"]) * np.exp(1j * np.angle(np.vdot(target, amplitudes)))
@@ -144,6 +169,15 @@ def multiplied(circuit):
             )
             block = np.array([[p * c, -s], [p * s, c]])
         total[element["modes"]] = block @ total[element["modes"]]
+    return total
+
+
+def way_matrix(scheme, counts):
+    """The product of the circuits that these counts choose in a tree's JSON."""
+    total = np.eye(scheme["circuit"]["modes"], dtype=complex)
+    for branch in sorted(scheme["branches"], key=lambda branch: len(branch["after"])):
+        if list(counts[: len(branch["after"])]) == branch["after"]:
+            total = multiplied(branch["circuit"]) @ total
     return total
 
 

@@ -29,7 +29,12 @@ from pipeline._physics.noise.assessment import Sweep
 OneOrEach = float | Sequence[float] | None  # may have a value for each source or detector
 
 _WORD_KEYS = ("detectors", "output_detectors")  # the keys whose values are words, and not numbers
-_UNITS = {"rate": FREQUENCY, "splitter_loss": DECIBELS, "phase_error": ANGLE}  # or else per cent
+_UNITS = {
+    "rate": FREQUENCY,
+    "splitter_loss": DECIBELS,
+    "round_loss": DECIBELS,
+    "phase_error": ANGLE,
+}  # or else per cent
 # Matches several numbers in one text, as in "0.9, 0.95", but not one decimal comma.
 _LIST_IN_QUOTES = re.compile(r"[,;]\s|;|,.*[,.]|\..*,")
 _SWEEP = re.compile(
@@ -58,6 +63,7 @@ class LabSettings:
     output_detectors: str | None = None
     splitter_error: float | None = None
     phase_error: float | None = None
+    round_loss: float | None = None
     # The Hong-Ou-Mandel visibility as measured, with second photons.
     raw_visibility: OneOrEach = None
     rate: float | None = None  # trials a second

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import ClassVar
 
 import numpy as np
@@ -123,3 +124,9 @@ def wrapped_phase(angle: float) -> float:
     if math.pi - abs(angle) < _PHASE_ROUNDING:
         return math.pi
     return angle
+
+
+def in_sequence(circuits: Sequence[Circuit]) -> Circuit:
+    """Return the circuit in which light meets these, which have the same modes, one by one."""
+    elements = chain.from_iterable(circuit.elements for circuit in circuits)
+    return Circuit(circuits[0].modes, tuple(elements))

@@ -7,10 +7,12 @@ from typing import Annotated, Any, Self
 from msgspec import Meta
 
 from pipeline._model.bounds import Count, Digest, NonNegative, Probability, Seed, ShortText
+from pipeline._model.fewer_rounds import with_rounds
 from pipeline._model.imperfections import Imperfections
 from pipeline._model.options import Method, SolverOptions, Starts
 from pipeline._model.problem import Problem, Spec
 from pipeline._model.remote import as_written, local
+from pipeline._model.scheme import Scheme
 
 # The version of the rule by which a seed gives starts.
 # A search that was begun under an older rule is resumed with its own runs.
@@ -134,6 +136,8 @@ class Header:
     seconds: float | None = None  # the time that the search took
     history: History = History()
     source: str | None = None  # the input's file name; None if that was one of the usual names
+    # With feed-forward: the best scheme found with one round, if any. It may have fewer detectors.
+    one_round: Scheme | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
@@ -159,6 +163,19 @@ class Header:
     def local(self) -> Problem:
         """The problem without its remote modes. The matrices of the runs have its modes."""
         return local(self.problem)
+
+    @property
+    def one_round_problem(self) -> Problem:
+        """The problem of which `one_round`, known to be there, is a scheme."""
+        assert self.one_round is not None
+        fewer = self.modes - len(self.one_round.scattering)
+        return with_rounds(self.problem, (len(self.problem.herald_modes) - fewer,))
+
+    def of_problem(self, problem: Problem) -> Self:
+        """Return the header with another problem in its spec, such as that with one round."""
+        assert self.spec is not None
+        spec = replace(self.spec, problem=problem, best_known=None)
+        return replace(self, spec=spec, modes=problem.modes, one_round=None)
 
     @property
     def is_simplified(self) -> bool:

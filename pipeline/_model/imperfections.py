@@ -18,6 +18,7 @@ UPPER_LIMITS = {
     "transmission": 1.0,
     "g2": 0.5,  # at this value every pulse has two photons
     "splitter_loss": 100.0,  # in dB
+    "round_loss": 100.0,  # in dB
     "efficiency": 1.0,
     "dark": 1.0,
     "splitter_error": 0.5,
@@ -55,6 +56,7 @@ class Imperfections:
     output_detectors: str = Detectors.RESOLVING.value  # the kind of the output qubits' detectors
     splitter_error: float = 0.0  # the standard deviation of the share of light that crosses
     phase_error: float = 0.0  # the standard deviation of each phase, in radians
+    round_loss: float = 0.0  # in dB, for every mode that waits for a later round
 
     def __post_init__(self) -> None:
         for name in _DETECTOR_KINDS:

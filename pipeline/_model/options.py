@@ -40,6 +40,7 @@ class Starts(StrEnum):
     SYMMETRIC = "symmetric"  # a matrix with a symmetry, which the run keeps
     GROUPED = "grouped"  # the run is a small search of its own; see docs/method.md
     NEARBY = "nearby"  # a matrix at or near an earlier scheme
+    SPARSE = "sparse"  # a tree whose first detectors see a few of the inputs, whole
     MIXED = "mixed"
 
     @property
@@ -49,6 +50,9 @@ class Starts(StrEnum):
         No artifact stores `mixed`. So a new kind goes just before it, and no stored number changes.
         """
         return list(Starts).index(self)
+
+
+TREE_STARTS = (Starts.GENERIC, Starts.NEARBY, Starts.SPARSE, Starts.MIXED)  # what a tree can have
 
 
 class Cayley(StrEnum):

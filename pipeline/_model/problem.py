@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from itertools import accumulate
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class Correction(StrEnum):
     NONE = "none"
     PHASES = "phases"  # a phase shift on each mode
     QUBITS = "qubits"  # any unitary on each qubit
+    OPTICS = "optics"  # any interferometer
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,6 +76,8 @@ class Problem:
     cases: tuple[int, ...] = ()
     # The modes of S that hold far photons. A fusion has none, since S leaves out its far photons.
     remote: tuple[int, ...] = ()
+    # With feed-forward, how many of `herald_modes` are read in each round. It is empty without.
+    feed_forward: tuple[int, ...] = ()
 
     @property
     def modes(self) -> int:
@@ -101,6 +105,26 @@ class Problem:
         return sum(self.patterns[0])
 
     @property
+    def rounds(self) -> tuple[int, ...]:
+        """The number of detectors in each round. Without feed-forward, there is one round."""
+        return self.feed_forward or (len(self.herald_modes),)
+
+    @property
+    def read_before(self) -> list[int]:
+        """For each round, how many detectors have been read when its circuit is chosen."""
+        return [0, *accumulate(self.rounds[:-1])]
+
+    @property
+    def switches_optics(self) -> bool:
+        """Whether each of several patterns is followed by an interferometer of its own."""
+        return self.correction is Correction.OPTICS and len(self.patterns) > 1
+
+    @property
+    def is_tree(self) -> bool:
+        """Whether a search has more than one interferometer to find."""
+        return bool(self.feed_forward) or self.switches_optics
+
+    @property
     def fock_states(self) -> int:
         """The dimension D of the Fock space."""
         return count_states(self.modes, self.photons)
@@ -126,6 +150,13 @@ class Problem:
     def corrected_modes(self) -> list[int]:
         """The modes on which a correction acts: the unmeasured ones and the far ones."""
         return sorted([*self.signal_modes, *self._far_modes])
+
+    @property
+    def correction_block(self) -> int:
+        """How many consecutive `corrected_modes` a correction may mix."""
+        if self.correction is Correction.OPTICS:
+            return len(self.corrected_modes)
+        return self.rails if self.correction is Correction.QUBITS else 1
 
     @property
     def is_near(self) -> np.ndarray:
@@ -177,6 +208,7 @@ class Problem:
         """
         causes = {
             f"{self.kind}s": self.kind is not Kind.STATE,
+            "feed-forward": bool(self.feed_forward),
             "remote modes": bool(self.far),
             "several herald patterns": len(self.patterns) > 1,
             "lists of targets": len(self.targets) > 1,
@@ -189,6 +221,11 @@ class Problem:
             if applies:
                 return cause
         return ""
+
+    def modes_left(self, read: int) -> list[int]:
+        """Return the circuit's modes that are left once so many detectors have been read."""
+        measured = self.herald_modes[:read]
+        return [mode for mode in self.circuit_modes if mode not in measured]
 
     def signal_photons(self, row: int) -> int:
         """Return a row's photons less those that a pattern detects, which may be negative."""

@@ -9,6 +9,18 @@ from pipeline._model.options import Starts
 
 
 @dataclass(frozen=True, slots=True)
+class Ancestor:
+    """An earlier scheme from which trees are grown. It is one of `with_rounds(problem, rounds)`."""
+
+    rounds: tuple[int, ...]
+    nodes: bytes  # the array of its nodes, as bytes, so that == works
+
+    def node_array(self, size: int) -> np.ndarray:
+        """Return the nodes as [node, row, column], for a layout of this size."""
+        return np.frombuffer(self.nodes, dtype=complex).reshape(-1, size, size)
+
+
+@dataclass(frozen=True, slots=True)
 class Recipe:
     """All that decides a problem's starts."""
 
@@ -16,6 +28,7 @@ class Recipe:
     kind: Starts = Starts.MIXED  # the kind of start
     # The S that `nearby` starts are near, or None. It is held as bytes, so that == works.
     origin: bytes | None = None
+    ancestors: tuple[Ancestor, ...] = ()  # a tree's `nearby` starts are near these, the best first
 
     @property
     def matrix(self) -> np.ndarray | None:

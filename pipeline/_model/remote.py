@@ -17,6 +17,7 @@ import numpy as np
 from pipeline._base.errors import HeraldError
 from pipeline._model.problem import Correction, Problem, Superposition, Target, first_state
 from pipeline._model.states import State, code_states, ket
+from pipeline._model.tree import Tree
 
 _MAX_FAR_STATES = 4096  # each far state is a row, and the rows are looped over in Python
 _UNTOUCHED = 1e-12  # how far S may be from the identity on the remote modes
@@ -237,3 +238,10 @@ def _scaled(inputs: Iterable[Superposition], factor: float) -> tuple[Superpositi
     for source in inputs:
         scaled.append(tuple((state, amplitude * factor) for state, amplitude in source))
     return tuple(scaled)
+
+
+def tree_touches_remote(problem: Problem, tree: Tree) -> bool:
+    """Return whether any branch of a tree acts on a remote mode."""
+    if not problem.remote:
+        return False
+    return any(touches_remote(problem, branch.scattering) for branch in tree.branches)

@@ -12,7 +12,7 @@ from pipeline._model.figures import Figures
 from pipeline._model.imperfections import Imperfections
 from pipeline._model.states import State
 from pipeline._model.status import MAX_INFIDELITY, is_solution
-from pipeline._model.unitaries import unitarity_error
+from pipeline._model.tree import Branch, Tree
 
 _MAX_POWER = 1e6  # the steepest slope of the front that a stored scheme may have
 
@@ -27,6 +27,8 @@ class Pattern:
     target: int = 0  # the number of the nearest target, among the problem's targets
     # C[out, in] on the unmeasured modes, far ones included. None stands for the identity.
     correction: np.ndarray | None = None
+    # The circuit of a correction by optics, on all modes. None until the scheme is decomposed.
+    circuit: Circuit | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +62,8 @@ class ClosedForm:
 class Scheme:
     """A scattering matrix with the patterns that it accepts and their corrections, exact or not.
 
-    Without a spec to hold it against, it has no patterns, and P and 1 − F are None.
+    Without a spec to hold it against, it has no patterns, and P and 1 − F are None. With
+    feed-forward, `scattering` and `circuit` are those of the likeliest pattern.
     """
 
     scattering: np.ndarray
@@ -71,13 +74,23 @@ class Scheme:
     tolerance: float = MAX_INFIDELITY  # the largest 1 − F of a solution
     tuning: Tuning | None = None  # None unless the scheme was made for a noisy laboratory
     closed_form: ClosedForm | None = None  # of the circuit; None unless one was looked for
+    branches: tuple[Branch, ...] = ()  # all the interferometers; empty without feed-forward
+
+    @property
+    def tree(self) -> Tree:
+        """The scheme's interferometers and known corrections, with or without feed-forward."""
+        branches = self.branches or (Branch((), self.scattering, self.circuit),)
+        corrections = {
+            each.herald: each.correction for each in self.patterns if each.correction is not None
+        }
+        return Tree(branches, corrections)
 
     @property
     def is_solution(self) -> bool:
         """Whether S is unitary and meets the tolerance. A tuned scheme is never a solution."""
         if self.tuning or self.probability is None or self.infidelity is None:
             return False
-        error = unitarity_error(self.scattering)
+        error = self.tree.unitarity_error
         return bool(is_solution(self.probability, self.infidelity, error, self.tolerance))
 
 

@@ -7,15 +7,17 @@ from pipeline._base.errors import HeraldError
 from pipeline._base.limits import (
     MAX_ALL_AMPLITUDES,
     MAX_AMPLITUDES,
+    MAX_BRANCHES,
     MAX_FOCK_STATES,
     MAX_MODES,
     MAX_PATTERNS,
     MAX_PHOTONS,
+    MAX_TENSOR_ENTRIES,
     MAX_TERMS,
 )
 from pipeline._base.memory import available_memory
 from pipeline._base.wording import byte_size
-from pipeline._model.problem import Problem, Superposition
+from pipeline._model.problem import Correction, Problem, Superposition
 from pipeline._model.states import count_states
 
 _PROCESS_BYTES = 200 * 2**20  # Python with NumPy, SciPy and Numba loaded
@@ -58,6 +60,24 @@ def check_problem(problem: Problem) -> None:
         raise HeraldError(
             f"{patterns:,} patterns of {amplitudes:,} amplitudes each are over the limit of "
             f"{MAX_ALL_AMPLITUDES:,} in all; lower `max_per_detector`, or use fewer modes"
+        )
+    _check_tree(problem)
+
+
+def _check_tree(problem: Problem) -> None:
+    """Refuse too many branches, or a correction by optics of too large a state."""
+    outcomes = {pattern[:read] for pattern in problem.patterns for read in problem.read_before}
+    if len(outcomes) > MAX_BRANCHES:
+        raise HeraldError(
+            f"these rounds make a tree of {len(outcomes):,} branches, over the limit of "
+            f"{MAX_BRANCHES:,}; lower `max_per_detector`, or use fewer rounds or detectors"
+        )
+    modes = len(problem.signal_modes)
+    photons = max(map(problem.signal_photons, problem.rows))
+    if problem.correction is Correction.OPTICS and modes**photons > MAX_TENSOR_ENTRIES:
+        raise HeraldError(
+            f'correct = "optics" on {photons} photons in {modes} modes is over its limit, which is '
+            f'{modes}^{photons} ≤ {MAX_TENSOR_ENTRIES:,}; try "phases"'
         )
 
 

@@ -36,3 +36,21 @@ def gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """Return independent complex normal numbers."""
     real_and_imaginary = rng.standard_normal((*shape, 2))
     return real_and_imaginary.view(complex)[..., 0]
+
+
+def with_any_completion(columns: np.ndarray) -> np.ndarray:
+    """Return a unitary that begins with these orthonormal columns."""
+    basis, _ = np.linalg.qr(columns, mode="complete")
+    return np.hstack([columns, basis[:, columns.shape[1] :]])
+
+
+def unitary_between(light: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Return a unitary U with U·light = wanted, for two matrices with the same Gram matrix.
+
+    It goes from the strongest light to the weakest, so that no small number is ever divided by.
+    """
+    basis, _, combinations = np.linalg.svd(light)
+    images, triangle = np.linalg.qr(wanted @ combinations.conj().T, mode="complete")
+    rank = min(light.shape)
+    images[:, :rank] *= np.exp(1j * np.angle(triangle.diagonal()))
+    return images @ basis.conj().T

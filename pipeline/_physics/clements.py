@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap, wrapped_phase
 from pipeline._model.problem import Problem
-from pipeline._model.remote import local_matrix, touches_remote
+from pipeline._model.remote import touches_remote
 
 _ZERO = 2e-15  # an entry of a 2 × 2 block that is this small is rounding
 _NEGLIGIBLE = 3e-13  # what the entries of one row that get no splitter may add up to
@@ -29,8 +29,20 @@ def mesh(scattering: np.ndarray, problem: Problem | None) -> Circuit:
     """
     if problem is None or touches_remote(problem, scattering):
         return clements(scattering)
-    local_mesh = clements(local_matrix(problem, scattering))
-    return local_mesh.placed(problem.circuit_modes, problem.modes)
+    return _mesh_on(problem.circuit_modes, scattering)
+
+
+def narrowest_mesh(scattering: np.ndarray) -> Circuit:
+    """Return the Clements mesh of a matrix on only those modes that it does anything to."""
+    differs = np.abs(scattering - np.eye(len(scattering))) > _ZERO
+    return _mesh_on(np.flatnonzero(differs.any(axis=0) | differs.any(axis=1)).tolist(), scattering)
+
+
+def _mesh_on(modes: list[int], scattering: np.ndarray) -> Circuit:
+    """Return the Clements mesh of a matrix that is the identity on all but these modes."""
+    if not modes:
+        return Circuit(len(scattering), ())
+    return clements(scattering[np.ix_(modes, modes)]).placed(modes, len(scattering))
 
 
 def clements(unitary: np.ndarray) -> Circuit:

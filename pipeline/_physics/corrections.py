@@ -10,6 +10,7 @@ import numpy as np
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.states import code_states, index_states
 from pipeline._model.unitaries import gaussian, nearest_unitary
+from pipeline._physics.interferometers import Interferometers, leak
 
 PAULIS = {
     "I": np.eye(2, dtype=complex),
@@ -50,18 +51,29 @@ class Corrector:
         self.states, cases = problem.final_states()
         if problem.correction is Correction.QUBITS:
             self.code = _code_places(problem, self.states, cases)
+        if problem.correction is Correction.OPTICS:
+            self._interferometers = Interferometers(problem)
 
     def bounds(self, amplitudes: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Return, as [pattern, target], an |overlap|² that no correction exceeds."""
         if self._problem.correction is Correction.QUBITS:
             return _qubit_bounds(amplitudes[:, self.code], targets[:, self.code]) ** 2
+        if self._problem.correction is Correction.OPTICS:
+            return self._interferometers.bounds(amplitudes, targets) ** 2
         used = targets.any(axis=0)
         if self._problem.correction is Correction.PHASES:
             return (np.abs(amplitudes[:, used]) @ np.abs(targets[:, used]).T) ** 2
         return np.abs(amplitudes[:, used] @ targets[:, used].conj().T) ** 2
 
-    def fitted(self, state: np.ndarray, target: np.ndarray) -> np.ndarray | None:
-        """Return the best correction C[out, in] on `corrected_modes`; None if none is allowed."""
+    def fitted(
+        self, state: np.ndarray, target: np.ndarray, known: np.ndarray | None = None
+    ) -> np.ndarray | None:
+        """Return the best correction C[out, in] on `corrected_modes`; None if none is allowed.
+
+        An interferometer is hard to find from scratch, so its search begins at a `known` one.
+        """
+        if self._problem.correction is Correction.OPTICS:
+            return self._interferometers.best(state, target, known)
         if self._problem.correction is Correction.NONE:
             return None
         if self._problem.correction is Correction.PHASES:
@@ -79,15 +91,12 @@ class Corrector:
         if self._problem.correction is Correction.PHASES:
             phases = np.angle(correction.diagonal())
             return target * np.exp(-1j * (self.states @ phases))
+        if self._problem.correction is Correction.OPTICS:
+            return self._interferometers.applied(correction.conj().T, target)
         inverses = [block.conj().T for block in qubit_blocks(correction, self._problem.rails)]
         aim = np.zeros_like(target)
         aim[self.code] = _apply_blocks(inverses, target[self.code])
         return aim
-
-
-def leak(state: np.ndarray, target: np.ndarray) -> float:
-    """Return the norm² of the part of `state` that is orthogonal to the unit vector `target`."""
-    return float(np.linalg.norm(state - target * np.vdot(target, state)) ** 2)
 
 
 def qubit_blocks(correction: np.ndarray, rails: int) -> list[np.ndarray]:

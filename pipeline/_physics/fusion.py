@@ -14,6 +14,7 @@ from pipeline._model.problem import Problem, first_state
 from pipeline._model.scheme import Pattern
 from pipeline._model.states import State, list_patterns
 from pipeline._model.status import MIN_PROBABILITY
+from pipeline._model.tree import Branch, Optics, Tree
 from pipeline._physics.heralding import likeliest
 from pipeline._physics.permanents import heralded_amplitudes
 
@@ -64,14 +65,14 @@ def projection_of(pattern: Pattern) -> np.ndarray:
 
 
 def failures(
-    problem: Problem, scattering: np.ndarray, successes: Sequence[Pattern]
+    problem: Problem, optics: Optics, successes: Sequence[Pattern]
 ) -> list[Failure] | None:
     """Return the patterns that occur but are no `successes`, likeliest first; None if too many."""
     if problem.fock_states > _MAX_STATES:
         return None
     accepted = {success.herald for success in successes}
     found = []
-    for patterns, amplitudes in every_pattern(problem, scattering):
+    for patterns, amplitudes in every_pattern(problem, optics):
         probabilities = (np.abs(amplitudes) ** 2).sum(axis=(1, 2)) / len(problem.inputs)
         for k in np.flatnonzero(probabilities >= MIN_PROBABILITY):
             if patterns[k] not in accepted:
@@ -81,27 +82,25 @@ def failures(
 
 
 def every_pattern(
-    problem: Problem, scattering: np.ndarray
+    problem: Problem, optics: Optics
 ) -> Iterator[tuple[tuple[State, ...], np.ndarray]]:
     """Yield the patterns of each number of photons, and the amplitudes [pattern, row, outcome]."""
     fewest_detected = 0 if is_type_one(problem) else problem.photons
     for detected in range(fewest_detected, problem.photons + 1):
         patterns = tuple(list_patterns(len(problem.herald_modes), detected, most=detected))
         unselected = replace(problem, patterns=patterns, postselect=False)
-        amplitudes = heralded_amplitudes(unselected, scattering)
+        amplitudes = heralded_amplitudes(unselected, optics)
         yield patterns, amplitudes.reshape(len(patterns), len(problem.inputs), -1)
 
 
-def in_plain_bases(
-    problem: Problem, scattering: np.ndarray, successes: Sequence[Pattern]
-) -> np.ndarray:
+def in_plain_bases(problem: Problem, tree: Tree, successes: Sequence[Pattern]) -> Tree:
     """Return a type II fusion in bases where its likeliest failure measures Z.
 
     Type II works alike after any unitary on each qubit, so a search leaves the bases open. The
     phases of the bases are chosen so that the likeliest success is real.
     """
     success = projection_of(successes[likeliest(successes)])
-    reference = _likeliest_unbalanced_failure(problem, scattering, successes)
+    reference = _likeliest_unbalanced_failure(problem, tree, successes)
     if reference is None:
         reference = success
     first_basis, _, right_vectors = np.linalg.svd(reference)
@@ -112,10 +111,12 @@ def in_plain_bases(
     second_basis = right_vectors.T * largest_entries / np.abs(largest_entries)
 
     first_modes, second_modes = qubit_modes(problem)
+    first_round, *later = tree.branches
+    scattering = first_round.scattering
     rotated = scattering.copy()
     rotated[:, first_modes] = scattering[:, first_modes] @ first_basis
     rotated[:, second_modes] = scattering[:, second_modes] @ second_basis
-    return rotated
+    return Tree((Branch((), rotated), *later))
 
 
 def with_plain_phase(state: np.ndarray) -> np.ndarray:
@@ -125,13 +126,13 @@ def with_plain_phase(state: np.ndarray) -> np.ndarray:
 
 
 def _likeliest_unbalanced_failure(
-    problem: Problem, scattering: np.ndarray, successes: Sequence[Pattern]
+    problem: Problem, tree: Tree, successes: Sequence[Pattern]
 ) -> np.ndarray | None:
     """Return ψ of the likeliest failure that is not maximally entangled, if one is known.
 
     A maximally entangled state singles out no Schmidt bases.
     """
-    found = failures(problem, scattering, successes)
+    found = failures(problem, tree, successes)
     if found is None:
         return None
     for failure in found:

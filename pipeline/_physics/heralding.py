@@ -1,19 +1,19 @@
-"""What a scattering matrix delivers: the patterns that count, and their sum."""
+"""What a scattering matrix, or a tree of them, delivers: the patterns that count, and their sum."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
-from pipeline._model.problem import Correction, Problem
-from pipeline._model.remote import touches_remote
+from pipeline._model.problem import Problem
+from pipeline._model.remote import tree_touches_remote
 from pipeline._model.scheme import Pattern
-from pipeline._model.states import State, clicks, list_patterns
 from pipeline._model.status import MAX_UNITARITY_ERROR, MIN_PROBABILITY
-from pipeline._model.unitaries import unitarity_error
-from pipeline._physics.corrections import Corrector, leak
-from pipeline._physics.permanents import expectation, heralded_amplitudes
+from pipeline._model.tree import Optics, Tree, as_tree, by_last_branch
+from pipeline._physics.causality import causal_fault
+from pipeline._physics.corrections import Corrector
+from pipeline._physics.interferometers import leak
+from pipeline._physics.permanents import heralded_amplitudes
 
 _EQUAL_PROBABILITY = 1e-5  # a degenerate solution leaves each pattern's P uncertain by this share
 # In search of the nearest miss, at most so many pairs of a pattern and a target are fitted although
@@ -21,8 +21,6 @@ _EQUAL_PROBABILITY = 1e-5  # a degenerate solution leaves each pattern's P uncer
 _MAX_HOPELESS_FITS = 20
 _BOUND_ROUNDING = 1e-12  # what rounding may add to a lower bound on 1 − F
 _SAME_STATE = 1e-9  # by which the overlap of two exact aims may fall short of 1
-
-_Clicks = tuple[bool, ...]  # [detector]: whether it sees any photon
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,23 +52,27 @@ class _Fit:
     aim: np.ndarray
 
 
-def heralded(problem: Problem, scattering: np.ndarray, slack: float = 0.0) -> Heralded:
+def heralded(problem: Problem, optics: Optics, slack: float = 0.0) -> Heralded:
     """Return the patterns that count for S, after holding each pattern against each target.
 
     `slack` lets a larger 1 − F count. The rows of the problem are joined into one state and not
     normalised separately, so their relative sizes and phases matter.
     """
     tolerance = max(problem.tolerance, slack)
-    amplitudes = heralded_amplitudes(problem, scattering)
-    if problem.remote and touches_remote(problem, scattering):
+    tree = as_tree(optics)
+    amplitudes = heralded_amplitudes(problem, tree)
+    if tree_touches_remote(problem, tree) or causal_fault(problem, tree):
         amplitudes[:] = 0  # such a circuit is no answer to this problem
+    for places in by_last_branch(problem, problem.patterns).values():
+        if not tree.reaches(problem, problem.patterns[places[0]]):
+            amplitudes[places] = 0  # an outcome without a branch is a failed trial
     norms_squared = np.linalg.norm(amplitudes, axis=1) ** 2
     occurs = norms_squared >= MIN_PROBABILITY * len(problem.inputs)
-    fits = _fit_patterns(problem, amplitudes, norms_squared, occurs, tolerance)
+    fits = _fit_patterns(problem, tree, amplitudes, norms_squared, occurs, tolerance)
 
     numbers = [k for k in sorted(fits) if occurs[k] and fits[k].pattern.infidelity <= tolerance]
     if numbers:
-        passes = bool(unitarity_error(scattering) <= MAX_UNITARITY_ERROR)
+        passes = tree.unitarity_error <= MAX_UNITARITY_ERROR
     else:
         passes = False
         numbers = [_nearest_miss(fits, occurs)]
@@ -85,6 +87,7 @@ def heralded(problem: Problem, scattering: np.ndarray, slack: float = 0.0) -> He
 
 def _fit_patterns(
     problem: Problem,
+    tree: Tree,
     amplitudes: np.ndarray,
     norms_squared: np.ndarray,
     occurs: np.ndarray,
@@ -113,7 +116,8 @@ def _fit_patterns(
         if k in fits and fits[k].pattern.infidelity <= max(bound, problem.tolerance):
             continue  # an earlier target will do, or this one cannot be better
 
-        correction = corrector.fitted(amplitudes[k], targets[target])
+        known = tree.corrections.get(problem.patterns[k])
+        correction = corrector.fitted(amplitudes[k], targets[target], known)
         aim = corrector.undone(targets[target], correction)
         probability, infidelity = _probability_and_infidelity(problem, amplitudes[k], aim)
         if k not in fits or infidelity < fits[k].pattern.infidelity:
@@ -131,11 +135,11 @@ def _nearest_miss(fits: dict[int, _Fit], occurs: np.ndarray) -> int:
     return min(candidates, key=lambda k: fits[k].pattern.infidelity)
 
 
-def applied(problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]) -> list[Pattern]:
+def applied(problem: Problem, optics: Optics, patterns: Sequence[Pattern]) -> list[Pattern]:
     """Return the patterns with the P and 1 − F that S gives for their targets and corrections."""
     corrector = Corrector(problem)
     targets = problem.target_vectors()
-    amplitudes = _amplitudes_of(problem, scattering, patterns)
+    amplitudes = _amplitudes_of(problem, optics, patterns)
     evaluated = []
     for pattern, state in zip(patterns, amplitudes, strict=True):
         aim = corrector.undone(targets[pattern.target], pattern.correction)
@@ -144,25 +148,21 @@ def applied(problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern
     return evaluated
 
 
-def row_probabilities(
-    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
-) -> list[float]:
+def row_probabilities(problem: Problem, optics: Optics, patterns: Sequence[Pattern]) -> list[float]:
     """Return, for each input as the spec wrote it, the probability of any of these patterns.
 
     The success probability P is the mean of these.
     """
-    by_outcome = (np.abs(_amplitudes_of(problem, scattering, patterns)) ** 2).sum(axis=0)
+    by_outcome = (np.abs(_amplitudes_of(problem, optics, patterns)) ** 2).sum(axis=0)
     _, cases = problem.final_states()
     by_case = np.bincount(cases, weights=by_outcome, minlength=problem.case_count)
     return (by_case * problem.case_count / len(problem.inputs)).tolist()
 
 
-def _amplitudes_of(
-    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
-) -> np.ndarray:
+def _amplitudes_of(problem: Problem, optics: Optics, patterns: Sequence[Pattern]) -> np.ndarray:
     """Return the amplitudes [pattern, amplitude] of these patterns, in place of the problem's."""
     heralds = tuple(pattern.herald for pattern in patterns)
-    return heralded_amplitudes(replace(problem, patterns=heralds), scattering)
+    return heralded_amplitudes(replace(problem, patterns=heralds), optics)
 
 
 def _probability_and_infidelity(
@@ -180,20 +180,6 @@ def likeliest(patterns: Sequence[Pattern]) -> int:
     largest = max(pattern.probability for pattern in patterns)
     threshold = (1 - _EQUAL_PROBABILITY) * largest
     return next(k for k, pattern in enumerate(patterns) if pattern.probability >= threshold)
-
-
-def with_correction_built_in(problem: Problem, scattering: np.ndarray) -> np.ndarray:
-    """Return S, followed by the correction of its likeliest pattern.
-
-    A unitary that every pattern needs can be fixed optics. Once it is in the circuit, only the
-    plain corrections remain that tell the patterns apart. Its part on far modes stays a correction.
-    """
-    if problem.correction is Correction.NONE:
-        return scattering
-    patterns = heralded(problem, scattering).patterns
-    correction = patterns[likeliest(patterns)].correction
-    assert correction is not None
-    return followed_by_correction(problem, scattering, correction)
 
 
 def followed_by_correction(
@@ -222,64 +208,6 @@ def answers(patterns: Sequence[Pattern]) -> Answers:
     return Answers(right, wrong)
 
 
-def click_probability(problem: Problem, scattering: np.ndarray, patterns: list[State]) -> float:
-    """Return the probability that threshold detectors show the clicks of one of `patterns`.
-
-    It is the mean over the rows.
-    """
-    readings = sorted({clicks(pattern) for pattern in patterns})
-    detects_all = not problem.signal_modes and all(map(problem.can_herald, problem.rows))
-    if problem.postselect or detects_all:
-        return _click_probability_by_listing(problem, scattering, readings)
-    return _click_probability_by_exclusion(problem, scattering, readings)
-
-
-def _click_probability_by_listing(
-    problem: Problem, scattering: np.ndarray, readings: list[_Clicks]
-) -> float:
-    """Sum over the patterns that give these clicks, if the number of detected photons is fixed."""
-    patterns = []
-    for reading in readings:
-        clicking = sum(reading)
-        for extra in list_patterns(clicking, problem.herald_photons - clicking, problem.photons):
-            patterns.append(_pattern_with_clicks(reading, extra))
-    amplitudes = heralded_amplitudes(replace(problem, patterns=tuple(patterns)), scattering)
-    return float(np.linalg.norm(amplitudes) ** 2) / len(problem.inputs)
-
-
-def _pattern_with_clicks(reading: _Clicks, extra: State) -> State:
-    """Return the pattern with one photon at each detector that clicks, and `extra` on top."""
-    extra_counts = iter(extra)
-    return tuple(1 + next(extra_counts) if click else 0 for click in reading)
-
-
-def _click_probability_by_exclusion(
-    problem: Problem, scattering: np.ndarray, readings: list[_Clicks]
-) -> float:
-    """Return the probability of these clicks, whatever the number of detected photons.
-
-    A set A of modes stays empty with the probability ⟨m|U(1 − S_A†S_A)|m⟩, where m is the input, U
-    the lift to Fock space, and S_A has the rows of S in A. Inclusion and exclusion over the
-    detectors that should click do the rest.
-    """
-    # The weight of each set A in the sum. A key says for each detector whether it is in A.
-    weights: dict[tuple[bool, ...], int] = {}
-    for reading in readings:
-        # A has every silent detector, and any of those that click.
-        memberships = [(False, True) if click else (True,) for click in reading]
-        for empty in product(*memberships):
-            emptied_clicks = sum(empty) - reading.count(False)
-            weights[empty] = weights.get(empty, 0) + (-1) ** emptied_clicks
-
-    measured = scattering[list(problem.herald_modes)]
-    total = 0.0
-    for empty, weight in weights.items():
-        empty_rows = measured[np.array(empty, dtype=bool)]
-        elsewhere = np.eye(problem.modes) - empty_rows.conj().T @ empty_rows
-        total += weight * sum(expectation(source, elsewhere).real for source in problem.inputs)
-    return total / len(problem.inputs)
-
-
 def aims_differ(aims: np.ndarray, infidelity: float) -> bool:
     """Tell whether any of these aims differs from the first by more than a phase.
 
@@ -289,3 +217,11 @@ def aims_differ(aims: np.ndarray, infidelity: float) -> bool:
     fitting_error = (2 * infidelity**0.5) ** 2
     overlaps = np.abs(aims @ aims[0].conj())
     return bool((overlaps < 1 - _SAME_STATE - fitting_error).any())
+
+
+def correction_on_all_modes(problem: Problem, pattern: Pattern) -> np.ndarray:
+    """Return the part of a pattern's correction that the circuit reaches, as a matrix like S."""
+    identity = np.eye(problem.modes, dtype=complex)
+    if pattern.correction is None:
+        return identity
+    return followed_by_correction(problem, identity, pattern.correction)

@@ -6,22 +6,38 @@ import numpy as np
 
 from pipeline._model.problem import Problem, Superposition
 from pipeline._model.states import State, factorials
+from pipeline._model.tree import Optics, as_tree, by_last_branch
 
 _CHUNK_NUMBERS = 2**20  # the entries of one chunk's largest array, which bounds the memory
 _MIN_CHUNK_POINTS = 64  # the fewest of Glynn's points in one chunk, however many states there are
 
 
-def heralded_amplitudes(problem: Problem, scattering: np.ndarray) -> np.ndarray:
+def heralded_amplitudes(problem: Problem, optics: Optics) -> np.ndarray:
     """Return the amplitudes as [pattern, outcome], with the outcomes of one row after the other.
 
     An outcome is a list of photon counts in the unmeasured modes.
     """
+    tree = as_tree(optics)
     patterns = np.array(problem.patterns, dtype=np.int64)
+    outcomes = [problem.outcomes(row) for row in problem.rows]
+    amplitudes = np.zeros((len(patterns), sum(map(len, outcomes))), dtype=complex)
+    for places in by_last_branch(problem, problem.patterns).values():
+        scattering = tree.scattering(problem, problem.patterns[places[0]])
+        amplitudes[places] = _amplitudes_with(problem, scattering, patterns[places], outcomes)
+    return amplitudes
+
+
+def _amplitudes_with(
+    problem: Problem,
+    scattering: np.ndarray,
+    patterns: np.ndarray,
+    outcomes_by_row: list[np.ndarray],
+) -> np.ndarray:
+    """Return the amplitudes [pattern, outcome] of some patterns that have the same S."""
     measured = scattering[list(problem.herald_modes)]
     unmeasured = scattering[problem.signal_modes]
     by_row = []
-    for row, source in enumerate(problem.inputs):
-        outcomes = problem.outcomes(row)
+    for source, outcomes in zip(problem.inputs, outcomes_by_row, strict=True):
         if len(outcomes) == 0:
             continue
         amplitudes = sum(

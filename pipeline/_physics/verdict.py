@@ -7,11 +7,13 @@ import numpy as np
 from pipeline._model.header import Header
 from pipeline._model.misses import accepting_tolerance
 from pipeline._model.problem import Kind, Problem, Spec
-from pipeline._model.remote import touches_remote
+from pipeline._model.remote import tree_touches_remote
 from pipeline._model.states import clicks
 from pipeline._model.status import MAX_UNITARITY_ERROR
-from pipeline._model.unitaries import unitarity_error
-from pipeline._physics.heralding import Heralded, aims_differ, click_probability, heralded
+from pipeline._model.tree import Branch, Tree
+from pipeline._physics.causality import causal_fault
+from pipeline._physics.clicks import click_probability, is_routed_by_clicks
+from pipeline._physics.heralding import Heralded, aims_differ, heralded
 from pipeline._physics.rounding import explained_infidelity
 
 # The 1 − F up to which a pattern misses narrowly. A splitter that is off by a few per cent costs
@@ -36,7 +38,7 @@ class Verdict:
     """The findings about one matrix. If it only nearly passes, `result` has what would count."""
 
     spec: Spec
-    scattering: np.ndarray
+    tree: Tree
     result: Heralded  # the patterns that count, with their P and 1 − F
     solution: bool  # it passes within the spec's own tolerance, without slack
     within_rounding: bool  # it fails only because the matrix or the spec has rounded numbers
@@ -64,7 +66,12 @@ class Verdict:
     @property
     def touches_remote(self) -> bool:
         """Whether the matrix acts on modes that are far away."""
-        return touches_remote(self.spec.problem, self.scattering)
+        return tree_touches_remote(self.spec.problem, self.tree)
+
+    @property
+    def causal_fault(self) -> str:
+        """Why the tree cannot be built; "" if it can."""
+        return causal_fault(self.spec.problem, self.tree)
 
     @property
     def has_false_clicks(self) -> bool:
@@ -73,7 +80,10 @@ class Verdict:
 
     @property
     def confusable(self) -> bool:
-        """Whether two patterns give the same clicks, but need different targets or corrections."""
+        """Whether two patterns give the same clicks, but need different things done."""
+        problem = self.spec.problem
+        if not all(is_routed_by_clicks(problem, each.herald) for each in self.result.patterns):
+            return True
         by_clicks: dict[tuple[bool, ...], list[np.ndarray]] = {}
         for pattern, aim in zip(self.result.patterns, self.result.aims, strict=True):
             by_clicks.setdefault(clicks(pattern.herald), []).append(aim)
@@ -81,56 +91,57 @@ class Verdict:
         return any(aims_differ(np.array(aims), infidelity) for aims in by_clicks.values())
 
 
-def verdict_on(header: Header, matrix: np.ndarray) -> Verdict:
-    """Hold a matrix against the header's spec, and look for the cause if it fails."""
+def verdict_on(header: Header, tree: Tree) -> Verdict:
+    """Hold a matrix or a tree against the header's spec, and look for the cause if it fails."""
     assert header.spec is not None
     problem = header.problem
     slack = explained_infidelity(header)  # the 1 − F that rounded numbers may cause
     was_rounded = header.unitarity_error_as_read > MAX_UNITARITY_ERROR
 
-    result = heralded(problem, matrix)
+    result = heralded(problem, tree)
     # Rounding may spare some patterns and spoil others, so a rounded matrix always gets its slack.
     if slack and (was_rounded or not result.passes):
-        result = heralded(problem, matrix, slack)
+        result = heralded(problem, tree, slack)
     passes_with_slack = result.passes
     solution = passes_with_slack and result.infidelity <= problem.tolerance
 
-    near_misses = _near_misses(problem, matrix, result)
+    near_misses = _near_misses(problem, tree, result)
     if near_misses and not passes_with_slack:
         # No pattern counts, so the nearest ones are the result, and the next are its near misses.
         result = near_misses.result
-        near_misses = _near_misses(problem, matrix, result)
+        near_misses = _near_misses(problem, tree, result)
 
     transpose_passes = False
     ancilla_elsewhere = False
     if not passes_with_slack:
-        transpose_passes = heralded(problem, matrix.T, slack).passes
-        ancilla_elsewhere = _passes_from_the_detectors(problem, matrix, slack)
+        transpose_passes = heralded(problem, tree.mapped(np.transpose), slack).passes
+        ancilla_elsewhere = _passes_from_the_detectors(problem, tree, slack)
 
-    heralds = [pattern.herald for pattern in result.patterns]
-    same_clicks = click_probability(problem, matrix, heralds)
+    routed = [each for each in result.patterns if is_routed_by_clicks(problem, each.herald)]
+    same_clicks = click_probability(problem, tree, [each.herald for each in routed])
+    true_clicks = sum(each.probability for each in routed)
     return Verdict(
         spec=header.spec,
-        scattering=matrix,
+        tree=tree,
         result=result,
         solution=solution,
         within_rounding=passes_with_slack and not solution,
         near_misses=near_misses,
         transpose_passes=transpose_passes,
         ancilla_elsewhere=ancilla_elsewhere,
-        unitarity_error=max(float(unitarity_error(matrix)), header.unitarity_error_as_read),
-        false_clicks=max(same_clicks - result.probability, 0.0),
+        unitarity_error=max(tree.unitarity_error, header.unitarity_error_as_read),
+        false_clicks=max(same_clicks - true_clicks, 0.0),
     )
 
 
-def _near_misses(problem: Problem, matrix: np.ndarray, result: Heralded) -> NearMisses | None:
+def _near_misses(problem: Problem, tree: Tree, result: Heralded) -> NearMisses | None:
     """Find the nearest patterns that do not count in `result`, and miss for one common cause.
 
     Return None if no pattern misses narrowly, or if those that do would add too little to P.
     """
     if result.passes and len(result.patterns) == len(problem.patterns):
         return None
-    narrow = heralded(problem, matrix, _NARROW)
+    narrow = heralded(problem, tree, _NARROW)
     if not narrow.passes:
         return None
     counting = result.patterns if result.passes else []
@@ -149,15 +160,16 @@ def _near_misses(problem: Problem, matrix: np.ndarray, result: Heralded) -> Near
     if gain <= least_gain:
         return None
     tolerance = accepting_tolerance(worst)
-    return NearMisses(tolerance, heralded(problem, matrix, tolerance))
+    return NearMisses(tolerance, heralded(problem, tree, tolerance))
 
 
-def _passes_from_the_detectors(problem: Problem, matrix: np.ndarray, slack: float) -> bool:
+def _passes_from_the_detectors(problem: Problem, tree: Tree, slack: float) -> bool:
     """Tell whether S passes if the ancilla enters where it is detected, as in other tools."""
     has_ancilla = problem.kind in (Kind.GATE, Kind.OPERATION) and not problem.remote
     order = [*problem.signal_modes, *problem.herald_modes]
     if not has_ancilla or order == sorted(order):
         return False
     # A column is an input. Those of the measured modes move to the end, where the ancilla enters.
-    reordered = matrix[:, order]
+    first_round, *later = tree.branches
+    reordered = Tree((Branch((), first_round.scattering[:, order]), *later))
     return heralded(problem, reordered, slack).passes

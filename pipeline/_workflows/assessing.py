@@ -107,6 +107,10 @@ def cautions(candidates: Sequence[Candidate], request: Request) -> Iterator[str]
             f"--{flag(example)} is applied to a Clements mesh; `herald decompose "
             "--simplify` often finds a circuit with far fewer splitters"
         )
+    has_round_loss = any(imperfections.round_loss for imperfections in request.settings)
+    if has_round_loss and not any(candidate.problem.feed_forward for candidate in candidates):
+        yield "--round-loss changes nothing here: only a spec with `feed_forward` has later rounds"
+
     distinct_problems = dict.fromkeys(candidate.problem for candidate in candidates)
     for problem in distinct_problems:
         if from_single_photons(problem).splitters is not None:
@@ -182,6 +186,11 @@ def _candidates_in(
         opened = _built_from(design, opened) if design else _with_accepted_patterns(opened)
         problem = opened.header.problem
         best = Candidate(name, path, problem, opened.required_scheme(), simplified)
+        if opened.header.one_round:
+            rival = replace(
+                best, problem=opened.header.one_round_problem, scheme=opened.header.one_round
+            )
+            best = replace(best, one_round=rival)
         with located(path):
             check_untouched(problem, best.scheme.scattering)
             if selection.optima:
@@ -208,6 +217,8 @@ def _built_from(design: OpenedScheme, chip: OpenedScheme) -> OpenedScheme:
             f"{header.modes}"
         )
     planned = design.required_scheme()
+    if planned.branches or built.branches:
+        raise HeraldError(f"{chip.source}: --design does not take a tree; use --spec")
     scheme = replace(built, patterns=planned.patterns, tuning=planned.tuning)
     return replace(chip, header=header, scheme=scheme)
 
@@ -218,7 +229,7 @@ def _with_accepted_patterns(opened: OpenedScheme) -> OpenedScheme:
     if opened.search or scheme.tuning:
         return opened
     opened.required_spec()  # refuses a bare matrix
-    patterns = accepted(opened.header, scheme.scattering).patterns
+    patterns = accepted(opened.header, scheme.tree).patterns
     return replace(opened, scheme=replace(scheme, patterns=tuple(patterns)))
 
 

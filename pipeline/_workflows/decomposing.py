@@ -16,13 +16,16 @@ from pipeline._files.places.naming import from_source
 from pipeline._files.places.stamps import Effort, Stamp
 from pipeline._model.circuit import Splitter
 from pipeline._model.header import DecomposeOptions, Header, Stage
+from pipeline._model.nodes import NodeLayout
 from pipeline._model.optima import same_optimum
 from pipeline._model.options import Method, SolverOptions
-from pipeline._model.problem import Spec
-from pipeline._model.remote import local_matrix, whole_matrix
+from pipeline._model.problem import Correction, Spec
+from pipeline._model.remote import local, local_matrix, whole_matrix
 from pipeline._model.scheme import Scheme
+from pipeline._model.tree import Branch, Tree
 from pipeline._physics.clements import mesh
 from pipeline._physics.heralding import heralded
+from pipeline._physics.meshes import with_circuits, without_circuits
 from pipeline._physics.rounding import explained_infidelity
 from pipeline._workflows.planning import exact_job
 from pipeline._workflows.results.judging import plainest_scheme, scheme_with_figures
@@ -52,7 +55,13 @@ def check_effort(spec: Spec | None, effort: Effort, *, tuned: bool = False) -> N
     if effort is Effort.CLOSED_FORM and (tuned or not spec.problem.is_exact):
         cause = "a tuned one" if tuned else "one within a tolerance"
         raise HeraldError(f"--closed-form needs an exact scheme, not {cause}; use --simplify alone")
-    modes = len(spec.problem.circuit_modes)
+    is_switched = spec.problem.feed_forward or spec.problem.correction is Correction.OPTICS
+    if effort is Effort.CLOSED_FORM and is_switched:
+        raise HeraldError(
+            '--closed-form does not take a tree, as `feed_forward` and correct = "optics" make; '
+            "use --simplify alone"
+        )
+    modes = NodeLayout(local(spec.problem)).size  # of the largest circuit
     if modes > MAX_SIMPLIFY_MODES:
         raise HeraldError(
             f"--simplify takes at most {MAX_SIMPLIFY_MODES} modes, not {modes}; "
@@ -74,15 +83,32 @@ def with_circuit(
     opened: OpenedScheme, effort: Effort, workers: int | None, progress: Progress
 ) -> Scheme | None:
     """Return the scheme with its mesh or, for any more effort, with the simplest circuit found."""
-    scheme = opened.scheme
-    if scheme is None:
+    if opened.scheme is None:
         return None
+    scheme = opened.required_scheme()
     if effort is Effort.MESH:
         with located(opened.source):
             return _meshed(opened.header, scheme)
     # The job is not run: its need of memory decides how many workers fit.
     job = exact_job(opened.header.local, Method.DIRECT, SolverOptions())
-    return _simplified(opened, count_workers(job, workers, _MAX_WORKERS), progress)
+    workers = count_workers(job, workers, _MAX_WORKERS)
+    if opened.header.problem.is_tree:
+        return _simplified_tree(opened.header, scheme, workers, progress)
+    return with_circuits(opened.header.problem, _simplified(opened, workers, progress))
+
+
+def one_round_with_circuit(
+    opened: OpenedScheme, effort: Effort, workers: int | None, progress: Progress
+) -> Scheme | None:
+    """Return a tree's rival with one round, if it has one, with a circuit of the same effort."""
+    header = opened.header
+    if header.one_round is None:
+        return None
+    own_header = header.of_problem(header.one_round_problem)
+    if own_header.local.modes > MAX_SIMPLIFY_MODES:
+        effort = Effort.MESH
+    rival = OpenedScheme(opened.source, own_header, header.one_round, artifact=None)
+    return with_circuit(rival, effort, workers, progress)
 
 
 def in_closed_form(header: Header, scheme: Scheme, progress: Progress) -> Scheme:
@@ -103,8 +129,7 @@ def circuit_error(scheme: Scheme) -> float:
 
 def _meshed(header: Header, scheme: Scheme) -> Scheme:
     """Return the scheme with its Clements mesh. Refuse an S that the mesh does not reproduce."""
-    circuit = mesh(scheme.scattering, header.problem_if_any)
-    scheme = replace(scheme, circuit=circuit, closed_form=None)
+    scheme = with_circuits(header.problem_if_any, without_circuits(scheme))
     error = circuit_error(scheme)
     if not error <= _MAX_MESH_ERROR:  # true for NaN too
         raise HeraldError(f"S is not unitary; its circuit misses it by {error:.1e}")
@@ -147,6 +172,38 @@ def _simplified(opened: OpenedScheme, workers: int, progress: Progress) -> Schem
     return replace(scheme, circuit=circuit.placed(problem.circuit_modes, problem.modes))
 
 
+def _simplified_tree(header: Header, scheme: Scheme, workers: int, progress: Progress) -> Scheme:
+    """Return a tree's scheme with the simplest circuit found for each branch and correction."""
+    from pipeline._circuits.simplifying.trees import TreeSimplifier
+
+    problem = header.problem
+    _require_solution(header, scheme)
+    with progress.compiling(), threadpool_limits(1), progress.following(100, "%") as update:
+        local_tree = scheme.tree.mapped(partial(local_matrix, problem))
+        simplifier = TreeSimplifier(header.local, local_tree, workers)
+        simplifier.run(lambda share_done: update(100 * share_done, ""))
+
+    branches = []
+    for branch in simplifier.tree.branches:
+        assert branch.circuit is not None
+        circuit = branch.circuit.placed(problem.circuit_modes, problem.modes)
+        branches.append(Branch(branch.after, circuit.matrix(), circuit))
+    corrections = simplifier.correction_circuits
+    outputs = np.ix_(problem.signal_modes, problem.signal_modes)
+    known = {pattern: circuit.matrix()[outputs] for pattern, circuit in corrections.items()}
+    simpler = scheme_with_figures(header, Tree(tuple(branches), known))
+
+    patterns = []
+    for pattern in simpler.patterns:
+        if pattern.herald in known:
+            pattern = replace(
+                pattern, correction=known[pattern.herald], circuit=corrections[pattern.herald]
+            )
+        patterns.append(pattern)
+    simpler = replace(simpler, patterns=tuple(patterns), circuit=branches[0].circuit)
+    return with_circuits(problem, simpler)
+
+
 def _optimal_runs(search: Artifact | None) -> list[np.ndarray]:
     """Return the matrices of the first runs that have reached the best P."""
     if search is None:
@@ -161,12 +218,17 @@ def _solution(header: Header, scheme: Scheme, progress: Progress) -> np.ndarray:
     """Return the scheme's S or, for the user's rounded matrix, the solution next to it."""
     if header.method is None:  # no search has made this matrix
         scheme = _made_exact(header, scheme, progress)
+    _require_solution(header, scheme)
+    return scheme.scattering
+
+
+def _require_solution(header: Header, scheme: Scheme) -> None:
+    """Refuse to simplify a scheme that is no solution."""
     if not scheme.is_solution:
         raise HeraldError(
             f"--simplify needs a solution of {header.name}, and this matrix has "
             f"1 − F = {scheme.infidelity:.2g}; `herald verify` says more"
         )
-    return scheme.scattering
 
 
 def _made_exact(header: Header, scheme: Scheme, progress: Progress) -> Scheme:

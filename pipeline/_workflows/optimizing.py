@@ -18,7 +18,7 @@ from pipeline._model.options import (
     with_defaults,
 )
 from pipeline._solvers.job import Assignment
-from pipeline._workflows.planning import exact_job
+from pipeline._workflows.planning import check_method_for_trees, exact_job
 from pipeline._workflows.running.guard import SEARCH_COPIES, check_runs
 from pipeline._workflows.running.resuming import Earlier, earlier_search
 from pipeline._workflows.running.search import searched
@@ -80,6 +80,7 @@ def _method_for(starts: Header, method: str | None) -> Method:
     chosen = member_named(Method, method or Method.AUTO)
     if chosen is Method.AUTO:
         return started_with
+    check_method_for_trees(starts.problem, chosen)
     if chosen.in_fock_space != started_with.in_fock_space:
         kind = "Fock-space unitaries" if started_with.in_fock_space else "scattering matrices"
         raise HeraldError(

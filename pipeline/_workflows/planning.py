@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -11,11 +12,19 @@ from threadpoolctl import threadpool_limits
 from pipeline._base.errors import HeraldError
 from pipeline._base.limits import AUTO_FOCK_STATES
 from pipeline._base.progress import Progress
+from pipeline._files.artifacts.branches import ancestor_datasets
 from pipeline._files.artifacts.writing import Writer
 from pipeline._model.header import Header, InitOptions, Stage
-from pipeline._model.options import Method, SolverOptions, Starts, check_seed, member_named
+from pipeline._model.options import (
+    TREE_STARTS,
+    Method,
+    SolverOptions,
+    Starts,
+    check_seed,
+    member_named,
+)
 from pipeline._model.problem import Problem
-from pipeline._model.recipe import Recipe
+from pipeline._model.recipe import Ancestor, Recipe
 from pipeline._model.runs import Columns
 from pipeline._solvers.fock.job import FockJob
 from pipeline._solvers.fock.starts import fock_starts
@@ -26,6 +35,7 @@ from pipeline._workflows.running.guard import workers_that_fit
 
 _MAX_STORED_ENTRIES = 2**20  # of all starts, 17 MB; more would keep the workers waiting
 _FOCK_RUNS = 100  # by default; each takes a fraction of a second
+_TREE_RUNS = 12  # by default; each is a search of its own, from up to some dozens of starts
 _MODE_RUNS = 400  # by default; enough for a few hits on the catalogue's hardest problems
 
 
@@ -43,16 +53,29 @@ class StartPlan:
     def is_stored(self) -> bool:
         """Whether the starts go into the artifact. Otherwise the workers draw them."""
         are_few = self.runs * self.problem.modes**2 <= _MAX_STORED_ENTRIES
-        return are_few or self.method.in_fock_space
+        return (are_few and not self.problem.is_tree) or self.method.in_fock_space
 
     @property
     def job(self) -> Job:
         """The job that these starts are for, with the default options."""
         return exact_job(self.problem, self.method, SolverOptions(), self.recipe)
 
+    def descending_from(self, ancestors: tuple[Ancestor, ...]) -> Self:
+        """Return the plan with these schemes to start from, unless --from has named one."""
+        if self.recipe.ancestors:
+            return self
+        if self.recipe.kind is Starts.NEARBY and not ancestors:
+            raise HeraldError(
+                "--starts nearby needs a scheme to be near, and none with one round was found; "
+                "leave it out, or name one with --from"
+            )
+        return replace(self, recipe=replace(self.recipe, ancestors=ancestors))
+
     def header(self, basis: Header) -> Header:
         """Return the header of the `init` artifact."""
         origin = self.recipe.origin
+        if self.recipe.ancestors:
+            origin = self.recipe.ancestors[0].nodes
         options = InitOptions(
             method=self.method,
             runs=self.runs,
@@ -79,14 +102,14 @@ def plan_starts(
     runs: int | None,
     seed: int,
     starts: str | None,
-    origin: np.ndarray | None = None,
+    origin: np.ndarray | Ancestor | None = None,
 ) -> StartPlan:
     """Settle `auto` and the defaults, and refuse what cannot work.
 
-    `starts` names the kind of start, and `origin` is the S that --from names.
+    `starts` names the kind of start, and `origin` is the scheme that --from names.
     """
     chosen = member_named(Method, method)
-    kind = _kind_of_start(starts, has_origin=origin is not None)
+    kind = _kind_of_start(problem, starts, has_origin=origin is not None)
     obstacle = _beyond_fock_space(problem, kind)
     reason = ""
     if chosen is Method.AUTO:
@@ -95,16 +118,26 @@ def plan_starts(
         raise HeraldError(
             f"--method {chosen} takes the paper's problem, not {obstacle}; use --method direct"
         )
+    check_method_for_trees(problem, chosen)
     check_seed(seed)
     if runs is None:
-        runs = _FOCK_RUNS if chosen.in_fock_space else _MODE_RUNS
+        runs = _default_runs(problem, chosen)
     if kind is None:
         kind = Starts.MIXED if chosen is Method.DIRECT else Starts.GENERIC
-    origin_bytes = None if origin is None else origin.tobytes()
-    recipe = Recipe(seed, kind, origin_bytes)
+    recipe = Recipe(seed, kind)
+    if isinstance(origin, Ancestor):
+        recipe = replace(recipe, ancestors=(origin,))
+    elif origin is not None:
+        recipe = replace(recipe, origin=origin.tobytes())
     plan = StartPlan(problem, chosen, runs, recipe, reason)
     workers_that_fit(plan.job)  # refuses a job for which not even one worker fits
     return plan
+
+
+def check_method_for_trees(problem: Problem, method: Method) -> None:
+    """Refuse any method but `direct` for a problem that has a tree."""
+    if problem.is_tree and method is not Method.DIRECT:
+        raise HeraldError(f"--method {method} finds one circuit, not a tree; use --method direct")
 
 
 def write_starts(writer: Writer, plan: StartPlan, progress: Progress) -> Counter[Starts] | None:
@@ -114,6 +147,7 @@ def write_starts(writer: Writer, plan: StartPlan, progress: Progress) -> Counter
     """
     origin = plan.recipe.matrix
     writer.put("recipe", {} if origin is None else {"origin": origin})
+    writer.put("recipe", ancestor_datasets(plan.problem, plan.recipe.ancestors))
     if not plan.is_stored:
         return None
     drawn: Counter[Starts] = Counter()
@@ -130,12 +164,23 @@ def write_starts(writer: Writer, plan: StartPlan, progress: Progress) -> Counter
     return drawn
 
 
-def _kind_of_start(starts: str | None, *, has_origin: bool) -> Starts | None:
+def _default_runs(problem: Problem, method: Method) -> int:
+    """Return the number of runs without --runs."""
+    if method.in_fock_space:
+        return _FOCK_RUNS
+    return _TREE_RUNS if problem.is_tree else _MODE_RUNS
+
+
+def _kind_of_start(problem: Problem, starts: str | None, *, has_origin: bool) -> Starts | None:
     """Return the kind that --starts and --from ask for; None leaves it to the method."""
     kind = None if starts is None else member_named(Starts, starts)
     if has_origin and kind not in (None, Starts.MIXED, Starts.NEARBY):
         raise HeraldError(f"--from gives the starts itself; leave out --starts {kind}")
-    if kind is Starts.NEARBY and not has_origin:
+    if problem.is_tree and kind not in (None, *TREE_STARTS):
+        raise HeraldError(f"--starts {kind} is not for trees; give one of {', '.join(TREE_STARTS)}")
+    if kind is Starts.SPARSE and not problem.is_tree:
+        raise HeraldError("--starts sparse is for a spec with `feed_forward`; try grouped")
+    if kind is Starts.NEARBY and not has_origin and not problem.is_tree:
         raise HeraldError("--starts nearby needs a scheme to be near; name one with --from")
     return Starts.NEARBY if has_origin else kind
 

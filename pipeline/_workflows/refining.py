@@ -100,6 +100,8 @@ class Refiner:
 
         probability = result["probability"]
         errors = unitarity_error(result["scattering"])
+        if self._problem.is_tree:
+            errors = errors.max(axis=1)  # over each run's nodes
         solution = is_solution(probability, result["infidelity"], errors, self._problem.tolerance)
         converged_in_vain = (status == Status.CONVERGED) & ~solution
         never_heralds = probability[converged_in_vain] < MIN_PROBABILITY

@@ -25,7 +25,7 @@ from pipeline._model.header import CHAIN, Header, History, Stage, TuneOptions
 from pipeline._model.imperfections import OF_THE_LAYOUT, Imperfections, Laboratory
 from pipeline._model.optima import group_optima, same_optimum
 from pipeline._model.options import check_seed
-from pipeline._model.problem import Problem
+from pipeline._model.problem import Correction, Problem
 from pipeline._model.remote import local, local_matrix
 from pipeline._model.runs import count_runs
 from pipeline._model.scheme import Scheme
@@ -82,7 +82,7 @@ class TuneRequest:
     @property
     def imperfections(self) -> Imperfections:
         """The imperfections that `tune` designs for: those that do not depend on the layout."""
-        return self.laboratory.imperfections.without(*OF_THE_LAYOUT)
+        return self.laboratory.imperfections.without(*OF_THE_LAYOUT, "round_loss")
 
     @property
     def constraint(self) -> Constraint | None:
@@ -102,6 +102,8 @@ class TuneRequest:
                 f"leaving out {', '.join(left_out)}: the circuit is not laid out yet; `herald "
                 "assess` takes that into account after `herald decompose --simplify`"
             )
+        if self.laboratory.imperfections.round_loss:
+            yield "leaving out --round-loss: only a spec with `feed_forward` has later rounds"
         if from_single_photons(problem).splitters is not None:
             yield MADE_FROM_SINGLE_PHOTONS
         if not self.imperfections.changed():
@@ -175,6 +177,11 @@ def check_tuning(
 ) -> None:
     """Refuse a request that has no meaning or would not fit, before any search."""
     problem = given.header.problem
+    if problem.feed_forward or problem.correction is Correction.OPTICS:
+        raise HeraldError(
+            f'{given.path}: `tune` does not take a tree, as `feed_forward` and correct = "optics" '
+            "make; `herald assess` does"
+        )
     job = NoisyJob(problem, NoisyRecipe(request.imperfections, request.seed, optima=()))
     with located(given.path):
         # Both calls are made only for their refusals.

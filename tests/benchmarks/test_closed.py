@@ -3,7 +3,7 @@
 import pytest
 from measuring import herald
 
-from pipeline._files.specs.catalogue import catalogue
+from pipeline._files.specs.catalogue import catalogue, load_spec
 from stages.report import report
 from stages.run import run
 
@@ -11,7 +11,7 @@ EXACT = {"bell5", "bell6", "ns", "cz", "bell8", "ghz3-twelve", "fusion-one"}
 RUNS = {"w3": 4000, "ccz": 4000, "cluster4": 2400, "cluster4-summed": 1000, "ghz6": 100}
 
 
-@pytest.mark.parametrize("name", catalogue())
+@pytest.mark.parametrize("name", [n for n in catalogue() if not load_spec(n).problem.is_tree])
 def test_closed_form(name):
     search = run(name, method="direct", runs=RUNS.get(name)).with_name("extract.h5")
     wall, _ = herald("decompose", search, "--closed-form")

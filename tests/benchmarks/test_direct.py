@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from pipeline._base.kernels.lanes import WIDTH, add_product, load, spread, store
 from pipeline._files.specs.catalogue import catalogue, load_spec
 from pipeline._solvers.modes.amplitudes.tape import backward, forward
+from pipeline._solvers.modes.engine import Engine
 from pipeline._solvers.modes.solver import ModeSolver
 from stages.assess import assess
 from stages.decompose import decompose
@@ -21,9 +22,8 @@ from stages.run import run
 # test_hard.py has these, which need more than the default runs or take minutes.
 HARD = {"w3", "ghz4", "ccz", "cluster4", "cluster4-summed", "ghz4-sixteen", "ghz5-twenty"}
 HARD |= {"cluster4-eighteen", "cluster5", "ghz6", "qutrit-ghz", "w3-fifteen"}
-USUAL = [
-    name for name in catalogue() if name not in HARD | {"bell-measurement-four", "fusion-four"}
-]
+HARD |= {"bell-measurement-four", "fusion-four"}
+USUAL = [name for name in catalogue() if name not in HARD and not load_spec(name).problem.is_tree]
 
 
 @pytest.mark.parametrize("name", USUAL)
@@ -115,7 +115,7 @@ def flops(kernel, argument, products):
 
 @pytest.mark.parametrize("name", ["w3", "ghz4", "cluster4", "ghz5-twenty"])
 def test_share_of_the_peak(name):
-    tape = ModeSolver(load_spec(name).problem)._descent[0]
+    tape = Engine(load_spec(name).problem, 1).tape
     tape.table[:] = 0.1
     peak, reached = (
         flops(only_products, tape.table, 6),

@@ -7,6 +7,8 @@ from pipeline._files.specs.catalogue import catalogue, load_spec
 from stages.assess import assess
 from stages.verify import verify
 
+FUSIONS = [n for n in catalogue() if "fusion" in n and not load_spec(n).problem.is_tree]
+
 
 @pytest.mark.parametrize(
     ("name", "runs", "workers"),
@@ -33,9 +35,7 @@ def test_large_sums_by_default(name, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(
-    "name", [*(n for n in catalogue() if "fusion" in n), "swapping", "amplifier"]
-)
+@pytest.mark.parametrize("name", [*FUSIONS, "swapping", "amplifier"])
 def test_fusions_and_operations_by_default(name, seed):
     search(name, 400, 2, seed)
 

@@ -132,7 +132,11 @@ def test_the_papers_scheme(visibility, transmission, detectors, figures, spec_fi
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", [name for name in catalogue() if problem_of(name).photons < 6] + ["ghz3-twelve"]
+    "name",
+    [
+        *(n for n in catalogue() if problem_of(n).photons < 6 and not problem_of(n).is_tree),
+        "ghz3-twelve",
+    ],
 )
 def test_without_imperfections_a_scheme_has_its_own_p(name):
     """The benchmarks do the same for the larger problems."""

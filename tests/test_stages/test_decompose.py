@@ -39,7 +39,7 @@ def test_the_mesh_that_simplifying_falls_back_on_is_checked(monkeypatch):
     best = report(decompose("paper.npy", spec="bell6", simplify=True))["best"]
     np.testing.assert_allclose(multiplied(best["circuit"]), ansatz(), atol=1e-12)
 
-    monkeypatch.setattr("pipeline._workflows.decomposing.mesh", lambda *_: clements(haar(6)))
+    monkeypatch.setattr("pipeline._physics.meshes.mesh", lambda *_: clements(haar(6)))
     with pytest.raises(HeraldError, match="its circuit misses it"):
         decompose("paper.npy", spec="bell6", simplify=True)
 

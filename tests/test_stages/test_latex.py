@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from reference import haar
+from reference import SMALL_TREE, haar
 from scipy.linalg import block_diag
 from searches import solved, tuned
 
@@ -31,6 +31,7 @@ def documents(tmp_path_factory):
     sources = {k: solved(v, method="direct", closed_form=True) for k, v in specs.items()}
     sources |= {
         "mesh": folder / "mesh.npy",
+        "tree": solved(SMALL_TREE, runs=3, simplify=True, workers=1),
         "tuned": tuned(sources["state"], visibility=0.9, runs=6),
     }
     return {name: export(source, folder / f"{name}.tex") for name, source in sources.items()}
@@ -45,7 +46,8 @@ def test_each_has_its_parts_and_balanced_braces(documents):
         assert sorted(re.findall(r"\\begin(\{\w+\})", code)) == sorted(
             re.findall(r"\\end(\{\w+\})", code)
         )
-        assert all(part in source for part in (r"\documentclass", "tikzpicture", r"\begin{array}"))
+        assert all(part in source for part in (r"\documentclass", "tikzpicture"))
+        assert (r"\begin{array}" in source) == (path.stem != "tree")  # a tree has no single S
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,9 @@ from numba.extending import get_cython_function_address, intrinsic
 from pipeline._base.kernels.jit import inlined
 from pipeline._base.kernels.linear import dot
 
-# The letters by which BLAS is told which triangle to use, and whether to transpose a factor.
+# The letters that tell BLAS which triangle and side to use, and whether to transpose a factor.
 _UPPER = ord("U")
+_RIGHT = ord("R")
 _PLAIN = ord("N")
 _TRANSPOSED = ord("T")
 _ADJOINT = ord("C")
@@ -61,6 +62,7 @@ _dgemm = _routine("blas", "dgemm")
 _zgemm = _routine("blas", "zgemm")
 _dsyrk = _routine("blas", "dsyrk")
 _zherk = _routine("blas", "zherk")
+_dtrsm = _routine("blas", "dtrsm")
 _dpotrf = _routine("lapack", "dpotrf")
 
 
@@ -104,17 +106,60 @@ def cholesky(matrix: np.ndarray, size: int, shift: float, factor: np.ndarray) ->
         for j in range(i + 1):
             factor[i, j] = matrix[i, j]
         factor[i, i] += shift
-    status = _dpotrf((_UPPER, size, factor, len(factor), 0))  # LAPACK writes its status over the 0
+    return factorise(factor, 0, size)
+
+
+@inlined
+def factorise(rows: np.ndarray, first: int, size: int) -> bool:
+    """Overwrite a block with its Cholesky factor L, and return whether it has one.
+
+    The block is the lower triangle of rows[:size, first : first + size].
+    """
+    stride = rows.shape[1]
+    status = _dpotrf((_UPPER, size, rows[0, first:], stride, 0))  # the status replaces the 0
     return status == 0
+
+
+@inlined
+def divide_by_factor(rows: np.ndarray, first: int, size: int) -> None:
+    """Overwrite rows[:size, :first] with L⁻¹ times itself, for the L that `factorise` left."""
+    stride = rows.shape[1]
+    layout = (_RIGHT, _UPPER, _PLAIN, _PLAIN, first, size)
+    _dtrsm((*layout, 1.0, rows[0, first:], stride, rows, stride))
+
+
+@inlined
+def subtract_overlaps(rows: np.ndarray, first: int, end: int, out: np.ndarray) -> None:
+    """Subtract rows[:, first:end]ᵀ·rows[:, :end] from out[: end − first, :end].
+
+    The rows of both are equally long.
+    """
+    count, stride = rows.shape
+    layout = (_PLAIN, _TRANSPOSED, end, end - first, count)
+    _dgemm((*layout, -1.0, rows, stride, rows[0, first:], stride, 1.0, out, stride))
 
 
 @inlined
 def solve(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
     """Overwrite `vector` with the solution of the system that `cholesky` factored."""
+    substitute_forward(factor, 0, size, vector)
+    substitute_backward(factor, 0, size, vector)
+
+
+@inlined
+def substitute_forward(rows: np.ndarray, first: int, size: int, vector: np.ndarray) -> None:
+    """Overwrite `vector` with L⁻¹·vector, for the L that `factorise` left."""
     for i in range(size):
-        vector[i] = (vector[i] - dot(factor[i], vector, i)) / factor[i, i]
+        row = rows[i, first:]
+        vector[i] = (vector[i] - dot(row, vector, i)) / row[i]
+
+
+@inlined
+def substitute_backward(rows: np.ndarray, first: int, size: int, vector: np.ndarray) -> None:
+    """Overwrite `vector` with L⁻ᵀ·vector, for the L that `factorise` left."""
     for i in range(size - 1, -1, -1):
-        value = vector[i] / factor[i, i]
+        row = rows[i, first:]
+        value = vector[i] / row[i]
         vector[i] = value
         for j in range(i):
-            vector[j] -= factor[i, j] * value
+            vector[j] -= row[j] * value

@@ -10,7 +10,9 @@ from pipeline._base.kernels.lanes import lanes_array
 from pipeline._circuits.simplifying.equations import Efforts, Fitting
 from pipeline._circuits.simplifying.pruning import ADDED_SPLITTERS, AnyFitting
 from pipeline._model.problem import Correction, Problem
-from pipeline._physics.heralding import heralded, likeliest, with_correction_built_in
+from pipeline._model.tree import as_tree
+from pipeline._physics.branches import with_corrections_built_in
+from pipeline._physics.heralding import heralded, likeliest
 from pipeline._solvers.modes.amplitudes.aims import (
     amplitude_order,
     build_cone,
@@ -118,7 +120,7 @@ class ExactFitter:
     def task(self, matrix: np.ndarray) -> FitTask:
         """Return the task for a solution. The likeliest pattern is first, and is uncorrected."""
         problem = self._problem
-        matrix = with_correction_built_in(problem, matrix)
+        matrix = with_corrections_built_in(problem, as_tree(matrix)).branches[0].scattering
         solution = heralded(problem, matrix)
         norms = np.linalg.norm(solution.amplitudes, axis=1)
         aims = solution.aims if problem.is_exact else solution.amplitudes / norms[:, None]

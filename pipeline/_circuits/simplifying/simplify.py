@@ -98,29 +98,31 @@ def simplify(
     matrices: list[np.ndarray],
     workers: int,
     progress: _Progress,
+    share: float = 1.0,
 ) -> Circuit | None:
     """Return the simplest circuit found from these matrices, of which the first is the best.
 
     Return None if no circuit passes the fitter's check.
-    `progress` hears the share of the work done and the fewest splitters so far, if any.
+    `progress` hears the share of the work done and the fewest splitters so far, if any. Each of
+    a tree's many circuits gets only a `share` of the usual attempts and effort.
     """
     with closing(_Workers(problem, new_fitter, matrices, workers)) as pool:
-        found = _short_networks(pool, progress)
-        found += _shorter_with_pooled_patterns(pool, found)
+        found = _short_networks(pool, progress, share)
+        found += _shorter_with_pooled_patterns(pool, found, share)
         for splitters in sorted({each.splitters for each in found}):
             finalists = [each for each in found if each.splitters == splitters]
-            circuit = _plainest_circuit(pool, finalists)
+            circuit = _plainest_circuit(pool, finalists, share)
             if circuit is not None:
                 return circuit
     return None
 
 
-def _short_networks(pool: "_Workers", progress: _Progress) -> list[_Found]:
+def _short_networks(pool: "_Workers", progress: _Progress, share: float) -> list[_Found]:
     """Make attempts until enough agree or the budget is spent, and return what they have found."""
     found = []
     effort = 0.0
     numbers = range(_MAX_ATTEMPTS)
-    for made, attempt in enumerate(pool.results(pool.attempt, numbers, _ATTEMPT_LIMIT), 1):
+    for made, attempt in enumerate(pool.results(pool.attempt, numbers, share * _ATTEMPT_LIMIT), 1):
         effort += attempt.effort
         if attempt.found is not None:
             found.append(attempt.found)
@@ -128,39 +130,41 @@ def _short_networks(pool: "_Workers", progress: _Progress) -> list[_Found]:
         fewest = min(sizes, default=None)
         agreeing = sum(size == fewest for size in sizes)
 
-        # The search has three ways to end. Each is a share that reaches 1 when it does.
-        by_count = made / _MAX_ATTEMPTS
-        by_effort = min(effort / _EFFORT, made / _FIRST_ATTEMPTS)
-        by_agreement = min(made / _MIN_ATTEMPTS, agreeing / _AGREEMENT)
-        share = max(by_count, by_effort, by_agreement)
-        progress(min(share, 1.0), fewest)
-        if share >= 1:
+        # The search has three ways to end. Each is a number that reaches 1 when it does.
+        by_count = made / (share * _MAX_ATTEMPTS)
+        by_effort = min(effort / (share * _EFFORT), made / _FIRST_ATTEMPTS)
+        by_agreement = min(made / _MIN_ATTEMPTS, agreeing / _AGREEMENT) / share
+        done = max(by_count, by_effort, by_agreement)
+        progress(min(done, 1.0), fewest)
+        if done >= 1:
             break
     return found
 
 
-def _shorter_with_pooled_patterns(pool: "_Workers", found: list[_Found]) -> list[_Found]:
+def _shorter_with_pooled_patterns(
+    pool: "_Workers", found: list[_Found], share: float
+) -> list[_Found]:
     """Return the networks that get shorter than any so far when the patterns may trade their P."""
     best = sorted(found, key=lambda each: each.splitters)[:_POOLED_ATTEMPTS]
     shorter = []
     effort = 0.0
-    for attempt in pool.results(pool.attempt_pooled, best, _POOLED_SHARE * _EFFORT):
+    for attempt in pool.results(pool.attempt_pooled, best, share * _POOLED_SHARE * _EFFORT):
         if attempt.found is not None and attempt.found.splitters < best[0].splitters:
             shorter.append(attempt.found)
         effort += attempt.effort
-        if effort > _POOLED_EFFORT:
+        if effort > share * _POOLED_EFFORT:
             break
     return shorter
 
 
-def _plainest_circuit(pool: "_Workers", finalists: list[_Found]) -> Circuit | None:
+def _plainest_circuit(pool: "_Workers", finalists: list[_Found], share: float) -> Circuit | None:
     """Give the finalists plain angles, and return the least awkward circuit that delivers."""
     circuits = []
     effort = 0.0
     for finish in pool.results(pool.finish, finalists[:_FINALISTS], _FINALIST_LIMIT):
         circuits += finish.circuits
         effort += finish.effort
-        if effort > _FINALISTS_EFFORT:
+        if effort > share * _FINALISTS_EFFORT:
             break
 
     for circuit in sorted(circuits, key=awkwardness):

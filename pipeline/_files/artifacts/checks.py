@@ -149,7 +149,7 @@ def check_links(file: h5py.File) -> None:
             require(item.shape is not None and item.nbytes <= most_bytes, f"{name} lacks its data")
 
 
-def check_numbers(file: h5py.File) -> None:
+def check_numbers(file: h5py.Group) -> None:
     """Read every dataset, which also has HDF5 test its checksums. Refuse NaN and infinity."""
 
     def check(name: str, item: h5py.HLObject) -> None:

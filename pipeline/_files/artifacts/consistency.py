@@ -14,6 +14,7 @@ def check_consistent(problem: Problem) -> None:
     """Refuse a problem whose parts, each sound on its own, contradict one another."""
     _check_modes(problem)
     _check_photons(problem)
+    _check_rounds(problem)
     try:
         check_problem(problem)
     except HeraldError as error:
@@ -54,6 +55,16 @@ def _check_photons(problem: Problem) -> None:
     heralded_numbers = {sum(pattern) for pattern in problem.patterns}
     require(len(heralded_numbers) == 1, "problem/patterns mixes photon counts")
     require(len(set(problem.patterns)) == len(problem.patterns), "problem/patterns repeats one")
+
+
+def _check_rounds(problem: Problem) -> None:
+    """Require rounds that read every detector, and optics only where they are a correction."""
+    reads_all = sum(problem.rounds) == len(problem.herald_modes)
+    require(reads_all and len(problem.feed_forward) != 1, "problem/feed_forward does not add up")
+    if problem.correction is Correction.OPTICS:
+        is_a_correction = problem.signal_modes and not problem.far and not problem.postselect
+        require(is_a_correction, "problem: it cannot be corrected by optics")
+        require(all(map(problem.can_herald, problem.rows)), "problem: a row has too few photons")
 
 
 def _check_targets(problem: Problem) -> None:

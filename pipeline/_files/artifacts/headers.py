@@ -20,16 +20,20 @@ from pipeline._files.artifacts.checks import (
     as_record,
     attributes_of,
     check_links,
+    check_numbers,
     require,
 )
 from pipeline._files.artifacts.migrations import FORMAT_VERSION, upgraded_header
 from pipeline._files.artifacts.options import options_json, read_history
 from pipeline._files.artifacts.problems import read_problem, write_problem
+from pipeline._files.artifacts.schemes import read_scheme, write_scheme
 from pipeline._model.bounds import Count, NonNegative, Probability, Seed, ShortText, SpecText
+from pipeline._model.fewer_rounds import fewest_detectors, with_rounds
 from pipeline._model.header import Header, Stage
 from pipeline._model.options import Method
 from pipeline._model.problem import Spec
 from pipeline._model.remote import as_written
+from pipeline._model.scheme import Scheme
 
 # The method that `tune` stores and prints. It maximises a merit, but has no other tie to `merit`.
 _METHOD_OF_TUNE = Method.MERIT
@@ -104,6 +108,8 @@ def write_header(file: h5py.File, header: Header) -> None:
             rounding=spec.rounding or None,
         )
         write_problem(file.create_group("problem"), spec.problem)
+    if header.one_round:
+        write_scheme(file.create_group("one_round"), header.one_round)
     for name, value in asdict(attributes).items():
         if value is not None:
             file.attrs[name] = value.value if isinstance(value, Enum) else value
@@ -154,6 +160,8 @@ def read_header(file: h5py.File) -> Header:
     require(has_runs == (header.planned_runs > 0), "`planned_runs` does not fit the stage")
     if has_runs:
         _check_search(header)
+    if "one_round" in file:
+        header = replace(header, one_round=_read_one_round(file["one_round"], header))
     return upgraded_header(header)
 
 
@@ -182,6 +190,17 @@ def _read_spec(file: h5py.File, stored: _Attributes) -> Spec:
     )
 
 
+def _read_one_round(group: h5py.Group, header: Header) -> Scheme | None:
+    """Read the scheme with one round, whose size tells how many detectors it has."""
+    require(header.spec and header.problem.feed_forward, "one_round has no tree to be set beside")
+    check_numbers(group)
+    most = len(header.problem.herald_modes)
+    detectors = most - header.modes + len(group["scheme/scattering"])
+    fits = fewest_detectors(header.problem) <= detectors <= most
+    require(fits, "one_round/scheme/scattering has the wrong shape")
+    return read_scheme(group, header.of_problem(with_rounds(header.problem, (detectors,))))
+
+
 def _check_search(header: Header) -> None:
     """Refuse a search whose attributes do not say how it was made."""
     require(header.seed is not None, "the attribute `seed` is missing")
@@ -194,6 +213,7 @@ def _check_search(header: Header) -> None:
     require(header.history.init, "options: `init` is missing")
     if header.stage is not Stage.INIT:
         require(header.history.optimize, "options: `optimize` is missing")
+    require(method is Method.DIRECT or not header.problem.is_tree, "`method` does not fit")
     if method.in_fock_space:
         suits = not header.problem.fock_obstacle
         require(suits and header.problem.fock_states <= MAX_FOCK_STATES, "`method` does not fit")

@@ -28,7 +28,7 @@ from pipeline._model.status import MAX_INFIDELITY
 from pipeline._physics.heralding import heralded
 from pipeline._physics.symmetries import no_symmetry
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 SQLITE_MARK = b"SQLite format 3"  # how a checkpoint of format 1 begins
 CHECKPOINT_ENDINGS = ("", "-journal")  # an SQLite checkpoint has a journal, which travels with it
 _LOCK_SECONDS = 60  # to wait for a search that is still writing an SQLite checkpoint
@@ -48,7 +48,7 @@ def upgraded_problem(stored: Stored) -> Stored:
         "rails": 2,
         "tolerance": MAX_INFIDELITY,
     }
-    datasets = dict(stored.datasets)
+    datasets = {"feed_forward": np.zeros(0, dtype=np.int64), **stored.datasets}  # new in format 5
     if "patterns" not in datasets:
         rows = len(datasets["inputs"])
         datasets["patterns"] = datasets["herald"][None]

@@ -68,6 +68,7 @@ def write_problem(group: h5py.Group, problem: Problem) -> None:
         "target_states": target_states,
         "patterns": problem.patterns,
         "herald_modes": problem.herald_modes,
+        "feed_forward": problem.feed_forward,
     }
     if len(problem.patterns) == 1:
         whole_numbers["herald"] = problem.patterns[0]
@@ -99,6 +100,7 @@ def read_problem(group: h5py.Group) -> Problem:
         postselect=attributes.postselect,
         rails=attributes.rails,
         tolerance=attributes.tolerance,
+        feed_forward=tuple(stored.within("feed_forward", WHOLE, (None,), 1, MAX_MODES).tolist()),
     )
     if "far" in stored.datasets:
         rows = len(inputs)

@@ -11,6 +11,7 @@ import numpy as np
 from pipeline._base.errors import HeraldError, located
 from pipeline._base.wording import excerpt
 from pipeline._files.artifacts import checkpoint
+from pipeline._files.artifacts.branches import read_ancestors
 from pipeline._files.artifacts.checks import (
     REAL_OR_COMPLEX,
     SIGNS_OF_DAMAGE,
@@ -29,7 +30,7 @@ from pipeline._files.artifacts.tables import check_values, checked_columns, tabl
 from pipeline._model.figures import Figures
 from pipeline._model.header import Header, Stage
 from pipeline._model.misses import Miss
-from pipeline._model.options import Starts
+from pipeline._model.options import TREE_STARTS, Starts
 from pipeline._model.recipe import Recipe
 from pipeline._model.runs import Columns
 from pipeline._model.scheme import Realisability
@@ -77,7 +78,7 @@ class Artifact:
         return np.where(refined["solution"][()], refined["probability"][()], 0.0)
 
     def refined_matrices(self, runs: Iterable[int]) -> list[np.ndarray]:
-        """Return S of each of these runs once refined, without the remote modes."""
+        """Return S, or the nodes, of each of these runs once refined, without remote modes."""
         return [self._tables["refined"]["scattering"][run] for run in runs]
 
     def numbers(self, group: str) -> Columns:
@@ -125,12 +126,21 @@ class Artifact:
     def _read_recipe(self) -> Recipe | None:
         """Return how the workers are to draw the starts, if those are not stored."""
         header = self.header
-        if header.stage is not Stage.INIT or "starts" in self.file:
+        if header.stage is not Stage.INIT:
+            return None
+        if "starts" in self.file and not header.problem.is_tree:
             return None
         init = header.history.init
         assert init is not None
         assert header.method is not None
         require(not header.method.in_fock_space, "starts is missing")
+        if header.problem.is_tree:
+            ancestors = read_ancestors(self.file["recipe"], header.local)
+            require(
+                ancestors or init.starts is not Starts.NEARBY, "recipe has no scheme to be near"
+            )
+            require(init.starts in TREE_STARTS, "options: `starts` does not fit a tree")
+            return Recipe(init.seed, init.starts, ancestors=ancestors)
         stored = Stored.of(self.file["recipe"])
         if init.starts is not Starts.NEARBY:
             return Recipe(init.seed, init.starts)

@@ -11,6 +11,7 @@ import numpy as np
 from pipeline._base.errors import HeraldError
 from pipeline._base.limits import MAX_PATTERNS
 from pipeline._base.wording import one_line
+from pipeline._files.artifacts.branches import read_branches, write_branches
 from pipeline._files.artifacts.checks import (
     REAL,
     REAL_OR_COMPLEX,
@@ -22,27 +23,31 @@ from pipeline._files.artifacts.checks import (
     require,
     require_small_entries,
 )
+from pipeline._files.artifacts.circuits import (
+    MISMATCH,
+    read_circuit,
+    read_circuits,
+    write_circuit,
+    write_circuits,
+)
 from pipeline._files.artifacts.migrations import upgraded_scheme
 from pipeline._files.notation.formulas import is_formula
 from pipeline._model.bounds import MOST_PROBABILITY
-from pipeline._model.circuit import Circuit, Element, Phase, Splitter, Swap
+from pipeline._model.circuit import Circuit
 from pipeline._model.figures import Figures
 from pipeline._model.header import Header, Stage
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.scheme import ClosedForm, Pattern, Scheme, Tuning
 from pipeline._model.unitaries import unitarity_error
+from pipeline._physics.heralding import correction_on_all_modes
 from pipeline._physics.noise.assessment import checked_cases
 
-# Nothing that herald stores is further than this from unitary, or a circuit from its matrix.
-_MISMATCH = 1e-6
-_LARGEST_ANGLE = 1e3  # in radians; a larger angle counts as damage
 _MAX_COEFFICIENTS = 100  # the most that the polynomial of which P is a root may have
 _LARGEST_COEFFICIENT = 10**1000  # the bound on each coefficient of that polynomial
-_ANGLES = ("theta", "phi")
 _FORMULAS_OF_AN_ELEMENT = {"theta", "phi", "crossing"}
 
 
-def write_scheme(file: h5py.File, scheme: Scheme) -> None:
+def write_scheme(file: h5py.Group, scheme: Scheme) -> None:
     """Write a scheme, and its circuit if it has one."""
     group = file.create_group("scheme")
     group["scattering"] = scheme.scattering
@@ -57,19 +62,22 @@ def write_scheme(file: h5py.File, scheme: Scheme) -> None:
     if scheme.patterns:
         _write_patterns(group.create_group("patterns"), scheme.patterns)
     if scheme.circuit:
-        _write_circuit(file.create_group("circuit"), scheme.circuit)
+        write_circuit(file.create_group("circuit"), scheme.circuit)
+    if scheme.branches:
+        write_branches(group.create_group("branches"), scheme.branches)
 
 
-def read_scheme(file: h5py.File, header: Header) -> Scheme | None:
+def read_scheme(file: h5py.Group, header: Header) -> Scheme | None:
     """Read and check an artifact's scheme, if it has one."""
     if "scheme" not in file:
         return None
     stored = Stored.of(file["scheme"])
     scattering = stored.array("scattering", REAL_OR_COMPLEX, (header.modes, header.modes))
     _require_unitary(scattering, "scheme/scattering")
+    has_circuits = header.stage is Stage.DECOMPOSE
     circuit = None
-    if header.stage is Stage.DECOMPOSE:
-        circuit = _read_circuit(Stored.of(file["circuit"]), scattering)
+    if has_circuits:
+        circuit = read_circuit(Stored.of(file["circuit"]), scattering)
     if header.spec is None:
         return Scheme(scattering, circuit=circuit)
 
@@ -89,7 +97,13 @@ def read_scheme(file: h5py.File, header: Header) -> Scheme | None:
         scheme = replace(scheme, closed_form=form)
     if "patterns" in file["scheme"]:
         patterns = _read_patterns(Stored.of(file["scheme/patterns"]), problem)
+        if has_circuits and problem.correction is Correction.OPTICS:
+            patterns = _with_circuits(Stored.of(file["scheme/patterns/circuit"]), problem, patterns)
         scheme = replace(scheme, patterns=patterns)
+    if problem.feed_forward:
+        branches = read_branches(file["scheme/branches"], problem, has_circuits)
+        scheme = replace(scheme, branches=branches)
+        require(scheme.patterns, "scheme/patterns is missing")
     return upgraded_scheme(problem, scheme)
 
 
@@ -102,14 +116,16 @@ def check_leading_figures(figures: Figures, problem: Problem, place: str) -> Non
 def _require_unitary(matrices: np.ndarray, place: str) -> None:
     require_small_entries(matrices, place)
     if matrices.size:
-        require(unitarity_error(matrices).max() <= _MISMATCH, f"{place} is not unitary")
+        require(unitarity_error(matrices).max() <= MISMATCH, f"{place} is not unitary")
 
 
 def _write_patterns(group: h5py.Group, patterns: Sequence[Pattern]) -> None:
     """Write a dataset for each field of `Pattern`, unless that field is None."""
     for column in fields(Pattern):
         values = [getattr(pattern, column.name) for pattern in patterns]
-        if values[0] is not None:
+        if isinstance(values[0], Circuit):
+            write_circuits(group.create_group(column.name), values)
+        elif values[0] is not None:
             group[column.name] = np.array(values)
 
 
@@ -136,15 +152,21 @@ def _read_patterns(stored: Stored, problem: Problem) -> tuple[Pattern, ...]:
     return tuple(map(Pattern, states, probabilities, infidelities, targets, corrections))
 
 
+def _with_circuits(
+    stored: Stored, problem: Problem, patterns: Sequence[Pattern]
+) -> tuple[Pattern, ...]:
+    """Give each pattern the circuit of its correction by optics."""
+    matrices = [correction_on_all_modes(problem, pattern) for pattern in patterns]
+    pairs = zip(patterns, read_circuits(stored, matrices), strict=True)
+    return tuple(replace(pattern, circuit=circuit) for pattern, circuit in pairs)
+
+
 def _check_corrections(matrices: np.ndarray, problem: Problem) -> None:
-    """Require unitaries that act on each mode, or on each qubit, alone."""
+    """Require unitaries that mix only the modes which the kind of correction may mix."""
     _require_unitary(matrices, "scheme/patterns/correction")
-    block_size = problem.rails if problem.correction is Correction.QUBITS else 1
-    block_of_mode = np.arange(matrices.shape[1]) // block_size
+    block_of_mode = np.arange(matrices.shape[1]) // problem.correction_block
     between_blocks = matrices[:, block_of_mode[:, None] != block_of_mode]
-    require(
-        (np.abs(between_blocks) <= _MISMATCH).all(), "scheme/patterns/correction is not allowed"
-    )
+    require((np.abs(between_blocks) <= MISMATCH).all(), "scheme/patterns/correction is not allowed")
 
 
 def _read_tuning(text: object, problem: Problem) -> Tuning:
@@ -186,41 +208,3 @@ def _is_sound_polynomial(coefficients: list[int]) -> bool:
     if not 2 <= len(coefficients) <= _MAX_COEFFICIENTS:
         return False
     return coefficients[0] != 0 and max(map(abs, coefficients)) < _LARGEST_COEFFICIENT
-
-
-def _write_circuit(group: h5py.Group, circuit: Circuit) -> None:
-    """Write a row for each element. A phase names its mode twice, and a missing angle is 0."""
-    elements = circuit.elements
-    ends = [(element.modes[0], element.modes[-1]) for element in elements]
-    group["type"] = np.array([element.kind for element in elements], dtype="S8")
-    group["modes"] = np.array(ends, dtype=int).reshape(-1, 2)
-    for angle in _ANGLES:
-        group[angle] = np.array([getattr(element, angle, 0.0) for element in elements], float)
-        group[angle].attrs["units"] = "radians"
-
-
-def _read_circuit(stored: Stored, scattering: np.ndarray) -> Circuit:
-    """Read the group `circuit`, whose elements must multiply to `scattering`."""
-    modes = len(scattering)
-    ends = stored.within("modes", WHOLE, (None, 2), 0, modes - 1).tolist()
-    shape = (len(ends),)
-    kinds = stored.datasets["type"]
-    require(kinds.shape == shape and kinds.dtype.kind == "S", "circuit/type has the wrong shape")
-    thetas = stored.within("theta", REAL, shape, -_LARGEST_ANGLE, _LARGEST_ANGLE).tolist()
-    phis = stored.within("phi", REAL, shape, -_LARGEST_ANGLE, _LARGEST_ANGLE).tolist()
-    circuit = Circuit(modes, tuple(map(_element, kinds.tolist(), ends, thetas, phis)))
-    mismatch = np.abs(circuit.matrix() - scattering).max()
-    require(mismatch <= _MISMATCH, "circuit does not give scheme/scattering")
-    return circuit
-
-
-def _element(kind: bytes, ends: list[int], theta: float, phi: float) -> Element:
-    """Return the element that one row of the group `circuit` stands for."""
-    first, second = ends
-    if kind == Phase.kind.encode():
-        return Phase(first, phi)
-    require(first < second, "circuit/modes is out of order")
-    if kind == Swap.kind.encode():
-        return Swap(first, second)
-    require(kind == Splitter.kind.encode(), "circuit/type has an unknown element")
-    return Splitter(first, second, theta, phi)

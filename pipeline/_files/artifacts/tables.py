@@ -16,6 +16,7 @@ from pipeline._files.artifacts.enums import START_KIND_TYPE, STATUS_TYPE
 from pipeline._files.artifacts.migrations import ADDED_COLUMNS
 from pipeline._model.bounds import MOST_PROBABILITY
 from pipeline._model.header import Header, Stage
+from pipeline._model.nodes import NodeLayout
 from pipeline._model.options import Method, Starts
 from pipeline._model.problem import Problem
 from pipeline._model.runs import Columns
@@ -63,7 +64,7 @@ def empty_table(header: Header, group: str) -> Columns:
     status = {"status": np.empty(0, STATUS_TYPE)}
     figures = {"probability": number, "infidelity": number}
     start_kind = {"kind": np.empty(0, START_KIND_TYPE)}
-    scattering = {"scattering": np.empty((0, modes, modes), dtype=complex)}
+    scattering = {"scattering": np.empty((0, *_shape_of_a_run(header.local)), dtype=complex)}
     matrix = scattering
     if in_fock_space:
         side = header.problem.fock_states
@@ -91,6 +92,14 @@ def empty_table(header: Header, group: str) -> Columns:
     if header.stage is Stage.OPTIMIZE:
         runs |= matrix
     return runs
+
+
+def _shape_of_a_run(problem: Problem) -> tuple[int, ...]:
+    """Return the shape of what one run finds: S, or the array of a tree's nodes."""
+    if not problem.is_tree:
+        return problem.modes, problem.modes
+    layout = NodeLayout(problem)
+    return len(layout), layout.size, layout.size
 
 
 def checked_columns(header: Header, group: str, stored: Mapping[str, Any], rows: int) -> list[str]:

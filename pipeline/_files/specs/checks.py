@@ -22,10 +22,25 @@ def checked(written: Problem, goal: Goal) -> Problem:
             _require_qubits(written, 'correct = "qubits"')
         if written.postselect:
             _require_qubits(written, "postselect")
+    if written.correction is Correction.OPTICS:
+        _check_optics(written, goal)
     problem = folded(written, goal.remote)
     if len(problem.circuit_modes) < 2 or not problem.input_terms.any():
         raise HeraldError("`remote` must leave the circuit at least two modes and one photon")
     return problem
+
+
+def _check_optics(problem: Problem, goal: Goal) -> None:
+    """Refuse the keys with which an interferometer would be more than a correction."""
+    if goal.remote:
+        raise HeraldError(
+            'correct = "optics" would let remote photons meet; use "qubits" or "phases"'
+        )
+    if problem.postselect:
+        raise HeraldError(
+            'correct = "optics" would change what `postselect` keeps, so it is a round of its '
+            "own: add an empty mode, and end `feed_forward` with a round of 1"
+        )
 
 
 def _check_remote(problem: Problem, goal: Goal) -> None:

@@ -20,6 +20,7 @@ KEYS = (
     "herald_modes",
     "accept",
     "max_per_detector",
+    "feed_forward",
     "target",
     "ancilla",
     "ancilla_modes",
@@ -119,12 +120,17 @@ def read_choice(fields: Fields, key: str, *choices: str) -> str:
 
 def read_modes(fields: Fields, key: str) -> tuple[int, ...] | None:
     """Return the modes that a key lists, in an array or as text, or None if the key is absent."""
+    return read_whole_numbers(fields, key, "modes counted from 0, like [0, 5]")
+
+
+def read_whole_numbers(fields: Fields, key: str, meaning: str) -> tuple[int, ...] | None:
+    """Return the numbers that a key lists, or None if it is absent. A refusal has the `meaning`."""
     if key not in fields:
         return None
     value = fields[key]
     listed = value if isinstance(value, list) else _LIST_ITEM.findall(str(value).strip(" []"))
-    if not all(_WHOLE_NUMBER.fullmatch(str(mode)) for mode in listed):
-        raise HeraldError(f"{key} must be a list of modes counted from 0, like [0, 5]")
+    if not all(_WHOLE_NUMBER.fullmatch(str(item)) for item in listed):
+        raise HeraldError(f"{key} must be a list of {meaning}")
     return tuple(map(int, listed))
 
 

@@ -70,7 +70,7 @@ def _refuse_other_keys(fields: Fields, fusion_type: int) -> None:
     """Refuse the keys that contradict what a fusion is."""
     if fields.get("remote"):
         raise HeraldError("a fusion's partners are far away already, so it takes no `remote`")
-    if as_word(fields.get("correct", "qubits")) != "qubits":
+    if as_word(fields.get("correct", "qubits")) not in ("qubits", "optics"):
         raise HeraldError(
             "a fusion allows any unitary on a qubit as its correction; leave `correct` out, or "
             "write the fusion as an `operation`"

@@ -66,6 +66,7 @@ class Goal:
     rounding: float  # the 1 − F that typed digits can explain
     notes: tuple[str, ...]  # remarks for the user on how the spec was read
     sums: bool  # whether the spec has `accept`, so that P is a sum over patterns
+    has_rounds: bool  # whether the spec has `feed_forward`
     max_per_detector: int | None  # the most photons at one detector; None if the spec sets no limit
     fields: Fields  # the spec's keys that state the goal, as they were written
     remote: tuple[int, ...]  # the modes that the circuit cannot reach
@@ -185,6 +186,7 @@ def read_goal(fields: Fields, default_name: str, folder: Path) -> Goal:
         rounding=task.rounding,
         notes=task.notes,
         sums="accept" in fields,
+        has_rounds="feed_forward" in fields,
         max_per_detector=read_whole_number(fields, "max_per_detector", 1, MAX_PHOTONS),
         fields=kept_fields,
         remote=_read_remote(fields, kind),
@@ -274,10 +276,10 @@ def _measurement_task(fields: Fields, rails: int | None) -> _Task:
 
 
 def _refuse_keys_for_unmeasured_modes(fields: Fields) -> None:
-    """Refuse the keys that a measurement has no use for, unless they only state the default."""
-    harmless_values = {"correct": "none", "postselect": "false"}
+    """Refuse the keys that a measurement has no use for, unless they change nothing."""
+    harmless_values = {"correct": ("none", "optics"), "postselect": ("false",)}
     for key in ("correct", "postselect", "herald", "herald_modes"):
-        if key in fields and str(fields[key]).lower() != harmless_values.get(key):
+        if key in fields and str(fields[key]).lower() not in harmless_values.get(key, ()):
             raise HeraldError(f"a measurement detects every mode, so it takes no `{key}`")
 
 
@@ -319,9 +321,15 @@ def _with_absolute_paths(value: object, folder: Path) -> object:
 
 
 def _read_correction(fields: Fields, kind: Kind) -> Correction:
-    """Read what may be done to the unmeasured modes. A fusion allows any unitary on a qubit."""
+    """Read what may be done to the unmeasured modes.
+
+    A fusion allows any unitary on its qubit, and a measurement leaves no mode. For these two, any
+    interferometer on the unmeasured modes is no more than that.
+    """
     if kind is Kind.FUSION:
         return Correction.QUBITS
+    if kind is Kind.MEASUREMENT:
+        return Correction.NONE
     return Correction(read_choice(fields, "correct", *Correction))
 
 

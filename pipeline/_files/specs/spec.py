@@ -13,6 +13,7 @@ from pipeline._files.notation.spellings import plain
 from pipeline._files.specs.checks import checked
 from pipeline._files.specs.fields import Fields, as_word, parse_fields, read_line, read_modes
 from pipeline._files.specs.goal import Goal, read_goal
+from pipeline._files.specs.rounds import read_feed_forward
 from pipeline._files.specs.states import WrittenState, number_state, read_state
 from pipeline._model.problem import Kind, Spec, Superposition, first_state
 from pipeline._model.sizes import check_counts, check_patterns, check_problem
@@ -59,6 +60,7 @@ def parse_spec(text: str, default_name: str, folder: Path = Path()) -> Spec:
 
     written = goal.problem(source.terms, patterns, herald_modes, ancilla_modes)
     problem = checked(written, goal)
+    problem = replace(problem, feed_forward=read_feed_forward(fields, problem))
     check_problem(problem)
     return Spec(
         name=goal.name,

@@ -9,7 +9,6 @@ from pipeline._base.errors import HeraldError, located
 from pipeline._base.limits import MAX_NOISE_WORK
 from pipeline._base.memory import available_memory
 from pipeline._base.wording import byte_size, flag
-from pipeline._model.circuit import Splitter
 from pipeline._model.figures import Figures, Performance
 from pipeline._model.imperfections import OF_EACH_DETECTOR, Detectors, Imperfections
 from pipeline._model.options import check_seed
@@ -20,6 +19,7 @@ from pipeline._physics.heralding import applied
 from pipeline._physics.noise.candidate import Candidate
 from pipeline._physics.noise.delivery import figures_of
 from pipeline._physics.noise.photons import level_sizes
+from pipeline._physics.noise.rivalry import Rivalry, rivalry
 from pipeline._physics.noise.sources import Light, cases_of
 from pipeline._physics.noise.spread import as_built, spread_of
 from pipeline._physics.noise.trial import count_paths
@@ -98,8 +98,10 @@ class Assessment:
     candidate: Candidate
     request: Request
     patterns: list[Pattern]  # the accepted patterns, with their figures for perfect photons
-    splitters: int | None  # how many the circuit has; None for a lossy matrix, which has no circuit
+    splitters: int | None  # on the likeliest pattern's way; None for a lossy matrix, which has none
     look_alike: list[list[Pattern]]  # sets that show one reading, but leave different states
+    misrouted: list[Pattern]  # the patterns of a tree that threshold detectors cannot steer
+    rivalry: Rivalry | None  # of a tree with one round; None for any other scheme
     performance: Performance  # under all the imperfections together
     budget: dict[str, Performance]  # under each imperfection alone, by its name
     swept: list[Performance]  # at each value of the sweep
@@ -131,12 +133,15 @@ def assessment(candidate: Candidate, request: Request, tick: Callable[[], None])
         setting: _performance(candidate, setting, request, tick) for setting in request.settings
     }
     scheme = candidate.scheme
+    readings = candidate.readings(request.imperfections.detectors)
     return Assessment(
         candidate=candidate,
         request=request,
-        patterns=applied(candidate.problem, scheme.scattering, scheme.patterns),
-        splitters=None if candidate.is_lossy else candidate.circuit.count(Splitter),
-        look_alike=candidate.readings(request.imperfections.detectors).confused,
+        patterns=applied(candidate.problem, scheme.tree, scheme.patterns),
+        splitters=candidate.splitters,
+        look_alike=readings.confused,
+        misrouted=readings.misrouted,
+        rivalry=rivalry(candidate, request.imperfections, request.rate),
         performance=performances[request.imperfections],
         budget={name: performances[setting] for name, setting in request.budget.items()},
         swept=[performances[setting] for setting in request.swept],

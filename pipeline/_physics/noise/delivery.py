@@ -10,7 +10,7 @@ from pipeline._model.figures import Figures
 from pipeline._model.imperfections import Imperfections
 from pipeline._model.problem import Kind
 from pipeline._model.states import State
-from pipeline._physics.noise.candidate import Candidate
+from pipeline._physics.noise.candidate import Candidate, Reading
 from pipeline._physics.noise.trial import Trial, trials
 
 _ROUNDING = 1e-14  # an amplitude of an aim, or a product of two, up to this counts as zero
@@ -66,12 +66,11 @@ def figures_of(candidate: Candidate, imperfections: Imperfections, rate: float |
 def delivery(candidate: Candidate, imperfections: Imperfections) -> Delivery:
     """Sum the probabilities over the accepted readings, and average them over the input."""
     readings = candidate.readings(imperfections.detectors).accepted
-    patterns = [reading.pattern for reading in readings]
-    aims = np.array([reading.aim for reading in readings])
     has_qubits = bool(candidate.problem.qubits)
 
     totals = np.zeros(3)  # herald, code and good
-    for chance, trial in _trials(candidate, imperfections, patterns):
+    for chance, trial, own_readings in _trials(candidate, imperfections, readings):
+        aims = np.array([reading.aim for reading in own_readings])
         coincidences = trial.coincidences().sum() if has_qubits else 0
         totals += chance * np.real([trial.heralds().sum(), coincidences, _overlap(trial, aims)])
     herald, code, good = np.clip(totals, 0, 1).tolist()
@@ -81,19 +80,33 @@ def delivery(candidate: Candidate, imperfections: Imperfections) -> Delivery:
 def detected_loss(candidate: Candidate, imperfections: Imperfections) -> float:
     """Return the chance of a reading that only a lost photon explains."""
     patterns = candidate.loss_readings(imperfections.detectors)
-    weighted_trials = _trials(candidate, imperfections, patterns)
-    total = sum(chance * trial.heralds().sum().real for chance, trial in weighted_trials)
+    readings = [Reading(pattern, aim=np.zeros(0)) for pattern in patterns]
+    weighted_trials = _trials(candidate, imperfections, readings)
+    total = sum(chance * trial.heralds().sum().real for chance, trial, _ in weighted_trials)
     return float(np.clip(total, 0, 1))
 
 
 def _trials(
-    candidate: Candidate, imperfections: Imperfections, patterns: Sequence[State]
-) -> Iterator[tuple[float, Trial]]:
-    """Yield the weight and the trial of each case of the input, in the candidate's circuit."""
+    candidate: Candidate, imperfections: Imperfections, readings: Sequence[Reading]
+) -> Iterator[tuple[float, Trial, list[Reading]]]:
+    """Yield a weight, a trial and its readings, for each case of the input in each circuit.
+
+    The chance of a round's reading does not depend on the circuits that follow it. So each reading
+    can be computed as if its own circuits had been in place from the start.
+    """
     problem = candidate.problem
-    lossy = imperfections.splitter_loss > 0 or candidate.is_lossy
-    transfer = candidate.transfer(imperfections.splitter_loss)[:, problem.occupied_modes]
-    return trials(problem, transfer, patterns, imperfections, lossy=lossy)
+    by_way: dict[State, list[Reading]] = {}
+    for reading in readings:
+        choosing = len(reading.pattern) if reading.optics else problem.read_before[-1]
+        by_way.setdefault(reading.pattern[:choosing], []).append(reading)
+
+    loses_between_rounds = imperfections.round_loss > 0 and bool(problem.feed_forward)
+    lossy = imperfections.splitter_loss > 0 or loses_between_rounds or candidate.is_lossy
+    for own in by_way.values():
+        transfer = candidate.transfer(own[0], imperfections)[:, problem.occupied_modes]
+        patterns = [reading.pattern for reading in own]
+        for chance, trial in trials(problem, transfer, patterns, imperfections, lossy=lossy):
+            yield chance, trial, own
 
 
 def _overlap(trial: Trial, aims: np.ndarray) -> float:

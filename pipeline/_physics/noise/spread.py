@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._model.figures import Figures, Spread
 from pipeline._model.imperfections import Imperfections
+from pipeline._model.tree import Branch
 from pipeline._physics.noise.candidate import Candidate
 
 
@@ -21,18 +22,42 @@ def as_built(
 
     They keep the design's patterns and corrections. The seed alone fixes the draws.
     """
-    design = candidate.circuit
+    design = candidate.built
+    outputs = np.ix_(candidate.problem.signal_modes, candidate.problem.signal_modes)
     rng = np.random.default_rng(seed)
     for _ in range(samples):
-        elements = []
-        draws = rng.standard_normal((len(design.elements), 2)).tolist()
-        for element, (splitter_draw, phase_draw) in zip(design.elements, draws, strict=True):
-            splitter_error = splitter_draw * imperfections.splitter_error
-            phase_error = phase_draw * imperfections.phase_error
-            elements.append(_with_errors(element, splitter_error, phase_error))
-        circuit = Circuit(design.modes, tuple(elements))
-        scheme = replace(candidate.scheme, scattering=circuit.matrix(), circuit=circuit)
+        # Branches with the same circuit are one piece of hardware, and have the same errors.
+        build = cache(partial(_built_circuit, imperfections=imperfections, rng=rng))
+        branches = []
+        for branch in design.tree.branches:
+            circuit = build(branch.circuit)
+            branches.append(Branch(branch.after, circuit.matrix(), circuit))
+        patterns = []
+        for pattern in design.patterns:
+            if pattern.circuit:
+                circuit = build(pattern.circuit)
+                pattern = replace(pattern, correction=circuit.matrix()[outputs], circuit=circuit)
+            patterns.append(pattern)
+
+        scheme = replace(design, patterns=tuple(patterns))
+        if design.branches:
+            scheme = replace(scheme, branches=tuple(branches))
+        else:
+            scheme = replace(scheme, scattering=branches[0].scattering, circuit=branches[0].circuit)
         yield replace(candidate, scheme=scheme)
+
+
+def _built_circuit(
+    design: Circuit, imperfections: Imperfections, rng: np.random.Generator
+) -> Circuit:
+    """Return a circuit with a random error in each of its elements."""
+    elements = []
+    draws = rng.standard_normal((len(design.elements), 2)).tolist()
+    for element, (splitter_draw, phase_draw) in zip(design.elements, draws, strict=True):
+        splitter_error = splitter_draw * imperfections.splitter_error
+        phase_error = phase_draw * imperfections.phase_error
+        elements.append(_with_errors(element, splitter_error, phase_error))
+    return Circuit(design.modes, tuple(elements))
 
 
 def spread_of(sample: list[Figures]) -> Spread:

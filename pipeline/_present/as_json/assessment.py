@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pipeline._model.figures import Performance, Spread
 from pipeline._physics.noise.assessment import Assessment
+from pipeline._physics.noise.rivalry import Rivalry
 from pipeline._present.as_json.scheme import JsonObject, pattern_json, tuned_for_json
 
 
@@ -38,6 +39,9 @@ def _assessment_json(found: Assessment) -> JsonObject:
         **_spread_json(found.performance.spread),
         "look_alike": look_alike,
     }
+    if problem.feed_forward:
+        result["misrouted"] = [list(pattern.herald) for pattern in found.misrouted]
+        result["one_round"] = _rivalry_json(found.rivalry) if found.rivalry else None
     if request.with_budget:
         result["budget"] = {name: _mean_json(each) for name, each in found.budget.items()}
     if request.sweep:
@@ -45,6 +49,16 @@ def _assessment_json(found: Assessment) -> JsonObject:
         points = [{"value": value, **_mean_json(performance)} for value, performance in pairs]
         result["sweep"] = {"name": request.sweep.name, "points": points}
     return result
+
+
+def _rivalry_json(rivalry: Rivalry) -> JsonObject:
+    """Return the figures with one round, and the round loss from which on that is better."""
+    return {
+        "ideal_probability": rivalry.ideal_probability,
+        "detectors": rivalry.detectors,
+        **rivalry.figures.by_name(),
+        "break_even_round_loss": rivalry.break_even,
+    }
 
 
 def _mean_json(performance: Performance) -> JsonObject:

@@ -59,6 +59,8 @@ def _report_without_runs(summary: Summary) -> JsonObject:
         "nearest_miss": asdict(summary.miss) if summary.miss else None,
         "warnings": summary.warnings,
     }
+    if header.spec and header.problem.feed_forward:
+        result["one_round"] = _one_round_json(header)
     if header.stage is Stage.TUNE:
         result["front"] = [figures.by_name() for figures in summary.front]
         result["exact"] = summary.exact_figures.by_name() if summary.exact_figures else None
@@ -67,10 +69,20 @@ def _report_without_runs(summary: Summary) -> JsonObject:
     return result
 
 
+def _one_round_json(header: Header) -> JsonObject | None:
+    """Return the best P found with one round, and the detectors that it takes; None if no P."""
+    if header.one_round is None:
+        return None
+    detectors = len(header.one_round_problem.herald_modes)
+    return {"probability": header.one_round.probability, "detectors": detectors}
+
+
 def _problem_json(header: Header) -> JsonObject:
     """Return the report's `problem`. What only a spec gives is null without one."""
     result: JsonObject = {"name": header.name, "modes": header.modes, "photons": header.photons}
-    result |= dict.fromkeys(("fock_states", "best_known", "kind", "remote", "tolerance"))
+    result |= dict.fromkeys(
+        ("fock_states", "best_known", "kind", "remote", "tolerance", "feed_forward")
+    )
     if header.photons:
         result["fock_states"] = count_states(header.modes, header.photons)
     if header.spec:
@@ -78,6 +90,7 @@ def _problem_json(header: Header) -> JsonObject:
         result["kind"] = header.problem.kind.value
         result["remote"] = list(header.problem.remote)
         result["tolerance"] = header.problem.tolerance
+        result["feed_forward"] = list(header.problem.feed_forward) or None
     return result
 
 

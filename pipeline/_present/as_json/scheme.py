@@ -11,6 +11,8 @@ from pipeline._model.header import Header
 from pipeline._model.problem import Kind, Problem, Superposition
 from pipeline._model.remote import as_written
 from pipeline._model.scheme import ClosedForm, Pattern, Scheme
+from pipeline._model.tree import Tree
+from pipeline._physics.branches import probability_through, settings_of
 from pipeline._physics.fusion import Failure, failures, is_type_one, projection_of
 from pipeline._physics.heralding import answers, row_probabilities
 
@@ -21,12 +23,13 @@ def scheme_json(problem: Problem | None, scheme: Scheme) -> JsonObject:
     """Return the report's `best`."""
     result: JsonObject = {"probability": scheme.probability}
     if problem:
-        result |= parts_of_probability(problem, scheme.scattering, scheme.patterns)
+        result |= parts_of_probability(problem, scheme.tree, scheme.patterns)
     result |= {
         "infidelity": scheme.infidelity,
         "patterns": list(map(pattern_json, scheme.patterns)),
         "scattering": _matrix_json(scheme.scattering),
         "circuit": circuit_json(scheme.circuit) if scheme.circuit else None,
+        "branches": _branches_json(problem, scheme) if problem and scheme.branches else None,
         "closed_form": _closed_form_json(scheme.closed_form) if scheme.closed_form else None,
         "tuned_for": tuned_for_json(scheme),
     }
@@ -38,42 +41,63 @@ def scheme_json(problem: Problem | None, scheme: Scheme) -> JsonObject:
 def exported_json(header: Header, scheme: Scheme) -> JsonObject:
     """Return a scheme with as much of its problem as another program needs to use it."""
     problem = header.problem_if_any
-    setting: JsonObject = dict.fromkeys(("name", "inputs", "herald", "herald_modes", "remote"))
+    setting: JsonObject = dict.fromkeys(
+        ("name", "inputs", "herald", "herald_modes", "remote", "feed_forward")
+    )
     setting["name"] = header.name
     if problem:
         setting["inputs"] = list(map(_source_json, as_written(problem).inputs))
         setting["herald"] = scheme.patterns[0].herald
         setting["herald_modes"] = problem.herald_modes
         setting["remote"] = problem.remote
+        setting["feed_forward"] = problem.feed_forward or None
     return setting | scheme_json(problem, scheme)
 
 
-def parts_of_probability(
-    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
-) -> JsonObject:
+def parts_of_probability(problem: Problem, tree: Tree, patterns: Sequence[Pattern]) -> JsonObject:
     """Return how P is made up: an operation's rows, right and wrong answers, a fusion's outcomes.
 
     For a state or a gate, the result is empty.
     """
     parts: JsonObject = {}
     if problem.kind is Kind.OPERATION:
-        parts["row_probabilities"] = row_probabilities(problem, scattering, patterns)
+        parts["row_probabilities"] = row_probabilities(problem, tree, patterns)
     if problem.kind.gives_answers:
         parts |= asdict(answers(patterns))
     if problem.kind is Kind.FUSION:
-        parts["fusion"] = _fusion_json(problem, scattering, patterns)
+        parts["fusion"] = _fusion_json(problem, tree, patterns)
     return parts
 
 
 def pattern_json(pattern: Pattern) -> JsonObject:
     """Return one entry of `patterns`."""
-    return {
+    result: JsonObject = {
         "herald": list(pattern.herald),
         "probability": pattern.probability,
         "infidelity": pattern.infidelity,
         "target": pattern.target,
         "correction": _matrix_json(pattern.correction),
     }
+    if pattern.circuit:
+        result["correction_circuit"] = circuit_json(pattern.circuit)
+    return result
+
+
+def _branches_json(problem: Problem, scheme: Scheme) -> list[JsonObject]:
+    """Return an entry for each branch, the likeliest circuits first. Equal ones share a number."""
+    entries = []
+    for number, setting in enumerate(settings_of(problem, scheme.tree, scheme.patterns)):
+        for branch in setting.branches:
+            entry: JsonObject = {
+                "after": list(branch.after),
+                "circuit": circuit_json(branch.circuit) if branch.circuit else None,
+                "probability": probability_through(branch.after, scheme.patterns),
+                "setting": number,
+            }
+            if branch.circuit is None:
+                entry["scattering"] = _matrix_json(branch.scattering)
+            entries.append(entry)
+    return entries
 
 
 def tuned_for_json(scheme: Scheme) -> JsonObject | None:
@@ -123,15 +147,13 @@ def _closed_form_json(form: ClosedForm) -> JsonObject:
     }
 
 
-def _fusion_json(
-    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern]
-) -> JsonObject:
+def _fusion_json(problem: Problem, tree: Tree, patterns: Sequence[Pattern]) -> JsonObject:
     """Return a fusion's type, its successes and its failures, which are null if too many."""
     if is_type_one(problem):
         successes = [_outcome_json(each, None) | {"parity": each.target} for each in patterns]
     else:
         successes = [_outcome_json(each, projection_of(each)) for each in patterns]
-    failed = failures(problem, scattering, patterns)
+    failed = failures(problem, tree, patterns)
     return {
         "type": "I" if is_type_one(problem) else "II",
         "successes": successes,

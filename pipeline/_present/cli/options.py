@@ -37,7 +37,10 @@ Plot = Annotated[Path | None, Option(metavar="PICTURE", help="Also plot: .png, .
 
 Runs = Annotated[
     int | None,
-    Option(help="Random starts.", show_default="100 for fock and sqp, 400 for direct and merit"),
+    Option(
+        help="Random starts.",
+        show_default="100 for fock and sqp, 400 for direct and merit, 12 for a tree",
+    ),
 ]
 SeedOption = Annotated[int, Option(help="The same seed gives the same runs.")]
 StartMethod = Annotated[
@@ -158,6 +161,10 @@ SplitterError = Annotated[
 PhaseError = Annotated[
     float | None, _imperfection(help="That of each phase.", metavar="RAD", ideal="0")
 ]
+RoundLoss = Annotated[
+    float | None,
+    _imperfection(help="Lost while a mode waits for a later round.", metavar="DB", ideal="0"),
+]
 Rate = Annotated[float | None, _imperfection(help="Trials a second.", metavar="HZ")]
 
 _Command = Callable[..., None]
@@ -217,6 +224,7 @@ def imperfection_options(
     splitter_loss: SplitterLoss = None,
     splitter_error: SplitterError = None,
     phase_error: PhaseError = None,
+    round_loss: RoundLoss = None,
     rate: Rate = None,
 ) -> None:
     """Give a command --lab, and one option for each field of `LabSettings`."""

@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -15,14 +15,15 @@ from pipeline._base.progress import Note
 from pipeline._model.header import Header
 from pipeline._model.options import member_named
 from pipeline._model.scheme import Scheme
-from pipeline._physics.clements import mesh
+from pipeline._physics.meshes import with_circuits
 from pipeline._present.as_json.scheme import exported_json
 from pipeline._present.exports.latex.document import latex_document
 from pipeline._present.exports.scripts.script import script
-from pipeline._present.words.captions import captions
+from pipeline._present.words.captions import captions, setting_captions
 from pipeline._present.words.laboratory import leading_figures_text, setting_text
 from pipeline._present.words.phrases import probability_text
-from pipeline._present.words.schematic import port_labels
+from pipeline._present.words.schematic import Panel, port_labels
+from pipeline._present.words.trees import DRAWN_BRANCHES, settings_captions, tree_panels
 
 _CAPTIONED_PATTERNS = 512  # the most patterns that the captions of a picture name
 # A file with one of these suffixes is of that kind, and is not overwritten with another.
@@ -83,9 +84,7 @@ def check_name(path: Path, kind: Format) -> None:
 
 def encoded_as(kind: Format, header: Header, scheme: Scheme, note: Note) -> bytes:
     """Return the contents of the file. A scheme without a circuit gets its Clements mesh."""
-    if scheme.circuit is None:
-        scheme = replace(scheme, circuit=mesh(scheme.scattering, header.problem_if_any))
-    return _EXPORTERS[kind].encode(header, scheme, note)
+    return _EXPORTERS[kind].encode(header, with_circuits(header.problem_if_any, scheme), note)
 
 
 def _json(header: Header, scheme: Scheme, note: Note) -> bytes:
@@ -93,6 +92,8 @@ def _json(header: Header, scheme: Scheme, note: Note) -> bytes:
 
 
 def _npy(header: Header, scheme: Scheme, note: Note) -> bytes:
+    if scheme.branches:
+        note("this is the S of the likeliest pattern alone; --to json has the whole tree")
     image = io.BytesIO()
     np.save(image, scheme.scattering)
     return image.getvalue()
@@ -103,6 +104,8 @@ def _latex(header: Header, scheme: Scheme, note: Note) -> bytes:
 
 
 def _script(package: Format, header: Header, scheme: Scheme, note: Note) -> bytes:
+    if scheme.branches and package is not Format.PERCEVAL:
+        raise HeraldError(f"--to {package} does not take a tree; use --to perceval or --to json")
     return script(package.value, header, scheme).encode()
 
 
@@ -116,10 +119,16 @@ def _picture(kind: Format, header: Header, scheme: Scheme, note: Note) -> bytes:
     lines = []
     if scheme.tuning:
         lines.append(f"Not exact. Made for {setting_text(scheme.tuning.imperfections)}")
-    if problem:
+    panels = [Panel("", scheme.circuit, port_labels(header.modes, problem, scheme.patterns))]
+    if problem and scheme.branches:
+        panels = list(tree_panels(problem, scheme.tree, scheme.patterns, DRAWN_BRANCHES))
+        lines += [
+            *setting_captions(problem),
+            *settings_captions(problem, scheme.tree, scheme.patterns),
+        ]
+    elif problem:
         lines += captions(problem, scheme.patterns, _CAPTIONED_PATTERNS)
-    ports = port_labels(header.modes, problem, scheme.patterns)
-    draw = partial(circuit_figure, scheme.circuit, ports, _picture_title(header, scheme), lines)
+    draw = partial(circuit_figure, panels, _picture_title(header, scheme), lines)
     return image_bytes(draw, kind.value)
 
 

@@ -18,6 +18,7 @@ _LEGEND_INCHES = 1.6  # the width beside the panels
 _SWEEP_LABELS = {
     "g2": "g²(0)",
     "splitter_loss": "loss a splitter (dB)",
+    "round_loss": "loss between two rounds (dB)",
     "dark": "dark count probability",
 }
 _RATE = "rate"  # the name of a panel, beside those of the two fidelities
@@ -35,6 +36,8 @@ def assessment_figure(assessments: Sequence[Assessment]) -> Figure:
         axes.set_ylabel(label)
 
     names = [plain_label(each.name) for each in assessments]
+    if _shows_one_round(assessments):
+        names.append("one round")
     figure.legend(all_axes[0].lines, names, loc="outside right center", fontsize=8, frameon=False)
     fixed = request.imperfections
     if request.sweep:
@@ -55,7 +58,16 @@ def _panels(assessments: Sequence[Assessment]) -> dict[str, str]:
             panels[name] = FIGURE_HEADINGS[name]
     if assessments[0].request.sweep or not panels:
         panels[_RATE] = _rate_label(assessments)
+    if _shows_one_round(assessments):
+        panels["good_probability"] = "good states a trial"
     return panels
+
+
+def _shows_one_round(assessments: Sequence[Assessment]) -> bool:
+    """Tell whether a single tree is swept over its round loss, which leaves one round as it is."""
+    sweep = assessments[0].request.sweep
+    is_one_tree = len(assessments) == 1 and assessments[0].rivalry is not None
+    return bool(is_one_tree and sweep and sweep.name == "round_loss")
 
 
 def _rate_label(assessments: Sequence[Assessment]) -> str:
@@ -80,6 +92,9 @@ def _draw_panel(axes: Axes, name: str, assessments: Sequence[Assessment]) -> Non
             marked = (number % _MARK_EVERY, _MARK_EVERY)  # the first marked point, and the step
         marker = _MARKERS[number % len(_MARKERS)]
         axes.plot(x, y, marker=marker, markevery=marked, markersize=5, linewidth=1.3)
+        if each.rivalry and _shows_one_round(assessments):
+            level = _value(each, Performance(each.rivalry.figures), name)
+            axes.plot(x, [level] * len(x), "--", color="grey", linewidth=1.1)
 
     if sweep:
         axes.set_xlabel(_SWEEP_LABELS.get(sweep.name, sweep.name))

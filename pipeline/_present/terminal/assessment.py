@@ -10,6 +10,7 @@ from pipeline._model.figures import Figures
 from pipeline._model.states import counts_text
 from pipeline._model.status import MIN_PROBABILITY
 from pipeline._physics.noise.assessment import NO_IMPERFECTION, Assessment, ranking_key
+from pipeline._physics.noise.rivalry import Rivalry
 from pipeline._present.terminal.tables import table
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import (
@@ -38,6 +39,8 @@ def assessment_parts(assessments: Sequence[Assessment]) -> Iterator[RenderableTy
         yield Text(f"With {setting_text(request.imperfections)}, by fidelity:")
         yield _ranking_table(assessments)
     for each in assessments:
+        if each.rivalry and not request.with_budget:
+            yield Text(f"{each.name}: {_rivalry_line(each.rivalry)}")
         yield from _remarks(each)
         if request.sweep:
             values = [f"{value:.6g}" for value in request.sweep.values]
@@ -52,11 +55,13 @@ def _one_scheme(found: Assessment) -> Iterator[RenderableType]:
     if found.splitters is None:
         yield Text(f"{heading} with perfect photons, in this matrix as it was measured")
     else:
-        yield Text(f"{heading} on paper, {counted(found.splitters, 'splitter')}")
+        way = " on its likeliest way" if found.problem.is_tree else ""
+        yield Text(f"{heading} on paper, {counted(found.splitters, 'splitter')}{way}")
 
     setting = setting_text(found.request.imperfections)
     figures = found.performance.figures
     spread = found.performance.spread  # over circuits with random errors of fabrication
+    rival = [("one round, likewise", found.rivalry.figures)] if found.rivalry else []
     if spread:
         rows = [
             ("the mean", spread.mean),
@@ -65,15 +70,31 @@ def _one_scheme(found: Assessment) -> Iterator[RenderableType]:
             ("one without errors", figures),
         ]
         yield Text(f"With {setting}:")
-        yield _figures_table(found, "of the circuits built", rows)
+        yield _figures_table(found, "of the circuits built", rows + rival)
     else:
-        yield _figures_table(found, "with", [(setting, figures)])
+        yield _figures_table(found, "with", [(setting, figures), *rival])
+    if found.rivalry:
+        yield Text(_rivalry_line(found.rivalry), style="bold")
 
     if len(found.request.imperfections.changed()) > 1:
         yield from _budget(found)
     remark = words_for(found.problem).assessment_remark()
     if remark:
         yield Text(remark)
+
+
+def _rivalry_line(rivalry: Rivalry) -> str:
+    """Say from which round loss on the best scheme with one round gives more good states."""
+    measure = "good states a trial (heralds × fidelity)"
+    if rivalry.break_even is None:
+        return f"The tree gives more {measure} than one round, at any round loss."
+    if rivalry.break_even == 0:
+        return f"One round gives as many {measure} or more, even with lossless switches."
+    lost = 1 - 10 ** (-rivalry.break_even / 10)
+    return (
+        f"One round is better from a round loss of {rivalry.break_even:.3g} dB ({lost:.1%}) on, "
+        f"in {measure}."
+    )
 
 
 def _budget(found: Assessment) -> Iterator[RenderableType]:
@@ -159,6 +180,14 @@ def _remarks(found: Assessment) -> Iterator[Text]:
     if tuning and not found.request.imperfections.changed():
         made_for = setting_text(tuning.imperfections)
         yield Text(f"{found.name} was tuned for {made_for}; give those to assess it there.")
+    if found.misrouted:
+        lost = sum(pattern.probability for pattern in found.misrouted)
+        yield Text(
+            f"{found.name}: threshold detectors cannot choose the branches of "
+            f"{counted(len(found.misrouted), 'pattern')}, with P = {lost:.4g}, so those are left "
+            "out. Search with max_per_detector = 1.",
+            style="yellow",
+        )
     if found.look_alike:
         yield Text(_look_alike_line(found), style="yellow")
 

@@ -20,12 +20,12 @@ def text_drawing(circuit: Circuit, ports: Ports, width: int) -> str:
     room = width - max(_LEAST_END, *map(len, ends))
 
     sheets = []  # the stretches of the drawing, which stand one below the other
-    lines = _on_the_wires([f"{mode:>2} {ports.inputs[mode]:>4} ─" for mode in modes])
+    lines = _on_the_wires([f"{ports.numbers[mode]:>2} {ports.inputs[mode]:>4} ─" for mode in modes])
     for number, parts in enumerate(columns_of(circuit)):
         column = _column_lines(parts, circuit.modes)
         if number > 0 and len(lines[0]) + len(column[0]) > room:
             sheets.append(_side_by_side(lines, _on_the_wires(["┄"] * circuit.modes)))
-            lines = _on_the_wires([f"{mode:>2}      ┄" for mode in modes])
+            lines = _on_the_wires([f"{ports.numbers[mode]:>2}      ┄" for mode in modes])
         lines = _side_by_side(lines, column)
     sheets.append(_side_by_side(lines, _on_the_wires(ends)))
     texts = ["\n".join(map(str.rstrip, sheet)) for sheet in sheets]

@@ -29,6 +29,7 @@ from pipeline._present.words.phrases import probability_text, size_line
 from pipeline._present.words.problems import Detail
 from pipeline._present.words.statement import problem_rows
 from pipeline._present.words.tables import RightAligned
+from pipeline._present.words.trees import one_round_line
 from pipeline._solvers.tally import UNREFINED_LEVEL
 from pipeline._workflows.results.summary import Summary
 
@@ -183,6 +184,9 @@ def _exact_answer(summary: Summary, scheme: Scheme, spec: Spec) -> Iterator[Text
         return
     if scheme.infidelity > MAX_INFIDELITY:
         yield Text(f"This is not exact: it is within the tolerance {scheme.tolerance:g}", "bold")
+    if spec.problem.feed_forward and summary.runs:
+        line = one_round_line(summary.header, scheme.probability)
+        yield Text(f"{line[0].upper()}{line[1:]}")
     if spec.best_known:
         comparison = _comparison(scheme.probability, spec.best_known)
         yield Text(f"{comparison} ({spec.origin})" if spec.origin else comparison)

@@ -10,6 +10,7 @@ from rich.text import Text
 from pipeline._model.circuit import Circuit, Element, Splitter, Swap
 from pipeline._model.problem import Problem
 from pipeline._model.scheme import ClosedForm, Pattern, Scheme
+from pipeline._model.tree import Tree
 from pipeline._present.terminal.console import console
 from pipeline._present.terminal.drawing import text_drawing
 from pipeline._present.terminal.tables import table, word_table
@@ -19,23 +20,30 @@ from pipeline._present.words.phrases import complex_text, degrees_text, parts_li
 from pipeline._present.words.problems import Detail
 from pipeline._present.words.schematic import port_labels
 from pipeline._present.words.tables import RightAligned
+from pipeline._present.words.trees import settings_table, tree_panels
 
 _MAX_MODES_SHOWN = 16  # with more, neither S nor the circuit is printed
 _CAPTIONED_PATTERNS = 16  # the most patterns that the captions of a drawing name
 _MAX_CLOSED_MODES = 8  # with more, S in closed form is left to the JSON and to LaTeX
 _LONGEST_CLOSED_ENTRY = 14  # characters; with a longer entry, S in closed form is not printed
 _ANGLE_PLACES = 4  # decimals of a degree, in the table of elements
+# Of a tree: the most circuits in its table, with the most outcomes for each; and the most drawn.
+_SETTINGS_SHOWN = {Detail.BRIEF: (8, 4), Detail.FULL: (200, 64)}
+_BRANCHES_DRAWN = {Detail.BRIEF: 1, Detail.FULL: 4}
 
 
 def pattern_parts(
-    problem: Problem, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
+    problem: Problem, tree: Tree, patterns: Sequence[Pattern], detail: Detail
 ) -> Iterator[RenderableType]:
     """Yield the tables of a scheme's patterns, and how many of its answers are wrong."""
     words = words_for(problem)
     answers_line = words.answers_line(patterns)
     if answers_line:
         yield Text(answers_line, style="bold")
-    yield from map(word_table, words.tables(scattering, patterns, detail))
+    if problem.feed_forward:
+        rows, outcomes = _SETTINGS_SHOWN[detail]
+        yield word_table(settings_table(problem, tree, patterns, rows, outcomes))
+    yield from map(word_table, words.tables(tree, patterns, detail))
 
 
 def scheme_parts(
@@ -43,7 +51,11 @@ def scheme_parts(
 ) -> Iterator[RenderableType]:
     """Yield a scheme. In brief, a circuit is only drawn, and S is left out if there is a spec."""
     if problem:
-        yield from pattern_parts(problem, scheme.scattering, scheme.patterns, detail)
+        yield from pattern_parts(problem, scheme.tree, scheme.patterns, detail)
+    if problem and scheme.branches:
+        if scheme.circuit:
+            yield from _tree_drawings(problem, scheme, detail)
+        return
     modes = len(scheme.scattering)
     if modes > _MAX_MODES_SHOWN:
         line = f"{modes} modes are too many to print, so use `herald export`"
@@ -82,6 +94,21 @@ def _drawing(problem: Problem | None, scheme: Scheme, detail: Detail) -> Rendera
     elif problem:
         parts += map(Text, setting_captions(problem))
     return Group(*parts)
+
+
+def _tree_drawings(problem: Problem, scheme: Scheme, detail: Detail) -> Iterator[RenderableType]:
+    """Yield the first round and the likeliest circuits after it; in full, with their elements."""
+    for panel in tree_panels(problem, scheme.tree, scheme.patterns, _BRANCHES_DRAWN[detail]):
+        title = Text(panel.title, style="bold")
+        if panel.circuit.modes > _MAX_MODES_SHOWN:
+            yield title.append("; too large to print, so use `herald export`", style="not bold")
+            continue
+        yield Group(
+            title, Text(text_drawing(panel.circuit, panel.ports, console().width), no_wrap=True)
+        )
+        if detail is Detail.FULL and panel.circuit.elements:
+            yield _element_table(panel.circuit.placed(panel.ports.numbers, problem.modes))
+    yield Group(*map(Text, setting_captions(problem)), Text("--json has every circuit.", "dim"))
 
 
 def _element_table(circuit: Circuit) -> RenderableType:

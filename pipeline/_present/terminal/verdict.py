@@ -37,7 +37,7 @@ def verdict_parts(verdict: Verdict, detail: Detail) -> Iterator[RenderableType]:
     if result.probability < MIN_PROBABILITY:
         return
     if result.passes:
-        yield from pattern_parts(problem, verdict.scattering, result.patterns, detail)
+        yield from pattern_parts(problem, verdict.tree, result.patterns, detail)
     written = words_for(problem).written
     if written.signal_modes:
         yield _amplitude_table(verdict, written)
@@ -95,6 +95,10 @@ def _hints(verdict: Verdict) -> Iterator[str]:
             f"{near.result.infidelity:.1e}. {tolerance_text(near.tolerance)} in the spec takes "
             "them."
         )
+    if verdict.causal_fault:
+        yield f"It cannot be built, so nothing that it gives counts: {verdict.causal_fault}."
+    elif problem.feed_forward:
+        yield "No circuit depends on a later detector, or acts on a mode that is measured."
     if verdict.touches_remote:
         yield (
             f"It acts on the remote modes {list(problem.remote)}, so nothing that it gives counts: "

@@ -5,7 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from pipeline._base.wording import counted
+from pipeline._model.circuit import Circuit, Element, Phase, Splitter
 from pipeline._model.problem import Correction, Problem
+from pipeline._model.scheme import Pattern
 from pipeline._physics.corrections import PAULIS, qubit_blocks
 
 NO_CORRECTION = "none"
@@ -13,9 +16,11 @@ NO_CORRECTION = "none"
 ALLOWED_CORRECTIONS = {
     Correction.PHASES: "a phase on each unmeasured mode, for each pattern",
     Correction.QUBITS: "a unitary on each qubit, for each pattern",
+    Correction.OPTICS: "an interferometer on the unmeasured modes, for each pattern",
 }
 _ANGLE_TOLERANCE = 1e-3  # radians, within which a correction goes by a name
 _MOST_PARTS_OF_PI = 8  # an angle is written as a fraction of π up to this denominator
+_MOST_NAMED_PARTS = 4  # of a correction by optics; they fill two lines of a table
 _HADAMARD = (PAULIS["X"] + PAULIS["Z"]) / 2**0.5
 _NAMED_GATES = {
     **PAULIS,
@@ -26,12 +31,16 @@ _NAMED_GATES = {
 }
 
 
-def correction_text(problem: Problem, correction: np.ndarray | None) -> str:
+def correction_text(problem: Problem, pattern: Pattern) -> str:
     """Describe a correction: `π on mode 1`, `X on qubit 0`. Modes have the circuit's numbers."""
+    correction = pattern.correction
     if correction is None:
         return NO_CORRECTION
+    mixes_modes = np.abs(correction - np.diag(correction.diagonal())).max() > _ANGLE_TOLERANCE
+    if problem.correction is Correction.OPTICS and mixes_modes:
+        return _interferometer_text(pattern.circuit)
     steps = []
-    if problem.correction is Correction.PHASES:
+    if problem.correction in (Correction.PHASES, Correction.OPTICS):
         phases = np.angle(correction.diagonal())
         for mode, phase in zip(problem.corrected_modes, phases, strict=True):
             if abs(phase) > _ANGLE_TOLERANCE:
@@ -42,6 +51,25 @@ def correction_text(problem: Problem, correction: np.ndarray | None) -> str:
             if gate != "I":
                 steps.append(f"{gate} on qubit {qubit}")
     return ", ".join(steps) or NO_CORRECTION
+
+
+def _interferometer_text(circuit: Circuit | None) -> str:
+    """Describe a correction by optics part by part, or name it if a table has no room for that."""
+    if circuit is None:
+        return "the interferometer in --json"
+    parts = list(circuit.parts())
+    if len(parts) > _MOST_NAMED_PARTS:
+        return f"the circuit in --json, with {counted(circuit.count(Splitter), 'splitter')}"
+    return ", then ".join(map(_part_text, parts))
+
+
+def _part_text(part: Element) -> str:
+    """Describe one part of a circuit: `π on mode 1`, `45° splitter on 0 and 2`, `swap 1 and 3`."""
+    if isinstance(part, Phase):
+        return f"{_angle_text(part.phi)} on mode {part.mode}"
+    if isinstance(part, Splitter):
+        return f"{math.degrees(part.theta):.4g}° splitter on {part.a} and {part.b}"
+    return f"swap {part.a} and {part.b}"
 
 
 def _angle_text(radians: float) -> str:

@@ -120,6 +120,8 @@ def circuit_line(header: Header, scheme: Scheme | None) -> str:
     if scheme is None or scheme.circuit is None:
         return "there is no solution to decompose"
     parts = parts_line(scheme.circuit)
+    if scheme.branches:
+        parts = f"{counted(len(scheme.branches), 'circuit')}; the likeliest way has {parts}"
     if not header.is_simplified:
         return f"{parts}; multiplied out, they give S within {circuit_error(scheme):.0e}"
     if scheme.tuning:

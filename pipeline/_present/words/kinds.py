@@ -12,6 +12,7 @@ from pipeline._model.problem import Kind, Problem
 from pipeline._model.scheme import Pattern
 from pipeline._model.states import State
 from pipeline._model.status import MIN_PROBABILITY
+from pipeline._model.tree import Tree
 from pipeline._physics.fusion import Failure, failures, is_type_one, projection_of, qubit_modes
 from pipeline._physics.heralding import row_probabilities
 from pipeline._present.words.phrases import (
@@ -78,15 +79,15 @@ class OperationWords(GateWords):
     """The words for an operation: a gate whose rows may differ in norm, so each has its own P."""
 
     def tables(
-        self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
+        self, tree: Tree, patterns: Sequence[Pattern], detail: Detail
     ) -> Iterator[WordTable]:
         rows: list[tuple[object, ...]] = []
-        chances = row_probabilities(self.problem, scattering, patterns)
+        chances = row_probabilities(self.problem, tree, patterns)
         for source, chance in zip(self.written.inputs, chances, strict=True):
             shown = chance if chance >= MIN_PROBABILITY else 0.0
             rows.append((row_label(source), probability_text(shown)))
         yield WordTable(("input", "its P"), rows)
-        yield from super().tables(scattering, patterns, detail)
+        yield from super().tables(tree, patterns, detail)
 
 
 class MeasurementWords(ProblemWords):
@@ -111,7 +112,7 @@ class MeasurementWords(ProblemWords):
         return f"{meaning} gives {patterns}"
 
     def tables(
-        self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
+        self, tree: Tree, patterns: Sequence[Pattern], detail: Detail
     ) -> Iterator[WordTable]:
         if len(patterns) <= detail.most_patterns:
             yield self.pattern_table(patterns)
@@ -175,20 +176,20 @@ class FusionWords(ProblemWords):
         return "The far photons are taken to be perfect."
 
     def tables(
-        self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
+        self, tree: Tree, patterns: Sequence[Pattern], detail: Detail
     ) -> Iterator[WordTable]:
-        yield from self._success_tables(scattering, patterns, detail)
-        failed = failures(self.problem, scattering, patterns)
+        yield from self._success_tables(tree, patterns, detail)
+        failed = failures(self.problem, tree, patterns)
         if failed is None:
             yield WordTable((), [], "The failures are too many to list.")
         elif failed:
             yield _failure_table(failed, detail)
 
     def _success_tables(
-        self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
+        self, tree: Tree, patterns: Sequence[Pattern], detail: Detail
     ) -> Iterator[WordTable]:
         """Yield the tables of the accepted patterns, which stand above that of the failures."""
-        return super().tables(scattering, patterns, detail)
+        return super().tables(tree, patterns, detail)
 
 
 class TypeOneWords(FusionWords):
@@ -225,7 +226,7 @@ class TypeTwoWords(FusionWords):
         return f"projects on {_projection_text(pattern)}"
 
     def _success_tables(
-        self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
+        self, tree: Tree, patterns: Sequence[Pattern], detail: Detail
     ) -> Iterator[WordTable]:
         named = [(_projection_text(pattern), pattern) for pattern in patterns]
         most_rows = _MAX_GROUPS if detail is Detail.FULL else _MAX_BRIEF_SUCCESS_GROUPS

@@ -7,7 +7,7 @@ from pipeline._model.imperfections import Imperfections, Values
 from pipeline._model.problem import Problem
 from pipeline._present.words.kinds import words_for
 
-_UNITS = {"splitter_loss": " dB", "phase_error": " rad"}  # the other imperfections have none
+_UNITS = {"splitter_loss": " dB", "round_loss": " dB", "phase_error": " rad"}  # others have none
 # What tables call each figure, in the order of their columns.
 FIGURE_HEADINGS = {
     "herald_probability": "heralds a trial",

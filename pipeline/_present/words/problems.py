@@ -5,13 +5,12 @@ from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
 
-import numpy as np
-
 from pipeline._base.wording import counted
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.remote import as_written
 from pipeline._model.scheme import Pattern
 from pipeline._model.status import MAX_INFIDELITY
+from pipeline._model.tree import Tree
 from pipeline._physics.heralding import answers
 from pipeline._present.words.ancillas import SuperposedSource, superposed_source
 from pipeline._present.words.corrections import NO_CORRECTION, correction_text
@@ -114,7 +113,7 @@ class ProblemWords:
         return f"On {patterns}: {meaning}"
 
     def tables(
-        self, scattering: np.ndarray, patterns: Sequence[Pattern], detail: Detail
+        self, tree: Tree, patterns: Sequence[Pattern], detail: Detail
     ) -> Iterator[WordTable]:
         """Yield the tables of a scheme's patterns; none if there is nothing to say of them."""
         if len(self.problem.patterns) == 1 and not self.pattern_columns():
@@ -156,11 +155,11 @@ class ProblemWords:
         """Return the column of the corrections, or no column if the problem allows none."""
         if self.problem.correction is Correction.NONE:
             return {}
-        return {"correction": lambda pattern: correction_text(self.problem, pattern.correction)}
+        return {"correction": lambda pattern: correction_text(self.problem, pattern)}
 
     def _instruction(self, pattern: Pattern) -> str:
         """Say which correction to apply on a pattern; "" if the problem allows none."""
         if self.problem.correction is Correction.NONE:
             return ""
-        text = correction_text(self.problem, pattern.correction)
+        text = correction_text(self.problem, pattern)
         return NOTHING_TO_DO if text == NO_CORRECTION else f"apply {text}"

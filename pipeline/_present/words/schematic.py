@@ -18,6 +18,16 @@ class Ports:
 
     inputs: list[str]  # what enters each mode
     detectors: dict[int, str]  # by mode: the counts that it waits for, with a column a pattern
+    numbers: list[int]  # the number of each mode; a tree's circuits are drawn with only some modes
+
+
+@dataclass(frozen=True, slots=True)
+class Panel:
+    """One circuit of a drawing, with its title and its labels."""
+
+    title: str
+    circuit: Circuit
+    ports: Ports
 
 
 def columns_of(circuit: Circuit) -> list[list[Element]]:
@@ -38,8 +48,10 @@ def columns_of(circuit: Circuit) -> list[list[Element]]:
 def port_labels(modes: int, problem: Problem | None, patterns: Sequence[Pattern] = ()) -> Ports:
     """Label a drawing's inputs and detectors. A bare matrix has no labels."""
     if problem is None:
-        return Ports([""] * modes, {})
-    return Ports(_input_labels(words_for(problem)), _detector_labels(problem, patterns))
+        return Ports([""] * modes, {}, list(range(modes)))
+    return Ports(
+        _input_labels(words_for(problem)), _detector_labels(problem, patterns), list(range(modes))
+    )
 
 
 def _input_labels(words: ProblemWords) -> list[str]:

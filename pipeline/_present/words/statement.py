@@ -7,6 +7,7 @@ from pipeline._present.words.corrections import ALLOWED_CORRECTIONS
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.phrases import modes_text
 from pipeline._present.words.problems import Statement
+from pipeline._present.words.trees import rounds_text
 
 _TERMS_A_LINE = 4  # of a state: about what fits into 80 columns
 
@@ -18,6 +19,8 @@ def problem_rows(problem: Problem, terms: int = _TERMS_A_LINE) -> Statement:
     if problem.remote:
         yield "remote", f"modes {modes_text(problem.remote)}, which the circuit does not touch"
     yield "herald", _herald_text(problem)
+    if problem.feed_forward:
+        yield "rounds", rounds_text(problem)
     if problem.correction is not Correction.NONE and words.written.signal_modes:
         yield "correct", ALLOWED_CORRECTIONS[problem.correction]
     if problem.postselect:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.jit import inlined
+from pipeline._solvers.modes.nodes import Nodes
 
 # A run's history has a row for its start, one for each power of two up to the largest limit on the
 # iterations, and one for its end.
@@ -22,6 +23,7 @@ RUN = np.dtype(
         ("balance", float),  # the first stage's weight κ for the evenness of the target's terms
         ("to_beat", float),  # the run is given up once it cannot reach this P
         ("patient", bool),  # whether the run is followed further before it is given up
+        ("settles", bool),  # whether refinement may give up the last digits of P, to end sooner
         ("real", bool),  # whether the run is held to real matrices
         ("order", np.int64),  # the order of the symmetry that the run is held to; 1 if none
         ("status", np.int64),  # the value of a `Status`
@@ -38,7 +40,8 @@ class Batch(NamedTuple):
     """Runs that the kernels change in place. A run's terms are the patterns that it looks at."""
 
     runs: np.ndarray  # [run], of the type RUN
-    frames: np.ndarray  # [run]: S, as lanes and in the kernels' order
+    nodes: Nodes  # the tree that all the runs have; without feed-forward, its one node is S
+    frames: np.ndarray  # [run, node]: its unitary, as lanes and in the kernels' order
     patterns: np.ndarray  # [run, term]: the pattern's number in the problem
     aims: np.ndarray  # [run, term, target, amplitude], for only the amplitudes that targets use
     choices: np.ndarray  # [run, term]: the target that refinement is to reach, or NO_TARGET

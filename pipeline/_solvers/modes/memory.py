@@ -4,6 +4,7 @@ from math import ceil
 
 import numpy as np
 
+from pipeline._model.nodes import NodeLayout
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.states import count_states
 
@@ -19,6 +20,8 @@ _BYTES_PER_VALUE = 256  # a value of a tape and its adjoint, each in eight compl
 _BYTES_PER_PRODUCT = 16  # a product's indices; a value has at most one product a column of V
 _RUNS_AT_ONCE = 8  # the estimate includes the aims of this many runs
 _BYTES_PER_ENTRY_PAIR = 256  # Newton's square matrices, for each pair of entries of V
+_BYTES_PER_HESSIAN_ENTRY = 16  # a real number in the Hessian, and one in its factor
+_COPIES_OF_A_NODE = 200  # in the vectors of L-BFGS, for the tree and for subtrees of each shape
 _OTHER_BYTES = 2**20  # all the small arrays
 
 
@@ -30,10 +33,10 @@ def most_refined(problem: Problem) -> int:
     return min(patterns, max(least, fitting))
 
 
-def mode_bytes(problem: Problem) -> int:
+def mode_bytes(problem: Problem, layout: NodeLayout) -> int:
     """Return an estimate of the bytes for the tapes, the aims of a few runs and Newton's method."""
     aims = _RUNS_AT_ONCE * _aim_bytes(problem)
-    return _tape_bytes(problem) + aims + _newton_bytes(problem) + _OTHER_BYTES
+    return _tape_bytes(problem) + aims + _newton_bytes(problem) + _node_bytes(layout) + _OTHER_BYTES
 
 
 def _pattern_bytes(problem: Problem) -> int:
@@ -59,6 +62,15 @@ def _newton_bytes(problem: Problem) -> int:
     vectors = _pattern_bytes(problem) * most_refined(problem)
     entries = problem.modes * columns
     return jacobian + vectors + _BYTES_PER_ENTRY_PAIR * entries**2
+
+
+def _node_bytes(layout: NodeLayout) -> int:
+    """Return the bytes that the descent and the Hessian need for all the nodes."""
+    coordinates = np.array([2 * layer.size * layer.inputs for layer in layout.layers])  # at most
+    hessian_entries = int(coordinates[layout.depths].sum() * coordinates.sum())
+    node_entries = len(layout) * layout.size * layout.layers[0].inputs
+    descent = _COPIES_OF_A_NODE * _COMPLEX_BYTES * node_entries
+    return _BYTES_PER_HESSIAN_ENTRY * hessian_entries + descent
 
 
 def _tape_bytes(problem: Problem) -> int:

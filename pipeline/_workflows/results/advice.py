@@ -47,6 +47,8 @@ def _few_detectors(problem: Problem) -> str | None:
     A single pattern gains little from detectors that see no photon.
     """
     is_summed = len(problem.patterns) > 1 or problem.correction is not Correction.NONE
+    if problem.feed_forward:  # each round brings its own detectors
+        return None
     if not is_summed or problem.kind.gives_answers or not problem.signal_modes:
         return None
     detectors = len(problem.herald_modes)

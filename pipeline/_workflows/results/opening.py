@@ -1,25 +1,29 @@
 """One scattering matrix to work on: the best of an artifact, or the user's own."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from pipeline._base.errors import HeraldError, located
+from pipeline._base.errors import HeraldError
 from pipeline._base.progress import Note
 from pipeline._base.wording import one_line
 from pipeline._files.artifacts.marks import is_artifact, unfinished_search
 from pipeline._files.artifacts.reading import Artifact, reading
+from pipeline._files.matrices.trees import load_tree
 from pipeline._files.matrices.unitary import Loaded, load_unitary
 from pipeline._files.places.folders import file_in_folder, note_if_outdated
 from pipeline._files.specs.catalogue import load_spec
 from pipeline._model.header import Header, History, OwnMatrix, Stage
 from pipeline._model.problem import Problem, Spec
-from pipeline._model.remote import local, local_matrix, touches_remote, whole_matrix
+from pipeline._model.remote import touches_remote, whole_matrix
 from pipeline._model.scheme import Scheme
-from pipeline._solvers.modes.starts.nearby import embedded
+from pipeline._model.states import State
+from pipeline._model.tree import with_wires_later
+from pipeline._physics.causality import causal_fault
 from pipeline._workflows.results.judging import scheme_with_figures
 
 ReadMatrix = Callable[[Path, Note], Loaded]
@@ -42,11 +46,14 @@ class OpenedScheme:
         return self.artifact if self.header.method else None
 
     def required_scheme(self, role: str = "solution") -> Scheme:
-        """Return the scheme, or refuse a search that found none. The refusal calls it `role`."""
+        """Return the scheme. Refuse a search that found no `role`, or a tree that is acausal."""
         if self.scheme is None:
             raise HeraldError(
                 f"{self.source}: holds no {role}; `herald report` says what was found"
             )
+        fault = causal_fault(self.header.problem, self.scheme.tree) if self.scheme.branches else ""
+        if fault:
+            raise HeraldError(f"{self.source}: {fault}")
         return self.scheme
 
     def required_spec(self) -> Spec:
@@ -62,13 +69,9 @@ class OpenedScheme:
 def open_scheme(
     source: Path, spec: str | Path | None, note: Note, read_matrix: ReadMatrix = load_unitary
 ) -> Iterator[OpenedScheme]:
-    """Open an artifact or a matrix. `spec` takes the place of the artifact's own."""
+    """Open an artifact, a matrix or a tree in JSON. `spec` replaces the artifact's own."""
     if not is_artifact(source) and not unfinished_search(source):
-        loaded = read_matrix(source, note)
-        header = header_of_matrix(source, len(loaded.matrix), loaded.unitarity_error)
-        yield _held_against(
-            spec, OpenedScheme(source, header, Scheme(loaded.matrix), artifact=None)
-        )
+        yield _own_scheme(source, spec, note, read_matrix)
         return
     with reading(source, *_STAGES_WITH_A_SCHEME) as artifact:
         note_if_outdated(source, note)
@@ -76,6 +79,30 @@ def open_scheme(
         if header.stage is Stage.TUNE:  # its runs are no exact schemes, and stay behind
             header = replace(header, planned_runs=0)
         yield _held_against(spec, OpenedScheme(source, header, artifact.scheme, artifact))
+
+
+def _own_scheme(
+    source: Path, spec: str | Path | None, note: Note, read_matrix: ReadMatrix
+) -> OpenedScheme:
+    """Read the user's own matrix or tree, and hold it against `spec` if there is one."""
+    tree = load_tree(source)
+    if tree is None:
+        loaded = read_matrix(source, note)
+        header = header_of_matrix(source, len(loaded.matrix), loaded.unitarity_error)
+        return _held_against(
+            spec, OpenedScheme(source, header, Scheme(loaded.matrix), artifact=None)
+        )
+    if spec is None:
+        raise HeraldError(
+            f"{source}: holds a tree, which means nothing without its rounds; name its spec with "
+            "--spec, or give the search's artifact"
+        )
+    first_round = tree.branches[0].scattering
+    header = header_of_matrix(source, len(first_round))
+    scheme = Scheme(first_round, branches=tree.branches)
+    return _held_against(
+        spec, OpenedScheme(source, header, scheme, artifact=None), tree.corrections
+    )
 
 
 def load_scheme(source: Path, spec: str | Path | None, note: Note) -> OpenedScheme:
@@ -90,22 +117,6 @@ def header_of_matrix(source: Path, modes: int, unitarity_error: float = 0.0) -> 
     return Header(stage=Stage.EXTRACT, name=one_line(source.stem), modes=modes, history=history)
 
 
-def load_origin(source: Path | None, problem: Problem, note: Note) -> np.ndarray | None:
-    """Return the S that --from names, among the modes of `problem` that are searched."""
-    if source is None:
-        return None
-    opened = load_scheme(source, None, note)
-    matrix = opened.required_scheme("scheme to start from").scattering
-    header = opened.header
-    with located(source):
-        if header.spec:
-            return embedded(local_matrix(header.problem, matrix), header.local, local(problem))
-        if len(matrix) == problem.modes:
-            check_untouched(problem, matrix)
-            matrix = local_matrix(problem, matrix)
-        return embedded(matrix, None, local(problem))
-
-
 def among_all_modes(problem: Problem, scheme: Scheme) -> Scheme:
     """Put back the remote modes, if a matrix has left them out since it does nothing there."""
     local_modes = len(problem.circuit_modes)
@@ -115,7 +126,10 @@ def among_all_modes(problem: Problem, scheme: Scheme) -> Scheme:
     circuit = scheme.circuit
     if circuit:
         circuit = circuit.placed(problem.circuit_modes, problem.modes)
-    return Scheme(whole_matrix(problem, scheme.scattering), circuit=circuit)
+    branches = (
+        scheme.tree.mapped(partial(whole_matrix, problem)).branches if scheme.branches else ()
+    )
+    return Scheme(whole_matrix(problem, scheme.scattering), circuit=circuit, branches=branches)
 
 
 def check_untouched(problem: Problem, scattering: np.ndarray) -> None:
@@ -127,8 +141,15 @@ def check_untouched(problem: Problem, scattering: np.ndarray) -> None:
         )
 
 
-def _held_against(spec: str | Path | None, opened: OpenedScheme) -> OpenedScheme:
-    """Give a scheme the problem of `spec`, if there is one, and its figures for that problem."""
+def _held_against(
+    spec: str | Path | None,
+    opened: OpenedScheme,
+    corrections: Mapping[State, np.ndarray] | None = None,
+) -> OpenedScheme:
+    """Give a scheme the problem of `spec`, if there is one, and its figures for that problem.
+
+    `corrections` are known ones, for a scheme that does not have its patterns yet.
+    """
     if spec is None:
         return opened
     given = load_spec(spec)
@@ -141,6 +162,11 @@ def _held_against(spec: str | Path | None, opened: OpenedScheme) -> OpenedScheme
     header = replace(Header.of(given), stage=opened.header.stage, history=opened.header.history)
     if opened.scheme is None:
         return replace(opened, header=header)
+    if problem == opened.header.problem_if_any:
+        header = replace(header, one_round=opened.header.one_round)
     whole = among_all_modes(problem, opened.scheme)
-    scheme = replace(scheme_with_figures(header, whole.scattering), circuit=whole.circuit)
+    tree = whole.tree if whole.branches else with_wires_later(problem, whole.tree)
+    scheme = scheme_with_figures(header, replace(tree, corrections=corrections or tree.corrections))
+    if not scheme.branches:
+        scheme = replace(scheme, circuit=whole.circuit)
     return replace(opened, header=header, scheme=scheme)

@@ -40,12 +40,16 @@ class Pool:
     size: Callable[[], int]  # the number of workers now, which a cluster can change
     failures: tuple[type[BaseException], ...] = ()  # what a future raises when workers are lost
 
-    def results(self, tasks: Iterable[Task[Any]]) -> list[Any]:
-        """Do all these tasks, and return their results in the same order."""
+    def results(
+        self, tasks: Iterable[Task[Any]], tell: Callable[[int], None] = lambda done: None
+    ) -> list[Any]:
+        """Do all these tasks, and return their results in order. `tell` hears how many are done."""
         with self.losses_named():
             futures = [self.submit(task) for task in tasks]
             try:
-                wait_for_all(futures)
+                for done, future in enumerate(futures, start=1):
+                    wait_for_all([future])
+                    tell(done)
                 return [future.result().result for future in futures]
             finally:
                 for future in futures:

@@ -73,6 +73,11 @@ def plan_scan(
     if request.correct:
         changes["correct"] = member_named(Correction, request.correct).value
     goal = load_goal(spec, **changes)
+    if goal.has_rounds or goal.correction is Correction.OPTICS:
+        raise HeraldError(
+            f'{spec}: `scan` does not take a tree, as `feed_forward` and correct = "optics" make; '
+            "use `herald run` for each size"
+        )
     bounds = _bounds_for(goal, request)
     check_seed(request.seed)
     settings = ScanSettings(

@@ -17,8 +17,9 @@ from reference import (
 from scipy.linalg import block_diag
 
 from pipeline._physics import permanents
+from pipeline._physics.clicks import click_probability
 from pipeline._physics.corrections import Corrector
-from pipeline._physics.heralding import click_probability, heralded
+from pipeline._physics.heralding import heralded
 
 
 @pytest.mark.parametrize("spec", ["bell5", "ns", AWKWARD])

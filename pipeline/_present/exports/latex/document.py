@@ -1,16 +1,17 @@
-"""The document. Each of its parts is a block that can be cut out on its element_formulas."""
+"""The document. Each of its parts is a block that can be cut out on its own."""
 
 import math
 from collections.abc import Iterator, Sequence
 from itertools import product
 
+from pipeline._base.limits import MAX_BRANCHES
 from pipeline._base.progress import Note
 from pipeline._base.wording import excerpt
-from pipeline._model.circuit import Splitter, Swap
+from pipeline._model.circuit import Circuit, Splitter, Swap
 from pipeline._model.header import Header
 from pipeline._model.optima import simple_fraction
 from pipeline._model.problem import Problem
-from pipeline._model.scheme import Scheme
+from pipeline._model.scheme import ClosedForm, Scheme
 from pipeline._present.exports.latex.formulas import Formulas
 from pipeline._present.exports.latex.tikz import circuit_pictures
 from pipeline._present.exports.latex.typesetting import phrase, polynomial, text
@@ -20,6 +21,12 @@ from pipeline._present.words.laboratory import leading_figures_text, setting_tex
 from pipeline._present.words.phrases import degrees_text, modes_text
 from pipeline._present.words.schematic import port_labels
 from pipeline._present.words.statement import problem_rows
+from pipeline._present.words.trees import (
+    DRAWN_BRANCHES,
+    one_round_line,
+    settings_table,
+    tree_panels,
+)
 
 _MAX_MATRIX_MODES = 64  # beyond this, S is left out: it would exceed TeX's memory
 _MAX_DRAWN_ELEMENTS = 2200  # a little over those of a mesh of 65 modes, whose pictures still fit
@@ -31,6 +38,7 @@ _ROWS_A_TABLE = 32  # so many fit on a page
 _ANGLE_PLACES = 4  # decimals of a degree, in the table of elements
 _COLUMN_GAP = 2  # between two columns of S, in digits
 _MAX_PATTERNS = 2000  # that the document lists
+_OUTCOMES_A_ROW = 12  # of a tree: the most outcomes that are named for one circuit
 _MAX_TERMS = 32  # of a state: all of any five qubits
 _MAX_TEXT = 2000  # characters of a name or a description
 _RULE = r"\hline"
@@ -68,9 +76,16 @@ def latex_document(header: Header, scheme: Scheme, note: Note) -> str:
         "the problem": _opening(header, scheme, formulas),
         "the matrix": _matrix(scheme, formulas, note),
         "the circuit": _circuit(problem, scheme, note),
-        "its elements": _elements(scheme, formulas),
+        "its elements": _elements(scheme.circuit, scheme.closed_form, formulas),
         "the patterns": _patterns(problem, scheme),
     }
+    if problem and scheme.branches:
+        parts = {
+            "the problem": parts["the problem"],
+            "the rounds": _rounds(problem, scheme),
+            "the circuits": _tree_circuits(problem, scheme, formulas),
+            "the patterns": parts["the patterns"],
+        }
     blocks = [_PREAMBLE, r"\begin{document}"]
     for name, lines in parts.items():
         paragraphs = list(lines)  # this names the part's formulas, so it must come first
@@ -130,6 +145,8 @@ def _qualifications(header: Header, scheme: Scheme) -> Iterator[str]:
         yield f"With perfect photons it has that $P$, and $1 - F = {infidelity}$."
     elif form and form.checked:
         yield f"Unitarity and the state of each pattern were checked {text(form.checked)}."
+    if header.method and header.problem.feed_forward:
+        yield phrase(f"For comparison: {one_round_line(header, scheme.probability)}.")
     if header.method:
         yield "It is the best that a search has found, and no proof that nothing better exists."
 
@@ -209,11 +226,35 @@ def _circuit(problem: Problem | None, scheme: Scheme, note: Note) -> Iterator[st
             yield f"{phrase(line)}."
 
 
-def _elements(scheme: Scheme, formulas: Formulas) -> Iterator[str]:
+def _rounds(problem: Problem, scheme: Scheme) -> Iterator[str]:
+    """Yield the table of what to do after each outcome."""
+    yield "\\subsection*{Rounds}\nEach outcome chooses the next circuit.\\par\\nopagebreak"
+    table = settings_table(problem, scheme.tree, scheme.patterns, MAX_BRANCHES, _OUTCOMES_A_ROW)
+    rows = [[phrase(str(cell)) for cell in row] for row in table.rows]
+    yield from _tables(r"p{0.45\linewidth}rrrrr", table.headings, rows)
+    yield table.footnote
+
+
+def _tree_circuits(problem: Problem, scheme: Scheme, formulas: Formulas) -> Iterator[str]:
+    """Yield the pictures and the elements of the first round, and of the likeliest branches."""
+    yield f"\\subsection*{{Circuits}}\n{_CONVENTION}"
+    for line in setting_captions(problem):
+        yield f"{phrase(line)}."
+    for panel in tree_panels(problem, scheme.tree, scheme.patterns, DRAWN_BRANCHES):
+        yield rf"\subsubsection*{{{phrase(panel.title)}}}"
+        yield from map(_fitted, circuit_pictures(panel.circuit, panel.ports))
+        yield from _elements(
+            panel.circuit.placed(panel.ports.numbers, problem.modes), None, formulas
+        )
+
+
+def _elements(
+    circuit: Circuit | None, form: ClosedForm | None, formulas: Formulas
+) -> Iterator[str]:
     """Yield the table of the circuit's elements, in closed form where that is known."""
-    assert scheme.circuit is not None
-    elements = scheme.circuit.elements
-    known = scheme.closed_form.elements if scheme.closed_form else [{}] * len(elements)
+    assert circuit is not None
+    elements = circuit.elements
+    known = form.elements if form else [{}] * len(elements)
 
     def digits_or_formula(digits: str, formula: str | None) -> str:
         """Return the formula in maths mode, or the digits if there is none to print."""

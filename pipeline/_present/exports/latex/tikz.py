@@ -46,7 +46,7 @@ def _wire(mode: int, end: int, ports: Ports, *, is_first: bool, is_last: bool) -
     is_measured = mode in ports.detectors
     entering = phrase(ports.inputs[mode].replace("⟩", ">")) if is_first else r"$\cdots$"
     arrow = "[->]" if is_last and not is_measured else ""
-    yield rf"\node[gray] at (-1,{mode}) {{{mode}}};"
+    yield rf"\node[gray] at (-1,{mode}) {{{ports.numbers[mode]}}};"
     yield rf"\draw{arrow} (0,{mode}) node[left] {{{entering}}} -- ({end},{mode});"
     if not is_last:
         yield rf"\node[right] at ({end},{mode}) {{$\cdots$}};"

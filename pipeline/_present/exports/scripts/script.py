@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -11,12 +11,19 @@ from pipeline._base.wording import one_line
 from pipeline._model.circuit import Element
 from pipeline._model.header import Header
 from pipeline._model.imperfections import Imperfections
-from pipeline._model.problem import Correction, Problem, Superposition, Target
+from pipeline._model.problem import Problem, Superposition, Target
 from pipeline._model.scheme import Pattern, Scheme, Tuning
 from pipeline._model.states import State
 from pipeline._physics.clements import clements
 from pipeline._physics.corrections import qubit_blocks
-from pipeline._present.exports.scripts.templates import BODIES, BY_PERCEVAL, SCRIPT, UNDER_NOISE
+from pipeline._present.exports.scripts.templates import (
+    BODIES,
+    BY_PERCEVAL,
+    FEED_FORWARD,
+    ONE_ROUND,
+    SCRIPT,
+    UNDER_NOISE,
+)
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.problems import ProblemWords
 
@@ -31,14 +38,16 @@ class _ProblemTexts:
     targets: str = "[]"  # each target, normalised
     corrections: str = ""  # a line for each pattern, with the elements that correct it
     partners: str = ""  # a line for each pattern, with the unitary on a fusion's far partner
+    rounds: str = ONE_ROUND  # what follows the first circuit, and how P is found
     noise: str = ""  # the section on a tuned scheme's imperfections
 
 
 def script(package: str, header: Header, scheme: Scheme) -> str:
     """Return a script that builds the circuit in that package, and simulates it."""
-    assert scheme.circuit is not None
+    first_round = scheme.tree.branches[0].circuit
+    assert first_round is not None
     imports, body = BODIES[package].split("\n\n", 1)  # a blank line ends the imports
-    calls = "\n".join(map(_call, scheme.circuit.elements)) or "# the circuit has no elements"
+    calls = "\n".join(map(_call, first_round.elements)) or "# the circuit has no elements"
     texts = _problem_texts(package, header.problem, scheme) if header.spec else _ProblemTexts()
     return SCRIPT.format(
         imports=imports,
@@ -70,6 +79,8 @@ def _problem_texts(package: str, problem: Problem, scheme: Scheme) -> _ProblemTe
         steps: Iterable[str] = ()
         if pattern.correction is not None and written.far:  # a fusion corrects a far partner
             partners += f"\n    {_literal(pattern.correction.tolist())},"
+        elif pattern.circuit:
+            steps = map(_step, pattern.circuit.elements)
         elif pattern.correction is not None:
             steps = _correction_steps(written, pattern.correction)
         corrections += f"\n    [{', '.join(steps)}],"
@@ -80,6 +91,7 @@ def _problem_texts(package: str, problem: Problem, scheme: Scheme) -> _ProblemTe
         targets=_literal(list(map(_normalised, written.targets))),
         corrections=corrections,
         partners=f"{partners}\n" if partners else "",
+        rounds=_feed_forward(problem, scheme) if scheme.branches else ONE_ROUND,
         noise=_under_noise(package, problem, scheme.tuning) if scheme.tuning else "",
     )
 
@@ -139,15 +151,30 @@ def _suits_percevals_source(problem: Problem, imperfections: Imperfections) -> b
     return len(problem.inputs) == 1 or not imperfections.g2
 
 
+def _feed_forward(problem: Problem, scheme: Scheme) -> str:
+    """Return the section that builds a tree's later rounds, and simulates them."""
+    spans = pairwise([*problem.read_before, len(problem.herald_modes)])
+    rounds = [list(problem.herald_modes[first:end]) for first, end in spans]
+    branches = ""
+    for branch in scheme.branches[1:]:
+        assert branch.circuit is not None
+        steps = ", ".join(map(_step, branch.circuit.elements))
+        branches += f"\n    {_literal(branch.after)}: [{steps}],"
+    return FEED_FORWARD.format(rounds=_literal(rounds), branches=branches)
+
+
 def _correction_steps(problem: Problem, correction: np.ndarray) -> Iterator[str]:
-    """Yield a correction's elements, each as a tuple of the script's function and its arguments."""
-    block_size = problem.rails if problem.correction is Correction.QUBITS else 1
+    """Yield the steps of a correction by phases, or on each qubit."""
+    block_size = problem.correction_block
     for number, block in enumerate(qubit_blocks(correction, block_size)):
         block_modes = problem.signal_modes[number * block_size :]
-        for element in clements(block).elements:
-            modes = [block_modes[mode] for mode in element.modes]
-            arguments = map(_literal, [*modes, *_angles(element).values()])
-            yield f"({element.kind}, {', '.join(arguments)})"
+        yield from map(_step, clements(block).placed(block_modes, problem.modes).elements)
+
+
+def _step(element: Element) -> str:
+    """Return an element as a tuple of the script's function and its arguments."""
+    arguments = map(_literal, [*map(int, element.modes), *_angles(element).values()])
+    return f"({element.kind}, {', '.join(arguments)})"
 
 
 def _call(element: Element) -> str:

@@ -187,18 +187,17 @@ def response(source, outputs, *through):
     return [sum(column) for column in zip(*parts)]
 
 
-def success_probability(source):
-    return sum(abs(a) ** 2 for a in response(source, list(heralded(terms(source)[0][0]))))
-
+{rounds}
 
 def fidelities():
     """Of each pattern's state, once corrected. The inputs count as one, so their phases matter."""
     overlaps, norms = [0] * len(PATTERNS), [0] * len(PATTERNS)
-    for steps in dict.fromkeys(map(tuple, CORRECTIONS)):
+    followers = [tuple(steps_after(n)) for n in range(len(PATTERNS))]
+    for steps in dict.fromkeys(followers):
         corrected = copy_of_circuit()
         for element, *values in steps:
             element(*values, to=corrected)
-        alike = [n for n, own in enumerate(CORRECTIONS) if tuple(own) == steps]
+        alike = [n for n, own in enumerate(followers) if own == steps]
         for row, source in enumerate(INPUTS):
             outputs = [(n, s) for n in alike for s in heralded(terms(source)[0][0], [PATTERNS[n]])]
             for (n, state), a in zip(outputs, response(source, [s for _, s in outputs], corrected)):
@@ -218,6 +217,93 @@ if INPUTS:
         print(f"right: {{right:.15f}}, wrong: {{max(sum(chances) - right, 0):.15f}}")
     probability = float(sum(map(success_probability, INPUTS))) / len(INPUTS)
     print(f"success probability: {{probability:.15f}}")
+'''
+
+# The frame's {rounds}, without feed-forward.
+ONE_ROUND = '''def steps_after(n):
+    """The elements that follow the circuit, on pattern n."""
+    return CORRECTIONS[n]
+
+
+def success_probability(source):
+    return sum(abs(a) ** 2 for a in response(source, list(heralded(terms(source)[0][0]))))
+'''
+
+# The frame's {rounds} for a tree, in Perceval. It is filled by `str.format`.
+FEED_FORWARD = '''\
+# Feed-forward. `circuit` is the first round, and these are the modes that each round reads.
+ROUNDS = {rounds}
+# The elements of a later round, by the counts of all rounds before it. Any other outcome fails.
+BRANCHES = {{{branches}
+}}
+# Perceval switches a block of modes below its detectors, so it gets the modes in this order.
+MEASURED = [mode for modes in ROUNDS for mode in modes]
+ORDER = MEASURED + [mode for mode in range(MODES) if mode not in MEASURED]
+READ = list(itertools.accumulate(map(len, ROUNDS)))
+MOST_STATES = 20_000  # Perceval simulates every outcome, which takes too long with more than this
+
+
+def steps_after(n):
+    """The elements that follow the first round, on pattern n: its branches, and its correction."""
+    counts = tuple(PATTERNS[n][mode] for mode in MEASURED)
+    return [step for read in READ[:-1] for step in BRANCHES[counts[:read]]] + CORRECTIONS[n]
+
+
+def on_the_modes_left(steps, read):
+    """These elements as one component, on the modes that follow the first `read` of ORDER."""
+    whole = pcvl.Circuit(MODES)
+    for element, *values in steps:
+        element(*values, to=whole)
+    left = ORDER[read:]
+    return pcvl.Unitary(pcvl.Matrix(whole.compute_unitary()[left][:, left]))
+
+
+def feed_forward():
+    """The whole tree as an experiment, whose outputs are in ORDER."""
+    experiment = pcvl.Experiment(MODES)
+    experiment.add(0, copy_of_circuit())
+    experiment.add(0, pcvl.PERM([ORDER.index(mode) for mode in range(MODES)]))
+    switched = dict(BRANCHES)
+    if len(MEASURED) < MODES:
+        for herald, steps in zip(PATTERNS, CORRECTIONS):
+            switched[tuple(herald[mode] for mode in MEASURED)] = steps
+    for modes, read in zip(ROUNDS, READ):
+        for mode in modes:
+            experiment.add(ORDER.index(mode), pcvl.Detector.pnr())
+        circuits = {{key: steps for key, steps in switched.items() if len(key) == read and steps}}
+        if circuits:
+            switch = pcvl.FFCircuitProvider(read, 0, pcvl.Circuit(MODES - read))
+            for counts, steps in circuits.items():
+                switch.add_configuration(list(counts), on_the_modes_left(steps, read))
+            experiment.add(0, switch)
+    return experiment
+
+
+def success_probability(source):
+    """By Perceval's own simulation of feed-forward or, for a large tree, pattern by pattern."""
+    photons = sum(terms(source)[0][0])
+    if math.comb(MODES + photons - 1, photons) > MOST_STATES:
+        return sum(chance_of(source, n) for n in range(len(PATTERNS)))
+    state = pcvl.StateVector()
+    for counts, c in terms(source):
+        state += c * pcvl.StateVector(counts)
+    experiment = feed_forward()
+    experiment.min_detected_photons_filter(0)
+    experiment.with_input(state)
+    computer = pcvl.SimulatedComputer("SLOS")
+    with computer.acquire():
+        outcomes = pcvl.ExecutionFactory(computer, experiment).probs(precision=0.0)
+    wanted_states = {{tuple(s[mode] for mode in ORDER) for s in heralded(terms(source)[0][0])}}
+    return sum(p for s, p in outcomes["results"].items() if tuple(s) in wanted_states)
+
+
+def chance_of(source, n):
+    """The probability of pattern n, in the circuits that it passes."""
+    way = copy_of_circuit()
+    for element, *values in steps_after(n):
+        element(*values, to=way)
+    outputs = list(heralded(terms(source)[0][0], [PATTERNS[n]]))
+    return sum(abs(a) ** 2 for a in response(source, outputs, way))
 '''
 
 # The frame's {noise}, for a tuned scheme.

@@ -60,7 +60,7 @@ def count_far_generators(problem: Problem, support: np.ndarray) -> int:
 def _generators(problem: Problem, support: np.ndarray, *, with_near: bool) -> list[_Generator]:
     """Return the identity, the generators on far modes and, if asked, those on near modes."""
     generators = [_diagonal_generator(np.ones(len(support)))]
-    if problem.correction is Correction.NONE:
+    if problem.correction in (Correction.NONE, Correction.OPTICS):  # optics are nodes of the tree
         return generators
 
     final_states, _ = problem.final_states()

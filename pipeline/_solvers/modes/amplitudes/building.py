@@ -9,6 +9,7 @@ has only the terms that are left of the input: C(n, d) of them after d of n sing
 import numpy as np
 
 from pipeline._base.kernels.lanes import lanes_array
+from pipeline._model.nodes import NodeLayout
 from pipeline._model.problem import Problem
 from pipeline._model.states import factorials, list_states
 from pipeline._solvers.modes.amplitudes.levels import Level, input_levels
@@ -71,7 +72,8 @@ def quickest_tape(problem: Problem, order: np.ndarray, support: int) -> Tape:
         return triangular
 
     exact = exact_tape(problem, order)
-    sharing_patterns = min(len(problem.patterns), _MOST_SHARING_A_QR)
+    leaves = len(np.unique(NodeLayout(problem).leaves))  # each has its own unmeasured rows
+    sharing_patterns = min(len(problem.patterns) / leaves, _MOST_SHARING_A_QR)
     qr_products = _QR_COST * len(problem.occupied_modes) ** 3 / sharing_patterns
     if len(triangular.sources) + qr_products < len(exact.sources):
         return triangular

@@ -59,12 +59,17 @@ class Tape(NamedTuple):
 
 
 @inlined
+def place_detector(tape: Tape, lane: int, photon: int, matrix: np.ndarray, row: int) -> None:
+    """Give a lane this row of a matrix, as the detector of one of the herald's photons."""
+    for a in range(tape.columns):
+        set_entry(tape.table, photon * tape.columns + a, lane, entry(matrix, a, row))
+
+
+@inlined
 def place_detectors(tape: Tape, lane: int, matrix: np.ndarray, pattern: int) -> None:
     """Give a lane the rows of V that its pattern's photons go to."""
     for photon in range(tape.detectors.shape[1]):
-        row = tape.detectors[pattern, photon]
-        for a in range(tape.columns):
-            set_entry(tape.table, photon * tape.columns + a, lane, entry(matrix, a, row))
+        place_detector(tape, lane, photon, matrix, tape.detectors[pattern, photon])
 
 
 @inlined
@@ -164,10 +169,10 @@ def backward(tape: Tape, real: bool) -> None:
 
 
 @inlined
-def collect_detectors(tape: Tape, lane: int, pattern: int, weight: float, out: np.ndarray) -> None:
-    """Add weight times a lane's derivative in its detectors' rows of V to `out`."""
-    for photon in range(tape.detectors.shape[1]):
-        row = tape.detectors[pattern, photon]
-        for a in range(tape.columns):
-            bar = entry(tape.table_bars, photon * tape.columns + a, lane)
-            set_entry(out, a, row, entry(out, a, row) + scaled(weight, bar))
+def collect_detector(
+    tape: Tape, lane: int, photon: int, weight: float, out: np.ndarray, row: int
+) -> None:
+    """Add weight times a lane's derivative in the detector of one photon to a row of `out`."""
+    for a in range(tape.columns):
+        bar = entry(tape.table_bars, photon * tape.columns + a, lane)
+        set_entry(out, a, row, entry(out, a, row) + scaled(weight, bar))

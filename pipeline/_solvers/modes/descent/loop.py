@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.jit import inlined, kernel
-from pipeline._base.kernels.linear import copy_columns, entry, orthonormalise, set_entry
+from pipeline._base.kernels.linear import copy_columns, entry, orthonormalise, set_column, set_entry
 from pipeline._model.status import Status
 from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.tape import Tape
 from pipeline._solvers.modes.batch import NO_TARGET, Batch, count_iteration, record
 from pipeline._solvers.modes.descent.lbfgs import TRIAL, TRIAL_SLOPE, accept, is_acceptable, propose
 from pipeline._solvers.modes.descent.merit import evaluate
+from pipeline._solvers.modes.descent.products import pass_gradient_back
 from pipeline._solvers.modes.descent.schedule import (
     GO_ON,
     NEXT_STAGE,
@@ -28,10 +29,12 @@ from pipeline._solvers.modes.descent.schedule import (
 from pipeline._solvers.modes.descent.slots import FREE, HUGE, MeritWorkspace, log_term
 from pipeline._solvers.modes.descent.stiefel import Chart, pull_back, to_isometry
 from pipeline._solvers.modes.descent.symmetry import NO_SYMMETRY, Symmetries
+from pipeline._solvers.modes.nodes import Nodes
 
 _NEGLIGIBLE = 10.0  # a term rests once its log is this far below the largest term's
 _SURVEY_EVERY = 8  # the iterations from one survey to the next
 _KICK = 0.02  # how far each column of V is moved off its symmetry, which may hold it on a saddle
+_LEAST_SHARE = 0.01  # of the largest term: what every pattern adds to the shares of its nodes
 _ROUNDING = 2e-16  # the merit's rounding error is taken to be this times (p + |merit|)
 _CONVERGED = Status.CONVERGED.value
 
@@ -40,12 +43,14 @@ class DescentWorkspace(NamedTuple):
     """All the memory of the descent."""
 
     merit: MeritWorkspace  # the slots, and the memory for evaluating their merits
-    chart: Chart  # the map from the free matrix that L-BFGS moves to V
+    chart: Chart  # the map from the free matrix that L-BFGS moves to a node's isometry
     searches: np.ndarray  # [slot], of the type SEARCH
     stages: np.ndarray  # [slot], of the type STAGE
     vectors: np.ndarray  # [slot, VECTORS]: the vectors of L-BFGS, flat
-    points: np.ndarray  # [slot, VECTORS]: the memory of `vectors`, as matrices of lanes
-    triangle: np.ndarray  # [N, N]: scratch for Gram-Schmidt
+    points: np.ndarray  # [slot, VECTORS, node]: the memory of `vectors`, as matrices of lanes
+    shares: np.ndarray  # [node]: scratch, for the part of the merit that passes through each
+    gradient: np.ndarray  # as lanes: scratch, for the gradient in one node's isometry
+    triangle: np.ndarray  # scratch for the Gram-Schmidt of a whole node
 
 
 @kernel
@@ -74,9 +79,7 @@ def descend(
                 _start(work, symmetries, batch, slot)
             if status.run >= 0:
                 busy = True
-                point = work.points[slot, TRIAL]
-                matrix = merit.matrices[slot]
-                to_isometry(work.chart, slot, symmetries, status.symmetry, point, matrix)
+                _take_trial_point(work, symmetries, batch.nodes, slot)
         if not busy:
             return
 
@@ -85,6 +88,37 @@ def descend(
             if merit.slots[slot].run >= 0:
                 stage_ended = _step(work, schedule, symmetries, batch, slot)
                 _follow_schedule(work, schedule, symmetries, batch, slot, stage_ended)
+
+
+@inlined
+def _take_trial_point(
+    work: DescentWorkspace, symmetries: Symmetries, nodes: Nodes, slot: int
+) -> None:
+    """Set each of a slot's isometries to that of its trial point."""
+    symmetry = work.merit.slots[slot].symmetry
+    for node, depth in enumerate(nodes.depths):
+        place = slot * len(nodes.depths) + node
+        point = work.points[slot, TRIAL, node]
+        isometry = work.merit.isometries[slot, node, : nodes.inputs[depth]]
+        to_isometry(work.chart, place, symmetries, symmetry, point, isometry)
+
+
+@inlined
+def _fill_trial_slope(
+    work: DescentWorkspace, symmetries: Symmetries, batch: Batch, slot: int
+) -> None:
+    """Take the merit's gradient back to a slot's trial point. That of a held node stays zero."""
+    merit = work.merit
+    nodes = batch.nodes
+    status = merit.slots[slot]
+    order = batch.runs[status.run].order
+    isometries = merit.isometries[slot]
+    products = merit.products[slot]
+    for node in range(len(nodes.depths) - 1, nodes.held - 1, -1):
+        pass_gradient_back(nodes, node, isometries, products, merit.gradients[slot], work.gradient)
+        place = slot * len(nodes.depths) + node
+        slope = work.points[slot, TRIAL_SLOPE, node, : nodes.inputs[nodes.depths[node]]]
+        pull_back(work.chart, place, symmetries, status.symmetry, order, work.gradient, slope)
 
 
 @inlined
@@ -106,16 +140,40 @@ def _start(work: DescentWorkspace, symmetries: Symmetries, batch: Batch, slot: i
 
 
 @inlined
-def _begin_stage(work: DescentWorkspace, batch: Batch, slot: int, matrix: np.ndarray) -> None:
-    """Begin L-BFGS afresh from `matrix`, at the run's p and with a look at every pattern."""
+def _begin_stage(work: DescentWorkspace, batch: Batch, slot: int, matrices: np.ndarray) -> None:
+    """Begin L-BFGS afresh from these nodes, at the run's p and with a look at every pattern.
+
+    The merit's curvature in a node goes with the share of it that passes through that node. A
+    point's length does not change its isometry, so lengths of √share even the curvatures out.
+    """
+    nodes = batch.nodes
     status = work.merit.slots[slot]
     run = batch.runs[status.run]
+    _fill_shares(work, nodes, slot)
+    for node, depth in enumerate(nodes.depths):
+        length = complex(np.sqrt(work.shares[node] / work.shares[0]))
+        for a in range(nodes.inputs[depth]):
+            set_column(work.points[slot, TRIAL, node], a, length, matrices[node], a)
     status.power = run.power
     status.survey = True
     status.floor = -HUGE
     work.searches[slot].fresh = True
     work.stages[slot].began = run.iterations
-    copy_columns(matrix, work.points[slot, TRIAL], work.points.shape[2])
+
+
+@inlined
+def _fill_shares(work: DescentWorkspace, nodes: Nodes, slot: int) -> None:
+    """Sum, for each node, the terms that pass through it. Before a run's start, all are equal."""
+    merit = work.merit
+    for node in range(len(nodes.depths)):
+        work.shares[node] = 0.0
+    for number, leaf in enumerate(nodes.leaves):
+        share = _LEAST_SHARE
+        if merit.terms[slot, number].active:
+            # Where the stage before was tempered, its `top` may be below today's term.
+            share += np.exp(min(log_term(merit, slot, number) - merit.slots[slot].top, 0.0))
+        for node in nodes.ways[leaf]:
+            work.shares[node] += share
 
 
 @inlined
@@ -132,9 +190,7 @@ def _step(
 
     trial_value = -(status.top + np.log(status.sum)) / status.tempering if status.sum > 0 else HUGE
     if is_acceptable(search, trial_value):
-        slope = work.points[slot, TRIAL_SLOPE]
-        gradient = merit.gradients[slot]
-        pull_back(work.chart, slot, symmetries, status.symmetry, run.order, gradient, slope)
+        _fill_trial_slope(work, symmetries, batch, slot)
         value, any_resting = _sum_terms(merit, batch, slot)
         if not search.fresh:
             count_iteration(run, history)
@@ -146,7 +202,7 @@ def _step(
             if status.survey or not any_resting:
                 return True
             # A stage ends only after a last look at the resting patterns.
-            _begin_stage(work, batch, slot, merit.matrices[slot])
+            _begin_stage(work, batch, slot, merit.isometries[slot])
             return False
         status.survey = run.iterations % _SURVEY_EVERY == 0
 
@@ -229,7 +285,7 @@ def _follow_schedule(
         # Only the first stage is tempered and balanced.
         status.tempering = 1.0
         status.balance = 0.0
-        _begin_stage(work, batch, slot, work.merit.matrices[slot])
+        _begin_stage(work, batch, slot, work.merit.isometries[slot])
     elif verdict == RESTART:
         _start(work, symmetries, batch, slot)
     else:
@@ -247,24 +303,29 @@ def _drop_constraints(work: DescentWorkspace, batch: Batch, slot: int) -> None:
     for number in range(batch.patterns.shape[1]):
         work.merit.terms[slot, number].copies = 1.0
 
-    matrix = work.merit.matrices[slot]
-    modes = len(work.triangle)
-    for a in range(len(matrix)):
-        for i in range(modes):
-            angle = float((1 + a * modes + i) ** 2)  # irregular, yet needs no random generator
-            kick = complex(np.cos(angle), np.sin(angle)) * (_KICK / np.sqrt(modes))
-            set_entry(matrix, a, i, entry(matrix, a, i) + kick)
+    nodes = batch.nodes
+    for node in range(nodes.held, len(nodes.depths)):
+        matrix = work.merit.isometries[slot, node]
+        rows = nodes.sizes[nodes.depths[node]]
+        for a in range(nodes.inputs[nodes.depths[node]]):
+            for i in range(rows):
+                angle = float((1 + a * rows + i) ** 2)  # irregular, yet needs no random generator
+                kick = complex(np.cos(angle), np.sin(angle)) * (_KICK / np.sqrt(rows))
+                set_entry(matrix, a, i, entry(matrix, a, i) + kick)
 
 
 @inlined
 def _finish(work: DescentWorkspace, schedule: Schedule, batch: Batch, slot: int) -> None:
-    """Make V a whole unitary, choose the patterns to refine, and free the slot."""
+    """Make each node a whole unitary, choose the patterns to refine, and free the slot."""
     status = work.merit.slots[slot]
-    matrix = work.merit.matrices[slot]
-    frame = batch.frames[status.run]
-    copy_columns(matrix, frame, len(matrix))
-    for _ in range(2):  # twice: the vacuum columns were left behind, and may be far from orthogonal
-        orthonormalise(frame, len(frame), work.triangle)
+    nodes = batch.nodes
+    for node, depth in enumerate(nodes.depths):
+        frame = batch.frames[status.run, node, : nodes.sizes[depth]]
+        copy_columns(work.merit.isometries[slot, node], frame, nodes.inputs[depth])
+        for _ in range(
+            2
+        ):  # twice: the vacuum columns stayed behind, and may be far from orthogonal
+            orthonormalise(frame, len(frame), work.triangle)
 
     for number in range(batch.patterns.shape[1]):
         term = work.merit.terms[slot, number]

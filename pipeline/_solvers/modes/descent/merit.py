@@ -29,36 +29,45 @@ from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.tape import (
     Tape,
     backward,
-    collect_detectors,
+    collect_detector,
     forward,
-    place_detectors,
+    place_detector,
 )
 from pipeline._solvers.modes.batch import Batch
+from pipeline._solvers.modes.descent.products import multiply_nodes
 from pipeline._solvers.modes.descent.signals import add_signal_gradient, take_signals
 from pipeline._solvers.modes.descent.slots import HUGE, WEIGHTS, MeritWorkspace, log_term
 from pipeline._solvers.modes.descent.terms import evaluate_terms
+from pipeline._solvers.modes.nodes import Nodes
 
 
 @inlined
 def evaluate(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> None:
-    """Compute the terms of every busy slot, and the gradient of its merit in V."""
+    """Compute the terms of every busy slot, and the gradient of its merit in the rows of V."""
+    nodes = batch.nodes
+    node_count = len(nodes.depths)
+    last_depth = len(nodes.sizes) - 1
     for slot in range(len(work.slots)):
         status = work.slots[slot]
         if status.run >= 0:
             status.top = -HUGE
             status.sum = 0.0
-            clear(work.gradients[slot])
-            take_signals(tape, work.signals, slot, work.matrices[slot])
+            multiply_nodes(nodes, work.isometries[slot], work.products[slot])
+            for node in range(node_count):
+                clear(work.gradients[slot, node])
+                if nodes.depths[node] == last_depth:
+                    leaf = slot * node_count + node
+                    take_signals(tape, work.signals, leaf, work.products[slot, node])
 
-    own_passes, passes = _deal_jobs(work, batch.patterns.shape[1])
+    own_passes, passes = _deal_jobs(work, nodes.leaves)
     for number in range(passes):
         jobs = work.jobs[work.first_jobs[number] : work.first_jobs[number + 1]]
-        one_run = number < own_passes
+        one_leaf = number < own_passes
         real = True
         for lane in range(len(jobs)):
             real &= work.slots[jobs[lane, 0]].real
 
-        _fill_table(tape, work, batch, jobs, one_run)
+        _fill_table(tape, work, batch, jobs, one_leaf)
         if real:  # spelled out, so that each case is compiled on its own
             forward(tape, True)
         else:
@@ -69,16 +78,19 @@ def evaluate(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> None
                 backward(tape, True)
             else:
                 backward(tape, False)
-            _collect_gradients(tape, work, batch, jobs, one_run)
+            _collect_gradients(tape, work, batch, jobs, one_leaf)
 
     # The gradient of −log Σ is −1/Σ times the conjugate of the derivative that has been summed.
     for slot in range(len(work.slots)):
         status = work.slots[slot]
-        if status.run >= 0:
-            gradient = work.gradients[slot]
-            add_signal_gradient(tape, work.signals, slot, gradient)
-            scale = -1.0 / status.sum if status.sum > 0 else 0.0
-            factor = spread(complex(scale))
+        if status.run < 0:
+            continue
+        scale = -1.0 / status.sum if status.sum > 0 else 0.0
+        factor = spread(complex(scale))
+        for node in range(node_count):
+            gradient = work.gradients[slot, node]
+            if nodes.depths[node] == last_depth:
+                add_signal_gradient(tape, work.signals, slot * node_count + node, gradient)
             for a in range(tape.columns):
                 for n in range(0, gradient.shape[2], WIDTH):
                     value = conjugated(load(gradient, (a, n), COMPLEX))
@@ -86,13 +98,13 @@ def evaluate(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> None
 
 
 @inlined
-def _deal_jobs(work: MeritWorkspace, terms: int) -> tuple[int, int]:
+def _deal_jobs(work: MeritWorkspace, leaves: np.ndarray) -> tuple[int, int]:
     """Deal the jobs out to passes over the tape. A job is one term of one slot, and takes a lane.
 
-    Return how many passes serve a single run each, and how many passes there are in all.
+    Return how many passes serve a single leaf each, and how many passes there are in all.
 
-    A run takes passes of its own while it can fill more than half of one. So how its sums are
-    rounded depends on that run alone. The passes that runs share come last.
+    A leaf takes passes of its own while it can fill more than half of one. So how a run's sums are
+    rounded depends on that run alone. The passes that leaves share come last.
     """
     passes = 0
     job_count = 0
@@ -101,20 +113,24 @@ def _deal_jobs(work: MeritWorkspace, terms: int) -> tuple[int, int]:
         status = work.slots[slot]
         if status.run < 0:
             continue
-        for number in range(terms):
+        for number in range(len(leaves)):
             term = work.terms[slot, number]
             if term.active or (status.survey and term.copies > 0):
                 work.jobs[job_count, 0] = slot
                 work.jobs[job_count, 1] = number
                 job_count += 1
-        while 2 * (job_count - work.first_jobs[passes]) > WIDTH:
-            work.first_jobs[passes + 1] = min(work.first_jobs[passes] + WIDTH, job_count)
-            passes += 1
-        for job in range(work.first_jobs[passes], job_count):
-            work.leftovers[leftover_count, 0] = slot
-            work.leftovers[leftover_count, 1] = work.jobs[job, 1]
-            leftover_count += 1
-        job_count = work.first_jobs[passes]
+            if number + 1 < len(leaves) and leaves[number + 1] == leaves[number]:
+                continue
+
+            # The leaf's jobs are complete.
+            while 2 * (job_count - work.first_jobs[passes]) > WIDTH:
+                work.first_jobs[passes + 1] = min(work.first_jobs[passes] + WIDTH, job_count)
+                passes += 1
+            for job in range(work.first_jobs[passes], job_count):
+                work.leftovers[leftover_count, 0] = slot
+                work.leftovers[leftover_count, 1] = work.jobs[job, 1]
+                leftover_count += 1
+            job_count = work.first_jobs[passes]
 
     own_passes = passes
     for leftover in range(leftover_count):
@@ -128,39 +144,57 @@ def _deal_jobs(work: MeritWorkspace, terms: int) -> tuple[int, int]:
 
 
 @inlined
+def _leaf_of(nodes: Nodes, slot: int, number: int) -> int:
+    """Return the number under which `Signals` has the unmeasured rows of a slot's term."""
+    return slot * len(nodes.depths) + nodes.leaves[number]
+
+
+@inlined
+def _detector_of(
+    tape: Tape, nodes: Nodes, number: int, pattern: int, photon: int
+) -> tuple[int, int]:
+    """Return the node, and the row of its product, in which a photon of a term is detected."""
+    row = tape.detectors[pattern, photon]
+    return nodes.ways[nodes.leaves[number], nodes.row_depths[row]], nodes.node_rows[row]
+
+
+@inlined
 def _fill_table(
-    tape: Tape, work: MeritWorkspace, batch: Batch, jobs: np.ndarray, one_run: bool
+    tape: Tape, work: MeritWorkspace, batch: Batch, jobs: np.ndarray, one_leaf: bool
 ) -> None:
     """Give each lane of the tape's table the rows of V that its job needs.
 
-    A run's own pass is summed over all lanes, so its spare lanes repeat its last job.
+    A leaf's own pass is summed over all lanes, so its spare lanes repeat its last job.
     """
     entries = work.signals.entries
     places = work.signals.places
-    lanes = WIDTH if one_run else len(jobs)
+    lanes = WIDTH if one_leaf else len(jobs)
     for lane in range(lanes):
         job = min(lane, len(jobs) - 1)
         slot = jobs[job, 0]
         number = jobs[job, 1]
         pattern = batch.patterns[work.slots[slot].run, number]
-        place_detectors(tape, lane, work.matrices[slot], pattern)
-        if not one_run:
+        for photon in range(tape.detectors.shape[1]):
+            node, row = _detector_of(tape, batch.nodes, number, pattern, photon)
+            place_detector(tape, lane, photon, work.products[slot, node], row)
+        if not one_leaf:
+            leaf = _leaf_of(batch.nodes, slot, number)
             for place in places:
-                set_entry(tape.table, place, lane, entries[slot, place])
-    if one_run:
-        slot = jobs[0, 0]
+                set_entry(tape.table, place, lane, entries[leaf, place])
+    if one_leaf:
+        leaf = _leaf_of(batch.nodes, jobs[0, 0], jobs[0, 1])
         for place in places:
-            store(tape.table, place, spread(entries[slot, place]), COMPLEX)
+            store(tape.table, place, spread(entries[leaf, place]), COMPLEX)
 
 
 @inlined
 def _collect_gradients(
-    tape: Tape, work: MeritWorkspace, batch: Batch, jobs: np.ndarray, one_run: bool
+    tape: Tape, work: MeritWorkspace, batch: Batch, jobs: np.ndarray, one_leaf: bool
 ) -> None:
     """Add each job's term to its slot's sum, and its gradient with that term as the weight."""
     bars = work.signals.bars
     store(work.per_job, WEIGHTS, spread(0j), COMPLEX)
-    if one_run:  # its lanes are summed in one go, so all weights need the same largest term
+    if one_leaf:  # its lanes are summed in one go, so all weights need the same largest term
         for lane in range(len(jobs)):
             _raise_top(work, jobs[lane, 0], jobs[lane, 1])
 
@@ -176,17 +210,20 @@ def _collect_gradients(
         status.sum += weight
         work.per_job[WEIGHTS, 0, lane] = weight
         pattern = batch.patterns[status.run, number]
-        collect_detectors(tape, lane, pattern, weight, work.gradients[slot])
-        if not one_run:
+        for photon in range(tape.detectors.shape[1]):
+            node, row = _detector_of(tape, batch.nodes, number, pattern, photon)
+            collect_detector(tape, lane, photon, weight, work.gradients[slot, node], row)
+        if not one_leaf:
+            leaf = _leaf_of(batch.nodes, slot, number)
             for place in work.signals.places:
-                bars[slot, place] += scaled(weight, entry(tape.table_bars, place, lane))
+                bars[leaf, place] += scaled(weight, entry(tape.table_bars, place, lane))
 
-    if one_run:
-        slot = jobs[0, 0]
+    if one_leaf:
+        leaf = _leaf_of(batch.nodes, jobs[0, 0], jobs[0, 1])
         weights = load(work.per_job, WEIGHTS, REAL)
         for place in work.signals.places:
             bar = add_product(spread(0j), weights, load(tape.table_bars, place, COMPLEX))
-            bars[slot, place] += total(bar)
+            bars[leaf, place] += total(bar)
 
 
 @inlined
@@ -202,9 +239,12 @@ def _raise_top(work: MeritWorkspace, slot: int, number: int) -> None:
     if status.sum > 0:
         shrink = np.exp(status.top - log_size)
         status.sum *= shrink
-        gradient = work.gradients[slot]
-        for a in range(len(gradient)):
-            set_column(gradient, a, complex(shrink), gradient, a)
-        for place in work.signals.places:
-            work.signals.bars[slot, place] = scaled(shrink, work.signals.bars[slot, place])
+        node_count = work.gradients.shape[1]
+        for node in range(node_count):
+            gradient = work.gradients[slot, node]
+            for a in range(len(gradient)):
+                set_column(gradient, a, complex(shrink), gradient, a)
+            bars = work.signals.bars[slot * node_count + node]
+            for place in work.signals.places:
+                bars[place] = scaled(shrink, bars[place])
     status.top = log_size

@@ -83,6 +83,8 @@ class Schedule(NamedTuple):
     """The part of the schedule that depends on the problem and the method."""
 
     fixed: bool  # whether runs stay at their first p, as in `merit`
+    fixed_slope: float  # the slope at which such a run ends
+    fixed_iterations: float  # the number of iterations after which it ends, whatever its slope
     tolerance: float  # the 1 − F that the spec allows
     good_log_probability: float  # a guess at log P of a scheme worth finding
     least_power: float  # the p to reach before refinement; 0 if any p will do
@@ -93,6 +95,8 @@ def schedule_for(problem: Problem) -> Schedule:
     must_separate = len(problem.patterns) > 1 and problem.is_exact
     return Schedule(
         fixed=False,
+        fixed_slope=_FLAT_FOR_MERIT,
+        fixed_iterations=np.inf,
         tolerance=problem.tolerance,
         good_log_probability=-float(problem.photons),
         least_power=_SEPARATING_POWER if must_separate else 0.0,
@@ -131,7 +135,7 @@ def are_patient(problem: Problem, variations: np.ndarray) -> np.ndarray:
 def flat_slope(schedule: Schedule, stage: Any, run: Any) -> float:
     """Return the length of the slope at or below which the stage ends."""
     if schedule.fixed:
-        return _FLAT_FOR_MERIT
+        return schedule.fixed_slope if run.iterations < schedule.fixed_iterations else np.inf
     if run.iterations > stage.began + _LONGEST_STAGE:
         return np.inf
     if run.patient:

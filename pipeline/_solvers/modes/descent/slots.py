@@ -45,16 +45,17 @@ TERM = np.dtype(
 class MeritWorkspace(NamedTuple):
     """The memory in which the merit is evaluated, with a slot for each run under way.
 
-    The caller sets `matrices`, and reads `slots`, `terms` and `gradients`.
+    The caller sets `isometries`, and reads `slots`, `terms` and `gradients`.
     """
 
     slots: np.ndarray  # [slot], of the type SLOT
     terms: np.ndarray  # [slot, term], of the type TERM
-    matrices: np.ndarray  # [slot]: V, as lanes
-    gradients: np.ndarray  # [slot]: the merit's gradient in V, as lanes
-    signals: Signals  # each slot's unmeasured rows of V, which all its patterns share
+    isometries: np.ndarray  # [slot, node], as lanes; without feed-forward, the one node is V
+    products: np.ndarray  # [slot, node], as lanes: the light that leaves the node
+    gradients: np.ndarray  # [slot, node], as lanes: the merit's gradient in the rows that leave
+    signals: Signals  # each leaf's unmeasured rows of V, which all its patterns share
     jobs: np.ndarray  # [job] = (slot, term)
-    leftovers: np.ndarray  # [job] = (slot, term), for jobs that share a pass with other runs
+    leftovers: np.ndarray  # [job] = (slot, term), for jobs that share a pass with other leaves
     first_jobs: np.ndarray  # [pass]: where its jobs begin
     state: np.ndarray  # one job's amplitudes, as far as targets use them
     per_job: np.ndarray  # rows of lanes, named below, with a number for each job of a pass

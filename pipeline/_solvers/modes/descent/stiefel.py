@@ -24,35 +24,40 @@ from pipeline._solvers.modes.descent.symmetry import ADJOINT, BASIS, COLUMNS, RO
 
 
 class Chart(NamedTuple):
-    """The factors of Z·F = Q·T for each slot, which `to_isometry` leaves for `pull_back`."""
+    """The factors of Z·F = Q·T for several Z, which `to_isometry` leaves for `pull_back`."""
 
-    frames: np.ndarray  # [slot]: Q = GS(Z·F), as lanes
-    triangles: np.ndarray  # [slot]: the upper triangular T
-    overlaps: np.ndarray  # [k, k]: scratch that the slots share
-    scratch: np.ndarray  # an N × k matrix of lanes that the slots share
+    frames: np.ndarray  # [place]: Q = GS(Z·F), as lanes
+    triangles: np.ndarray  # [place]: the upper triangular T
+    overlaps: np.ndarray  # [k, k]: scratch that they share
+    scratch: np.ndarray  # an N × k matrix of lanes that they share
 
 
 @inlined
 def to_isometry(
-    chart: Chart, slot: int, symmetries: Symmetries, number: int, point: np.ndarray, out: np.ndarray
+    chart: Chart,
+    place: int,
+    symmetries: Symmetries,
+    number: int,
+    point: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Set `out` to the V of the point Z. `number` picks the run's symmetry, or is −1 for none."""
-    frame = chart.frames[slot]
+    frame = chart.frames[place]
     if number >= 0:
         multiply(point, symmetries.bases[number, BASIS], frame)
     else:
-        copy_columns(point, frame, len(frame))
-    orthonormalise(frame, len(frame), chart.triangles[slot])
+        copy_columns(point, frame, len(out))
+    orthonormalise(frame, len(out), chart.triangles[place])
     if number >= 0:
         multiply(frame, symmetries.bases[number, ADJOINT], out)
     else:
-        copy_columns(frame, out, len(frame))
+        copy_columns(frame, out, len(out))
 
 
 @inlined
 def pull_back(
     chart: Chart,
-    slot: int,
+    place: int,
     symmetries: Symmetries,
     number: int,
     order: int,
@@ -64,8 +69,8 @@ def pull_back(
     In the basis F it is (G − Q·H)·T⁻†, where H is Hermitian and has the upper triangle of Q†G.
     `number` picks the run's symmetry, or is −1 for none, and `order` is that symmetry's order.
     """
-    frame = chart.frames[slot]
-    triangle = chart.triangles[slot]
+    frame = chart.frames[place]
+    triangle = chart.triangles[place]
     overlaps = chart.overlaps
     if number >= 0:
         multiply(gradient, symmetries.bases[number, BASIS], out)

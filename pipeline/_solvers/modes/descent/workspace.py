@@ -3,7 +3,6 @@
 import numpy as np
 
 from pipeline._base.kernels.lanes import WIDTH, lanes_array, packed
-from pipeline._model.problem import Problem
 from pipeline._solvers.modes.amplitudes.tape import Tape
 from pipeline._solvers.modes.descent.lbfgs import SEARCH, VECTORS
 from pipeline._solvers.modes.descent.loop import DescentWorkspace
@@ -11,61 +10,70 @@ from pipeline._solvers.modes.descent.schedule import STAGE
 from pipeline._solvers.modes.descent.signals import Signals
 from pipeline._solvers.modes.descent.slots import FREE, SLOT, TERM, MeritWorkspace
 from pipeline._solvers.modes.descent.stiefel import Chart
+from pipeline._solvers.modes.nodes import Nodes
 
-_SLOTS = WIDTH  # enough runs to fill a pass, even if each has only one pattern
+# With so few nodes, as many runs are under way as there are lanes, so that a pass can be filled
+# even if each has only one pattern. A larger tree fills its passes alone.
+_FEW_NODES = 8
 # Noise of this size is added to the unmeasured rows of V, so that R of their QR decomposition has
 # an inverse. It is far above rounding, and far below what the descent resolves.
 _BLUR = 1e-10
 
 
-def descent_workspace(problem: Problem, tape: Tape, support: int) -> DescentWorkspace:
+def descent_workspace(nodes: Nodes, tape: Tape, support: int) -> DescentWorkspace:
     """Allocate the descent's memory. `support` is the number of amplitudes that targets use."""
-    modes = problem.modes
-    points = lanes_array(_SLOTS, VECTORS, tape.columns, width=modes)
+    node_count = len(nodes.depths)
+    slots = WIDTH if node_count <= _FEW_NODES else 1
+    size = int(nodes.sizes.max())
+    points = lanes_array(slots, VECTORS, node_count, tape.columns, width=size)
     return DescentWorkspace(
-        merit=_merit_workspace(problem, tape, support),
-        chart=chart_for(_SLOTS, modes, tape.columns),
-        searches=np.zeros(_SLOTS, SEARCH),
-        stages=np.zeros(_SLOTS, STAGE),
-        vectors=points.reshape(_SLOTS, VECTORS, -1),
+        merit=_merit_workspace(nodes, tape, support, slots),
+        chart=chart_for(slots * node_count, size, tape.columns),
+        searches=np.zeros(slots, SEARCH),
+        stages=np.zeros(slots, STAGE),
+        vectors=points.reshape(slots, VECTORS, -1),
         points=points,
-        triangle=np.zeros((modes, modes), dtype=complex),
+        shares=np.zeros(node_count),
+        gradient=lanes_array(tape.columns, width=size),
+        triangle=np.zeros((size, size), dtype=complex),
     )
 
 
-def chart_for(slots: int, modes: int, columns: int) -> Chart:
-    """Allocate a chart for `slots` matrices V, each with `modes` rows and `columns` columns."""
+def chart_for(places: int, modes: int, columns: int) -> Chart:
+    """Allocate a chart for `places` matrices V, each with `modes` rows and `columns` columns."""
     return Chart(
-        frames=lanes_array(slots, columns, width=modes),
-        triangles=np.zeros((slots, columns, columns), dtype=complex),
+        frames=lanes_array(places, columns, width=modes),
+        triangles=np.zeros((places, columns, columns), dtype=complex),
         overlaps=np.zeros((columns, columns), dtype=complex),
         scratch=lanes_array(columns, width=modes),
     )
 
 
-def _merit_workspace(problem: Problem, tape: Tape, support: int) -> MeritWorkspace:
+def _merit_workspace(nodes: Nodes, tape: Tape, support: int, slot_count: int) -> MeritWorkspace:
     """Allocate the merit's memory, with every slot free."""
-    patterns = len(problem.patterns)
-    slots = np.zeros(_SLOTS, SLOT)
+    jobs = slot_count * len(nodes.leaves)
+    slots = np.zeros(slot_count, SLOT)
     slots["run"] = FREE
+    shape = (slot_count, len(nodes.depths), tape.columns)
+    size = int(nodes.sizes.max())
     return MeritWorkspace(
         slots=slots,
-        terms=np.zeros((_SLOTS, patterns), TERM),
-        matrices=lanes_array(_SLOTS, tape.columns, width=problem.modes),
-        gradients=lanes_array(_SLOTS, tape.columns, width=problem.modes),
-        signals=_signals(tape),
-        jobs=np.zeros((_SLOTS * patterns, 2), dtype=np.int64),
-        leftovers=np.zeros((_SLOTS * WIDTH, 2), dtype=np.int64),
-        # Full passes are at most as many as the patterns. The rest is room for partly filled ones.
-        first_jobs=np.zeros(patterns + 2 * _SLOTS, dtype=np.int64),
+        terms=np.zeros((slot_count, len(nodes.leaves)), TERM),
+        isometries=lanes_array(*shape, width=size),
+        products=lanes_array(*shape, width=size),
+        gradients=lanes_array(*shape, width=size),
+        signals=_signals(tape, slot_count * len(nodes.depths)),
+        jobs=np.zeros((jobs, 2), dtype=np.int64),
+        leftovers=np.zeros((jobs, 2), dtype=np.int64),
+        first_jobs=np.zeros(jobs + 1, dtype=np.int64),
         state=np.zeros(support, dtype=complex),
         per_job=lanes_array(2),  # the rows NORMS and WEIGHTS
     )
 
 
-def _signals(tape: Tape) -> Signals:
-    """Allocate each slot's copy of the tape's table."""
-    entries, bars = np.zeros((2, _SLOTS, len(tape.table)), dtype=complex)
+def _signals(tape: Tape, leaves: int) -> Signals:
+    """Allocate each leaf's copy of the tape's table."""
+    entries, bars = np.zeros((2, leaves, len(tape.table)), dtype=complex)
     used_places = np.flatnonzero(np.bincount(tape.factors)).astype(np.uint32)
     detector_places = tape.detectors.shape[1] * tape.columns
     noise = np.random.default_rng(0).standard_normal((tape.columns, tape.signals))
@@ -73,9 +81,9 @@ def _signals(tape: Tape) -> Signals:
         places=used_places[used_places >= detector_places],
         entries=entries,
         bars=bars,
-        bases=lanes_array(_SLOTS, tape.columns, width=tape.signals),
-        tables=entries.reshape(_SLOTS, -1, tape.columns),
-        table_bars=bars.reshape(_SLOTS, -1, tape.columns),
+        bases=lanes_array(leaves, tape.columns, width=tape.signals),
+        tables=entries.reshape(leaves, -1, tape.columns),
+        table_bars=bars.reshape(leaves, -1, tape.columns),
         blur=packed(_BLUR * noise),
         product=lanes_array(tape.columns, width=tape.signals),
     )

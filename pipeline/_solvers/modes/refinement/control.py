@@ -22,6 +22,16 @@ MAX_STEPS = 150  # even a patient run ends here
 _USUAL_STEPS = 6  # a regular optimum takes about four; a singular one, ten times as many
 _NEARLY_EXACT_STEPS = 2 * _USUAL_STEPS  # allowed once the violation is below `_NEARLY_EXACT`
 
+# In a large tree, P can creep up a flat valley for hundreds of steps, and gain only in its sixth
+# digit. So such a run *settles* in the end: it forgets P, and only makes its patterns exact.
+_STEPS_BEFORE_SETTLING = 25
+SETTLING_STEPS = 20  # at a singular solution, each lowers the violation by a factor of 16 at best
+_SETTLING_RHO = 1e28  # beside this, P counts for nothing in L
+_SETTLING_DAMPING = 0.003  # times ρ·‖r‖: about the weakest curvature at a singular solution
+# When P has all its digits, the entries of V have only half of theirs. A tree's circuits are
+# simplified one by one, which needs the zeros among them to be exact. So it takes further steps.
+_POLISHING_STEPS = 2
+
 # The violation.
 EXACT = 1e-27  # a violation this small is rounding
 _NEARLY_EXACT = 1e-14  # below this, a run that is not patient gets more steps
@@ -73,6 +83,7 @@ CONTROL = np.dtype(
         ("fallback_infidelity", float),  # 1 − F at the point to fall back on
         ("violation", float),  # the violation at the last update of λ; infinite before the first
         ("stuck", np.int64),  # updates of λ in a row at which the violation has not fallen
+        ("polishing_steps", np.int64),  # how many are still to be taken once it has converged
         # The remaining fields describe the latest step.
         ("refused", bool),  # whether a less damped step was refused before it
         ("last", bool),  # whether it leaves P nothing to gain
@@ -90,6 +101,7 @@ def begin(control: Any, run: Any) -> None:
     control.rho = 2 * run.power
     control.damping = _FIRST_DAMPING
     control.stuck = 0
+    control.polishing_steps = _POLISHING_STEPS if run.settles else 0
     control.fallback_infidelity = np.inf
     control.violation = np.inf
 
@@ -123,6 +135,8 @@ def reason_to_give_up(control: Any, run: Any, here: LagrangianValues, step: int,
         return Status.INFEASIBLE.value
     if run.iterations >= limit:
         return Status.ITERATION_LIMIT.value
+    if run.settles and step >= _STEPS_BEFORE_SETTLING:
+        return Status.STALLED.value
     allowed_steps = _NEARLY_EXACT_STEPS if control.violation < _NEARLY_EXACT else _USUAL_STEPS
     if run.patient or step < allowed_steps:
         return GO_ON
@@ -130,10 +144,34 @@ def reason_to_give_up(control: Any, run: Any, here: LagrangianValues, step: int,
 
 
 @inlined
-def keep_least_damping(control: Any, hessian: np.ndarray) -> None:
+def wants_polish(control: Any) -> bool:
+    """Return whether a run that has converged takes another step, and count that step."""
+    control.polishing_steps -= 1
+    return control.polishing_steps >= 0
+
+
+@inlined
+def begin_settling(control: Any) -> None:
+    """Make L the squared distance from the cone alone, given that λ is zero."""
+    control.rho = _SETTLING_RHO
+
+
+@inlined
+def damp_for_settling(control: Any, violation: float) -> None:
+    """Set the damping of Levenberg and Marquardt, which vanishes with the residual."""
+    control.damping = _SETTLING_DAMPING * control.rho * np.sqrt(violation)
+
+
+@inlined
+def judge_settled(violation: float) -> int:
+    """Return the status of a run that has settled at this violation."""
+    return Status.CONVERGED.value if violation <= _SAFELY_EXACT else Status.STALLED.value
+
+
+@inlined
+def keep_least_damping(control: Any, largest_diagonal: float) -> None:
     """Raise the damping, if need be, to above the rounding in the Hessian."""
-    for p in range(len(hessian)):
-        control.damping = max(control.damping, _LEAST_DAMPING + _DIAGONAL_ROUNDING * hessian[p, p])
+    control.damping = max(control.damping, _LEAST_DAMPING + _DIAGONAL_ROUNDING * largest_diagonal)
 
 
 @inlined

@@ -1,7 +1,11 @@
-"""Real coordinates for the matrices near S, and the way to them from the amplitudes and back.
+"""Real coordinates for the trees near a run's own, and the way between them and amplitudes.
 
-A coordinate is an entry of an anti-Hermitian generator that moves V. No Jacobian is kept: a
-product with it, or with its transpose, is a pass over the tape.
+A coordinate is an entry of an anti-Hermitian generator X that turns one node F into F·exp(X).
+The work goes leaf by leaf. A *view* of a leaf holds, for each node on the way to it, T: the
+columns of F as they arrive at the outputs. V is the first columns of the first T, and X moves it
+by T·X·T†·V.
+
+No Jacobian is kept: a product with it, or with its transpose, is a pass over the tape.
 """
 
 from typing import NamedTuple
@@ -9,98 +13,151 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.jit import called, inlined
-from pipeline._base.kernels.lanes import COMPLEX, WIDTH, add_product, load, spread, store
+from pipeline._base.kernels.lanes import WIDTH
 from pipeline._base.kernels.linear import (
     add_column,
     clear,
     copy_columns,
     dot,
     entry,
+    inner,
     orthonormalise,
+    overlap,
     scaled,
     set_entry,
 )
+from pipeline._solvers.modes.amplitudes.derivatives import row_of
 from pipeline._solvers.modes.amplitudes.tape import (
     Tape,
     backward,
     clear_seeds,
-    collect_detectors,
+    collect_detector,
     compute,
     forward,
     place_detectors,
     place_signals,
     seed,
 )
+from pipeline._solvers.modes.nodes import Nodes
 
 # The length of a central difference. Its errors from truncation and rounding are then about 1e-10.
 _DIFFERENCE = 1e-5
 
 
 class Coordinates(NamedTuple):
-    """The coordinates near S, and the memory for working with them.
+    """The coordinates near a tree, and the memory for working with them.
 
-    A coordinate makes one or two moves. A move adds its weight times column j of S to column a.
+    All nodes of one depth have the same generators. They are listed depth after depth, so a
+    generator's number is also its place on any way through the tree.
     """
 
-    columns: np.ndarray  # [coordinate, move] = (j, a)
-    weights: np.ndarray  # complex [coordinate, move]; 0 for a second move that is not made
-    basis: np.ndarray  # complex [coordinate, row·columns + a]: the change of V
-    real_basis: np.ndarray  # `basis`, viewed as real numbers
-    derivative: np.ndarray  # as lanes: the derivative of a sum of amplitudes in V
-    gradient: np.ndarray  # complex [row·columns + a]: the conjugate of `derivative`
-    real_gradient: np.ndarray  # `gradient`, viewed as real numbers
-    moved: np.ndarray  # as lanes: V at one end of a central difference
-    triangle: np.ndarray  # [N, N]: room for R of a QR decomposition
-
-
-@inlined
-def _count_moves(weights: np.ndarray, coordinate: int) -> int:
-    """Return how many columns of V a coordinate changes."""
-    return 2 if weights[coordinate, 1] != 0 else 1
-
-
-@inlined
-def fill_basis(work: Coordinates, frame: np.ndarray) -> None:
-    """Fill `work.basis` with the change of V that each coordinate makes at this S.
-
-    The entries that it does not set are zero, and stay so.
-    """
-    columns = len(work.derivative)
-    for p in range(len(work.basis)):
-        for move in range(_count_moves(work.weights, p)):
-            j = work.columns[p, move, 0]
-            a = work.columns[p, move, 1]
-            weight = work.weights[p, move]
-            for row in range(len(frame)):
-                work.basis[p, np.uintp(row * columns + a)] = weight * entry(frame, j, row)
-
-
-@inlined
-def _move_linearly(
-    work: Coordinates, frame: np.ndarray, step: np.ndarray, length: float, out: np.ndarray
-) -> None:
-    """Set `out` to the frame plus the first-order change that length·step makes in it."""
-    copy_columns(frame, out, len(out))
-    for p in range(len(work.basis)):
-        for move in range(_count_moves(work.weights, p)):
-            factor = scaled(length * step[p], work.weights[p, move])
-            j = work.columns[p, move, 0]
-            a = work.columns[p, move, 1]
-            add_column(out, a, factor, frame, j)
+    nodes: Nodes  # of the whole tree
+    pairs: np.ndarray  # [generator] = (j, a), the two columns that it mixes
+    weights: np.ndarray  # complex [generator] = (X[j, a], X[a, j]); the second is 0 if j = a
+    first_generators: np.ndarray  # [depth], and then the number of all
+    first_coordinates: np.ndarray  # [node], and then the number of all
+    bases: np.ndarray  # [depth]: T, as lanes
+    light: np.ndarray  # complex [column of T, a]: T†·V, for one depth
+    pull: np.ndarray  # complex [column of T, a]: T†·G, for one depth
+    gradient: np.ndarray  # as lanes: G, a gradient in V
+    moved: np.ndarray  # [node], as lanes: the tree at one end of a central difference
+    triangle: np.ndarray  # room for R of a node's QR decomposition
 
 
 @called
-def retract(work: Coordinates, frame: np.ndarray, step: np.ndarray, out: np.ndarray) -> None:
-    """Set `out` to the unitary that the step leads to."""
-    _move_linearly(work, frame, step, 1.0, out)
-    orthonormalise(out, len(out), work.triangle)
+def view_leaf(work: Coordinates, frames: np.ndarray, leaf: int) -> None:
+    """Fill `work.bases` for this leaf of the tree `frames`."""
+    nodes = work.nodes
+    last_depth = len(nodes.sizes) - 1
+    if last_depth == 0:  # the one node is S itself
+        copy_columns(frames[0], work.bases[0], frames.shape[1])
+        return
+    for depth in range(last_depth, -1, -1):
+        frame = frames[nodes.ways[leaf, depth]]
+        out = work.bases[depth]
+        passed = nodes.passed[depth]
+        clear(out)
+        for j in range(nodes.sizes[depth]):
+            for row in range(passed):
+                if depth == last_depth:
+                    set_entry(out, j, row, entry(frame, j, row))
+                else:
+                    add_column(out, j, entry(frame, j, row), work.bases[depth + 1], row)
+            for row in range(passed, nodes.sizes[depth]):
+                set_entry(out, j, nodes.first_detectors[depth] + row - passed, entry(frame, j, row))
+
+
+@inlined
+def end_of_leaf(nodes: Nodes, patterns: np.ndarray, first: int) -> int:
+    """Return the place behind the patterns that follow `first` and have the same leaf."""
+    end = first + 1
+    while end < len(patterns) and nodes.leaves[patterns[end]] == nodes.leaves[patterns[first]]:
+        end += 1
+    return end
+
+
+@called
+def compute_in_tree(
+    tape: Tape,
+    work: Coordinates,
+    frames: np.ndarray,
+    patterns: np.ndarray,
+    scale: float,
+    out: np.ndarray,
+) -> None:
+    """Set out[n] to `scale` times the amplitudes of patterns[n], for the tree `frames`."""
+    first = 0
+    while first < len(patterns):
+        end = end_of_leaf(work.nodes, patterns, first)
+        view_leaf(work, frames, work.nodes.leaves[patterns[first]])
+        compute(tape, work.bases[0], patterns[first:end], scale, out[first:end])
+        first = end
+
+
+@inlined
+def copy_tree(source: np.ndarray, out: np.ndarray) -> None:
+    """Copy every node of `source` into `out`."""
+    for node in range(len(source)):
+        copy_columns(source[node], out[node], source.shape[1])
+
+
+@called
+def _move_linearly(
+    work: Coordinates, frames: np.ndarray, step: np.ndarray, length: float, out: np.ndarray
+) -> None:
+    """Set `out` to the tree plus the first-order change that length·step makes in it.
+
+    Only the columns that get light are moved.
+    """
+    copy_tree(frames, out)
+    for node, depth in enumerate(work.nodes.depths):
+        frame = frames[node]
+        moved = out[node]
+        coordinate = work.first_coordinates[node]
+        for p in range(work.first_generators[depth], work.first_generators[depth + 1]):
+            j = work.pairs[p, 0]
+            a = work.pairs[p, 1]
+            distance = length * step[coordinate]
+            add_column(moved, a, scaled(distance, work.weights[p, 0]), frame, j)
+            if j < work.nodes.inputs[depth]:
+                add_column(moved, j, scaled(distance, work.weights[p, 1]), frame, a)
+            coordinate += 1
+
+
+@called
+def retract(work: Coordinates, frames: np.ndarray, step: np.ndarray, out: np.ndarray) -> None:
+    """Set `out` to the tree of unitaries that the step leads to."""
+    _move_linearly(work, frames, step, 1.0, out)
+    for node, depth in enumerate(work.nodes.depths):
+        size = work.nodes.sizes[depth]
+        orthonormalise(out[node, :size], size, work.triangle)
 
 
 @called
 def push_forward(
     tape: Tape,
     work: Coordinates,
-    frame: np.ndarray,
+    frames: np.ndarray,
     patterns: np.ndarray,
     scale: float,
     step: np.ndarray,
@@ -113,15 +170,10 @@ def push_forward(
     """
     step_length = np.sqrt(dot(step, step, len(step)))
     h = _DIFFERENCE / step_length if step_length > 0 else 1.0
-    for side in range(2):  # a loop, so that the kernel has only one copy of `compute` here
-        if side == 0:
-            length = h
-            amplitudes = out
-        else:
-            length = -h
-            amplitudes = scratch
-        _move_linearly(work, frame, step, length, work.moved)
-        compute(tape, work.moved, patterns, scale / (2 * h), amplitudes)
+    _move_linearly(work, frames, step, h, work.moved)
+    compute_in_tree(tape, work, work.moved, patterns, scale / (2 * h), out)
+    _move_linearly(work, frames, step, -h, work.moved)
+    compute_in_tree(tape, work, work.moved, patterns, scale / (2 * h), scratch)
     for n in range(len(patterns)):
         for s in range(out.shape[1]):
             out[n, s] -= scratch[n, s]
@@ -131,72 +183,76 @@ def push_forward(
 def pull_back(
     tape: Tape,
     work: Coordinates,
-    frame: np.ndarray,
+    frames: np.ndarray,
     patterns: np.ndarray,
     scale: float,
     forces: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Set `work.gradient` to the gradient in V of Re Σ ⟨forces[n], amplitudes of patterns[n]⟩."""
-    derivative = work.derivative
+    """Set `out` to the slopes of Re Σ ⟨forces[n], amplitudes of patterns[n]⟩ in the coordinates."""
+    for coordinate in range(len(out)):
+        out[coordinate] = 0.0
+    first = 0
+    while first < len(patterns):
+        end = end_of_leaf(work.nodes, patterns, first)
+        leaf = work.nodes.leaves[patterns[first]]
+        view_leaf(work, frames, leaf)
+        _fill_gradient(tape, work, patterns[first:end], scale, forces[first:end])
+        for depth, node in enumerate(work.nodes.ways[leaf]):
+            look_from(work, depth)
+            coordinate = work.first_coordinates[node]
+            for p in range(work.first_generators[depth], work.first_generators[depth + 1]):
+                j = work.pairs[p, 0]
+                a = work.pairs[p, 1]
+                slope = work.weights[p, 0] * inner(work.pull[j], work.light[a], tape.columns)
+                slope += work.weights[p, 1] * inner(work.pull[a], work.light[j], tape.columns)
+                out[coordinate] += slope.real
+                coordinate += 1
+        first = end
+
+
+@called
+def look_from(work: Coordinates, depth: int) -> None:
+    """Fill in `light` and `pull`: V and G in the basis T of the viewed node at this depth."""
+    basis = work.bases[depth]
+    for j in range(work.nodes.sizes[depth]):
+        for a in range(len(work.gradient)):
+            work.light[j, a] = overlap(basis, j, work.bases[0], a)
+            work.pull[j, a] = overlap(basis, j, work.gradient, a)
+
+
+@inlined
+def _fill_gradient(
+    tape: Tape, work: Coordinates, patterns: np.ndarray, scale: float, forces: np.ndarray
+) -> None:
+    """Set G to the gradient of Re Σ ⟨forces[n], amplitudes of patterns[n]⟩, for the viewed leaf."""
+    matrix = work.bases[0]
+    derivative = work.gradient  # until it is conjugated
     clear(derivative)
-    place_signals(tape, frame)
-    first_signal = tape.detectors.shape[1] * tape.columns  # in the table
+    place_signals(tape, matrix)
+    herald_photons = tape.detectors.shape[1]
     for first in range(0, len(patterns), WIDTH):
         lane_patterns = patterns[first : first + WIDTH]
         clear_seeds(tape, False)
         for lane in range(len(lane_patterns)):
-            place_detectors(tape, lane, frame, lane_patterns[lane])
+            place_detectors(tape, lane, matrix, lane_patterns[lane])
             factor = scale * tape.pattern_scales[lane_patterns[lane]]
             for s in range(len(tape.leaves)):
                 seed(tape, lane, s, scaled(factor, forces[first + lane, s].conjugate()))
-
         forward(tape, False)
         backward(tape, False)
-
         for lane in range(len(lane_patterns)):
-            collect_detectors(tape, lane, lane_patterns[lane], 1.0, derivative)
-            for row in range(tape.signals):
-                for a in range(tape.columns):
-                    bar = entry(tape.table_bars, first_signal + row * tape.columns + a, lane)
-                    set_entry(derivative, a, row, entry(derivative, a, row) + bar)
+            # The table's rows for the unmeasured modes follow those of the herald's photons.
+            for number in range(herald_photons + tape.signals):
+                row = row_of(tape, lane_patterns[lane], number)
+                collect_detector(tape, lane, number, 1.0, derivative, row)
 
-    for row in range(len(frame)):
-        for a in range(tape.columns):
-            work.gradient[row * tape.columns + a] = entry(derivative, a, row).conjugate()
+    for a in range(tape.columns):
+        for row in range(derivative.shape[2]):
+            set_entry(derivative, a, row, entry(derivative, a, row).conjugate())
 
 
 @inlined
-def to_coordinates(work: Coordinates, gradient: np.ndarray, out: np.ndarray) -> None:
-    """Turn a gradient in the real numbers of V into one in the coordinates: out = B·gradient.
-
-    B is `work.real_basis`.
-    """
-    for p in range(len(out)):
-        out[p] = dot(work.real_basis[p], gradient, len(gradient))
-
-
-@called
-def rows_to_coordinates(work: Coordinates, matrix: np.ndarray, out: np.ndarray) -> None:
-    """Turn a matrix's rows from the real numbers of V to the coordinates: out = B·matrix.
-
-    B is `work.real_basis`. It is sparse, since a coordinate moves only one or two columns of V.
-    Both `matrix` and `out` are real, and are given in the pieces that `real_rows` makes.
-    """
-    columns = len(work.derivative)
-    entries = work.basis.shape[1]
-    for p in range(len(out)):
-        for piece in range(out.shape[1]):
-            by_real = spread(0j)
-            by_imaginary = spread(0j)
-            for move in range(_count_moves(work.weights, p)):
-                a = work.columns[p, move, 1]
-                for place in range(a, entries, columns):  # the entries in column a of V
-                    change = work.basis[p, np.uintp(place)]
-                    row = np.uintp(2 * place)
-                    real_piece = load(matrix[row], piece, COMPLEX)
-                    by_real = add_product(by_real, spread(complex(change.real)), real_piece)
-                    imaginary_piece = load(matrix[row + np.uintp(1)], piece, COMPLEX)
-                    by_imaginary = add_product(
-                        by_imaginary, spread(complex(change.imag)), imaginary_piece
-                    )
-            store(out[p], piece, add_product(by_real, spread(1 + 0j), by_imaginary), COMPLEX)
+def span_of(work: Coordinates, node: int) -> slice:
+    """Return the places of a node's coordinates among all."""
+    return slice(work.first_coordinates[node], work.first_coordinates[node + 1])

@@ -10,8 +10,8 @@ from pipeline._base.kernels.linear import inner
 from pipeline._base.kernels.references import by_reference
 from pipeline._model.status import MIN_PROBABILITY, Status
 from pipeline._solvers.modes.amplitudes.cone import project
-from pipeline._solvers.modes.amplitudes.tape import compute
 from pipeline._solvers.modes.batch import NO_TARGET, Batch, record
+from pipeline._solvers.modes.refinement.coordinates import compute_in_tree
 from pipeline._solvers.modes.refinement.lagrangian import AMPLITUDES, RESIDUAL, Lagrangian
 from pipeline._solvers.modes.refinement.newton import Newton, newton
 
@@ -105,6 +105,7 @@ def _measure(work: Newton, batch: Batch, number: int, tolerance: float) -> bool:
     tolerance of a target, and likely enough. If none does, they are those of the chosen patterns.
     """
     patterns = batch.patterns[number]
+    tape = work.derivatives.whole.tape
     states = work.lagrangian.fields[AMPLITUDES]
     size = states.shape[1]
     support = batch.aims.shape[3]
@@ -114,7 +115,7 @@ def _measure(work: Newton, batch: Batch, number: int, tolerance: float) -> bool:
     chosen_infidelity = 0.0
     for first in range(0, len(patterns), WIDTH):
         lane_patterns = patterns[first : first + WIDTH]
-        compute(work.derivatives.whole.tape, batch.frames[number], lane_patterns, 1.0, states)
+        compute_in_tree(tape, work.coordinates, batch.frames[number], lane_patterns, 1.0, states)
         for lane, pattern in enumerate(lane_patterns):
             state = states[lane]
             probability = inner(state, state, size).real

@@ -3,21 +3,20 @@
 The equations are redundant and S has free directions, so every system is damped and none is taken
 to have full rank. As ρ grows, the step turns into Gauss-Newton on the distance from the cone.
 
-Throughout, `count` is the number of parts, the patterns that are being refined, and `frame` is S,
-as lanes. `lagrangian.py` defines L, λ, ρ and r. J is the amplitudes' Jacobian, and K = dr/da.
+Throughout, `count` is the number of parts, the patterns that are being refined, and `frames` is the
+run's nodes, as lanes. `lagrangian.py` defines L, λ, ρ and r. J is the amplitudes' Jacobian,
+and K = dr/da.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline._base.kernels.blas import cholesky, solve
 from pipeline._base.kernels.jit import called, inlined
-from pipeline._base.kernels.linear import copy_columns, dot
+from pipeline._base.kernels.linear import dot
 from pipeline._model.status import Status
 from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.derivatives import Derivatives
-from pipeline._solvers.modes.amplitudes.tape import compute
 from pipeline._solvers.modes.batch import Batch, count_iteration
 from pipeline._solvers.modes.refinement.control import (
     ACCEPTED_SHARE,
@@ -27,25 +26,36 @@ from pipeline._solvers.modes.refinement.control import (
     GO_ON,
     MAX_DAMPING,
     MAX_STEPS,
+    SETTLING_STEPS,
     VALUE_ROUNDING,
     adapt_damping,
     begin,
+    begin_settling,
+    damp_for_settling,
     is_last_step,
     is_valley_too_narrow,
     judge_minimum,
+    judge_settled,
     keep_least_damping,
     lower_rho,
     raise_first_rho,
     raise_rho,
     reason_to_give_up,
     update_fallback,
+    wants_polish,
 )
 from pipeline._solvers.modes.refinement.coordinates import (
     Coordinates,
+    compute_in_tree,
+    copy_tree,
     pull_back,
     push_forward,
     retract,
-    to_coordinates,
+)
+from pipeline._solvers.modes.refinement.elimination import (
+    eliminate,
+    largest_diagonal,
+    solve_eliminated,
 )
 from pipeline._solvers.modes.refinement.lagrangian import (
     AMPLITUDES,
@@ -73,59 +83,88 @@ class Newton(NamedTuple):
     derivatives: Derivatives  # the tapes for the amplitudes and their derivatives
     cone: Cone  # the generators of the corrections
     lagrangian: Lagrangian  # the terms of L
-    coordinates: Coordinates  # real coordinates for the unitaries near S
-    model: Quadratic  # the quadratic model of L at S
+    coordinates: Coordinates  # real coordinates for the trees near the run's own
+    model: Quadratic  # the quadratic model of L there
     control: np.ndarray  # one record of the type CONTROL
     factor: np.ndarray  # the Cholesky factor of the damped Hessian
     step: np.ndarray  # [coordinate]: the step that is being tried
     correction: np.ndarray  # [coordinate]: the latest correction of the step
-    trial: np.ndarray  # as lanes: the S that the step leads to
-    fallback: np.ndarray  # as lanes: the S that a failed run returns to
+    trial: np.ndarray  # [node], as lanes: the tree that the step leads to
+    fallback: np.ndarray  # [node], as lanes: the tree that a failed run returns to
 
 
 @called
 def newton(work: Newton, batch: Batch, number: int, count: int) -> int:
     """Refine the first `count` parts of a run, and return its status.
 
-    After a failure, its frame is the one with the least 1 − F at which P was still intact.
+    After a failure, its frames are those with the least 1 − F at which P was still intact.
     """
     run = batch.runs[number]
-    frame = batch.frames[number]
+    frames = batch.frames[number]
     control = work.control[0]
     begin(control, run)
-    _set_first_multipliers(work, count, frame)
+    _set_first_multipliers(work, count, frames)
 
     verdict = GO_ON
     for step in range(MAX_STEPS):
         here = evaluate(work.cone, work.lagrangian, count, control.rho)
         if update_fallback(control, here, step):
-            copy_columns(frame, work.fallback, len(frame))
+            copy_tree(frames, work.fallback)
         verdict = reason_to_give_up(control, run, here, step, batch.limit[0])
         if verdict != GO_ON:
             break
-        _make_model(work, count, frame, batch.limit)
-        accepted, there = _find_step(work, count, frame, here.value, batch.limit)
+        _make_model(work, count, frames, batch.limit)
+        accepted, there = _find_step(work, count, frames, here.value, batch.limit)
         if not accepted:
+            verdict = _STALLED
             break
         _take_step(work, batch, number, there)
         verdict = _steer(work, count, run, here, there)
+        if verdict == _CONVERGED and wants_polish(control):
+            verdict = GO_ON
         if verdict != GO_ON:
             break
 
+    if run.settles and verdict == _STALLED:
+        return _settle(work, batch, number, count)
     if verdict != _CONVERGED:
-        copy_columns(work.fallback, frame, len(frame))
+        copy_tree(work.fallback, frames)
         run.probability = 1 / control.scale**2
     return _STALLED if verdict == GO_ON else verdict
 
 
+@called
+def _settle(work: Newton, batch: Batch, number: int, count: int) -> int:
+    """Take a run to the nearest tree whose parts are all on the cone, and return its status."""
+    frames = batch.frames[number]
+    control = work.control[0]
+    begin_settling(control)
+    _set_field(work.lagrangian, count, MULTIPLIERS, 0.0, RESIDUAL)
+    _set_field(work.lagrangian, count, ESTIMATE, 0.0, RESIDUAL)
+    here = _evaluate_at(work, count, frames)
+    for _ in range(SETTLING_STEPS):
+        if here.violation < EXACT:
+            break
+        damp_for_settling(control, here.violation)
+        _make_model(work, count, frames, batch.limit)
+        accepted, there = _find_step(work, count, frames, here.value, batch.limit)
+        if accepted:
+            _take_step(work, batch, number, there)
+        here = _evaluate_at(work, count, frames)
+        if not accepted:
+            break
+    return judge_settled(here.violation)
+
+
 @inlined
-def _evaluate_at(work: Newton, count: int, frame: np.ndarray) -> LagrangianValues:
-    """Compute the amplitudes of this S, and return its figures."""
+def _evaluate_at(work: Newton, count: int, frames: np.ndarray) -> LagrangianValues:
+    """Compute the amplitudes of this tree, and return its figures."""
     control = work.control[0]
     lagrangian = work.lagrangian
     patterns = lagrangian.patterns[:count]
     amplitudes = lagrangian.fields[AMPLITUDES]
-    compute(work.derivatives.whole.tape, frame, patterns, control.scale, amplitudes)
+    tape = work.derivatives.whole.tape
+    compute_in_tree(tape, work.coordinates, frames, patterns, control.scale, amplitudes)
     return evaluate(work.cone, lagrangian, count, control.rho)
 
 
@@ -139,7 +178,7 @@ def _set_field(lagrangian: Lagrangian, count: int, field: int, factor: float, so
 
 
 @called
-def _set_first_multipliers(work: Newton, count: int, frame: np.ndarray) -> None:
+def _set_first_multipliers(work: Newton, count: int, frames: np.ndarray) -> None:
     """Set λ = ρ·r, and then raise ρ.
 
     That is a good first λ, since the descent has found the least L for its own ρ and λ = 0.
@@ -149,7 +188,7 @@ def _set_first_multipliers(work: Newton, count: int, frame: np.ndarray) -> None:
     real_numbers = 2 * count * lagrangian.fields.shape[2]
     for s in range(real_numbers):
         lagrangian.real_fields[MULTIPLIERS, s] = 0.0
-    _evaluate_at(work, count, frame)
+    _evaluate_at(work, count, frames)
     _set_field(lagrangian, count, MULTIPLIERS, control.rho, RESIDUAL)
     _set_field(lagrangian, count, ESTIMATE, 1.0, MULTIPLIERS)
     is_thick = lagrangian.slack > 0
@@ -157,8 +196,8 @@ def _set_first_multipliers(work: Newton, count: int, frame: np.ndarray) -> None:
 
 
 @inlined
-def _make_model(work: Newton, count: int, frame: np.ndarray, limit: np.ndarray) -> None:
-    """Fill in `work.model`, the quadratic model of L at this S."""
+def _make_model(work: Newton, count: int, frames: np.ndarray, limit: np.ndarray) -> None:
+    """Fill in `work.model`, the quadratic model of L at this tree."""
     control = work.control[0]
     linearise(
         work.derivatives,
@@ -167,7 +206,7 @@ def _make_model(work: Newton, count: int, frame: np.ndarray, limit: np.ndarray) 
         work.coordinates,
         work.model,
         count,
-        frame,
+        frames,
         control.scale,
         control.rho,
         limit,
@@ -176,7 +215,7 @@ def _make_model(work: Newton, count: int, frame: np.ndarray, limit: np.ndarray) 
 
 @called
 def _find_step(
-    work: Newton, count: int, frame: np.ndarray, value: float, limit: np.ndarray
+    work: Newton, count: int, frames: np.ndarray, value: float, limit: np.ndarray
 ) -> tuple[bool, LagrangianValues]:
     """Raise the damping until a step lowers L from `value`.
 
@@ -185,14 +224,14 @@ def _find_step(
     """
     control = work.control[0]
     hessian = work.model.matrix
-    keep_least_damping(control, hessian)
+    keep_least_damping(control, largest_diagonal(work.coordinates, hessian))
     control.refused = False
     while control.damping < MAX_DAMPING and limit[0] != 0:  # a limit of 0 stops the search
-        is_positive_definite = cholesky(hessian, len(hessian), control.damping, work.factor)
+        is_positive_definite = eliminate(work.coordinates, hessian, control.damping, work.factor)
         if is_positive_definite:
             _solve_for_step(work)
-            _predict_residual(work, count, frame)
-            there = _try_step(work, count, frame, value)
+            _predict_residual(work, count, frames)
+            there = _try_step(work, count, frames, value)
             is_lower = there.value <= value - ACCEPTED_SHARE * control.promised + VALUE_ROUNDING
             is_finished = control.last and there.violation < EXACT
             if is_lower or is_finished:
@@ -209,7 +248,7 @@ def _solve_for_step(work: Newton) -> None:
     size = len(work.step)
     for p in range(size):
         work.step[p] = -work.model.gradient[p]
-    solve(work.factor, size, work.step)
+    solve_eliminated(work.coordinates, work.factor, work.step)
     control.promised = -0.5 * dot(work.model.gradient, work.step, size)
     control.length = np.sqrt(dot(work.step, work.step, size))
     is_thick = work.lagrangian.slack > 0
@@ -217,7 +256,7 @@ def _solve_for_step(work: Newton) -> None:
 
 
 @called
-def _predict_residual(work: Newton, count: int, frame: np.ndarray) -> None:
+def _predict_residual(work: Newton, count: int, frames: np.ndarray) -> None:
     """Fill in the residual after the step, to first order: r + K·J·step."""
     lagrangian = work.lagrangian
     tape = work.derivatives.whole.tape
@@ -225,7 +264,7 @@ def _predict_residual(work: Newton, count: int, frame: np.ndarray) -> None:
     scale = work.control[0].scale
     predicted = lagrangian.fields[PREDICTED_RESIDUAL]
     scratch = lagrangian.fields[SCRATCH]
-    push_forward(tape, work.coordinates, frame, patterns, scale, work.step, predicted, scratch)
+    push_forward(tape, work.coordinates, frames, patterns, scale, work.step, predicted, scratch)
     for n in range(count):
         to_residual_change(lagrangian, work.model, n, predicted[n])
         for s in range(predicted.shape[1]):
@@ -233,7 +272,7 @@ def _predict_residual(work: Newton, count: int, frame: np.ndarray) -> None:
 
 
 @called
-def _try_step(work: Newton, count: int, frame: np.ndarray, value: float) -> LagrangianValues:
+def _try_step(work: Newton, count: int, frames: np.ndarray, value: float) -> LagrangianValues:
     """Set `work.trial` to where the step leads, and return its figures.
 
     The step is corrected towards the predicted r: once, and again until it keeps its promise. The
@@ -243,7 +282,7 @@ def _try_step(work: Newton, count: int, frame: np.ndarray, value: float) -> Lagr
     goal = value - CORRECTED_SHARE * control.promised + VALUE_ROUNDING
     corrections = 0
     while True:
-        retract(work.coordinates, frame, work.step, work.trial)
+        retract(work.coordinates, frames, work.step, work.trial)
         there = _evaluate_at(work, count, work.trial)
         if control.last:
             is_good_enough = there.violation < _ON_THE_CONE
@@ -251,12 +290,12 @@ def _try_step(work: Newton, count: int, frame: np.ndarray, value: float) -> Lagr
             is_good_enough = corrections > 0 and there.value <= goal
         if is_good_enough or corrections == _MAX_CORRECTIONS:
             return there
-        _correct_step(work, count, frame)
+        _correct_step(work, count, frames)
         corrections += 1
 
 
 @called
-def _correct_step(work: Newton, count: int, frame: np.ndarray) -> None:
+def _correct_step(work: Newton, count: int, frames: np.ndarray) -> None:
     """Add a second-order correction to the step, from the Cholesky factor that gave the step.
 
     It solves (Hessian + damping)·correction = J†·K·ρ·(wanted r − r). The wanted r is the predicted
@@ -277,9 +316,9 @@ def _correct_step(work: Newton, count: int, frame: np.ndarray) -> None:
     patterns = lagrangian.patterns[:count]
     for n in range(count):
         to_residual_change(lagrangian, work.model, n, forces[n])
-    pull_back(work.derivatives.whole.tape, work.coordinates, frame, patterns, control.scale, forces)
-    to_coordinates(work.coordinates, work.coordinates.real_gradient, work.correction)
-    solve(work.factor, len(work.step), work.correction)
+    tape = work.derivatives.whole.tape
+    pull_back(tape, work.coordinates, frames, patterns, control.scale, forces, work.correction)
+    solve_eliminated(work.coordinates, work.factor, work.correction)
     for p in range(len(work.step)):
         work.step[p] += work.correction[p]
 
@@ -288,7 +327,7 @@ def _correct_step(work: Newton, count: int, frame: np.ndarray) -> None:
 def _take_step(work: Newton, batch: Batch, number: int, there: LagrangianValues) -> None:
     """Move a run to `work.trial`, whose figures are `there`, and count the iteration."""
     run = batch.runs[number]
-    copy_columns(work.trial, batch.frames[number], len(work.trial))
+    copy_tree(work.trial, batch.frames[number])
     run.probability = there.probability / work.control[0].scale ** 2
     if work.lagrangian.slack > 0:
         run.infidelity = there.infidelity

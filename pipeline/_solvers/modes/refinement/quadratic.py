@@ -16,14 +16,13 @@ import numpy as np
 
 from pipeline._base.kernels.blas import add_outer_products, complex_gram
 from pipeline._base.kernels.jit import called, inlined
-from pipeline._base.kernels.linear import entry, inner, scaled
+from pipeline._base.kernels.linear import inner, scaled
 from pipeline._solvers.modes.amplitudes.cone import Cone, remove_along, span_tangents
 from pipeline._solvers.modes.amplitudes.derivatives import Derivatives, differentiate, row_of
 from pipeline._solvers.modes.refinement.coordinates import (
     Coordinates,
-    fill_basis,
-    rows_to_coordinates,
-    to_coordinates,
+    end_of_leaf,
+    view_leaf,
 )
 from pipeline._solvers.modes.refinement.lagrangian import (
     AMPLITUDES,
@@ -32,6 +31,12 @@ from pipeline._solvers.modes.refinement.lagrangian import (
     RESIDUAL,
     SCRATCH,
     Lagrangian,
+)
+from pipeline._solvers.modes.refinement.turning import (
+    Turning,
+    add_gradient,
+    add_hessian,
+    fill_basis,
 )
 
 _LEAST_RADIUS = 1e-9  # added to the radius, since the cone's curvature is infinite at its tip
@@ -58,7 +63,7 @@ class Quadratic(NamedTuple):
     tangents: np.ndarray  # [part, tangent, amplitude]
     outwards: np.ndarray  # [part, amplitude], for a thick cone: the unit vector away from its axis
 
-    # The model in the entries x of V.
+    # The model of one leaf, in the entries x of its V.
     entry_gradient: np.ndarray  # complex [entry]: the gradient of L
     real_entry_gradient: np.ndarray  # `entry_gradient`, viewed as real numbers
     estimated_gradient: np.ndarray  # complex [entry]: the gradient, with the estimate of λ for ρ·r
@@ -70,19 +75,12 @@ class Quadratic(NamedTuple):
     weighted: np.ndarray  # the Hessian's block for the special directions, times `real_pulled`
     hessian: np.ndarray  # [real entry, real entry]
 
-    # The way to the coordinates, whose basis is B.
-    half_turned: np.ndarray  # [coordinate, real entry]: B·hessian
-    transposed: np.ndarray  # [real entry, coordinate]: the transpose of `half_turned`
+    hessian_pieces: np.ndarray  # the memory of `hessian`, viewed as lanes
+    turning: Turning  # the way from there to the coordinates
 
     # The model in the coordinates.
     gradient: np.ndarray  # [coordinate]
-    matrix: np.ndarray  # [coordinate, coordinate]: B·hessian·Bᵀ
-
-    # The memory of the four real matrices, viewed as lanes.
-    hessian_pieces: np.ndarray
-    half_turned_pieces: np.ndarray
-    transposed_pieces: np.ndarray
-    matrix_pieces: np.ndarray
+    matrix: np.ndarray  # [coordinate, generator]: the Hessian, as `elimination.py` stores it
 
 
 @called
@@ -93,32 +91,38 @@ def linearise(
     coordinates: Coordinates,
     model: Quadratic,
     count: int,
-    frame: np.ndarray,
+    frames: np.ndarray,
     scale: float,
     rho: float,
     limit: np.ndarray,
 ) -> None:
     """Fill in `model.gradient` and `model.matrix`, where the Lagrangian was last evaluated."""
-    _clear_sums(model)
-    for n in range(count):
-        if limit[0] == 0:  # the search is being stopped, and a large problem takes seconds here
-            break
-        _find_surface(cone, lagrangian, model, n, rho)
-        _add_derivatives(derivatives, lagrangian, model, n, frame, scale, rho)
-        # The −2 is the curvature of −‖a‖², the part of L that rewards P.
-        identity_weight = rho * model.surfaces[n].stiffness - 2
-        _add_gram(derivatives, model, lagrangian.patterns[n], identity_weight)
-        _add_special_directions(derivatives, cone, lagrangian, model, n, rho)
-    _add_unitarity(model, frame, derivatives.whole.tape.columns)
-    _add_complex_forms(model)
+    for coordinate in range(len(model.matrix)):
+        model.gradient[coordinate] = 0.0
+        for p in range(model.matrix.shape[1]):
+            model.matrix[coordinate, p] = 0.0
 
-    fill_basis(coordinates, frame)
-    to_coordinates(coordinates, model.real_entry_gradient, model.gradient)
-    rows_to_coordinates(coordinates, model.hessian_pieces, model.half_turned_pieces)
-    for d in range(len(model.transposed)):
-        for p in range(len(model.half_turned)):
-            model.transposed[d, p] = model.half_turned[p, d]
-    rows_to_coordinates(coordinates, model.transposed_pieces, model.matrix_pieces)
+    patterns = lagrangian.patterns[:count]
+    first = 0
+    while first < count and limit[0] != 0:
+        end = end_of_leaf(coordinates.nodes, patterns, first)
+        leaf = coordinates.nodes.leaves[patterns[first]]
+        view_leaf(coordinates, frames, leaf)
+        _clear_sums(model)
+        for n in range(first, end):
+            if limit[0] == 0:  # the search is being stopped, and a large problem takes seconds here
+                break
+            _find_surface(cone, lagrangian, model, n, rho)
+            _add_derivatives(derivatives, lagrangian, model, n, coordinates.bases[0], scale, rho)
+            # The −2 is the curvature of −‖a‖², the part of L that rewards P.
+            identity_weight = rho * model.surfaces[n].stiffness - 2
+            _add_gram(derivatives, model, patterns[n], identity_weight)
+            _add_special_directions(derivatives, cone, lagrangian, model, n, rho)
+        _add_complex_forms(model)
+        fill_basis(coordinates, model.turning, model.estimated_gradient)
+        add_gradient(coordinates, model.turning, leaf, model.real_entry_gradient, model.gradient)
+        add_hessian(coordinates, model.turning, leaf, model.hessian_pieces, model.matrix)
+        first = end
 
 
 @called
@@ -314,23 +318,6 @@ def _add_special_directions(
                 for d in range(real_entries):
                     model.weighted[b, d] += 0.5 * bend / radius * pulled[c, d]
     add_outer_products(pulled, model.weighted, directions, model.hessian)
-
-
-@inlined
-def _add_unitarity(model: Quadratic, frame: np.ndarray, columns: int) -> None:
-    """Add the curvature of the constraint V†V = 1 to `model.hermitian`.
-
-    Keeping to it bends a step x by −V·x†x/2, which the gradient G feels through V†G.
-    """
-    for a in range(columns):
-        for b in range(columns):
-            overlap = 0j  # (V†G)[a, b]
-            for row in range(len(frame)):
-                conjugate_entry = entry(frame, a, row).conjugate()
-                overlap += conjugate_entry * model.estimated_gradient[row * columns + b]
-            for first in range(0, len(model.hermitian), columns):  # the first entry of each row
-                model.hermitian[first + a, first + b] -= scaled(0.5, overlap)
-                model.hermitian[first + b, first + a] -= scaled(0.5, overlap.conjugate())
 
 
 @inlined

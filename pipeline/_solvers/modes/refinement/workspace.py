@@ -6,35 +6,39 @@ from pipeline._base.kernels.lanes import WIDTH, lanes_array, real_rows
 from pipeline._model.problem import Problem
 from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.derivatives import Derivatives
+from pipeline._solvers.modes.nodes import Nodes
 from pipeline._solvers.modes.refinement.control import CONTROL
 from pipeline._solvers.modes.refinement.coordinates import Coordinates
 from pipeline._solvers.modes.refinement.lagrangian import FIELD_COUNT, PART, Lagrangian
 from pipeline._solvers.modes.refinement.newton import Newton
 from pipeline._solvers.modes.refinement.quadratic import SURFACE, THICK_DIRECTIONS, Quadratic
+from pipeline._solvers.modes.refinement.turning import Turning
 
 # A thick cone is a little narrower than the tolerance, so that rounding cannot carry a scheme over.
 _RELATIVE_MARGIN = 1e-10  # this share is taken off the tangent of the cone's angle
 _ABSOLUTE_MARGIN = 4e-12  # this amount is taken off that tangent as well
 
 
-def newton_workspace(problem: Problem, derivatives: Derivatives, cone: Cone, parts: int) -> Newton:
+def newton_workspace(
+    problem: Problem, nodes: Nodes, derivatives: Derivatives, cone: Cone, parts: int
+) -> Newton:
     """Return the memory for refining up to `parts` patterns together."""
     parts = max(parts, WIDTH)  # measuring a run takes one pattern in every lane
-    coordinates = _coordinates(problem)
-    dimension = len(coordinates.basis)
+    coordinates = _coordinates(problem, nodes)
+    dimension = coordinates.first_coordinates[-1]
     amplitudes = len(derivatives.covector)
     return Newton(
         derivatives=derivatives,
         cone=cone,
         lagrangian=_lagrangian(problem, cone, parts, amplitudes),
         coordinates=coordinates,
-        model=_quadratic(derivatives, cone, coordinates, parts),
+        model=_quadratic(problem, derivatives, cone, coordinates, parts),
         control=np.zeros(1, CONTROL),
-        factor=np.zeros((dimension, dimension)),
+        factor=np.zeros((dimension, len(coordinates.pairs))),
         step=np.zeros(dimension),
         correction=np.zeros(dimension),
-        trial=lanes_array(problem.modes, width=problem.modes),
-        fallback=lanes_array(problem.modes, width=problem.modes),
+        trial=_tree_array(nodes),
+        fallback=_tree_array(nodes),
     )
 
 
@@ -60,58 +64,65 @@ def _slack(problem: Problem) -> float:
     return float(tangent * (1 - _RELATIVE_MARGIN) - _ABSOLUTE_MARGIN)
 
 
-def _coordinates(problem: Problem) -> Coordinates:
-    """Return the real coordinates of the unitaries near S.
+def _tree_array(nodes: Nodes) -> np.ndarray:
+    """Return room for a unitary at each node, as lanes."""
+    size = int(nodes.sizes.max())
+    return lanes_array(len(nodes.depths), size, width=size)
 
-    Two coordinates mix each occupied input with each later input. An input's phase is a coordinate
-    only if its photon number varies, since otherwise it changes only the common phase.
+
+def _coordinates(problem: Problem, nodes: Nodes) -> Coordinates:
+    """Return the real coordinates of the trees near a run's own.
+
+    Two generators mix each column that gets light with each later column. Such a column also has
+    one for its phase, unless it is an input with a fixed photon number: that is a common phase.
     """
-    modes = problem.modes
-    occupied = len(problem.occupied_modes)
     photons_vary = np.ptp(problem.input_terms, axis=0)[problem.occupied_modes] > 0
-    columns = []
+    pairs = []
     weights = []
-    for a in range(occupied):
-        if photons_vary[a]:
-            columns.append([(a, a), (a, a)])
-            weights.append((1j, 0j))
-        for j in range(a + 1, modes):
-            for weight in (1 + 0j, 1j):
-                # The generator is anti-Hermitian, but only the occupied columns need to move.
-                mirrored_weight = -weight.conjugate() if j < occupied else 0j
-                columns.append([(j, a), (a, j)])
-                weights.append((weight, mirrored_weight))
+    first_generators = [0]
+    for depth, (inputs, size) in enumerate(zip(nodes.inputs, nodes.sizes, strict=True)):
+        for a in range(inputs):
+            if depth > 0 or photons_vary[a]:
+                pairs.append((a, a))
+                weights.append((1j, 0j))
+            for j in range(a + 1, size):
+                for weight in (1 + 0j, 1j):
+                    pairs.append((j, a))
+                    weights.append((weight, -weight.conjugate()))
+        first_generators.append(len(pairs))
 
-    basis = np.zeros((len(weights), modes * occupied), dtype=complex)
-    gradient = np.zeros(modes * occupied, dtype=complex)
+    columns = len(problem.occupied_modes)
+    size = int(nodes.sizes.max())
+    counts = np.diff(first_generators)[nodes.depths]  # [node]: how many coordinates it has
     return Coordinates(
-        columns=np.array(columns, dtype=np.int64).reshape(-1, 2, 2),
-        weights=np.array(weights, dtype=complex).reshape(-1, 2),
-        basis=basis,
-        real_basis=basis.view(float),
-        derivative=lanes_array(occupied, width=modes),
-        gradient=gradient,
-        real_gradient=gradient.view(float),
-        moved=lanes_array(occupied, width=modes),
-        triangle=np.zeros((modes, modes), dtype=complex),
+        nodes=nodes,
+        pairs=np.array(pairs, dtype=np.int64),
+        weights=np.array(weights, dtype=complex),
+        first_generators=np.array(first_generators),
+        first_coordinates=np.cumsum([0, *counts]),
+        bases=lanes_array(len(nodes.sizes), size, width=problem.modes),
+        light=np.zeros((size, columns), dtype=complex),
+        pull=np.zeros((size, columns), dtype=complex),
+        gradient=lanes_array(columns, width=problem.modes),
+        moved=_tree_array(nodes),
+        triangle=np.zeros((size, size), dtype=complex),
     )
 
 
 def _quadratic(
-    derivatives: Derivatives, cone: Cone, coordinates: Coordinates, parts: int
+    problem: Problem, derivatives: Derivatives, cone: Cone, coordinates: Coordinates, parts: int
 ) -> Quadratic:
     """Return the memory for the quadratic model of L."""
     jacobian_rows, amplitudes = derivatives.jacobian.shape
-    dimension, entries = coordinates.basis.shape
+    dimension = coordinates.first_coordinates[-1]
+    generators = len(coordinates.pairs)
+    entries = problem.modes * len(problem.occupied_modes)
     real_entries = 2 * entries
     directions = len(cone.tangents) + THICK_DIRECTIONS
 
     entry_gradient = np.zeros(entries, dtype=complex)
     pulled = np.zeros((directions, entries), dtype=complex)
     hessian, hessian_pieces = real_rows(real_entries, real_entries)
-    half_turned, half_turned_pieces = real_rows(dimension, real_entries)
-    transposed, transposed_pieces = real_rows(real_entries, dimension)
-    matrix, matrix_pieces = real_rows(dimension, dimension)
     return Quadratic(
         surfaces=np.zeros(parts, SURFACE),
         tangents=np.zeros((parts, *cone.tangents.shape), dtype=complex),
@@ -126,12 +137,28 @@ def _quadratic(
         real_pulled=pulled.view(float),
         weighted=np.zeros((directions, real_entries)),
         hessian=hessian,
-        half_turned=half_turned,
-        transposed=transposed,
-        gradient=np.zeros(dimension),
-        matrix=matrix,
         hessian_pieces=hessian_pieces,
+        turning=_turning(generators, entries),
+        gradient=np.zeros(dimension),
+        matrix=np.zeros((dimension, generators)),
+    )
+
+
+def _turning(generators: int, entries: int) -> Turning:
+    """Return the memory for turning a leaf's model to the coordinates."""
+    basis, pull = np.zeros((2, generators, entries), dtype=complex)
+    half_turned, half_turned_pieces = real_rows(generators, 2 * entries)
+    transposed, transposed_pieces = real_rows(2 * entries, generators)
+    turned, turned_pieces = real_rows(generators, generators)
+    return Turning(
+        basis=basis,
+        real_basis=basis.view(float),
+        pull=pull,
+        real_pull=pull.view(float),
+        half_turned=half_turned,
         half_turned_pieces=half_turned_pieces,
+        transposed=transposed,
         transposed_pieces=transposed_pieces,
-        matrix_pieces=matrix_pieces,
+        turned=turned,
+        turned_pieces=turned_pieces,
     )

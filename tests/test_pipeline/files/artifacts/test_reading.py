@@ -42,7 +42,7 @@ def flip_a_byte(path):
         (lambda path: h5py.File(path, "w").close(), "herald did not write"),
         (Path.unlink, "no such file"),
         (flip_a_byte, "damaged"),
-        (edited(lambda file: file.attrs.modify("format_version", 5)), "version 5.*upgrade"),
+        (edited(lambda file: file.attrs.modify("format_version", 6)), "version 6.*upgrade"),
         (edited(lambda file: file["runs/scattering"].__setitem__(3, np.nan)), "NaN"),
         (edited(lambda file: file["runs"].pop("status")), "damaged"),
         (edited(lambda file: file.pop("problem")), "damaged"),
@@ -65,7 +65,7 @@ def test_the_wrong_stage_names_the_next_command(bell6):
 def test_h5py_alone_reads_an_artifact(bell6):
     with h5py.File(bell6 / "decompose.h5") as file:
         assert (file.attrs["format_version"], file.attrs["stage"], file.attrs["seed"]) == (
-            4,
+            5,
             "decompose",
             0,
         )
@@ -128,6 +128,15 @@ def test_files_of_format_3_still_open():
     )
     result = report(optimize(old / "recipe.h5", "optimize.h5", time_limit=0))
     assert (result["planned_runs"], result["options"]["init"]["starts"]) == (200_000, "nearby")
+
+
+def test_files_of_format_5_still_open():
+    """A tree with corrections by optics, and its starts. They must never be written again."""
+    old = Path(__file__).parent / "format-5"
+    for path in (old / "tree.h5", decompose(old / "tree.h5", "again.h5")):
+        assert verify(path)["probability"] == pytest.approx(5 / 27)
+        assert len(report(path)["best"]["branches"]) > 1
+    assert report(old / "init.h5")["one_round"]["probability"] > 0.1
 
 
 def test_files_of_format_4_still_open():

@@ -21,6 +21,7 @@ from pipeline._model.remote import local
 from pipeline._model.states import list_states
 from pipeline._physics.heralding import heralded
 from pipeline._solvers.modes.descent.loop import descend
+from pipeline._solvers.modes.engine import Engine
 from pipeline._solvers.modes.refinement.loop import refine
 from pipeline._solvers.modes.solver import ModeSolver
 
@@ -34,6 +35,7 @@ HEAVY |= {
     "fusion-three",
     "fusion-four",
 }
+HEAVY |= {name for name in catalogue() if load_spec(name).problem.is_tree}
 
 
 def direct(problem, runs, limit=20_000, kind=Starts.GENERIC):
@@ -175,13 +177,13 @@ def test_no_problem_needs_a_kernel_of_its_own():
 
 def test_degenerate_solutions_take_few_newton_steps(monkeypatch):
     """They take three times as many if the gradient has rounding along the cone in it."""
-    steps, refined = [], ModeSolver._refine
+    steps, refined = [], Engine.refine
 
     def counting(solver, batch):
         before = batch.runs["iterations"].copy()
         refined(solver, batch)
         steps.extend(filter(None, batch.runs["iterations"] - before))
 
-    monkeypatch.setattr(ModeSolver, "_refine", counting)
+    monkeypatch.setattr(Engine, "refine", counting)
     direct(problem_of("cz-bell-ancilla"), 100)
     assert np.mean(steps) < 10

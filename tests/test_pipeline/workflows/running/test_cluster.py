@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from distributed import Client
+from reference import SMALL_TREE
 from shell import assert_refused, assert_same_runs, herald, saved_runs, started, wait_until
 
 import pipeline
@@ -76,6 +77,9 @@ def test_a_worker_that_dies_costs_no_run(cluster, starts):
     assert_same_runs("optimize.h5", local)
 
     source = starts("noon4", "fock", 6)
+    assert_same_runs(optimize(source, "remote.h5", scheduler=address), optimize(source))
+    Path("tree.toml").write_text(SMALL_TREE)
+    source = starts("tree.toml", "direct", 3)
     assert_same_runs(optimize(source, "remote.h5", scheduler=address), optimize(source))
     bounds = {"max_photons": 3, "max_modes": 3}
     assert scan("noon3", scheduler=address, **bounds) == scan("noon3", **bounds)
