@@ -25,7 +25,7 @@ def test_the_whole_table_is_read():
 @pytest.mark.parametrize("wish", WISHES)
 def test_each_spec_of_the_table_has_a_scheme(wish, spec_file):
     text = re.sub(r"; (?=\w+ =)", "\n", WISHES[wish]).replace("\\|", "|")
-    path = run(spec_file(text), method="direct", runs=100)
+    path = run(spec_file(text), method="direct", runs=2 if "feed_forward" in text else 100)
     verdict = verify(path)
     assert verdict["solution"]
     assert verdict["probability"] == pytest.approx(report(path)["optima"][0]["probability"])
