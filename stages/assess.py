@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline._files.lab import LabSettings, OneOrEach
+from pipeline._files.lab.reading import read_lab
+from pipeline._files.lab.settings import LabSettings, One, OneOrEach, OneOrPairwise
 from pipeline._physics.noise.assessment import SAMPLES, Assessment, check_request
 from pipeline._present.as_json.assessment import assessments_json
 from pipeline._present.as_json.scheme import JsonObject
@@ -33,22 +34,27 @@ def assess(
     *,
     spec: str | Path | None = None,
     design: str | Path | None = None,
+    powers: bool = False,
     lab: str | Path | None = None,
-    visibility: OneOrEach = None,
-    raw_visibility: OneOrEach = None,
+    visibility: OneOrPairwise = None,
+    raw_visibility: OneOrPairwise = None,
     transmission: OneOrEach = None,
     g2: OneOrEach = None,
-    splitter_loss: float | None = None,
+    second_photon: str | None = None,
+    splitter_loss: One = None,
     detectors: str | None = None,
     efficiency: OneOrEach = None,
     dark: OneOrEach = None,
+    window: One = None,
     output_detectors: str | None = None,
-    splitter_error: float | None = None,
-    phase_error: float | None = None,
-    round_loss: float | None = None,
+    output_efficiency: One = None,
+    splitter_error: One = None,
+    phase_error: One = None,
+    round_loss: One = None,
     samples: int = SAMPLES,
     seed: int = 0,
-    rate: float | None = None,
+    rate: One = None,
+    postselect: bool = False,
     sweep: str | None = None,
     plot: str | Path | None = None,
     optima: bool = False,
@@ -60,15 +66,20 @@ def assess(
         raw_visibility=raw_visibility,
         transmission=transmission,
         g2=g2,
+        second_photon=second_photon,
         splitter_loss=splitter_loss,
         detectors=detectors,
         efficiency=efficiency,
         dark=dark,
+        window=window,
         output_detectors=output_detectors,
+        output_efficiency=output_efficiency,
         splitter_error=splitter_error,
         phase_error=phase_error,
         round_loss=round_loss,
         rate=rate,
+        postselect=postselect,
+        powers=powers,
     )
     sources = [source] if isinstance(source, str | Path) else source
     selection = Selection(spec=spec, design=Path(design) if design else None, optima=optima)
@@ -83,9 +94,11 @@ def _assessed(
     """Check and assess every scheme, plot them if asked, and return the results, best first."""
     progress = TerminalProgress("assess", verbose=verbose)
     remarks: list[str] = []  # held back, so that a refusal stays one line
-    request = study.request(with_budget=is_one_scheme(sources, selection), note=remarks.append)
+    laboratory = read_lab(study.lab, study.settings)
+    remarks += laboratory.remarks
+    request = study.request(laboratory, with_budget=is_one_scheme(sources, selection))
     check_plot(plot, study.lab)
-    candidates = load_candidates(sources, selection, remarks.append)
+    candidates = load_candidates(sources, selection, laboratory, remarks.append)
     for candidate in candidates:
         check_request(candidate, request)
         check_plot(plot, candidate.source)
@@ -111,6 +124,10 @@ def _command(
         Path | None,
         typer.Option(metavar="FILE", help="Apply this design's patterns and corrections."),
     ] = None,
+    powers: Annotated[
+        bool,
+        typer.Option("--powers", help="The matrix holds measured powers; phases are the design's."),
+    ] = False,
     samples: Annotated[
         int, typer.Option(help="Circuits to draw, for --splitter-error and --phase-error.")
     ] = SAMPLES,
@@ -129,7 +146,8 @@ def _command(
     sources = [input_path(file) for file in files] if files else [input_path(None)]
     selection = Selection(spec=spec, design=design, optima=optima)
     lab = shared.pop("lab")
-    study = Study(lab=lab, settings=LabSettings(**shared), sweep=sweep, samples=samples, seed=seed)
+    settings = LabSettings(powers=powers, **shared)
+    study = Study(lab=lab, settings=settings, sweep=sweep, samples=samples, seed=seed)
     assessments = _assessed(sources, selection, study, plot, verbose=True)
     if json:
         print_json(assessments_json(assessments))

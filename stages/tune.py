@@ -9,7 +9,8 @@ import typer
 
 from pipeline._files.artifacts.writing import writing
 from pipeline._files.disk.writing import named_output
-from pipeline._files.lab import LabSettings, OneOrEach, read_lab
+from pipeline._files.lab.reading import read_lab
+from pipeline._files.lab.settings import LabSettings, One, OneOrEach, OneOrPairwise
 from pipeline._model.options import Method
 from pipeline._present.as_json.report import report_json_text
 from pipeline._present.cli import options as cli
@@ -19,6 +20,7 @@ from pipeline._present.terminal.console import print_parts
 from pipeline._present.terminal.front import tune_parts
 from pipeline._present.terminal.progress import TerminalProgress
 from pipeline._present.words.findings import choice_line
+from pipeline._workflows.fronts import tuned
 from pipeline._workflows.results.summary import summarise
 from pipeline._workflows.running.search import searched
 from pipeline._workflows.running.settings import RunSettings
@@ -29,7 +31,6 @@ from pipeline._workflows.tuning import (
     open_tune_source,
     plan_tuning,
     tune_place,
-    tuned,
 )
 from stages.run import run
 
@@ -43,19 +44,23 @@ def tune(
     fidelity: float | None = None,
     heralds: float | None = None,
     lab: str | Path | None = None,
-    visibility: OneOrEach = None,
-    raw_visibility: OneOrEach = None,
+    visibility: OneOrPairwise = None,
+    raw_visibility: OneOrPairwise = None,
     transmission: OneOrEach = None,
     g2: OneOrEach = None,
-    splitter_loss: float | None = None,
+    second_photon: str | None = None,
+    splitter_loss: One = None,
     detectors: str | None = None,
     efficiency: OneOrEach = None,
     dark: OneOrEach = None,
+    window: One = None,
     output_detectors: str | None = None,
-    splitter_error: float | None = None,
-    phase_error: float | None = None,
-    round_loss: float | None = None,
-    rate: float | None = None,
+    output_efficiency: One = None,
+    splitter_error: One = None,
+    phase_error: One = None,
+    round_loss: One = None,
+    rate: One = None,
+    postselect: bool = False,
     runs: int = RUNS,
     seed: int = 0,
     workers: int | None = None,
@@ -73,15 +78,19 @@ def tune(
         raw_visibility=raw_visibility,
         transmission=transmission,
         g2=g2,
+        second_photon=second_photon,
         splitter_loss=splitter_loss,
         detectors=detectors,
         efficiency=efficiency,
         dark=dark,
+        window=window,
         output_detectors=output_detectors,
+        output_efficiency=output_efficiency,
         splitter_error=splitter_error,
         phase_error=phase_error,
         round_loss=round_loss,
         rate=rate,
+        postselect=postselect,
     )
     laboratory = read_lab(lab, settings)
     request = TuneRequest(
@@ -100,13 +109,15 @@ def tune(
     else:
         exact_search = _search_exact(source, path, seed, running, verbose)
     plan = plan_tuning(given.header, exact_search, request, progress.say)
+    if plan.postselects_unasked:
+        progress.say("post-selecting, since no heralded scheme that was tried surely entangles")
     with searched(plan.job, plan.header, path, running, progress) as search:
         found = tuned(plan, search, progress)
 
         with writing(path, found.header) as writer:
             writer.copy_runs(search.checkpoint)
             writer.put_figures("front", found.front)
-            writer.put_figures("exact", [plan.exact] if plan.exact else [])
+            writer.put_figures("exact", [plan.exact.figures] if plan.exact else [])
             writer.scheme = found.chosen
 
     summary = summarise(path)
@@ -145,7 +156,7 @@ def _command(
         typer.Option(
             metavar="H",
             help="The best fidelity with this herald probability or more.",
-            show_default="a tenth of the exact scheme's",
+            show_default="the knee of the front",
         ),
     ] = None,
     output: cli.Output = None,

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from functools import cache
-from itertools import product
+from itertools import chain, product
 from math import factorial, prod, sqrt
 
 import numpy as np
@@ -80,7 +80,16 @@ def fates(problem, visibility, g2, present=1.0):
 
 
 def brute_force(problem, transfer, patterns, visibility=1.0, transmission=1.0, g2=0.0, **detectors):
-    """The probabilities of a herald; of that and the code; and of that, weighted by the overlap."""
+    """The probabilities of a herald; of that and the code; and of that, weighted by the overlap.
+
+    With an `output_efficiency`, the last two are as the output detectors see them.
+    """
+    transfer = np.array(transfer, dtype=complex)
+    transfer[problem.signal_modes] *= sqrt(detectors.get("output_efficiency", 1))
+    is_pure = np.ndim(visibility) == 2 or detectors.get("second_photon") == "identical"
+    if is_pure and np.ndim(transmission):
+        transfer[:, problem.occupied_modes] *= np.sqrt(transmission)
+        transmission = 1.0
     present, modes = 1.0, problem.modes
     if np.ndim(transmission):  # of number states: each photon is there or not
         present, transmission = transmission, 1.0
@@ -93,8 +102,12 @@ def brute_force(problem, transfer, patterns, visibility=1.0, transmission=1.0, g
     signals, rails, rows = problem.signal_modes, problem.rails, len(problem.inputs)
     herald = code = good = 0.0
     qubits = list(range(problem.qubits))
-    for chance, inputs in fates(problem, visibility, g2, present):
-        states = [output_state(np.vstack([transfer, lost]), terms) for terms in inputs]
+    whole = np.vstack([transfer, lost])
+    cases = (
+        (chance, [output_state(whole, terms) for terms in inputs])
+        for chance, inputs in fates(problem, visibility, g2, present)
+    )
+    for chance, states in pure_cases(problem, whole, visibility, g2) if is_pure else cases:
         for pattern in patterns:
             target, overlaps = problem.targets[pattern["target"]], defaultdict(complex)
             after = (
@@ -139,7 +152,12 @@ def by_perceval(problem, matrix, patterns, visibility=1.0, transmission=1.0, g2=
     """The first two of those probabilities, for a state."""
     import perceval as pcvl
 
-    noise = pcvl.NoiseModel(indistinguishability=visibility, transmittance=transmission, g2=g2)
+    noise = pcvl.NoiseModel(
+        indistinguishability=visibility,
+        transmittance=transmission,
+        g2=g2,
+        g2_distinguishable=detectors.get("second_photon") != "identical",
+    )
     processor = pcvl.Processor("SLOS", pcvl.Unitary(pcvl.Matrix(matrix)), noise=noise)
     processor.min_detected_photons_filter(0)
     processor.with_input(pcvl.BasicState(list(problem.inputs[0][0][0])))
@@ -153,3 +171,48 @@ def by_perceval(problem, matrix, patterns, visibility=1.0, transmission=1.0, g2=
     chances = chances * np.array(shown)[places.ravel()]
     qubits = counts[:, problem.signal_modes].reshape(len(counts), -1, problem.rails).sum(axis=2)
     return chances.sum(), chances[(qubits == 1).all(axis=1)].sum()
+
+
+def internal_states(visibility, sources):
+    """[source, internal mode]: pure states with the overlaps √V. Mode 0 is the one they share."""
+    if np.ndim(visibility) == 2:
+        values, vectors = np.linalg.eigh(np.sqrt(visibility))
+        return vectors * np.sqrt(np.abs(values))
+    shared = np.broadcast_to(visibility, sources) ** 0.25
+    return np.hstack([shared[:, None], np.diag(np.sqrt(1 - shared**2))])
+
+
+def created(state, orbital):
+    """a†·state, for a polynomial in the creation operators and a photon [mode, internal mode]."""
+    result = defaultdict(complex)
+    for mode, internal in np.argwhere(np.abs(orbital) > 1e-15).tolist():
+        for key, value in state.items():
+            result[tuple(sorted((*key, (mode, internal))))] += value * orbital[mode, internal]
+    return result
+
+
+def pure_cases(problem, transfer, visibility, g2):
+    """The chance of each set of identical second photons, and each row's output as amplitudes."""
+    internals = internal_states(visibility, problem.photons)
+    rows = [
+        [(c, np.repeat(range(problem.modes), s).tolist()) for s, c in row] for row in problem.inputs
+    ]
+    choices = []
+    for j, g in np.broadcast(range(problem.photons), g2):
+        homes = sorted({modes[j] for row in rows for _, modes in row})
+        two = (1 - g - sqrt(1 - 2 * g)) / g if g else 0.0
+        second = [(two / (len(homes) + 1), [(j, mode)]) for mode in homes if two]
+        choices.append([(1 - two, []), *second])
+    for case in product(*choices):
+        chances, extras = zip(*case, strict=True)
+        states = []
+        for row in rows:
+            state = defaultdict(complex)
+            for amplitude, modes in row:
+                term = {(): amplitude}
+                for j, mode in (*enumerate(modes), *chain(*extras)):
+                    term = created(term, np.outer(transfer[:, mode], internals[j]))
+                for key, value in term.items():
+                    state[key] += value * sqrt(prod(map(factorial, Counter(key).values())))
+            states.append(state)
+        yield prod(chances), states

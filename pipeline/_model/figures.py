@@ -6,6 +6,7 @@ from typing import Any
 from pipeline._model.bounds import NonNegative, Probability
 from pipeline._model.problem import Problem
 
+UNSEEN_INFIDELITY = 1e-4  # no laboratory resolves less, so removing that is worth nothing
 # The figures that only a measurement or a fusion has.
 _ANSWER_FIGURES = (
     "right_probability",
@@ -27,7 +28,7 @@ class Figures:
     postselected_fidelity: Probability | None = None  # given also one photon in each qubit
     good_probability: Probability  # herald_probability × fidelity
     heralds_per_second: NonNegative | None = None
-    coincidence_probability: Probability | None = None  # herald_probability × code_probability
+    coincidence_probability: Probability | None = None  # a herald, and each qubit detected
     coincidences_per_second: NonNegative | None = None
     # Only a measurement or a fusion has these: the chances of a right, a wrong and no answer.
     right_probability: Probability | None = None

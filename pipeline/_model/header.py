@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from msgspec import Meta
 
+from pipeline._base.errors import HeraldError
 from pipeline._model.bounds import Count, Digest, NonNegative, Probability, Seed, ShortText
 from pipeline._model.fewer_rounds import with_rounds
 from pipeline._model.imperfections import Imperfections
@@ -92,6 +93,8 @@ class TuneOptions:
     fidelity: Probability | None = None  # the least fidelity that the chosen scheme must have
     heralds: Probability | None = None  # the least herald probability that the scheme must have
     rate: NonNegative | None = None  # trials a second
+    postselect: bool = False  # whether `tune` counts coincidences, though the spec does not say so
+    postselect_unasked: bool = False  # whether it came to that by itself
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -160,6 +163,13 @@ class Header:
         return self.spec.problem if self.spec else None
 
     @property
+    def specified_problem(self) -> Problem:
+        """The problem as its spec has it, without any post-selection that `tune` has added."""
+        if self.history.tune and self.history.tune.postselect:
+            return replace(self.problem, postselect=False)
+        return self.problem
+
+    @property
     def local(self) -> Problem:
         """The problem without its remote modes. The matrices of the runs have its modes."""
         return local(self.problem)
@@ -176,6 +186,19 @@ class Header:
         assert self.spec is not None
         spec = replace(self.spec, problem=problem, best_known=None)
         return replace(self, spec=spec, modes=problem.modes, one_round=None)
+
+    def postselecting(self) -> Self:
+        """Return the header with a problem that counts only coincidences, as --postselect asks."""
+        assert self.spec is not None
+        if self.problem.postselect:
+            return self
+        if not self.problem.qubits:
+            raise HeraldError(
+                "--postselect counts one photon in each qubit, and the unmeasured modes of this "
+                f"problem are not qubits of {self.problem.rails} neighbouring modes each"
+            )
+        problem = replace(self.problem, postselect=True)
+        return replace(self, spec=replace(self.spec, problem=problem, best_known=None))
 
     @property
     def is_simplified(self) -> bool:

@@ -11,6 +11,7 @@ from pipeline._base.errors import HeraldError, located
 from pipeline._base.wording import counted, flag
 from pipeline._model.options import member_named
 from pipeline._model.states import State, clicks
+from pipeline._model.visibilities import Visibilities, checked_pairwise, is_pairwise
 
 # The largest value of each imperfection that is a number. The least is 0.
 UPPER_LIMITS = {
@@ -21,16 +22,17 @@ UPPER_LIMITS = {
     "round_loss": 100.0,  # in dB
     "efficiency": 1.0,
     "dark": 1.0,
+    "output_efficiency": 1.0,
     "splitter_error": 0.5,
     "phase_error": math.pi,
 }
 # The imperfections that may be a list, with an entry for each source or each herald detector.
 _OF_EACH_SOURCE = ("visibility", "transmission", "g2")
 OF_EACH_DETECTOR = ("efficiency", "dark")
-_DETECTOR_KINDS = ("detectors", "output_detectors")
+# The imperfections that are a share of the light, so that more than 1 would be a gain.
+SHARES_OF_LIGHT = ("transmission", "efficiency", "output_efficiency")
 # The imperfections that depend on the circuit's elements; the others need only S.
 OF_THE_LAYOUT = ("splitter_loss", "splitter_error", "phase_error")
-_ROUNDING = 1e-12  # the margin by which a raw visibility may pass its upper bound
 
 Values = float | tuple[float, ...]  # the same for all, or one for each source or detector
 
@@ -42,26 +44,43 @@ class Detectors(StrEnum):
     THRESHOLD = "threshold"
 
 
+class SecondPhoton(StrEnum):
+    """Whether a source's second photon has an internal state of its own, or that of the first."""
+
+    DISTINGUISHABLE = "distinguishable"
+    IDENTICAL = "identical"
+
+
+# The imperfections that are a word, each with the words that it may be.
+CHOICES: dict[str, type[StrEnum]] = {
+    "second_photon": SecondPhoton,
+    "detectors": Detectors,
+    "output_detectors": Detectors,
+}
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Imperfections:
     """All that is not ideal in a laboratory. The defaults are ideal."""
 
-    visibility: Values = 1.0  # the overlap of two single photons
+    visibility: Visibilities = 1.0  # the overlap of two single photons
     transmission: Values = 1.0  # the chance that a photon reaches the circuit
-    g2: Values = 0.0  # a source's g²(0), from second photons that are distinguishable
+    g2: Values = 0.0  # a source's g²(0), from second photons
+    second_photon: str = SecondPhoton.DISTINGUISHABLE.value  # what sort of photon that is
     splitter_loss: float = 0.0  # in dB, for both modes of each splitter
     detectors: str = Detectors.RESOLVING.value  # the kind of the herald detectors
     efficiency: Values = 1.0  # the chance that a herald detector sees a photon
     dark: Values = 0.0  # the chance that a herald detector adds a count in a trial
     output_detectors: str = Detectors.RESOLVING.value  # the kind of the output qubits' detectors
+    output_efficiency: float = 1.0  # the chance that one of those sees a photon
     splitter_error: float = 0.0  # the standard deviation of the share of light that crosses
     phase_error: float = 0.0  # the standard deviation of each phase, in radians
     round_loss: float = 0.0  # in dB, for every mode that waits for a later round
 
     def __post_init__(self) -> None:
-        for name in _DETECTOR_KINDS:
+        for name, words in CHOICES.items():
             with located(f"--{flag(name)}"):
-                kind = member_named(Detectors, getattr(self, name))
+                kind = member_named(words, getattr(self, name))
             object.__setattr__(self, name, kind.value)
         for name in UPPER_LIMITS:
             object.__setattr__(self, name, _checked(name, getattr(self, name)))
@@ -71,28 +90,38 @@ class Imperfections:
         """Whether each circuit that is built comes out differently."""
         return bool(self.splitter_error or self.phase_error)
 
+    @property
+    def has_identical_second_photons(self) -> bool:
+        """Whether any source ever adds a photon that is like its first."""
+        return self.second_photon == SecondPhoton.IDENTICAL and bool(np.any(self.g2))
+
     def each(self, name: str, count: int) -> np.ndarray:
-        """Return one imperfection's value for each of `count` sources or detectors."""
+        """Return one imperfection's value for each of `count` sources or detectors, or pair."""
         values = getattr(self, name)
         if isinstance(values, tuple) and len(values) != count:
-            owner = "source" if name in _OF_EACH_SOURCE else "herald detector"
-            raise HeraldError(
-                f"{name} lists {counted(len(values), 'value')}, but the scheme has "
-                f"{counted(count, owner)}; give one for each, or one number for all"
-            )
+            raise HeraldError(_wrong_length(name, values, count))
         return np.zeros(count) + values
 
-    def by_name(self) -> dict[str, float | str | list[float]]:
+    def by_name(self) -> dict[str, object]:
         """Return every imperfection by its name, as a plain number, word or list."""
         return {
-            name: list(value) if isinstance(value, tuple) else value
+            name: np.array(value).tolist() if isinstance(value, tuple) else value
             for name, value in asdict(self).items()
         }
 
-    def changed(self) -> dict[str, Values | str]:
+    def changed(self) -> dict[str, Visibilities | str]:
         """Return the imperfections that are not ideal, by their names."""
         ideal = asdict(Imperfections())
         return {name: value for name, value in asdict(self).items() if value != ideal[name]}
+
+    def one_at_a_time(self) -> dict[str, "Imperfections"]:
+        """Return each imperfection on its own, by name. The sort of second photon goes with g2."""
+        changed: dict[str, Any] = self.changed()
+        changed.pop("second_photon", None)
+        alone = {name: Imperfections(**{name: value}) for name, value in changed.items()}
+        if "g2" in alone:
+            alone["g2"] = replace(alone["g2"], second_photon=self.second_photon)
+        return alone
 
     def changed_in_layout(self) -> list[str]:
         """Return the names of the imperfections that need a circuit, and are not ideal."""
@@ -114,6 +143,8 @@ class Laboratory:
 
     imperfections: Imperfections
     rate: float | None = None  # trials a second
+    postselect: bool = False  # whether it counts coincidences, whatever a spec says
+    powers: bool = False  # whether the matrices that it measures hold powers, and not amplitudes
     remarks: tuple[str, ...] = ()  # warnings that a value may not mean what the user thinks
 
 
@@ -129,38 +160,44 @@ def extra_photon(g2: np.ndarray) -> np.ndarray:
     return g2 / (1 - g2 + np.sqrt(1 - 2 * g2))
 
 
-def overlap_from(raw_visibility: Values, g2: Values) -> Values:
-    """Return the photons' own visibility, from a Hong-Ou-Mandel dip that second photons fill in.
-
-    Ollivier et al., Phys. Rev. Lett. 126, 063602 (2021), for distinguishable second photons.
-    """
-    both_are_lists = np.ndim(raw_visibility) and np.ndim(g2)
-    if both_are_lists and np.shape(raw_visibility) != np.shape(g2):
-        raise HeraldError("--raw-visibility and --g2 list different numbers of sources")
-    raw_values, g2_values = np.broadcast_arrays(raw_visibility, g2)
-    for raw, own_g2 in zip(raw_values.flat, g2_values.flat, strict=True):
-        # The raw visibilities at which the overlap (raw + g2) / (1 − g2) is 0 and 1.
-        least = 0 - own_g2  # a bare minus would print as -0
-        most = 1 - 2 * own_g2
-        if not least <= raw <= most + _ROUNDING:
-            raise HeraldError(
-                f"--raw-visibility is {raw:g}, but with --g2 {own_g2:g} a measured visibility "
-                f"lies between {least:g} and {most:g}; for one that is already "
-                "corrected, use --visibility"
-            )
-    return np.minimum((raw_values + g2_values) / (1 - g2_values), 1.0).tolist()
-
-
-def _checked(name: str, values: Any) -> Values:
-    """Return a number or a list as plain floats, or refuse it."""
+def _checked(name: str, values: Any) -> Visibilities:
+    """Return a number, a list or a matrix of visibilities as plain floats, or refuse it."""
+    if is_pairwise(values):
+        if name != "visibility":
+            raise HeraldError(f"--{flag(name)} is a matrix, which only a visibility may be")
+        return checked_pairwise(values)
     is_list = np.ndim(values) > 0
     may_be_list = name in (*_OF_EACH_SOURCE, *OF_EACH_DETECTOR)
     if is_list and (not may_be_list or len(values) == 0):
         raise HeraldError(f"--{flag(name)} is a list; give one value")
-    most = UPPER_LIMITS[name]
     for value in np.ravel(values).tolist():
-        if not 0 <= value <= most:
-            raise HeraldError(f"--{flag(name)} is {value:g}; give a value from 0 to {most:g}")
+        if not 0 <= value <= UPPER_LIMITS[name]:
+            raise HeraldError(_out_of_range(name, value))
     if is_list:
         return tuple(map(float, values))
     return float(values)
+
+
+def _out_of_range(name: str, value: float) -> str:
+    """Say that a value is out of its range, and what may have been meant."""
+    fault = f"--{flag(name)} is {value:g}; give a value from 0 to {UPPER_LIMITS[name]:g}"
+    if name in SHARES_OF_LIGHT and value > 1:
+        return f"{fault}, since more would be a gain, or add the unit % or dB"
+    if name in SHARES_OF_LIGHT and value < 0:
+        return f"{fault}, or add the unit dB"
+    if name == "dark" and value > 1:
+        return f"{fault}, or a rate with the unit Hz and a --window"
+    return fault
+
+
+def _wrong_length(name: str, values: Visibilities, count: int) -> str:
+    """Say that a list does not have a value for each of `count` sources or detectors."""
+    owner = "source" if name in _OF_EACH_SOURCE else "herald detector"
+    entries = counted(np.shape(values)[0], "row" if is_pairwise(values) else "value")
+    fault = (
+        f"{name} lists {entries}, but the scheme has {counted(count, owner)}; give one for each, "
+        "or one number for all"
+    )
+    if name == "visibility" and np.shape(values) == (math.comb(count, 2),):
+        return f"{fault}; for one for each pair, write a {count} × {count} matrix"
+    return fault

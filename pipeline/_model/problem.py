@@ -169,6 +169,14 @@ class Problem:
         return self.postselect and self.qubits > 0
 
     @property
+    def keeps_only_qubits(self) -> bool:
+        """Whether only the outcomes with one photon in each qubit have amplitudes.
+
+        A correction by optics comes before the post-selection, and may need the others too.
+        """
+        return self.postselect and self.correction is not Correction.OPTICS
+
+    @property
     def _far_modes(self) -> tuple[int, ...]:
         """The modes of the far photons. If S leaves them out, their numbers follow those of S."""
         if self.remote:
@@ -236,7 +244,7 @@ class Problem:
 
         Far photons may leave a row with too few photons for that, or too many.
         """
-        if self.postselect:
+        if self.keeps_only_qubits:
             return not self.far or self._one_photon_per_qubit([self.far[row]])
         photons = self.signal_photons(row)
         if self.signal_modes:
@@ -246,7 +254,7 @@ class Problem:
     def count_outcomes(self) -> int:
         """Count the amplitudes of one pattern, without listing them."""
         rows = [row for row in self.rows if self.can_herald(row)]
-        if self.postselect:
+        if self.keeps_only_qubits:
             return len(rows) * self.rails**self.qubits
         modes = len(self.signal_modes)
         return sum(count_states(modes, self.signal_photons(row)) for row in rows)
@@ -256,7 +264,7 @@ class Problem:
         modes = len(self.signal_modes)
         if not self.can_herald(row):
             return np.zeros((0, modes), dtype=np.int64)
-        if self.postselect:
+        if self.keeps_only_qubits:
             return code_states(modes // self.rails, self.rails)
         return list_states(modes, self.signal_photons(row))
 

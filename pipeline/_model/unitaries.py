@@ -54,3 +54,9 @@ def unitary_between(light: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     rank = min(light.shape)
     images[:, :rank] *= np.exp(1j * np.angle(triangle.diagonal()))
     return images @ basis.conj().T
+
+
+def without_gain(matrix: np.ndarray) -> np.ndarray:
+    """Return the nearest matrix that amplifies no light."""
+    left, singular_values, right = np.linalg.svd(matrix, full_matrices=False)
+    return (left * np.minimum(singular_values, 1)) @ right

@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +12,8 @@ import numpy as np
 from pipeline._base.errors import HeraldError, located
 from pipeline._base.progress import Note, Progress
 from pipeline._base.wording import flag
-from pipeline._files.lab import LabSettings, parse_sweep, read_lab
+from pipeline._files.lab.settings import LabSettings
+from pipeline._files.lab.sweep import parse_sweep
 from pipeline._files.ledger import searched_rows
 from pipeline._files.matrices.measured import load_measured
 from pipeline._files.matrices.shapes import UsedInputs
@@ -19,20 +21,25 @@ from pipeline._files.matrices.unitary import Loaded
 from pipeline._files.places.folders import file_in_folder, is_run_folder
 from pipeline._files.specs.catalogue import load_spec
 from pipeline._model.header import Stage
+from pipeline._model.imperfections import Laboratory
 from pipeline._model.optima import group_optima
 from pipeline._physics.noise.assessment import Assessment, Request, assessment, best_first
 from pipeline._physics.noise.candidate import Candidate
 from pipeline._physics.noise.preparation import MADE_FROM_SINGLE_PHOTONS, from_single_photons
+from pipeline._workflows.chips import open_chip
 from pipeline._workflows.results.judging import accepted, plainest_scheme
 from pipeline._workflows.results.opening import (
     OpenedScheme,
-    among_all_modes,
     check_untouched,
     load_scheme,
     open_scheme,
 )
 
 _MAX_OPTIMA = 12  # for --optima: about as many rows as a ranking can show at a glance
+NO_OUTPUT_QUBITS = (
+    "--output-efficiency changes nothing here, since no qubits leave the circuit; --efficiency is "
+    "that of the detectors on the measured modes"
+)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -54,14 +61,11 @@ class Study:
     samples: int  # how many circuits to draw with errors of fabrication
     seed: int  # for drawing those circuits
 
-    def request(self, *, with_budget: bool, note: Note) -> Request:
-        """Read and check the laboratory, and return what is to be computed for each scheme.
+    def request(self, laboratory: Laboratory, *, with_budget: bool) -> Request:
+        """Return what is to be computed for each scheme, in the laboratory that was described.
 
         The budget says what each imperfection costs.
         """
-        laboratory = read_lab(self.lab, self.settings)
-        for remark in laboratory.remarks:
-            note(remark)
         sweep = None
         if self.sweep:
             sweep = parse_sweep(self.sweep, laboratory.imperfections)
@@ -80,16 +84,20 @@ def is_one_scheme(sources: Sequence[Path], selection: Selection) -> bool:
     return len(sources) == 1 and not sources[0].is_dir() and not selection.optima
 
 
-def load_candidates(sources: Sequence[Path], selection: Selection, note: Note) -> list[Candidate]:
+def load_candidates(
+    sources: Sequence[Path], selection: Selection, laboratory: Laboratory, note: Note
+) -> list[Candidate]:
     """Read the schemes of artifacts, matrices, and the folders of runs and scans."""
     if not sources:
         raise HeraldError("no file to assess; name at least one")
     design = _load_design(selection, note)
+    if laboratory.powers and design is None:
+        raise HeraldError("--powers takes the phases from the chip's design; name it with --design")
     found: list[Candidate] = []
     for source in sources:
         in_source: list[Candidate] = []
         for path in _files_in(source, note):
-            in_source += _candidates_in(path, selection, design, note)
+            in_source += _candidates_in(path, selection, design, laboratory, note)
         if not in_source:
             raise HeraldError(f"{source}: holds no solution; `herald report` says what was found")
         found += in_source
@@ -110,6 +118,10 @@ def cautions(candidates: Sequence[Candidate], request: Request) -> Iterator[str]
     has_round_loss = any(imperfections.round_loss for imperfections in request.settings)
     if has_round_loss and not any(candidate.problem.feed_forward for candidate in candidates):
         yield "--round-loss changes nothing here: only a spec with `feed_forward` has later rounds"
+
+    has_output_efficiency = any(each.output_efficiency < 1 for each in request.settings)
+    if has_output_efficiency and not any(candidate.problem.qubits for candidate in candidates):
+        yield NO_OUTPUT_QUBITS
 
     distinct_problems = dict.fromkeys(candidate.problem for candidate in candidates)
     for problem in distinct_problems:
@@ -169,68 +181,55 @@ def _files_in(source: Path, note: Note) -> list[Path]:
 
 
 def _candidates_in(
-    path: Path, selection: Selection, design: OpenedScheme | None, note: Note
+    path: Path,
+    selection: Selection,
+    design: OpenedScheme | None,
+    laboratory: Laboratory,
+    note: Note,
 ) -> list[Candidate]:
     """Return the scheme in one file, or its search's optima; none if it has no solution."""
-
-    def read_matrix(file: Path, note: Note) -> Loaded:
-        return load_measured(file, note, _used_inputs(selection, design))
-
-    spec = None if design else selection.spec  # with a design, the spec was applied to that
-    with open_scheme(path, spec, note, read_matrix) as opened:
+    with _opened(path, selection, design, laboratory, note) as opened:
         if opened.scheme is None:
             return []
+        opened.required_spec()  # refuses a bare matrix
+        header = opened.header
+        if laboratory.postselect:
+            with located(path):
+                header = header.postselecting()
+        scheme = opened.required_scheme()
+        has_its_patterns = design or opened.search or scheme.tuning
+        if not has_its_patterns:  # it gets those that a laboratory would act on
+            scheme = replace(scheme, patterns=tuple(accepted(header, scheme.tree).patterns))
+
         has_own_name = opened.artifact is not None and selection.spec is None
-        name = opened.header.name if has_own_name else path.stem
-        simplified = opened.header.is_simplified
-        opened = _built_from(design, opened) if design else _with_accepted_patterns(opened)
-        problem = opened.header.problem
-        best = Candidate(name, path, problem, opened.required_scheme(), simplified)
-        if opened.header.one_round:
-            rival = replace(
-                best, problem=opened.header.one_round_problem, scheme=opened.header.one_round
-            )
+        name = header.name if has_own_name else path.stem
+        best = Candidate(name, path, header.problem, scheme, header.is_simplified)
+        if header.one_round:
+            rival = replace(best, problem=header.one_round_problem, scheme=header.one_round)
             best = replace(best, one_round=rival)
         with located(path):
-            check_untouched(problem, best.scheme.scattering)
+            check_untouched(header.problem, scheme.scattering)
             if selection.optima:
                 return _optima(best, opened, note)
             return [best]
 
 
-def _used_inputs(selection: Selection, design: OpenedScheme | None) -> UsedInputs | None:
-    """Return the inputs that get photons; None if no design or spec says which they are."""
+def _opened(
+    path: Path,
+    selection: Selection,
+    design: OpenedScheme | None,
+    laboratory: Laboratory,
+    note: Note,
+) -> AbstractContextManager[OpenedScheme]:
+    """Open a file as a chip that was built from the design, or else as a scheme of its own."""
     if design:
-        return UsedInputs.of(design.header.problem)
-    if selection.spec is not None:
-        return UsedInputs.of(load_spec(selection.spec).problem)
-    return None
+        return nullcontext(open_chip(path, design, note, powers=laboratory.powers))
 
+    def read_matrix(file: Path, note: Note) -> Loaded:
+        used = None if selection.spec is None else UsedInputs.of(load_spec(selection.spec).problem)
+        return load_measured(file, note, used)
 
-def _built_from(design: OpenedScheme, chip: OpenedScheme) -> OpenedScheme:
-    """Give a chip the problem, the patterns and the corrections of its design."""
-    header = replace(design.header, method=None)  # a chip does not come from a search
-    built = among_all_modes(header.problem, chip.required_scheme())
-    if len(built.scattering) != header.modes:
-        raise HeraldError(
-            f"{chip.source}: the matrix has {len(built.scattering)} modes, and the design "
-            f"{header.modes}"
-        )
-    planned = design.required_scheme()
-    if planned.branches or built.branches:
-        raise HeraldError(f"{chip.source}: --design does not take a tree; use --spec")
-    scheme = replace(built, patterns=planned.patterns, tuning=planned.tuning)
-    return replace(chip, header=header, scheme=scheme)
-
-
-def _with_accepted_patterns(opened: OpenedScheme) -> OpenedScheme:
-    """Give a matrix the patterns that a laboratory would act on. A search keeps its own."""
-    scheme = opened.required_scheme()
-    if opened.search or scheme.tuning:
-        return opened
-    opened.required_spec()  # refuses a bare matrix
-    patterns = accepted(opened.header, scheme.tree).patterns
-    return replace(opened, scheme=replace(scheme, patterns=tuple(patterns)))
+    return open_scheme(path, selection.spec, note, read_matrix)
 
 
 def _optima(best: Candidate, opened: OpenedScheme, note: Note) -> list[Candidate]:
@@ -246,9 +245,7 @@ def _optima(best: Candidate, opened: OpenedScheme, note: Note) -> list[Candidate
     runs = [np.flatnonzero(solved == level.probability)[0] for level in levels[1:_MAX_OPTIMA]]
     candidates = [replace(best, name=f"{best.name} #1")]
     for number, matrix in enumerate(search.refined_matrices(runs), start=2):
-        scheme = plainest_scheme(
-            opened.header, matrix
-        )  # without a circuit, so it gets a Clements mesh
+        scheme = plainest_scheme(opened.header, matrix)  # it will get a Clements mesh
         candidates.append(
             replace(best, name=f"{best.name} #{number}", scheme=scheme, simplified=False)
         )

@@ -1,8 +1,7 @@
-"""The work of `tune`: its runs, the front that is traced from them, and the chosen scheme."""
+"""The work of `tune` before its runs: what is asked, where it goes, and what it starts from."""
 
 import hashlib
 import os
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -11,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from pipeline._base.errors import HeraldError, located
-from pipeline._base.progress import Note, Progress, ignore
+from pipeline._base.progress import Note, ignore
 from pipeline._base.wording import flag
-from pipeline._files.artifacts.checkpoint import Checkpoint
 from pipeline._files.artifacts.marks import checkpoint_path, is_artifact
 from pipeline._files.disk.writing import default_folder, refuse_overwrite
 from pipeline._files.places.folders import file_in_folder
@@ -27,31 +25,24 @@ from pipeline._model.optima import group_optima, same_optimum
 from pipeline._model.options import check_seed
 from pipeline._model.problem import Correction, Problem
 from pipeline._model.remote import local, local_matrix
-from pipeline._model.runs import count_runs
 from pipeline._model.scheme import Scheme
+from pipeline._physics.entanglement import least_entangled_fidelity
 from pipeline._physics.noise.assessment import checked_cases
 from pipeline._physics.noise.preparation import MADE_FROM_SINGLE_PHOTONS, from_single_photons
 from pipeline._solvers.noisy.front import (
     FIDELITY,
-    LAST_POWER_INDEX,
     RATE,
     Constraint,
-    Front,
-    FrontPoint,
-    best_for,
-    pareto_front,
 )
-from pipeline._solvers.noisy.job import FrontStep, NoisyJob
+from pipeline._solvers.noisy.job import NoisyJob
+from pipeline._solvers.noisy.probe import heralds_above
 from pipeline._solvers.noisy.starts import NoisyRecipe
+from pipeline._workflows.assessing import NO_OUTPUT_QUBITS
 from pipeline._workflows.results.opening import OpenedScheme, load_scheme, open_scheme
 from pipeline._workflows.running.guard import SEARCH_COPIES, check_runs
-from pipeline._workflows.running.pools import Pool
-from pipeline._workflows.running.search import Search
 from pipeline._workflows.running.settings import RunSettings
 
 RUNS = 300  # the default of --runs
-# The default rate, as a share of the exact scheme's. At that price, most of the gain is to be had.
-_DEFAULT_RATE_SHARE = 0.1
 _MAX_OPTIMA = 8  # distinct optima of the exact search that runs begin at
 _SCHEMES_OF_THE_BEST = 4  # runs taken at the best P, since they may differ under noise
 
@@ -104,6 +95,10 @@ class TuneRequest:
             )
         if self.laboratory.imperfections.round_loss:
             yield "leaving out --round-loss: only a spec with `feed_forward` has later rounds"
+        if self.laboratory.powers:
+            yield "leaving out `powers`: only `herald assess` takes a chip as it was measured"
+        if self.imperfections.output_efficiency < 1 and not problem.qubits:
+            yield NO_OUTPUT_QUBITS
         if from_single_photons(problem).splitters is not None:
             yield MADE_FROM_SINGLE_PHOTONS
         if not self.imperfections.changed():
@@ -120,22 +115,27 @@ class TuneSource:
 
 
 @dataclass(frozen=True, slots=True)
+class ExactScheme:
+    """The best exact scheme, and what it delivers under the noise."""
+
+    scheme: Scheme
+    figures: Figures
+
+
+@dataclass(frozen=True, slots=True)
 class TunePlan:
     """The request, job and header of `tune`, as settled before its runs begin."""
 
     request: TuneRequest
     job: NoisyJob
     header: Header  # of the artifact to come
-    exact: Figures | None  # of the best exact scheme, under this noise; None if there is none
+    exact: ExactScheme | None  # None if the search for one has found none
 
-
-@dataclass(frozen=True, slots=True)
-class Tuned:
-    """The front that `tune` has found, and the scheme that it has chosen on it."""
-
-    header: Header
-    front: list[Figures]  # by rising fidelity
-    chosen: Scheme | None  # None if the wanted fidelity or rate is out of reach
+    @property
+    def postselects_unasked(self) -> bool:
+        """Whether `tune` has come by itself to count coincidences."""
+        options = self.header.history.tune
+        return options is not None and options.postselect_unasked
 
 
 def open_tune_source(source: str | Path, note: Note) -> TuneSource:
@@ -147,7 +147,8 @@ def open_tune_source(source: str | Path, note: Note) -> TuneSource:
         header = Header.of(load_spec(source)).followed_by(Stage.TUNE)
         return TuneSource(header, path, is_search=False)
     path = file_in_folder(path, Stage.EXTRACT, note)
-    spec = load_scheme(path, None, ignore).required_spec()
+    opened = load_scheme(path, None, ignore)
+    spec = replace(opened.required_spec(), problem=opened.header.specified_problem)
     header = Header.of(spec).followed_by(Stage.TUNE)
     return TuneSource(from_source(header, path), path, is_search=True)
 
@@ -184,7 +185,9 @@ def check_tuning(
         )
     job = NoisyJob(problem, NoisyRecipe(request.imperfections, request.seed, optima=()))
     with located(given.path):
-        # Both calls are made only for their refusals.
+        # These calls are made only for their refusals.
+        if request.laboratory.postselect:
+            given.header.postselecting()
         checked_cases(problem, request.imperfections)
         job.demand()
     check_runs(job, request.runs, folder, running.copies(SEARCH_COPIES))
@@ -193,16 +196,17 @@ def check_tuning(
 
 def plan_tuning(header: Header, search: Path, request: TuneRequest, note: Note) -> TunePlan:
     """Take the starts, and the figures to compare with, from a search for exact schemes."""
-    from pipeline._solvers.noisy.schemes import noisy_figures
-
-    problem = header.problem
-    rate = request.laboratory.rate
+    specified = header.problem
     with open_scheme(search, None, note) as opened:
-        optima = _exact_starts(problem, opened)
+        optima = _exact_starts(specified, opened)
         best = opened.scheme
-    exact = None
-    if best and best.is_solution:
-        exact = noisy_figures(problem, best, request.imperfections, rate)
+    exact = _under_noise(specified, best, request)
+
+    recipe = NoisyRecipe(request.imperfections, request.seed, optima)
+    unasked = _needs_coincidences(request, NoisyJob(specified, recipe), exact)
+    if request.laboratory.postselect or unasked:
+        header = header.postselecting()
+        exact = _under_noise(header.problem, best, request)
     options = TuneOptions(
         imperfections=request.imperfections,
         runs=request.runs,
@@ -210,49 +214,37 @@ def plan_tuning(header: Header, search: Path, request: TuneRequest, note: Note) 
         optima=hashlib.sha256(b"".join(optima)).hexdigest(),
         fidelity=request.fidelity,
         heralds=request.heralds,
-        rate=rate,
+        rate=request.laboratory.rate,
+        postselect=header.problem != specified,
+        postselect_unasked=unasked,
     )
     header = replace(
         header, history=History(tune=options), seed=request.seed, planned_runs=request.runs
     )
-    job = NoisyJob(problem, NoisyRecipe(request.imperfections, request.seed, optima))
-    return TunePlan(request, job, header, exact)
+    return TunePlan(request, NoisyJob(header.problem, recipe), header, exact)
 
 
-def tuned(plan: TunePlan, search: Search, progress: Progress) -> Tuned:
-    """Trace the front from the finished runs, and find the wanted scheme on it."""
-    began = time.monotonic()
-    exact_rate = plan.exact.leading_rate(plan.header.problem) if plan.exact else 0.0
-    front = Front(usual_rate=exact_rate or 1.0)
-    front.add(_points_in(search.checkpoint, plan.header))
-    _trace(front, search, progress)
+def _under_noise(problem: Problem, best: Scheme | None, request: TuneRequest) -> ExactScheme | None:
+    """Return a search's best scheme with its figures, if it is exact."""
+    from pipeline._solvers.noisy.schemes import noisy_figures
 
-    constraint = plan.request.constraint
-    if constraint is None:
-        constraint = _default_constraint(front, exact_rate)
-    points = list(front.points)
-    chosen = None
-    if constraint:
-        at_the_constraint = _stepped(search.pool, front.leads(constraint), constraint)
-        points += filter(FrontPoint.ever_heralds, at_the_constraint)
-        chosen = best_for(constraint, points)
-    search.dismiss_workers()
-
-    header = replace(plan.header, seconds=search.checkpoint.seconds + time.monotonic() - began)
-    schemes = _assessed(plan, pareto_front(points, chosen), progress)
-    figures = [scheme.tuning.figures for scheme in schemes.values() if scheme.tuning]
-    chosen_scheme = schemes.get(chosen) if chosen else None
-    return Tuned(header, figures, chosen_scheme)
+    if best is None or not best.is_solution:
+        return None
+    figures = noisy_figures(problem, best, request.imperfections, request.laboratory.rate)
+    return ExactScheme(best, figures)
 
 
-def _default_constraint(front: Front, exact_rate: float) -> Constraint | None:
-    """Return the rate to hold if the user asks for no figure; None if there is nothing to go by.
-
-    `exact_rate` is 0 if there is no exact scheme.
-    """
-    if exact_rate:
-        return Constraint(RATE, _DEFAULT_RATE_SHARE * exact_rate)
-    return front.middle()
+def _needs_coincidences(request: TuneRequest, job: NoisyJob, exact: ExactScheme | None) -> bool:
+    """Tell whether the choice is left to `tune`, and no heralded scheme would surely entangle."""
+    problem = job.problem
+    if request.constraint or request.laboratory.postselect or problem.postselect:
+        return False
+    least_fidelity = least_entangled_fidelity(problem)
+    if not least_fidelity or not problem.qubits:
+        return False
+    if exact and exact.figures.leading_fidelity(problem) > least_fidelity:
+        return False
+    return not heralds_above(job, least_fidelity)
 
 
 def _exact_starts(problem: Problem, opened: OpenedScheme) -> tuple[bytes, ...]:
@@ -269,54 +261,3 @@ def _exact_starts(problem: Problem, opened: OpenedScheme) -> tuple[bytes, ...]:
             matrices += opened.search.refined_matrices(runs[:wanted])
     occupied = local(problem).occupied_modes
     return tuple(matrix[:, occupied].tobytes() for matrix in matrices)
-
-
-def _points_in(checkpoint: Checkpoint, header: Header) -> Iterator[FrontPoint]:
-    """Yield the end of each finished run."""
-    occupied = header.local.occupied_modes
-    for runs in checkpoint.batches():
-        for run in range(count_runs(runs)):
-            yield FrontPoint(
-                runs["scattering"][run][:, occupied],
-                power=float(runs["power"][run]),
-                rate=float(runs["probability"][run]),
-                fidelity=float(1 - runs["infidelity"][run]),
-            )
-
-
-def _trace(front: Front, search: Search, progress: Progress) -> None:
-    """Trace the front in rounds, whose results do not depend on which worker ends first."""
-    powers = LAST_POWER_INDEX + 1  # the values of p in the merit log H + p·log F
-    with progress.following(powers, "values of p", deadline=search.deadline) as update:
-        front.add(_stepped(search.pool, front.take_unsettled()))
-        while starts := list(front.next_steps()):
-            if time.monotonic() >= search.deadline:
-                progress.say("the time limit leaves the front coarse; --resume completes it")
-                break
-            front.add(_stepped(search.pool, starts))
-            powers_reached = {point.power_index for point in front.points}
-            update(len(powers_reached), "tracing the front")
-
-
-def _stepped(
-    pool: Pool, starts: list[FrontPoint], constraint: Constraint | None = None
-) -> list[FrontPoint]:
-    """Return where a step along the front leads from each start."""
-    return pool.results(FrontStep(start, constraint) for start in starts)
-
-
-def _assessed(
-    plan: TunePlan, points: list[FrontPoint], progress: Progress
-) -> dict[FrontPoint, Scheme]:
-    """Return the scheme of each point, with its figures as `assess` gives them."""
-    from pipeline._solvers.noisy.schemes import scheme_at
-
-    request = plan.request
-    schemes = {}
-    with progress.following(len(points), "points") as update:
-        for point in points:
-            schemes[point] = scheme_at(
-                plan.header.problem, point, request.imperfections, request.laboratory.rate
-            )
-            update(len(schemes), "assessing the front")
-    return schemes

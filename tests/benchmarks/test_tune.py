@@ -2,7 +2,11 @@
 
 import pytest
 from measuring import herald
+from reference import problem_of
+from searches import solved
 
+from pipeline._files.specs.catalogue import catalogue
+from pipeline._physics.entanglement import unentangled_fidelity
 from pipeline._present.pictures.canvas import image_bytes
 from pipeline._present.pictures.front import front_figure
 from pipeline._workflows.results.summary import summarise
@@ -61,3 +65,29 @@ def test_the_picture_of_the_bell_fronts(source, tmp_path):
     )
     print(f"\n{picture}")
     assert all(each.front and each.exact_figures for each in fronts)
+
+
+def is_small_and_entangled(name):
+    problem = problem_of(name)
+    return problem.photons <= 6 and not problem.is_tree and unentangled_fidelity(problem)
+
+
+@pytest.mark.parametrize("detectors", ["resolving", "threshold"])
+@pytest.mark.parametrize("transmission", [0.03, 0.2, 0.9])
+@pytest.mark.parametrize("name", list(filter(is_small_and_entangled, catalogue())))
+def test_its_own_choice_entangles_where_the_exact_scheme_does(name, transmission, detectors):
+    noise = {"visibility": 0.95, "transmission": transmission, "detectors": detectors}
+    result = report(tune(solved(name, method="direct"), "t.h5", **noise))
+    line = result["unentangled_fidelity"]
+    exact, chosen = (
+        (figures["postselected_fidelity"] or figures["fidelity"] or 0) if figures else 0
+        for figures in (result["exact"], result["best"])
+    )
+    print(
+        f"\n{name}, {transmission}, {detectors}: line {line:.3f}, exact {exact:.4f}, chosen "
+        f"{chosen:.4f}, post-selecting {result['postselect']}, {result['seconds']:.0f} s"
+    )
+    if exact > line:
+        assert chosen > line
+    if result["best"]:
+        assert not result["warnings"]

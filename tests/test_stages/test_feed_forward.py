@@ -40,6 +40,9 @@ OPTICS_ALONE = BELL.format("0000") + 'correct = "optics"'
 SIGN_GATE = 'ancilla = "100"\naccept = "any"\ncorrect = "optics"\nfeed_forward = [1, 2]\n'
 SIGN_GATE += '[gate]\n"0" = "|0>"\n"1" = "|1>"\n"2" = "-|2>"'
 FUSION = 'fusion = "II"\nancilla = "1"\ncorrect = "optics"\nfeed_forward = [1, 4]'
+QUBIT_TREE = 'input = "1100"\ntarget = "|10> + |01>"\naccept = "any"\ncorrect = "optics"\n'
+QUBIT_TREE += "feed_forward = [1, 1]"
+DATA_SHEET = {"visibility": [[1, 0.8], [0.8, 1]], "g2": 0.1, "second_photon": "identical"}
 KINDS = {
     "state": SMALL_TREE,
     "three rounds": THREE_ROUNDS,
@@ -255,6 +258,7 @@ def tree_by_brute_force(problem, best, round_loss, splitter_loss, **noise):
         (SMALL_TREE, {"detectors": "resolving", "visibility": 0.9}),
         (THREE_ROUNDS, {"detectors": "threshold", "output_detectors": "threshold"}),
         (SIGN_GATE, {"detectors": "threshold"}),
+        (QUBIT_TREE, {"detectors": "threshold", **DATA_SHEET}),
     ],
 )
 def test_assess_agrees_with_brute_force(spec, noise):
@@ -276,6 +280,34 @@ def test_assess_says_from_which_switch_loss_on_one_round_is_better():
     printed = herald("assess", tree(), "--sweep", "round-loss=0:2:3", "--plot", "loss.svg").stdout
     assert "One round is better from a round loss of" in unwrapped(printed)
     assert "one round" in Path("loss.svg").read_text()
+
+
+def test_a_tree_is_judged_by_coincidences_as_its_output_detectors_see_them():
+    heralded = assess(tree(), transmission=0.2)
+    counted = assess(tree(), transmission=0.2, output_efficiency=0.5, postselect=True)
+    assert counted["ideal_probability"] == pytest.approx(heralded["ideal_probability"])
+    assert counted["postselected_fidelity"] == pytest.approx(1)
+    for own, other in ((counted, heralded), (counted["one_round"], heralded["one_round"])):
+        assert own["coincidence_probability"] == pytest.approx(other["coincidence_probability"] / 4)
+
+
+def test_a_chip_is_the_first_round_of_its_design_or_the_whole_tree():
+    best = report(tree())["best"]
+    np.save("chip.npy", chip := 0.9 * multiplied(best["branches"][0]["circuit"]))
+    np.save("powers.npy", np.abs(chip) ** 2)
+    Path("tree.json").write_text(json.dumps(best))
+    wanted = assess(tree(), transmission=0.81)
+    for found in (
+        assess("chip.npy", design=tree()),
+        assess("powers.npy", design=tree(), powers=True),
+        assess("tree.json", design=tree(), transmission=0.81),
+    ):
+        for key in ("herald_probability", "fidelity"):
+            assert found[key] == pytest.approx(wanted[key], abs=1e-9)
+    best["branches"].pop()
+    Path("tree.json").write_text(json.dumps(best))
+    with pytest.raises(HeraldError, match="other outcomes than its design"):
+        assess("tree.json", design=tree())
 
 
 def test_errors_of_fabrication_reach_every_branch():

@@ -171,7 +171,7 @@ def test_what_is_out_of_reach(wish, exact):
 @pytest.mark.slow
 def test_a_product_state_is_pointed_out(exact):
     ended = herald("tune", exact, *FLAGS, "--heralds", 0.8, "-o", "t.h5")
-    assert "fidelity of 1/2 at most" in unwrapped(ended.stdout)
+    assert "A product state reaches a fidelity of 0.5," in unwrapped(ended.stdout)
 
 
 @pytest.mark.slow

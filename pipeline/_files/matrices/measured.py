@@ -9,7 +9,7 @@ from pipeline._base.progress import Note
 from pipeline._files.matrices.matrix import read_matrix
 from pipeline._files.matrices.shapes import UsedInputs, is_square
 from pipeline._files.matrices.unitary import Loaded, checked_unitary, lacks_phases, refuse_lone_half
-from pipeline._model.unitaries import MAX_ROUNDING, unitarity_error
+from pipeline._model.unitaries import MAX_ROUNDING, unitarity_error, without_gain
 
 _LARGEST_AMPLITUDE = 2.0  # beyond this, there is no point in looking for its loss
 _NO_GAIN = 1e-12  # a gain up to this is rounding, and is not mentioned
@@ -30,8 +30,8 @@ def load_measured(path: Path, note: Note, used: UsedInputs | None) -> Loaded:
         if lacks_phases(matrix):
             raise HeraldError(
                 "these look like powers |S|², or magnitudes, and not like amplitudes: no entry has "
-                "a sign or a phase; give the complex matrix. If they are amplitudes after all, "
-                "multiply them by -1"
+                "a sign or a phase; give the complex matrix, or add --powers and --design. If "
+                "they are amplitudes after all, multiply them by -1"
             )
         loaded = _with_its_loss(path, matrix, note)
     if is_square(matrix.shape):
@@ -47,7 +47,7 @@ def _with_its_loss(path: Path, matrix: np.ndarray, note: Note) -> Loaded:
     """Keep a lossy matrix as it is. Treat any other as a unitary, which refuses a gain."""
     if np.abs(matrix).max() > _LARGEST_AMPLITUDE:
         return checked_unitary(matrix, str(path), note)
-    left, singular_values, right = np.linalg.svd(matrix, full_matrices=False)
+    singular_values = np.linalg.svd(matrix, compute_uv=False)
     # A squared singular value is the share of the light that passes; the largest comes first.
     mean_loss = float(np.mean(1 - singular_values**2))
     gain = singular_values[0] ** 2 - 1
@@ -66,8 +66,7 @@ def _with_its_loss(path: Path, matrix: np.ndarray, note: Note) -> Loaded:
         )
     note(remark)
     note("every figure includes that loss, but the 1 − F with perfect photons leaves it out")
-    without_gain = (left * np.minimum(singular_values, 1)) @ right
-    return Loaded(without_gain, unitarity_error=0.0)
+    return Loaded(without_gain(matrix), unitarity_error=0.0)
 
 
 def _loss_from_rounding(matrix: np.ndarray) -> float:

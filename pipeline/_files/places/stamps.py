@@ -13,6 +13,7 @@ from pipeline._files.artifacts.headers import read_header, time_written
 from pipeline._files.artifacts.marks import unfinished_search
 from pipeline._files.artifacts.reading import opened_hdf5
 from pipeline._model.header import Header, Stage
+from pipeline._model.problem import Problem
 
 
 class Effort(IntEnum):
@@ -48,13 +49,17 @@ class Stamp:
             return False
         return history.init is None and history.tune is None
 
+    @property
+    def _problem(self) -> Problem | None:
+        return self.header.specified_problem if self.header.spec else None
+
     def agrees_with(self, other: Self) -> bool:
         """Tell whether the two can be stages of one search, as far as both go."""
         if self.is_of_a_matrix != other.is_of_a_matrix:
             return False
         if self.is_of_a_matrix:
             return self.origin == other.origin
-        if self.header.problem_if_any != other.header.problem_if_any:
+        if self._problem != other._problem:
             return False
         mine = self.header.history
         theirs = other.header.history

@@ -65,11 +65,7 @@ class Request:
         """The error budget: the ideal laboratory, then each imperfection on its own, by name."""
         if not self.with_budget:
             return {}
-        ideal = Imperfections()
-        budget = {NO_IMPERFECTION: ideal}
-        for name, value in self.imperfections.changed().items():
-            budget[name] = ideal.with_value(name, value)
-        return budget
+        return {NO_IMPERFECTION: Imperfections(), **self.imperfections.one_at_a_time()}
 
     @property
     def swept(self) -> list[Imperfections]:

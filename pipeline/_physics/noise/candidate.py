@@ -13,7 +13,6 @@ from pipeline._model.scheme import Pattern, Scheme
 from pipeline._model.states import State, list_patterns
 from pipeline._model.status import MAX_UNITARITY_ERROR, MIN_PROBABILITY
 from pipeline._model.tree import Tree
-from pipeline._model.unitaries import unitarity_error
 from pipeline._physics.clements import narrowest_mesh
 from pipeline._physics.clicks import is_routed_by_clicks
 from pipeline._physics.corrections import Corrector
@@ -53,10 +52,10 @@ class Candidate:
     simplified: bool  # whether the scheme comes from `simplify`
     one_round: "Candidate | None" = None  # of a tree: the best scheme found with one round
 
-    @property
+    @cached_property
     def is_lossy(self) -> bool:
-        """Whether S is a measured matrix that is not unitary."""
-        return bool(unitarity_error(self.scheme.scattering) > MAX_UNITARITY_ERROR)
+        """Whether it has a measured matrix that is not unitary."""
+        return self._tree.unitarity_error > MAX_UNITARITY_ERROR
 
     @cached_property
     def built(self) -> Scheme:

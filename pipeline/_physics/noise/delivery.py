@@ -28,16 +28,19 @@ class Delivery:
 
 def figures_of(candidate: Candidate, imperfections: Imperfections, rate: float | None) -> Figures:
     """Compute a scheme's figures. `rate` is the number of trials a second, if that is known."""
-    found = delivery(candidate, imperfections)
+    found = delivery(candidate, imperfections.without("output_efficiency"))
+    detected = found  # as the detectors on the output qubits see it
+    if imperfections.output_efficiency < 1 and candidate.problem.qubits:
+        detected = delivery(candidate, imperfections)
     figures = Figures(
         herald_probability=found.herald,
         code_probability=_share(found.code, found.herald),
         fidelity=_share(found.good, found.herald),
-        postselected_fidelity=_share(found.good, found.code),
+        postselected_fidelity=_share(detected.good, detected.code),
         good_probability=found.good,
         heralds_per_second=_per_second(found.herald, rate),
-        coincidence_probability=found.code,
-        coincidences_per_second=_per_second(found.code, rate),
+        coincidence_probability=detected.code,
+        coincidences_per_second=_per_second(detected.code, rate),
     )
     problem = candidate.problem
     if not problem.kind.gives_answers:
@@ -45,10 +48,11 @@ def figures_of(candidate: Candidate, imperfections: Imperfections, rate: float |
 
     answered = figures.leading_rate(problem)
     unanswered = _difference(1.0, answered)
+    right = detected.good if problem.counts_coincidences else found.good
     figures = replace(
         figures,
-        right_probability=found.good,
-        wrong_probability=_difference(answered, found.good),
+        right_probability=right,
+        wrong_probability=_difference(answered, right),
         no_answer_probability=unanswered,
     )
     if problem.kind is not Kind.FUSION:
@@ -57,7 +61,7 @@ def figures_of(candidate: Candidate, imperfections: Imperfections, rate: float |
     lost = min(detected_loss(candidate, imperfections), unanswered)
     return replace(
         figures,
-        success_probability=found.good,
+        success_probability=right,
         failure_probability=_difference(unanswered, lost),
         detected_loss_probability=lost,
     )

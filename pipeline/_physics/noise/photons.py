@@ -36,8 +36,8 @@ class Interfering:
 
     def __init__(self, light: Light) -> None:
         self._light = light
-        self.top_level = int(light.terms.sum(axis=1).max())
-        self._index = _states_by_level(light.terms)
+        self._index = _states_by_level(light.emitted_terms)
+        self.top_level = max(self._index)
         # [level][mode, state]: the number of the state with one photon fewer, or one more, in that
         # mode. It is −1 if there is no such state.
         self._fewer = {level: self._neighbours(level, -1) for level in self._index}
@@ -49,15 +49,23 @@ class Interfering:
         sizes = [len(self._index[level]) for level in range(self.top_level + 1)]
         return np.array(sizes, dtype=float)
 
-    def ket(self, terms: slice, amplitudes: list[complex]) -> Ket:
-        """Return the superposition of some terms of the input, which are all of one level."""
-        states = self._light.terms[terms]
-        level = int(states[0].sum())
-        index = self._index[level]
-        places = [index[tuple(state)] for state in states.tolist()]
-        vector = np.zeros(len(index), dtype=complex)
-        vector[places] = amplitudes * np.sqrt(factorials(states))
-        return Ket(level, vector)
+    def kets(self, terms: slice, amplitudes: list[complex]) -> list[Ket]:
+        """Return a superposition of some terms of the input, as each emission leaves it.
+
+        The terms are all of one level. The squared norm of a ket is the chance of its emission.
+        """
+        first_photons = self._light.terms[terms]
+        kets = []
+        for addition, weight in zip(self._light.additions, self._light.weights, strict=True):
+            states = first_photons + addition
+            level = int(states[0].sum())
+            index = self._index[level]
+            places = [index[tuple(state)] for state in states.tolist()]
+            bunching = factorials(states) / factorials(first_photons)  # the squared norm from a†
+            vector = np.zeros(len(index), dtype=complex)
+            vector[places] = amplitudes * np.sqrt(weight * bunching * factorials(states))
+            kets.append(Ket(level, vector))
+        return kets
 
     def annihilated(self, vector: Array, level: int, row: Array) -> Array:
         """Return a vector after a photon has left by this row of S, in the shared internal mode."""
@@ -124,12 +132,13 @@ class Lone:
 
 def level_sizes(light: Light) -> np.ndarray:
     """Return an upper bound on the number of states at each level, without listing them."""
-    top_level = light.terms.sum(axis=1).max()
+    terms = light.terms + light.additions.max(axis=0)
+    top_level = light.terms.sum(axis=1).max() + light.additions.sum(axis=1).max()
     term_by_term = np.zeros(top_level + 1)
-    for term in light.terms.tolist():
-        sizes = _count_states_within(term)
+    for term in terms.tolist():
+        sizes = _count_states_within(term)[: top_level + 1]
         term_by_term[: len(sizes)] += sizes
-    all_at_once = _count_states_within(light.terms.max(axis=0).tolist())
+    all_at_once = _count_states_within(terms.max(axis=0).tolist())
     return np.minimum(term_by_term, all_at_once[: top_level + 1])
 
 

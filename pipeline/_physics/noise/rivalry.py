@@ -58,7 +58,8 @@ def _break_even(tree: Candidate, imperfections: Imperfections, to_beat: float) -
 
     @cache
     def lead(round_loss: float) -> float:
-        return delivery(tree, imperfections.with_value("round_loss", round_loss)).good - to_beat
+        setting = imperfections.with_value("round_loss", round_loss).without("output_efficiency")
+        return delivery(tree, setting).good - to_beat
 
     if lead(0.0) <= _EQUAL * to_beat:
         return 0.0

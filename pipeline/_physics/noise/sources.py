@@ -4,20 +4,28 @@ A photon is in the *shared* internal mode with the probability v, and else in on
 two possibilities need not be summed separately: an exchange of two photons contributes only if both
 are shared, so each exchange just costs a factor.
 
+Photons in pure internal states with real overlaps behave alike: an exchange costs their overlap.
+That is how a visibility for each pair, and an identical second photon, are modelled.
+
 Each photon has a source. Its *home* is the mode that it enters, or the rails of its qubit.
 Photons that enter one mode together cannot be told apart by their mode, so for them the
 possibilities are listed. Each possibility is a *case* of the input.
+
+A source's second photon is lone, unless it is identical to the first. Then it interferes, and each
+choice of the modes that get one is an *emission*. The emissions of a case share all their work.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from pipeline._base.errors import HeraldError
 from pipeline._model.imperfections import Imperfections, extra_photon
 from pipeline._model.problem import Problem
+from pipeline._model.visibilities import is_pairwise, shared_amplitudes
 from pipeline._physics.noise.preparation import from_single_photons
 from pipeline._physics.symmetries import varying_inputs
 
@@ -32,6 +40,13 @@ class Light:
     sharing: np.ndarray  # [mode]: √v, the amplitude for its photon to be in the shared mode
     exchange: np.ndarray  # [mode, mode]: the weight of a photon of one standing in for the other
     lone: np.ndarray  # [lone photon, mode]: the chance that it exists, and enters there
+    additions: np.ndarray  # [emission, mode]: the identical second photons; the first has none
+    weights: np.ndarray  # [emission]: the factor on Π a†·ρ·Π a, over the modes of its additions
+
+    @property
+    def emitted_terms(self) -> np.ndarray:
+        """Every number state of the interfering photons, in any emission, as [state, mode]."""
+        return np.concatenate([self.terms + addition for addition in self.additions])
 
 
 @dataclass(frozen=True, slots=True, order=True)
@@ -77,6 +92,8 @@ def _identical_photons(terms: np.ndarray, imperfections: Imperfections) -> Light
         sharing=np.ones(modes),
         exchange=np.ones((modes, modes)),
         lone=np.zeros((0, modes)),
+        additions=np.zeros((1, modes), dtype=int),
+        weights=np.ones(1),
     )
 
 
@@ -89,6 +106,9 @@ def _cases_from_sources(
     visibility = imperfections.each("visibility", len(home_of))
     transmission = imperfections.each("transmission", len(home_of))
     g2 = imperfections.each("g2", len(home_of))
+    is_bunched = counts[home_of] > 1  # [source]: whether it shares its home
+    if is_bunched.any():
+        _refuse_pure_states(imperfections)
 
     # All photons of a home share the transmission of its best source. A worse source has a further
     # loss of its own before that.
@@ -96,20 +116,28 @@ def _cases_from_sources(
     present = np.zeros(len(home_of))  # [source]: the chance to survive that own loss
     np.divide(transmission, passing[home_of], where=transmission > 0, out=present)
 
-    # A source's second photon is lone, and enters each mode of its home with the same chance.
-    entrances = homes / homes.sum(axis=1, keepdims=True)
-    second_photons = entrances[home_of] * (extra_photon(g2) * present)[:, None]
-    second_photons = second_photons[g2 > 0]
+    # A source's second photon enters each mode of its home with the same chance.
+    doubling = extra_photon(g2)  # [source]: the chance of a second photon
+    if imperfections.has_identical_second_photons:
+        additions, weights = _emissions(homes, doubling)
+        second_photons = homes[:0]
+    else:
+        additions, weights = _emissions(homes, np.zeros(len(homes)))
+        entrances = homes / homes.sum(axis=1, keepdims=True)
+        second_photons = entrances[home_of] * (doubling * present)[:, None]
 
     # A photon that is alone in its home gets a factor for each exchange. Photons that share a home
     # get no factor, and are split into cases instead.
-    shared = np.sqrt(visibility)  # [source]: v; two such photons have the visibility v²
-    is_bunched = counts[home_of] > 1
-    sharing_by_source = np.sqrt(np.where(is_bunched, 1.0, shared))
-    last_sources = np.cumsum(counts) - 1  # [home]: one source, which stands for all of the home's
-    sharing = sharing_by_source[last_sources] @ homes
-    have_one_home = homes.T @ homes > 0  # [mode, mode]
-    exchange = np.where(have_one_home, 1.0, np.outer(sharing, sharing))
+    if is_pairwise(visibility):
+        overlaps = np.sqrt(visibility)  # [home, home], since each home has one source
+        sharing = shared_amplitudes(overlaps)  # [home]
+        shared = sharing**2
+    else:
+        shared = np.sqrt(visibility)  # [source]: v; two such photons have the visibility v²
+        last_sources = np.cumsum(counts) - 1  # [home]: one source, which stands for the home's
+        sharing = np.sqrt(np.where(is_bunched, 1.0, shared))[last_sources]
+        overlaps = np.outer(sharing, sharing)
+        np.fill_diagonal(overlaps, 1.0)
 
     cases = _chances_of_strays(home_of[is_bunched], shared[is_bunched], present[is_bunched])
     for strays, chance in cases.items():
@@ -120,10 +148,51 @@ def _cases_from_sources(
             chance=chance,
             terms=terms - stray_modes.sum(axis=0).astype(int),
             passing=passing @ homes,
-            sharing=sharing,
-            exchange=exchange,
+            sharing=sharing @ homes,
+            exchange=homes.T @ overlaps @ homes,
             lone=lone[lone.any(axis=1)],
+            additions=additions,
+            weights=weights,
         )
+
+
+def _refuse_pure_states(imperfections: Imperfections) -> None:
+    """Refuse what needs a home for each source, for an input whose photons share a mode."""
+    if is_pairwise(imperfections.visibility):
+        option = "a visibility for each pair"
+    elif imperfections.has_identical_second_photons:
+        option = "--second-photon identical"
+    else:
+        return
+    raise HeraldError(
+        f"{option} needs a mode or a qubit for each photon, and this input has several photons in "
+        "one mode; write the single photons that it is made from in the spec"
+    )
+
+
+def _emissions(homes: np.ndarray, doubling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `additions` and `weights` of light in which each home has one photon.
+
+    `doubling` is each home's chance of an identical second one. Beside one photon in d modes, the
+    squared norms of a†|ψ⟩ for those modes sum to d + 1.
+    """
+    one_photon = np.eye(homes.shape[1], dtype=int)  # [mode]: an addition
+    no_photon = np.zeros(homes.shape[1], dtype=int)
+    choices = []  # [home]: each addition that it may make, with its weight
+    for home, chance in zip(homes, doubling.tolist(), strict=True):
+        own = [(no_photon, 1 - chance)]
+        if chance > 0:
+            modes = np.flatnonzero(home)
+            own += [(one_photon[mode], chance / (len(modes) + 1)) for mode in modes]
+        choices.append(own)
+
+    additions = []
+    weights = []
+    for emission in product(*choices):
+        own_additions, own_weights = zip(*emission, strict=True)
+        additions.append(np.sum(own_additions, axis=0))
+        weights.append(np.prod(own_weights))
+    return np.array(additions), np.array(weights)
 
 
 def _chances_of_strays(

@@ -20,6 +20,9 @@ from pipeline._physics.noise.preparation import from_single_photons
 from pipeline._physics.noise.sources import Light, cases_of
 from pipeline._physics.noise.tracing import Array
 
+# Gives each pattern's value, from ρ of the interfering photons, its level and the lone photons.
+_Measure = Callable[[Array, int, Array], Array]
+
 
 def trials(
     problem: Problem,
@@ -45,7 +48,10 @@ def trials(
 
 
 class Trial:
-    """One case of the input light, on its way through a circuit to the detectors."""
+    """One case of the input light, on its way through a circuit to the detectors.
+
+    Of the photons in the unmeasured modes it keeps those that the output detectors would see.
+    """
 
     def __init__(
         self,
@@ -65,7 +71,8 @@ class Trial:
         self._rows = self._input_kets()
 
         reaching = transfer * light.passing**0.5  # [output, input], with the loss at the input
-        self._signal = reaching[problem.signal_modes]
+        leaving = reaching[problem.signal_modes]
+        self._signal = leaving * imperfections.output_efficiency**0.5
         measured = reaching[list(problem.herald_modes)]
 
         detectors = len(problem.herald_modes)
@@ -80,6 +87,8 @@ class Trial:
         # K of all losses: before the circuit, in the detectors, and within the circuit.
         undetected = measured * (1 - efficiency[:, None]) ** 0.5
         self._lost = np.diag(1 - light.passing) + self._gram(undetected)
+        if imperfections.output_efficiency < 1:
+            self._lost = self._lost + self._gram(leaving) * (1 - imperfections.output_efficiency)
         if lossy:
             self._lost = self._lost + np.diag(light.passing) - self._gram(reaching)
 
@@ -111,11 +120,7 @@ class Trial:
         """
         if self._has_qubits:
             return self._element_on_rails(s, t)
-        ket = self._remainder(s)
-        bra = self._remainder(t)
-        if ket.level < 0:
-            return np.zeros(len(self._patterns))
-        return self._patterns_alone(_outer(ket, bra), ket.level, self._lone.none_detected)
+        return self._measured(self._patterns_alone, self._remainders(s), self._remainders(t))
 
     @cached_property
     def _outcomes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -132,14 +137,14 @@ class Trial:
         """The observables of the patterns, with no further photon in the unmeasured modes."""
         return self._observables(self._lost)
 
-    def _input_kets(self) -> list[Ket]:
-        """Return the state of the interfering photons in each row of the input."""
+    def _input_kets(self) -> list[list[Ket]]:
+        """Return [row, emission]: the state of the interfering photons."""
         kets = []
         first_term = 0
         for row in self._problem.inputs:
             terms = slice(first_term, first_term + len(row))
             amplitudes = [amplitude for _, amplitude in row]
-            kets.append(self._interfering.ket(terms, amplitudes))
+            kets.append(self._interfering.kets(terms, amplitudes))
             first_term += len(row)
         return kets
 
@@ -162,45 +167,54 @@ class Trial:
             bra_outputs = outputs
         return (outputs.T @ bra_outputs.conj()) * self._light.exchange
 
-    def _summed_over_rows(self, measure: Callable[[Array, int, Array], Array]) -> Array:
-        """Return the sum of measure(ρ, level, lone photons' vector) over the rows of the input."""
-        return sum(
-            measure(_outer(ket, ket), ket.level, self._lone.none_detected)
-            for ket in self._rows
-            if ket.vector.any()
-        )
+    def _summed_over_rows(self, measure: _Measure) -> Array:
+        """Return the sum of a measure over the rows of the input."""
+        return sum(self._measured(measure, row, row) for row in self._rows if row[0].vector.any())
+
+    def _measured(self, measure: _Measure, kets: list[Ket], bras: list[Ket]) -> Array:
+        """Return a measure of Σ |ket⟩⟨bra| over the emissions, taken once for each level."""
+        densities: dict[int, Array] = {}
+        for ket, bra in zip(kets, bras, strict=True):
+            density = _outer(ket, bra)
+            if ket.level in densities:
+                density = density + densities[ket.level]
+            densities[ket.level] = density
+        values = np.zeros(len(self._patterns))
+        for level, density in densities.items():
+            values = values + measure(density, level, self._lone.none_detected)
+        return values
 
     def _element_on_rails(self, s: int, t: int) -> Array:
         """Return ρ[s, t] of qubits, whatever the internal modes of their photons."""
         states, rows = self._outcomes
-        ket = self._rows[rows[s]]
-        bra = self._rows[rows[t]]
         ket_rails = np.flatnonzero(states[s]).tolist()
         bra_rails = np.flatnonzero(states[t]).tolist()
         matrices = [
             self._gram(self._signal[[ket_rail]], self._signal[[bra_rail]])
             for ket_rail, bra_rail in zip(ket_rails, bra_rails, strict=True)
         ]
-        density = _outer(ket, bra)
-        return self._with_one_photon_each(matrices, density, ket.level, self._lone.none_detected)
+        measure = partial(self._with_one_photon_each, matrices)
+        return self._measured(measure, self._rows[rows[s]], self._rows[rows[t]])
 
-    def _remainder(self, amplitude: int) -> Ket:
+    def _remainders(self, amplitude: int) -> list[Ket]:
         """Return what is left of a row once it has given the outcome of this amplitude.
 
-        The level is negative if the row has too few interfering photons for that.
+        There is a ket for each emission that has enough interfering photons for that.
         """
         states, rows = self._outcomes
         state = states[amplitude]
-        ket = self._rows[rows[amplitude]]
-        level_left = ket.level - int(state.sum())
-        vector = ket.vector
-        if level_left >= 0:
-            photon_modes = np.repeat(np.arange(len(state)), state).tolist()
+        photon_modes = np.repeat(np.arange(len(state)), state).tolist()
+        remainders = []
+        for ket in self._rows[rows[amplitude]]:
+            level_left = ket.level - len(photon_modes)
+            if level_left < 0:
+                continue
+            vector = ket.vector
             for taken, mode in enumerate(photon_modes):
-                vector = self._interfering.annihilated(
-                    vector, ket.level - taken, self._signal[mode]
-                )
-        return Ket(level_left, vector * factorials(state) ** -0.5)
+                level = ket.level - taken
+                vector = self._interfering.annihilated(vector, level, self._signal[mode])
+            remainders.append(Ket(level_left, vector * factorials(state) ** -0.5))
+        return remainders
 
     def _with_one_photon_each(
         self, matrices: list[Array], density: Array, level: int, lone: Array

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 from pipeline._model.figures import Performance, Spread
+from pipeline._physics.entanglement import unentangled_fidelity
 from pipeline._physics.noise.assessment import Assessment
 from pipeline._physics.noise.rivalry import Rivalry
 from pipeline._present.as_json.scheme import JsonObject, pattern_json, tuned_for_json
+from pipeline._workflows.results.usefulness import entanglement_doubts
 
 
 def assessments_json(assessments: Sequence[Assessment]) -> JsonObject:
@@ -37,7 +39,9 @@ def _assessment_json(found: Assessment) -> JsonObject:
         "imperfections": request.imperfections.by_name(),
         **found.performance.figures.by_name(),
         **_spread_json(found.performance.spread),
+        "unentangled_fidelity": unentangled_fidelity(problem),
         "look_alike": look_alike,
+        "warnings": entanglement_doubts(problem, found.performance.on_average),
     }
     if problem.feed_forward:
         result["misrouted"] = [list(pattern.herald) for pattern in found.misrouted]

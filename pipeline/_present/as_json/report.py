@@ -13,6 +13,7 @@ from pipeline._model.options import Starts
 from pipeline._model.runs import Columns
 from pipeline._model.states import count_states
 from pipeline._model.status import Status
+from pipeline._physics.entanglement import unentangled_fidelity
 from pipeline._present.as_json.scheme import JsonObject, scheme_json
 from pipeline._workflows.results.summary import Summary
 
@@ -61,7 +62,11 @@ def _report_without_runs(summary: Summary) -> JsonObject:
     }
     if header.spec and header.problem.feed_forward:
         result["one_round"] = _one_round_json(header)
+    if header.history.tune and header.spec:
+        result["postselect"] = header.problem.counts_coincidences
+        result["unentangled_fidelity"] = unentangled_fidelity(header.problem)
     if header.stage is Stage.TUNE:
+        result["exact_is_sensible"] = summary.exact_is_sensible
         result["front"] = [figures.by_name() for figures in summary.front]
         result["exact"] = summary.exact_figures.by_name() if summary.exact_figures else None
     best = summary.best

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from pipeline._model.imperfections import Detectors
+from pipeline._model.imperfections import Detectors, SecondPhoton
 from pipeline._model.options import Cayley, Method, SolverOptions, Starts
 from pipeline._present.words.problems import Detail
 
@@ -112,21 +112,31 @@ def _imperfection(*names: str, help: str, metavar: str, ideal: str | None = None
 
 Lab = Annotated[Path | None, _imperfection(help="A TOML file of these options.", metavar="FILE")]
 Visibility = Annotated[
-    float | None,
+    str | None,
     _imperfection(
         help="The overlap of two photons: the visibility if g2 were 0.", metavar="V", ideal="1"
     ),
 ]
 RawVisibility = Annotated[
-    float | None,
+    str | None,
     _imperfection(help="The Hong-Ou-Mandel visibility as measured, g2 included.", metavar="V"),
 ]
 Transmission = Annotated[
-    float | None,
-    _imperfection(help="The chance that a photon gets to the circuit.", metavar="T", ideal="1"),
+    str | None,
+    _imperfection(
+        help="The chance that a photon gets to the circuit, or dB.", metavar="T", ideal="1"
+    ),
 ]
 G2 = Annotated[
-    float | None, _imperfection("--g2", help="The sources' g2(0).", metavar="G", ideal="0")
+    str | None, _imperfection("--g2", help="The sources' g2(0).", metavar="G", ideal="0")
+]
+SecondPhotonKind = Annotated[
+    SecondPhoton | None,
+    _imperfection(
+        help="Whether a second photon is like the first, as from a pair source.",
+        metavar="distinguishable|identical",
+        ideal="distinguishable",
+    ),
 ]
 HeraldDetectors = Annotated[
     Detectors | None,
@@ -137,11 +147,16 @@ HeraldDetectors = Annotated[
     ),
 ]
 Efficiency = Annotated[
-    float | None, _imperfection(help="Of each herald detector.", metavar="E", ideal="1")
+    str | None, _imperfection(help="Of each herald detector.", metavar="E", ideal="1")
 ]
 Dark = Annotated[
-    float | None,
-    _imperfection(help="Its chance of a false count in a trial.", metavar="D", ideal="0"),
+    str | None,
+    _imperfection(
+        help="Its chance of a false count in a trial, or a rate in Hz.", metavar="D", ideal="0"
+    ),
+]
+Window = Annotated[
+    str | None, _imperfection(help='The coincidence window, such as "1 ns".', metavar="TIME")
 ]
 OutputDetectors = Annotated[
     Detectors | None,
@@ -151,21 +166,32 @@ OutputDetectors = Annotated[
         ideal="resolving",
     ),
 ]
+OutputEfficiency = Annotated[
+    str | None, _imperfection(help="Of each detector on the qubits.", metavar="E", ideal="1")
+]
 SplitterLoss = Annotated[
-    float | None, _imperfection(help="Lost in each splitter.", metavar="DB", ideal="0")
+    str | None, _imperfection(help="Lost in each splitter.", metavar="DB", ideal="0")
 ]
 SplitterError = Annotated[
-    float | None,
+    str | None,
     _imperfection(help="The standard deviation of each crossing share.", metavar="E", ideal="0"),
 ]
 PhaseError = Annotated[
-    float | None, _imperfection(help="That of each phase.", metavar="RAD", ideal="0")
+    str | None, _imperfection(help="That of each phase, in rad or deg.", metavar="RAD", ideal="0")
 ]
 RoundLoss = Annotated[
-    float | None,
+    str | None,
     _imperfection(help="Lost while a mode waits for a later round.", metavar="DB", ideal="0"),
 ]
-Rate = Annotated[float | None, _imperfection(help="Trials a second.", metavar="HZ")]
+Rate = Annotated[str | None, _imperfection(help="Trials a second.", metavar="HZ")]
+Postselect = Annotated[
+    bool,
+    Option(
+        "--postselect",
+        help="Judge by coincidences, whatever the spec says.",
+        rich_help_panel=_IMPERFECTIONS,
+    ),
+]
 
 _Command = Callable[..., None]
 
@@ -217,17 +243,21 @@ def imperfection_options(
     raw_visibility: RawVisibility = None,
     transmission: Transmission = None,
     g2: G2 = None,
+    second_photon: SecondPhotonKind = None,
     detectors: HeraldDetectors = None,
     efficiency: Efficiency = None,
     dark: Dark = None,
+    window: Window = None,
     output_detectors: OutputDetectors = None,
+    output_efficiency: OutputEfficiency = None,
     splitter_loss: SplitterLoss = None,
     splitter_error: SplitterError = None,
     phase_error: PhaseError = None,
     round_loss: RoundLoss = None,
     rate: Rate = None,
+    postselect: Postselect = False,
 ) -> None:
-    """Give a command --lab, and one option for each field of `LabSettings`."""
+    """Give a command --lab, and one option for each field of `LabSettings` but `powers`."""
 
 
 def detail_for(full: bool) -> Detail:

@@ -5,7 +5,13 @@ from collections.abc import Sequence
 
 from pipeline._model.figures import Performance
 from pipeline._physics.noise.assessment import Assessment
-from pipeline._present.pictures.canvas import Axes, Figure, plain_label, style_panel
+from pipeline._present.pictures.canvas import (
+    Axes,
+    Figure,
+    draw_unentangled_lines,
+    plain_label,
+    style_panel,
+)
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import FIGURE_HEADINGS, setting_text
 
@@ -20,6 +26,7 @@ _SWEEP_LABELS = {
     "splitter_loss": "loss a splitter (dB)",
     "round_loss": "loss between two rounds (dB)",
     "dark": "dark count probability",
+    "output_efficiency": "efficiency of the output detectors",
 }
 _RATE = "rate"  # the name of a panel, beside those of the two fidelities
 
@@ -38,7 +45,8 @@ def assessment_figure(assessments: Sequence[Assessment]) -> Figure:
     names = [plain_label(each.name) for each in assessments]
     if _shows_one_round(assessments):
         names.append("one round")
-    figure.legend(all_axes[0].lines, names, loc="outside right center", fontsize=8, frameon=False)
+    curves = all_axes[0].lines[: len(names)]  # the line of no entanglement has its own label
+    figure.legend(curves, names, loc="outside right center", fontsize=8, frameon=False)
     fixed = request.imperfections
     if request.sweep:
         fixed = fixed.without(request.sweep.name)
@@ -95,6 +103,8 @@ def _draw_panel(axes: Axes, name: str, assessments: Sequence[Assessment]) -> Non
         if each.rivalry and _shows_one_round(assessments):
             level = _value(each, Performance(each.rivalry.figures), name)
             axes.plot(x, [level] * len(x), "--", color="grey", linewidth=1.1)
+    if name.endswith("fidelity"):
+        draw_unentangled_lines(axes, [each.problem for each in assessments])
 
     if sweep:
         axes.set_xlabel(_SWEEP_LABELS.get(sweep.name, sweep.name))

@@ -4,8 +4,12 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+
+from pipeline._model.problem import Problem
+from pipeline._physics.entanglement import unentangled_fidelity
+from pipeline._present.words.laboratory import UNENTANGLED
 
 # Importing fails on a backend that is not installed, such as the one that Jupyter exports.
 # So the user's choice is hidden during the import.
@@ -58,3 +62,19 @@ def style_panel(axes: Axes) -> None:
 def plain_label(text: str) -> str:
     """Return anyone's text as a label in which Matplotlib finds no formula."""
     return text.replace("$", r"\$")
+
+
+def draw_unentangled_lines(axes: Axes, problems: Iterable[Problem]) -> None:
+    """Draw a dotted line at each fidelity that these problems reach without entanglement."""
+    for fidelity in sorted(filter(None, set(map(unentangled_fidelity, problems)))):
+        axes.axhline(fidelity, linestyle=":", color="grey", linewidth=1.1)
+        axes.annotate(
+            UNENTANGLED,
+            (1, fidelity),
+            xycoords=axes.get_yaxis_transform(),  # the right edge, at the line's height
+            xytext=(-2, 2),
+            textcoords="offset points",
+            horizontalalignment="right",
+            fontsize=8,
+            color="grey",
+        )

@@ -7,7 +7,14 @@ import numpy as np
 
 from pipeline._model.figures import Figures
 from pipeline._model.problem import Problem
-from pipeline._present.pictures.canvas import ORANGE, Axes, Figure, plain_label, style_panel
+from pipeline._present.pictures.canvas import (
+    ORANGE,
+    Axes,
+    Figure,
+    draw_unentangled_lines,
+    plain_label,
+    style_panel,
+)
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import setting_parts
 from pipeline._workflows.results.summary import Summary
@@ -39,6 +46,7 @@ def front_figure(summaries: Sequence[Summary]) -> Figure:
         axes.plot(*chosen, "*", color=ORANGE, markersize=13, label="chosen")
     if any(summary.exact_figures for summary in summaries):
         _draw_square(axes, [], [], "grey", "the exact scheme")  # for the legend alone
+    draw_unentangled_lines(axes, [summary.header.problem for summary in summaries])
 
     words = words_for(problem)
     axes.set(xscale="log", xlabel=f"{words.rate_noun} a trial", ylabel=words.fidelity_noun)

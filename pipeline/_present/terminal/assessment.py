@@ -1,6 +1,7 @@
 """The findings of `assess`."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from rich.console import RenderableType
 from rich.text import Text
@@ -9,6 +10,7 @@ from pipeline._base.wording import counted, flag
 from pipeline._model.figures import Figures
 from pipeline._model.states import counts_text
 from pipeline._model.status import MIN_PROBABILITY
+from pipeline._physics.entanglement import unentangled_fidelity
 from pipeline._physics.noise.assessment import NO_IMPERFECTION, Assessment, ranking_key
 from pipeline._physics.noise.rivalry import Rivalry
 from pipeline._present.terminal.tables import table
@@ -16,11 +18,12 @@ from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import (
     FIGURE_HEADINGS,
     figure_cell,
-    imperfection_text,
     setting_text,
+    unentangled_row,
 )
 from pipeline._present.words.phrases import pattern_text, probability_text
 from pipeline._present.words.tables import RightAligned
+from pipeline._workflows.results.usefulness import entanglement_doubts, only_coincidences_count
 
 _MAX_LOOK_ALIKES = 3  # sets of patterns with the same clicks that a warning names
 _MAX_PATTERNS = 16  # accepted patterns that are named
@@ -76,7 +79,7 @@ def _one_scheme(found: Assessment) -> Iterator[RenderableType]:
     if found.rivalry:
         yield Text(_rivalry_line(found.rivalry), style="bold")
 
-    if len(found.request.imperfections.changed()) > 1:
+    if len(found.request.imperfections.one_at_a_time()) > 1:
         yield from _budget(found)
     remark = words_for(found.problem).assessment_remark()
     if remark:
@@ -102,35 +105,51 @@ def _budget(found: Assessment) -> Iterator[RenderableType]:
     problem = found.problem
     ideal = found.budget[NO_IMPERFECTION].on_average
     rows = [
-        (imperfection_text(name, value), found.budget[name].on_average)
-        for name, value in found.request.imperfections.changed().items()
+        (setting_text(alone), found.budget[name].on_average)
+        for name, alone in found.request.imperfections.one_at_a_time().items()
     ]
     rows.sort(key=lambda row: ranking_key(problem, row[1]))
-    yield _figures_table(found, "each on its own", [*rows, ("no imperfection", ideal)])
-    label, worst = rows[0]
-    cost = ideal.leading_fidelity(problem) - worst.leading_fidelity(problem)
-    if cost > _LEAST_COST:
-        yield Text(f"Improve first: with {label} alone, the fidelity falls by {cost:.4f}.")
+    all_rows = [*rows, ("no imperfection", ideal)]
+    yield _figures_table(found, "each on its own", all_rows, with_line=False)
+
+    judged_as = {"Improve first": problem}
+    if only_coincidences_count(problem, found.performance.on_average):
+        judged_as["Among coincidences"] = replace(problem, postselect=True)
+    for opening, judged in judged_as.items():
+        label, worst = min(rows, key=lambda row: ranking_key(judged, row[1]))
+        cost = ideal.leading_fidelity(judged) - worst.leading_fidelity(judged)
+        if cost > _LEAST_COST:
+            yield Text(f"{opening}: with {label} alone, the fidelity falls by {cost:.4f}.")
 
 
 def _ranking_table(assessments: Sequence[Assessment]) -> RenderableType:
     """Return a table with a row for each scheme, in the order given."""
     names = _shown_figures(assessments)
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for each in assessments:
         cells = _cells(each, each.performance.on_average, names)
         rows.append((each.name, f"{each.ideal_probability:.4g}", *cells, each.splitters))
+    lines = {unentangled_fidelity(each.problem) for each in assessments}
+    if len(lines) == 1:
+        rows += unentangled_row(assessments[0].problem, ["P", *names, "splitters"])
     return table(
         "scheme", RightAligned("P"), *_headings(names), RightAligned("splitters"), rows=rows
     )
 
 
 def _figures_table(
-    found: Assessment, corner: str, rows: Iterable[tuple[str, Figures]]
+    found: Assessment, corner: str, rows: Iterable[tuple[str, Figures]], *, with_line: bool = True
 ) -> RenderableType:
-    """Return a table of one scheme's labelled figures. `corner` heads the column of the labels."""
+    """Return a table of one scheme's labelled figures. `corner` heads the column of the labels.
+
+    `with_line` adds a row with the fidelity that needs no entanglement.
+    """
     names = _shown_figures([found])
-    cells = [(label, *_cells(found, figures, names)) for label, figures in rows]
+    cells: list[tuple[str, ...]] = []
+    for label, figures in rows:
+        cells.append((label, *_cells(found, figures, names)))
+    if with_line:
+        cells += unentangled_row(found.problem, names)
     return table(corner, *_headings(names), rows=cells)
 
 
@@ -145,12 +164,23 @@ def _shown_figures(assessments: Sequence[Assessment]) -> list[str]:
         figures = each.performance.figures.by_name()
         own = {name for name, value in figures.items() if value is not None}
         own -= words_for(each.problem).hidden_figures
-        if not each.problem.counts_coincidences:
+        if not _shows_coincidences(each):
             own -= _COINCIDENCE_RATES
         if each.heralds_on_vacuum:
             own -= _HERALD_RATES | {"code_probability", "fidelity"}
         shown |= own
+    if shown >= _HERALD_RATES | _COINCIDENCE_RATES:  # all four would not fit into one table
+        shown -= {"herald_probability", "coincidence_probability"}
     return [name for name in FIGURE_HEADINGS if name in shown]
+
+
+def _shows_coincidences(found: Assessment) -> bool:
+    """Tell whether coincidences are asked for, or are all that a scheme is good for."""
+    if found.problem.counts_coincidences:
+        return True
+    if any(setting.output_efficiency < 1 for setting in found.request.settings):
+        return True
+    return only_coincidences_count(found.problem, found.performance.on_average)
 
 
 def _cells(found: Assessment, figures: Figures, names: list[str]) -> list[str]:
@@ -190,6 +220,9 @@ def _remarks(found: Assessment) -> Iterator[Text]:
         )
     if found.look_alike:
         yield Text(_look_alike_line(found), style="yellow")
+    if found.request.with_budget:  # in a ranking, the table's last row says it for all
+        for doubt in entanglement_doubts(found.problem, found.performance.on_average):
+            yield Text(doubt, style="yellow")
 
 
 def _accepted_line(found: Assessment) -> str:

@@ -8,22 +8,21 @@ from rich.text import Text
 
 from pipeline._model.figures import Figures
 from pipeline._model.problem import Problem
-from pipeline._model.scheme import Scheme
 from pipeline._present.terminal.tables import table
+from pipeline._present.words.findings import postselection_line
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import (
     FIGURE_HEADINGS,
     figure_cell,
     leading_figures_text,
     setting_text,
+    unentangled_row,
 )
 from pipeline._present.words.phrases import probability_text
 from pipeline._present.words.tables import RightAligned
 from pipeline._workflows.results.summary import Summary
 
 _ROWS = 12  # of the front, in its table
-# A little above 1/2, the most that a product state overlaps with a Bell, GHZ or graph state.
-_UNENTANGLED_FIDELITY = 0.501
 _NEARLY_ONE = 0.999  # a fidelity above this needs more digits
 _PLACES = 4  # decimals of a fidelity
 _MORE_PLACES = 7  # decimals in a table that has a fidelity near 1
@@ -32,8 +31,10 @@ _MORE_PLACES = 7  # decimals in a table that has a fidelity near 1
 def tune_parts(summary: Summary) -> Iterator[RenderableType]:
     """Yield what `tune` prints: the front, and last of all the chosen scheme."""
     yield from front_parts(summary)
-    if summary.best:
-        yield Group(*tuned_parts(summary.header.problem, summary.best))
+    conclusion = list(tuned_parts(summary))
+    conclusion += [Text(warning, style="yellow") for warning in summary.warnings]
+    if conclusion:
+        yield Group(*conclusion)
 
 
 def front_parts(summary: Summary) -> Iterator[RenderableType]:
@@ -55,15 +56,20 @@ def front_parts(summary: Summary) -> Iterator[RenderableType]:
 
     setting = setting_text(header.history.tune.imperfections)
     yield Text(f"{header.name}: the best found with {setting}")
+    if header.history.tune.postselect_unasked:
+        yield Text(postselection_line(header.problem))
     yield _figures_table(header.problem, rows)
     if len(summary.front) > _ROWS:
         yield Text(f"--json and --plot have all {len(summary.front)} points.", style="dim")
 
 
-def tuned_parts(problem: Problem, scheme: Scheme) -> Iterator[Text]:
+def tuned_parts(summary: Summary) -> Iterator[Text]:
     """Yield the answer for a tuned scheme: what it gives with its imperfections, and without."""
+    problem = summary.header.problem
+    scheme = summary.scheme
+    if scheme is None or scheme.tuning is None:
+        return
     tuning = scheme.tuning
-    assert tuning is not None
     yield Text(
         f"Tuned, and not exact: {leading_figures_text(problem, tuning.figures)}", style="bold"
     )
@@ -75,12 +81,11 @@ def tuned_parts(problem: Problem, scheme: Scheme) -> Iterator[Text]:
         f"This is with {setting_text(tuning.imperfections)}; with perfect photons it has "
         f"P = {probability} and 1 − F = {scheme.infidelity:.2g}."
     )
-    overlap = tuning.figures.postselected_fidelity or 0
-    if words_for(problem).may_be_unentangled and overlap < _UNENTANGLED_FIDELITY:
+    if summary.exact_is_sensible:
         yield Text(
-            "Even among the trials with a photon in each qubit, this scheme has a fidelity of 1/2 "
-            "at most, so its state need not be entangled. Ask for a higher --fidelity.",
-            style="yellow",
+            "The exact scheme is already the sensible choice: this one is nearly the same, and a "
+            "higher fidelity costs too much of the rate.",
+            style="bold",
         )
 
 
@@ -91,10 +96,11 @@ def _figures_table(problem: Problem, rows: list[tuple[str, Figures]]) -> Rendera
     names = [name for name in headings if getattr(first_figures, name) is not None]
     nearly_one = any(_NEARLY_ONE < figures.leading_fidelity(problem) < 1 for _, figures in rows)
     places = _MORE_PLACES if nearly_one else _PLACES
-    cells = []
+    cells: list[tuple[str, ...]] = []
     for label, figures in rows:
         texts = [figure_cell(figures, name, places) for name in names]
         cells.append((label, *texts))
+    cells += unentangled_row(problem, names, places)
     shown_headings = [RightAligned(headings[name]) for name in names]
     return table("", *shown_headings, rows=cells)
 

@@ -155,7 +155,7 @@ def _answer(summary: Summary, advised: bool) -> Iterator[RenderableType]:
     if scheme and scheme.closed_form:
         yield Text(f"Closed form: {closed_form_line(scheme.closed_form)}.")
     if scheme and scheme.tuning:
-        yield from tuned_parts(header.problem, scheme)
+        yield from tuned_parts(summary)
     elif scheme and header.spec:
         yield from _exact_answer(summary, scheme, header.spec)
     elif header.stage is Stage.TUNE and not summary.from_checkpoint:

@@ -9,8 +9,10 @@ from pipeline._base.wording import counted
 from pipeline._model.header import Header
 from pipeline._model.misses import Miss
 from pipeline._model.options import Starts
+from pipeline._model.problem import Problem
 from pipeline._model.scheme import ClosedForm, Realisability, Scheme
 from pipeline._model.status import MEANINGS, Status
+from pipeline._physics.entanglement import unentangled_fidelity
 from pipeline._present.words.laboratory import leading_figures_text
 from pipeline._present.words.phrases import (
     parts_line,
@@ -169,10 +171,20 @@ def choice_line(summary: Summary) -> str:
         wish = f"--heralds {asked.heralds:g}"
         nearest = summary.front[0]
     else:
-        wish = "a tenth of the exact scheme's rate"
-        nearest = summary.front[0]
+        wish = (
+            f"a fidelity above the {unentangled_fidelity(problem):.4g} that needs no entanglement"
+        )
+        nearest = summary.front[-1]
     figures = leading_figures_text(problem, nearest)
     return f"{wish} is out of reach; the most that was found is {figures}"
+
+
+def postselection_line(problem: Problem) -> str:
+    """Say why `tune` counts coincidences, though nobody has asked for that."""
+    return (
+        f"No heralded fidelity above {unentangled_fidelity(problem):.4g} was found, and that much "
+        "needs no entanglement. So the schemes are judged by coincidences, as with --postselect."
+    )
 
 
 def _closed_probability(form: ClosedForm) -> str:

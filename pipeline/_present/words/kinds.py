@@ -38,10 +38,6 @@ class StateWords(ProblemWords):
 
     source_label = "in"
 
-    @property
-    def may_be_unentangled(self) -> bool:
-        return self.problem.qubits > 1
-
     def statement(self, most_terms: int) -> Statement:
         problem = self.written
         targets = [target[0] for target in problem.targets]  # a state has only one row

@@ -1,10 +1,10 @@
 """Imperfections, and the figures that a scheme has under them, in words."""
 
-import numpy as np
-
 from pipeline._model.figures import Figures
-from pipeline._model.imperfections import Imperfections, Values
+from pipeline._model.imperfections import Imperfections
 from pipeline._model.problem import Problem
+from pipeline._model.visibilities import Visibilities, is_pairwise, of_distinct_photons
+from pipeline._physics.entanglement import unentangled_fidelity
 from pipeline._present.words.kinds import words_for
 
 _UNITS = {"splitter_loss": " dB", "round_loss": " dB", "phase_error": " rad"}  # others have none
@@ -24,6 +24,7 @@ FIGURE_HEADINGS = {
     "failure_probability": "failure",
     "detected_loss_probability": "loss detected",
 }
+UNENTANGLED = "without entanglement"  # labels the most that such a scheme has, in tables and plots
 _WHOLE_RATE = 100  # a second; from here on, a rate has no decimals
 _SMALL_SHARE = 0.01  # below this, a share gets significant digits in place of fixed ones
 
@@ -38,13 +39,16 @@ def setting_text(imperfections: Imperfections) -> str:
     return ", ".join(setting_parts(imperfections)) or "no imperfection"
 
 
-def imperfection_text(name: str, value: Values | str) -> str:
+def imperfection_text(name: str, value: Visibilities | str) -> str:
     """Describe one imperfection: `visibility 0.93 to 0.95`, `threshold detectors`."""
     words = name.replace("_", " ")
     if isinstance(value, str):
         return f"{value} {words}"
-    least = np.min(value)
-    most = np.max(value)
+    if is_pairwise(value):
+        words = f"pairwise {words}"
+    values = of_distinct_photons(value)
+    least = values.min()
+    most = values.max()
     amount = f"{least:g} to {most:g}" if most > least else f"{least:g}"
     return f"{words} {amount}{_UNITS.get(name, '')}"
 
@@ -66,3 +70,15 @@ def figure_cell(figures: Figures, name: str, places: int = 4) -> str:
     if name in ("herald_probability", "coincidence_probability"):
         return f"{value:.4g}"
     return f"{value:.{places}f}" if value >= _SMALL_SHARE else f"{value:.3g}"
+
+
+def unentangled_row(problem: Problem, names: list[str], places: int = 4) -> list[tuple[str, ...]]:
+    """Return the table row with the most that needs no entanglement, if the table has a fidelity.
+
+    `names` are the figures of the table's columns.
+    """
+    line = unentangled_fidelity(problem)
+    if line is None or not any(name.endswith("fidelity") for name in names):
+        return []
+    cells = [f"≤ {line:.{places}f}" if name.endswith("fidelity") else "" for name in names]
+    return [(UNENTANGLED, *cells)]

@@ -75,11 +75,6 @@ class ProblemWords:
             return "post-selected fidelity"
         return self.plain_fidelity_noun
 
-    @property
-    def may_be_unentangled(self) -> bool:
-        """Whether a low fidelity is a sign that the result is not entangled."""
-        return False
-
     def statement(self, most_terms: int) -> Statement:
         """State what goes in and what is wanted, with at most `most_terms` terms of each state."""
         raise NotImplementedError

@@ -100,6 +100,7 @@ class Front:
     def __init__(self, usual_rate: float) -> None:
         self._least_rate = max(_RAREST * usual_rate, MIN_PROBABILITY)
         self.points: list[FrontPoint] = []
+        self.outdone: list[FrontPoint] = []  # ends of runs that others beat, and are not followed
         self._followed: set[int] = set()  # the places in `points` of those already followed
 
     def add(self, points: Iterable[FrontPoint]) -> None:
@@ -124,15 +125,9 @@ class Front:
         a descent has to find those again.
         """
         good = [self.points[place] for place in self._good_places()]
+        self.outdone = [point for point in self.points if point not in good]
         self.points = []
         return good
-
-    def middle(self) -> Constraint | None:
-        """Return the goal of keeping the rate of the front's middle point, if there is a front."""
-        front = pareto_front(self.points)
-        if not front:
-            return None
-        return Constraint(RATE, front[len(front) // 2].rate)
 
     def next_steps(self) -> Iterator[FrontPoint]:
         """Yield starts at the neighbouring powers of each good point not yet followed."""
@@ -157,7 +152,7 @@ class Front:
         meeting = [point for point in nearest_first if _shortfall(point, goal) <= 0]
         missing = [point for point in nearest_first if _shortfall(point, goal) > 0]
         chosen = meeting[:1] + missing[:1]
-        for point in sorted(self.points, key=lambda each: _promise(each, goal), reverse=True):
+        for point in by_promise(self.points, goal):
             if len(chosen) == _LEADS:
                 break
             if not any(point.is_like(other) for other in chosen):
@@ -201,9 +196,28 @@ def pareto_front(points: Iterable[FrontPoint], kept: FrontPoint | None = None) -
 
 
 def best_for(goal: Constraint, points: Iterable[FrontPoint]) -> FrontPoint | None:
-    """Return the point that meets the goal and is best in the other figure, if any meets it."""
+    """Return the point that meets the goal and is best in the other figure, if any meets it.
+
+    Of several that are as good as the best, it is the one that passes the goal by the most.
+    """
     meeting = [point for point in points if point.figures[goal.held] >= goal.least]
-    return max(meeting, key=lambda point: point.figures[goal.free], default=None)
+    if not meeting:
+        return None
+    best = max(point.figures[goal.free] for point in meeting)
+    slack = _SAME * best if goal.free == RATE else _WORTHWHILE * min(best, 1 - best)
+    equals = [point for point in meeting if point.figures[goal.free] >= best - slack]
+    return max(equals, key=lambda point: (point.figures[goal.held], point.figures[goal.free]))
+
+
+def by_promise(points: Iterable[FrontPoint], goal: Constraint) -> list[FrontPoint]:
+    """Return the points as starts for a goal, the most promising first."""
+    return sorted(points, key=lambda point: _promise(point, goal), reverse=True)
+
+
+def improves(point: FrontPoint, front: Iterable[FrontPoint]) -> bool:
+    """Tell whether a point has a higher fidelity than any on a front that is as likely."""
+    as_likely = [other for other in front if log(other.rate / point.rate) > -_SAME]
+    return point.fidelity > _fidelity_to_beat(as_likely)
 
 
 def _fidelity_to_beat(front: list[FrontPoint]) -> float:

@@ -117,6 +117,29 @@ class FrontStep:
         return runner.tuner.hold(self.start, self.constraint)
 
 
+@dataclass(frozen=True, slots=True)
+class RateStep:
+    """A task for a runner: one step across a hole of the front, to near some rate."""
+
+    start: FrontPoint
+    rate: float
+
+    def __call__(self, runner: NoisyRunner) -> FrontPoint:
+        """Return the point at which the step ends."""
+        return runner.tuner.at_rate(self.start, self.rate)
+
+
+@dataclass(frozen=True, slots=True)
+class Appraisal:
+    """A task for a runner: the figures of a scheme as it is."""
+
+    start: FrontPoint
+
+    def __call__(self, runner: NoisyRunner) -> FrontPoint:
+        """Return the start as a point with every field."""
+        return runner.tuner.as_it_is(self.start)
+
+
 class _SilentTally:
     """A tally that keeps nothing and says nothing."""
 

@@ -145,6 +145,8 @@ def _needed_pairs(problem: Problem, support: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=1)
 def _record(problem: Problem, imperfections: Imperfections) -> Recording:
     """Run the noise model on a traced V, and keep what the rates and the elements of ρ need."""
+    if not problem.counts_coincidences:
+        imperfections = imperfections.without("output_efficiency")
     modes = problem.circuit_modes
     support = support_of(problem)
     pairs = _needed_pairs(problem, support)

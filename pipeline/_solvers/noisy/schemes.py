@@ -8,7 +8,7 @@ import numpy as np
 from pipeline._model.figures import Figures
 from pipeline._model.imperfections import Detectors, Imperfections
 from pipeline._model.problem import Correction, Problem
-from pipeline._model.remote import whole_matrix
+from pipeline._model.remote import local, local_matrix, whole_matrix
 from pipeline._model.scheme import Pattern, Scheme, Tuning
 from pipeline._model.status import MIN_PROBABILITY
 from pipeline._physics.corrections import Corrector
@@ -34,6 +34,17 @@ def scheme_at(
     scheme = ideal_scheme(problem, scattering, patterns)
     figures = noisy_figures(problem, scheme, imperfections, rate)
     return replace(scheme, tuning=Tuning(imperfections, rate, point.power, figures))
+
+
+def start_at(
+    problem: Problem, scheme: Scheme, imperfections: Imperfections, power: float
+) -> FrontPoint:
+    """Return a scheme as a start with this p, which accepts the readings that `assess` does."""
+    readings = _as_candidate(problem, scheme).readings(imperfections.detectors).accepted
+    shown = {reading.pattern for reading in readings}
+    accepted = np.array([reading in shown for reading in readings_of(problem, imperfections)])
+    columns = local_matrix(problem, scheme.scattering)[:, local(problem).occupied_modes]
+    return FrontPoint(columns, power, accepted=accepted)
 
 
 def patterns_at(
@@ -85,8 +96,12 @@ def noisy_figures(
     problem: Problem, scheme: Scheme, imperfections: Imperfections, rate: float | None
 ) -> Figures:
     """Return what `assess` gives for a scheme, at `rate` trials a second if that is known."""
-    candidate = Candidate(name="", source=Path(), problem=problem, scheme=scheme, simplified=False)
-    return figures_of(candidate, imperfections, rate)
+    return figures_of(_as_candidate(problem, scheme), imperfections, rate)
+
+
+def _as_candidate(problem: Problem, scheme: Scheme) -> Candidate:
+    """Return a scheme as `assess` takes it."""
+    return Candidate(name="", source=Path(), problem=problem, scheme=scheme, simplified=False)
 
 
 def _with_correction_built_in(

@@ -33,20 +33,22 @@ class _Effort:
 
     flat: float  # the slope that counts as none
     limit: int  # the most evaluations
+    miss: float = 1e-2  # a held figure that is this near to its level, in log H, is near enough
 
 
 _OPENING = _Effort(flat=1e-2, limit=150)  # the open merit only has to find the basin
 _TRACING = _Effort(flat=1e-3, limit=300)  # this slope leaves an error of about 1e-6 in the rate
-_POLISHING = _Effort(flat=1e-9, limit=1500)  # for a point that is to meet a constraint
+_POLISHING = _Effort(flat=1e-9, limit=1500, miss=1e-7)  # for a point that is to meet a constraint
 _SELECTIONS = 4  # the most choices of the accepted readings, each followed by a descent
 _FAINT = 1e-6  # a reading with less than this share of the rate is not worth listing
 _TINY = 1e-300  # stands in for a weight of zero that is divided by
 
-# Holding a figure. The first three constants are in units of log H; log F is multiplied by p first.
+# Holding a figure. The first two constants are in units of log H; log F is multiplied by p first.
 _STIFFNESS = 10.0  # the penalty's factor; each round then cuts the miss about twentyfold
 _MARGIN = 3e-7  # the level is set this far above the goal, so that a small miss still meets it
-_MISS = 1e-7  # a figure this near to the level is near enough
 _ROUNDS = 12  # the most updates of the multiplier
+_LONGEST_STAGE = 1.3  # the factor by which one stage may raise the rate
+_REACHED = 0.95  # a scheme that gets less than this share of a stage's rate can go no further
 
 
 class Tuner:
@@ -119,12 +121,26 @@ class Tuner:
     def hold(self, start: FrontPoint, goal: Constraint) -> FrontPoint:
         """Return the best point for a goal, with the readings of `start`. It may miss the goal."""
         self._hold(start, goal, _MARGIN)
-        # The ratio of the final weights is the p whose merit has its optimum at this point.
-        rate_weight, fidelity_weight = self.merit.settings[0]["weights"].tolist()
-        if rate_weight == 0:
-            rate_weight = _TINY
-        power = fidelity_weight / rate_weight
-        return self.point(min(max(power, 1.0), power_at(LAST_POWER_INDEX)))
+        return self._held_point()
+
+    def at_rate(self, start: FrontPoint, rate: float) -> FrontPoint:
+        """Return a point near this rate that is as good as a traced one, or else one short of it.
+
+        A higher rate is approached in stages, since one leap may land on another family of schemes.
+        """
+        point = self.follow(start) if start.accepted is None else start
+        while point.ever_heralds():
+            level = min(rate, _LONGEST_STAGE * point.rate)
+            self._hold(point, Constraint(RATE, level), margin=0.0, effort=_TRACING)
+            point = self._held_point()
+            if level == rate or point.rate < _REACHED * level:
+                break
+        return point
+
+    def as_it_is(self, start: FrontPoint) -> FrontPoint:
+        """Return a start with its figures, and with the best correction for each reading."""
+        self.begin(start)
+        return self.point(start.power)
 
     def hold_in_place(self, start: FrontPoint, goal: Constraint, rate_weight: float) -> float:
         """Set the merit so that `start`, which just meets the goal, is its minimum.
@@ -150,7 +166,12 @@ class Tuner:
         )
 
     def _hold(
-        self, start: FrontPoint, goal: Constraint, margin: float, rate_weight: float = 1.0
+        self,
+        start: FrontPoint,
+        goal: Constraint,
+        margin: float,
+        rate_weight: float = 1.0,
+        effort: _Effort = _POLISHING,
     ) -> None:
         """Descend with one figure held `margin` above its goal, by the method of multipliers."""
         self.begin(start)
@@ -162,12 +183,20 @@ class Tuner:
         )
         settings = self.merit.settings[0]
         for _ in range(_ROUNDS):
-            self._descend(_POLISHING.flat, _POLISHING.limit)
+            self._descend(effort.flat, effort.limit)
             multiplier = settings["weights"][goal.held]
             miss = min(settings["logs"][goal.held] - level, multiplier / stiffness)
-            if abs(miss) * unit < _MISS or not self.point(start.power).ever_heralds():
+            if abs(miss) * unit < effort.miss or not self.point(start.power).ever_heralds():
                 break
             settings["weights"][goal.held] = max(multiplier - stiffness * miss, 0.0)
+
+    def _held_point(self) -> FrontPoint:
+        """Return the point where a figure was last held, with the p whose optimum it is."""
+        rate_weight, fidelity_weight = self.merit.settings[0]["weights"].tolist()
+        if rate_weight == 0:
+            rate_weight = _TINY
+        power = fidelity_weight / rate_weight
+        return self.point(min(max(power, 1.0), power_at(LAST_POWER_INDEX)))
 
     def _settle(self) -> FrontPoint:
         """Accept the best readings and descend, until that choice stays. Return the end point."""

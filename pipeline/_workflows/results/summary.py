@@ -18,6 +18,7 @@ from pipeline._model.options import Method
 from pipeline._model.runs import Columns, count_runs, histories_of, joined_runs
 from pipeline._model.scheme import Realisability, Scheme
 from pipeline._workflows.results.advice import doubts
+from pipeline._workflows.results.usefulness import entanglement_doubts, front_doubts, gains_little
 
 _PLOTTED_HISTORIES = 50  # runs whose convergence is plotted
 
@@ -33,9 +34,7 @@ class Summary:
     runs: Columns = field(default_factory=dict)  # each run as the search left it
     extracted: Columns = field(default_factory=dict)  # the figures of each run's S, unrefined
     refined: Columns = field(default_factory=dict)  # the figures after refinement
-    histories: list[np.ndarray] = field(
-        default_factory=list
-    )  # the convergence of the first few runs
+    histories: list[np.ndarray] = field(default_factory=list)  # how the first few runs converged
     scheme: Scheme | None = None  # the stored one, which need not be a solution
     miss: Miss | None = None  # the nearest miss, if it is worth telling
     realisability: Realisability | None = None  # of the user's own Fock unitary
@@ -80,11 +79,26 @@ class Summary:
 
     @property
     def warnings(self) -> list[str]:
-        """Why the best P may be too low, or why runs are missing."""
+        """Why the best P may be too low, a tuned scheme of no use, or runs missing."""
         optima = self.optima
         if optima:
             return doubts(self.header.problem, optima[0], self.finished_runs, self.complete)
-        return [self.damage] if self.damage else []
+        found = [self.damage] if self.damage else []
+        if self.scheme and self.scheme.tuning:
+            found += entanglement_doubts(self.header.problem, self.scheme.tuning.figures)
+        if self.front:
+            found += front_doubts(self.header.problem, self.front)
+        return found
+
+    @property
+    def exact_is_sensible(self) -> bool:
+        """Whether `tune` has chosen by itself, and found little to gain over the exact scheme."""
+        asked = self.header.history.tune
+        if asked is None or asked.fidelity or asked.heralds:
+            return False
+        if self.scheme is None or self.scheme.tuning is None or self.exact_figures is None:
+            return False
+        return gains_little(self.header.problem, self.scheme.tuning.figures, self.exact_figures)
 
     @property
     def complete(self) -> bool:

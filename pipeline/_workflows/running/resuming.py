@@ -24,9 +24,9 @@ from pipeline._model.runs import select_runs
 
 # The stages whose options decide which runs are made.
 _DECIDING_STAGES = (Stage.INIT, Stage.OPTIMIZE, Stage.TUNE)
-# The options that may differ on resuming. The first three choose among the runs of `tune`, and
-# `drawing` is the version of the code that drew the starts.
-_NOT_DECIDING = ("fidelity", "heralds", "rate", "drawing")
+# The options that may differ on resuming. `drawing` is the version of the code that drew the
+# starts, and the others leave the runs of `tune` as they are.
+_NOT_DECIDING = ("fidelity", "heralds", "rate", "postselect_unasked", "drawing")
 
 
 class Earlier(Enum):
@@ -157,7 +157,7 @@ def _take_runs(source: Path, checkpoint: Checkpoint) -> None:
 
 def _difference(saved: Header, wanted: Header) -> str | None:
     """Name the first thing that makes `wanted` another search than `saved`, if anything does."""
-    if saved.problem != wanted.problem:
+    if saved.specified_problem != wanted.specified_problem:
         return "another problem"
     if saved.stage != wanted.stage:
         return f"`herald {saved.stage}`"
@@ -170,6 +170,8 @@ def _difference(saved: Header, wanted: Header) -> str | None:
                 continue
             if key == "from":
                 return "another scheme for --from" if saved_value else "no --from"
+            if key == "postselect":
+                return "--postselect" if saved_value else "no --postselect"
             if key == "optima":
                 return "other exact schemes"
             is_digest_of_starts = stage is Stage.OPTIMIZE and key == "starts"

@@ -147,6 +147,9 @@ def _suits_percevals_source(problem: Problem, imperfections: Imperfections) -> b
     per_source = (imperfections.visibility, imperfections.transmission, imperfections.g2)
     if any(isinstance(values, tuple) for values in per_source):
         return False
+    # Its identical second photon is always in the shared internal state, whatever the first is in.
+    if imperfections.has_identical_second_photons and imperfections.visibility != 1:
+        return False
     # Its second photon takes the first one's mode, where herald's takes either rail of a qubit.
     return len(problem.inputs) == 1 or not imperfections.g2
 

@@ -344,6 +344,7 @@ def under_noise():
         indistinguishability=IMPERFECTIONS["visibility"],
         transmittance=IMPERFECTIONS["transmission"],
         g2=IMPERFECTIONS["g2"],
+        g2_distinguishable=IMPERFECTIONS["second_photon"] == "distinguishable",
     )
     heralds = coincidences = 0.0
     for photons in INPUTS:
