@@ -6,15 +6,18 @@ from reference import problem_of
 from searches import solved
 
 from pipeline._files.specs.catalogue import catalogue
+from pipeline._model.imperfections import Imperfections
 from pipeline._physics.entanglement import unentangled_fidelity
 from pipeline._present.pictures.canvas import image_bytes
 from pipeline._present.pictures.front import front_figure
+from pipeline._solvers.noisy.recording import estimated_products
 from pipeline._workflows.results.summary import summarise
 from stages.report import report
 from stages.tune import tune
 
 NOISE = {"visibility": 0.95, "transmission": 0.9}
 CLICKS = NOISE | {"detectors": "threshold"}
+LARGE = 10**6  # products in one step; the sweep gives such a problem few runs and a time limit
 SPECS = {
     "bell-six-modes": 'input = "111100"\nherald = "11"\ntarget = "bell"',
     "distil-three": 'input = "111"\naccept = "any"\ntarget = "|1>"',
@@ -77,7 +80,9 @@ def is_small_and_entangled(name):
 @pytest.mark.parametrize("name", list(filter(is_small_and_entangled, catalogue())))
 def test_its_own_choice_entangles_where_the_exact_scheme_does(name, transmission, detectors):
     noise = {"visibility": 0.95, "transmission": transmission, "detectors": detectors}
-    result = report(tune(solved(name, method="direct"), "t.h5", **noise))
+    products = estimated_products(problem_of(name), Imperfections(**noise))
+    effort = {"runs": 6, "time_limit": 10} if products > LARGE else {"runs": 30}
+    result = report(tune(solved(name, method="direct"), "t.h5", **noise, **effort))
     line = result["unentangled_fidelity"]
     exact, chosen = (
         (figures["postselected_fidelity"] or figures["fidelity"] or 0) if figures else 0

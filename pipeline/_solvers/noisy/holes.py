@@ -27,7 +27,8 @@ _FIRST_STEP = 0.04  # short, since a stretch may be
 _LONGEST_STEP = 0.25  # each step is twice the last, up to about the spacing of traced points
 
 _SLOPE_SLACK = 1.1  # the factor by which an arc's chord may miss the slopes at its ends
-_OTHER_ARCS = 3  # arcs from off the front that are tried in each hole
+_OTHER_ARCS = 3  # arcs from off the front that are tried in a hole
+_WIDEST_HOLES = 2  # only so many holes get those, since they must first be led there from afar
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,15 +53,22 @@ class Walk:
 
 
 def first_walks(front: Front) -> Iterator[Walk]:
-    """Yield the walks into each hole: from both its sides, and from arcs off the front."""
-    for likelier, rarer in pairwise(pareto_front(front.points)):
-        if log(likelier.rate / rarer.rate) < _NARROWEST_HOLE or _on_one_arc(likelier, rarer):
-            continue
+    """Yield the walks into each hole from both its sides, and into the widest from other arcs."""
+    holes = [
+        (likelier, rarer)
+        for likelier, rarer in pairwise(pareto_front(front.points))
+        if _width(likelier, rarer) >= _NARROWEST_HOLE and not _on_one_arc(likelier, rarer)
+    ]
+    holes.sort(key=lambda hole: _width(*hole), reverse=True)
+    for rank, (likelier, rarer) in enumerate(holes):
         yield Walk(likelier, likelier.rate * exp(-_FIRST_STEP), -_FIRST_STEP, end=rarer.rate)
 
         # Another arc is best placed to beat `likelier` just beside `rarer`.
         rate = rarer.rate * exp(_FIRST_STEP)
-        for lead in (rarer, *_other_arcs(front, rate, likelier, rarer)):
+        leads = [rarer]
+        if rank < _WIDEST_HOLES:
+            leads += _other_arcs(front, rate, likelier, rarer)
+        for lead in leads:
             yield Walk(lead, rate, _FIRST_STEP, end=likelier.rate)
 
 
@@ -93,8 +101,13 @@ def _on_one_arc(first: FrontPoint, second: FrontPoint) -> bool:
     if first.is_like(second):
         return True
     rarer, likelier = sorted((first, second), key=lambda point: point.rate)
-    width = log(likelier.rate / rarer.rate)
+    width = _width(likelier, rarer)
     if width > _WIDEST_ARC:
         return False
     rise = log(rarer.fidelity / likelier.fidelity)
     return rise * likelier.power / _SLOPE_SLACK <= width <= rise * rarer.power * _SLOPE_SLACK
+
+
+def _width(likelier: FrontPoint, rarer: FrontPoint) -> float:
+    """Return how far two points are apart in log H."""
+    return log(likelier.rate / rarer.rate)

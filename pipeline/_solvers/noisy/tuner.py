@@ -33,12 +33,13 @@ class _Effort:
 
     flat: float  # the slope that counts as none
     limit: int  # the most evaluations
+    rounds: int = 6  # the most descents for holding a figure, each with a better multiplier
     miss: float = 1e-2  # a held figure that is this near to its level, in log H, is near enough
 
 
 _OPENING = _Effort(flat=1e-2, limit=150)  # the open merit only has to find the basin
 _TRACING = _Effort(flat=1e-3, limit=300)  # this slope leaves an error of about 1e-6 in the rate
-_POLISHING = _Effort(flat=1e-9, limit=1500, miss=1e-7)  # for a point that is to meet a constraint
+_POLISHING = _Effort(flat=1e-9, limit=1500, rounds=12, miss=1e-7)  # to meet a constraint
 _SELECTIONS = 4  # the most choices of the accepted readings, each followed by a descent
 _FAINT = 1e-6  # a reading with less than this share of the rate is not worth listing
 _TINY = 1e-300  # stands in for a weight of zero that is divided by
@@ -46,7 +47,6 @@ _TINY = 1e-300  # stands in for a weight of zero that is divided by
 # Holding a figure. The first two constants are in units of log H; log F is multiplied by p first.
 _STIFFNESS = 10.0  # the penalty's factor; each round then cuts the miss about twentyfold
 _MARGIN = 3e-7  # the level is set this far above the goal, so that a small miss still meets it
-_ROUNDS = 12  # the most updates of the multiplier
 _LONGEST_STAGE = 1.3  # the factor by which one stage may raise the rate
 _REACHED = 0.95  # a scheme that gets less than this share of a stage's rate can go no further
 
@@ -124,7 +124,7 @@ class Tuner:
         return self._held_point()
 
     def at_rate(self, start: FrontPoint, rate: float) -> FrontPoint:
-        """Return a point near this rate that is as good as a traced one, or else one short of it.
+        """Return a good point near this rate, or else one short of it.
 
         A higher rate is approached in stages, since one leap may land on another family of schemes.
         """
@@ -182,7 +182,7 @@ class Tuner:
             held=goal.held, level=level, stiffness=stiffness, weights=(rate_weight, start.power)
         )
         settings = self.merit.settings[0]
-        for _ in range(_ROUNDS):
+        for _ in range(effort.rounds):
             self._descend(effort.flat, effort.limit)
             multiplier = settings["weights"][goal.held]
             miss = min(settings["logs"][goal.held] - level, multiplier / stiffness)
