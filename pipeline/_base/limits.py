@@ -4,7 +4,7 @@
 MAX_MODES = 64  # of the circuit
 MAX_PHOTONS = 20  # in the circuit
 MAX_AMPLITUDES = 250_000  # output amplitudes of one herald pattern
-MAX_PATTERNS = 50_000  # herald patterns
+MAX_PATTERNS = 400_000  # herald patterns
 MAX_ALL_AMPLITUDES = 2**25  # output amplitudes of all patterns together
 MAX_BRANCHES = 2000  # circuits of a tree, without its corrections
 MAX_TENSOR_ENTRIES = 2**20  # unmeasured modes to the power of their photons, for correct = "optics"

@@ -20,11 +20,13 @@ from pipeline._solvers.modes.descent.loop import DescentWorkspace, descend
 from pipeline._solvers.modes.descent.schedule import Schedule, schedule_for
 from pipeline._solvers.modes.descent.symmetry import Symmetries, no_symmetries
 from pipeline._solvers.modes.descent.workspace import descent_workspace
-from pipeline._solvers.modes.memory import most_refined
+from pipeline._solvers.modes.memory import may_share, most_refined
 from pipeline._solvers.modes.nodes import Nodes, Subtree, subtree_of
 from pipeline._solvers.modes.refinement.loop import refine
 from pipeline._solvers.modes.refinement.newton import Newton
 from pipeline._solvers.modes.refinement.workspace import newton_workspace
+from pipeline._solvers.modes.sharing.building import build_expansions, no_expansions
+from pipeline._solvers.modes.sharing.expansion import Expansions
 
 _HISTORY_COLUMNS = 3  # the iteration, 1 − F and P
 
@@ -67,6 +69,13 @@ class Engine:
     def tape(self) -> Tape:
         """The descent's tape."""
         return quickest_tape(self.problem, self.order, len(self.support))
+
+    @cached_property
+    def expansions(self) -> Expansions:
+        """The tables by which many patterns share their work, where that is cheaper."""
+        if not may_share(self.problem):
+            return no_expansions(len(self.problem.patterns))
+        return build_expansions(self.problem, self.layout, self.order, self.tape)
 
     @cached_property
     def derivatives(self) -> Derivatives:
@@ -147,7 +156,7 @@ class Engine:
         parts = int(chosen_counts.max(initial=0))
         if self._newton is None or parts > len(self._newton.lagrangian.parts):
             self._newton = newton_workspace(
-                self.problem, self.whole.tables, self.derivatives, self.cone, parts
+                self.problem, self.whole.tables, self.derivatives, self.expansions, self.cone, parts
             )
         refine(self._newton, batch, self.problem.tolerance)
 
@@ -169,5 +178,7 @@ class Engine:
         """Return the descent's memory, which all subtrees of one shape share."""
         shape = (nodes.held, len(nodes.leaves), nodes.depths.tobytes())
         if shape not in self._workspaces:
-            self._workspaces[shape] = descent_workspace(nodes, self.tape, len(self.support))
+            self._workspaces[shape] = descent_workspace(
+                nodes, self.tape, self.expansions, len(self.support)
+            )
         return self._workspaces[shape]

@@ -15,6 +15,11 @@ _REFINING_BYTES = 2**28  # it takes as many patterns as fit into this many bytes
 _LEAST_REFINED_SHARE = 1 / 8  # it takes this share of all patterns, even if they do not fit
 _VECTORS_PER_PATTERN = 8  # a pattern is allowed this many vectors, each as long as its amplitudes
 
+# Where patterns may share their work.
+_MOST_SHARED_AMPLITUDES = 64  # of one pattern; with more, its outcomes share enough on the tape
+_MOST_EXPANSION_BYTES = 2**30
+_LANES = 8  # in the widest vector registers
+
 # The allowances that the estimate makes. `amplitudes/tape.py` says what a tape holds.
 _BYTES_PER_VALUE = 256  # a value of a tape and its adjoint, each in eight complex lanes
 _BYTES_PER_PRODUCT = 16  # a product's indices; a value has at most one product a column of V
@@ -33,10 +38,33 @@ def most_refined(problem: Problem) -> int:
     return min(patterns, max(least, fitting))
 
 
+def may_share(problem: Problem) -> bool:
+    """Tell whether an expansion could serve the patterns, and is worth a count of its operations.
+
+    Its lanes go through the levels together, so every term of the input needs as many photons.
+    """
+    photons = problem.input_terms.sum(axis=1)
+    if len(problem.patterns) == 1 or photons.min() != photons.max():
+        return False
+    return problem.count_outcomes() <= _MOST_SHARED_AMPLITUDES and (
+        _expansion_bytes(problem) <= _MOST_EXPANSION_BYTES
+    )
+
+
 def mode_bytes(problem: Problem, layout: NodeLayout) -> int:
     """Return an estimate of the bytes for the tapes, the aims of a few runs and Newton's method."""
     aims = _RUNS_AT_ONCE * _aim_bytes(problem)
-    return _tape_bytes(problem) + aims + _newton_bytes(problem) + _node_bytes(layout) + _OTHER_BYTES
+    tapes = _tape_bytes(problem) + (_expansion_bytes(problem) if may_share(problem) else 0)
+    return tapes + aims + _newton_bytes(problem) + _node_bytes(layout) + _OTHER_BYTES
+
+
+def _expansion_bytes(problem: Problem) -> int:
+    """Return a bound on the bytes of an expansion, with a copy that lacks each photon in turn."""
+    tops = len(problem.patterns) * problem.count_outcomes()
+    states = min(count_states(problem.modes + 1, problem.photons - 1), tops * 2**problem.photons)
+    copies = problem.photons + 2  # the values, their adjoints, and those that lack a photon
+    lanes = _LANES * ceil(len(problem.input_terms) / _LANES)
+    return _COMPLEX_BYTES * lanes * (copies * states + tops)
 
 
 def _pattern_bytes(problem: Problem) -> int:

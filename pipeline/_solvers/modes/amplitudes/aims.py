@@ -13,6 +13,8 @@ from pipeline._model.problem import Correction, Problem
 from pipeline._physics.corrections import Corrector
 from pipeline._solvers.modes.amplitudes.cone import Cone
 
+_ROUNDING = 1e-14  # Schmidt coefficients that differ by less are equal
+
 
 @dataclass(frozen=True)
 class _Generator:
@@ -46,6 +48,7 @@ def build_cone(problem: Problem, support: np.ndarray) -> Cone:
         diagonals=np.array([generator.diagonal for generator in generators]),
         couplings=np.array([generator.coupling for generator in generators]),
         partners=np.array([generator.partner for generator in generators]),
+        pairs=_rail_pairs(problem, support),
         tangents=np.zeros((most_tangents, len(support)), dtype=complex),
         bends=np.zeros((most_tangents, len(support)), dtype=complex),
         scratch=np.zeros(len(support), dtype=complex),
@@ -68,6 +71,10 @@ def _generators(problem: Problem, support: np.ndarray, *, with_near: bool) -> li
     mode_masks = [~problem.is_near]
     if with_near:
         mode_masks.append(problem.is_near)
+    qubit = _only_qubit(problem)
+    if qubit is not None:
+        is_its_rail = np.arange(len(problem.is_near)) // 2 == qubit
+        mode_masks = [modes & is_its_rail for modes in mode_masks]
 
     seen: set[tuple[float, ...]] = set()
     for modes in mode_masks:
@@ -77,6 +84,33 @@ def _generators(problem: Problem, support: np.ndarray, *, with_near: bool) -> li
             qubits = np.flatnonzero(modes[:: problem.rails])
             generators.extend(_mixing_generators(code, qubits))
     return generators
+
+
+def _only_qubit(problem: Problem) -> int | None:
+    """Return the qubit whose unitaries do all that the corrections can, if there is such a one.
+
+    Of a maximally entangled pair either will do, and a far one is preferred.
+    """
+    if problem.correction is not Correction.QUBITS or problem.rails != 2:
+        return None
+    code = Corrector(problem).code  # [case, qubit 0, …]
+    if code.ndim == 2:
+        return 0
+    if code.shape != (1, 2, 2):
+        return None
+    schmidt_coefficients = np.linalg.svd(problem.target_vectors()[:, code[0]], compute_uv=False)
+    if np.ptp(schmidt_coefficients, axis=1).max() > _ROUNDING:
+        return None
+    return int(np.argmin(problem.is_near)) // 2
+
+
+def _rail_pairs(problem: Problem, support: np.ndarray) -> np.ndarray:
+    """Return the `pairs` of a cone: [pair, rail of the only qubit] is a place in the support."""
+    qubit = _only_qubit(problem)
+    if qubit is None:
+        return np.zeros((0, 2), dtype=np.uint32)
+    code = np.searchsorted(support, Corrector(problem).code)
+    return np.moveaxis(code, qubit + 1, -1).reshape(-1, 2).astype(np.uint32, order="C")
 
 
 def _diagonal_generator(diagonal: np.ndarray) -> _Generator:

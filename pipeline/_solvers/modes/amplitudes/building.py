@@ -131,7 +131,7 @@ class TapeBuilder:
         modes = state_sets[0].shape[1]
 
         # For each set whose paths go on: the modes on each state's path, and its node so far.
-        paths = [_photon_modes(states) for states in state_sets]
+        paths = [photon_modes(states) for states in state_sets]
         nodes = [np.zeros(len(states), dtype=np.int64) for states in state_sets]
         values = self.after_herald[row]  # [node, term]
         finished = []
@@ -167,7 +167,7 @@ class TapeBuilder:
         table_size = (self._herald_photons + signals + rank) * columns
         outcomes, _ = problem.all_outcomes()
         patterns = np.array(problem.patterns, dtype=np.int64)
-        detectors = signals + _photon_modes(patterns)
+        detectors = signals + photon_modes(patterns)
 
         coefficients = _input_coefficients(problem)
         values = lanes_array(self._value_count)
@@ -287,7 +287,7 @@ def _no_uses() -> Uses:
     )
 
 
-def _photon_modes(states: np.ndarray) -> np.ndarray:
+def photon_modes(states: np.ndarray) -> np.ndarray:
     """Return [state, photon]: the mode of each photon, so that |2, 0, 1⟩ gives (0, 0, 2)."""
     modes = np.indices(states.shape)[1]
     return np.repeat(modes, states.ravel()).reshape(len(states), -1)

@@ -35,6 +35,9 @@ class Cone(NamedTuple):
     diagonals: np.ndarray  # [generator, amplitude]
     couplings: np.ndarray  # [generator, amplitude]
     partners: np.ndarray  # [generator, amplitude]
+    # If the corrections amount to any unitary on one qubit: the amplitudes in pairs [pair, rail]
+    # that differ only in that qubit. Otherwise it is empty.
+    pairs: np.ndarray
     tangents: np.ndarray  # [tangent, amplitude]: the directions along the cone; see `span_tangents`
     bends: np.ndarray  # [tangent, amplitude]: these give the cone's curvature; see `span_tangents`
     scratch: np.ndarray  # [amplitude]
@@ -43,8 +46,17 @@ class Cone(NamedTuple):
 @inlined
 def first_generators(cone: Cone, count: int) -> Cone:
     """Return the cone of the first `count` generators. It shares this cone's memory."""
-    diagonals = cone.diagonals[:count]
-    return Cone(diagonals, cone.couplings, cone.partners, cone.tangents, cone.bends, cone.scratch)
+    has_all = count >= len(cone.diagonals)
+    pairs = cone.pairs[: len(cone.pairs) if has_all else 0]
+    return Cone(
+        cone.diagonals[:count],
+        cone.couplings,
+        cone.partners,
+        pairs,
+        cone.tangents,
+        cone.bends,
+        cone.scratch,
+    )
 
 
 @inlined
@@ -62,6 +74,8 @@ def turn_aim(cone: Cone, aim: np.ndarray, state: np.ndarray, sweeps: int, enough
     cosine, so the one step θ = arctan2(slope, curvature) reaches its top. The turning ends once no
     slope exceeds enough·|z|², or after `sweeps` passes over the generators.
     """
+    if len(cone.pairs):
+        return _turn_one_qubit(cone.pairs, aim, state)
     size = len(aim)
     image = cone.scratch  # G·aim
     z = inner(aim, state, size)
@@ -96,6 +110,39 @@ def turn_aim(cone: Cone, aim: np.ndarray, state: np.ndarray, sweeps: int, enough
         if is_stationary:
             break
     return z
+
+
+@inlined
+def _turn_one_qubit(pairs: np.ndarray, aim: np.ndarray, state: np.ndarray) -> complex:
+    """Turn `aim` by the best unitary on one qubit, in closed form, and return z.
+
+    That is the polar factor of W = [[a, b], [c, d]], the overlaps of the aim's rails with the
+    state's: W plus its conjugate cofactors in the phase of det W. Then z² = ‖W‖² + 2·|det W|.
+    """
+    a = b = c = d = 0j
+    for pair in range(np.uintp(len(pairs))):
+        first = pairs[pair, 0]
+        second = pairs[pair, 1]
+        a += aim[first].conjugate() * state[first]
+        b += aim[first].conjugate() * state[second]
+        c += aim[second].conjugate() * state[first]
+        d += aim[second].conjugate() * state[second]
+    determinant = a * d - b * c
+    modulus = np.sqrt(abs2(determinant))
+    z = np.sqrt(abs2(a) + abs2(b) + abs2(c) + abs2(d) + 2 * modulus)
+    if not z > 0:
+        return 0j
+
+    # The unitary is [[keep, cross], [−phase·conj(cross), phase·conj(keep)]].
+    phase = scaled(1.0 / modulus, determinant) if modulus > 0 else 1 + 0j
+    keep = scaled(1.0 / z, a + phase * d.conjugate())
+    cross = scaled(1.0 / z, b - phase * c.conjugate())
+    for pair in range(np.uintp(len(pairs))):
+        on_first = aim[pairs[pair, 0]]
+        on_second = phase * aim[pairs[pair, 1]]
+        aim[pairs[pair, 0]] = on_first * keep - on_second * cross.conjugate()
+        aim[pairs[pair, 1]] = on_first * cross + on_second * keep.conjugate()
+    return complex(z)
 
 
 @inlined

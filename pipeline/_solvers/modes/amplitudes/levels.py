@@ -30,8 +30,12 @@ def hash_weights(modes: int) -> np.ndarray:
 
 def input_levels(superposition: Superposition, occupied: list[int]) -> list[Level]:
     """Return the levels of an input after one photon is taken, after two, and so on to vacuum."""
-    terms = np.array([state for state, _ in superposition], dtype=np.int8)[:, occupied]
-    columns = len(occupied)
+    return levels_below(np.array([state for state, _ in superposition], dtype=np.int8)[:, occupied])
+
+
+def levels_below(terms: np.ndarray) -> list[Level]:
+    """Return the levels below number states [term, column] that have equally many photons."""
+    columns = terms.shape[1]
     weights = hash_weights(columns)
     levels = []
     while terms.any():

@@ -322,9 +322,8 @@ def _finish(work: DescentWorkspace, schedule: Schedule, batch: Batch, slot: int)
     for node, depth in enumerate(nodes.depths):
         frame = batch.frames[status.run, node, : nodes.sizes[depth]]
         copy_columns(work.merit.isometries[slot, node], frame, nodes.inputs[depth])
-        for _ in range(
-            2
-        ):  # twice: the vacuum columns stayed behind, and may be far from orthogonal
+        # Twice, since the vacuum columns stayed behind, and may be far from orthogonal.
+        for _ in range(2):
             orthonormalise(frame, len(frame), work.triangle)
 
     for number in range(batch.patterns.shape[1]):

@@ -24,7 +24,7 @@ from pipeline._base.kernels.lanes import (
     store,
     total,
 )
-from pipeline._base.kernels.linear import clear, entry, scaled, set_column, set_entry
+from pipeline._base.kernels.linear import clear, entry, scaled, set_entry
 from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.tape import (
     Tape,
@@ -36,9 +36,11 @@ from pipeline._solvers.modes.amplitudes.tape import (
 from pipeline._solvers.modes.batch import Batch
 from pipeline._solvers.modes.descent.products import multiply_nodes
 from pipeline._solvers.modes.descent.signals import add_signal_gradient, take_signals
-from pipeline._solvers.modes.descent.slots import HUGE, WEIGHTS, MeritWorkspace, log_term
+from pipeline._solvers.modes.descent.slots import HUGE, WEIGHTS, MeritWorkspace, log_term, raise_top
 from pipeline._solvers.modes.descent.terms import evaluate_terms
+from pipeline._solvers.modes.descent.together import evaluate_together
 from pipeline._solvers.modes.nodes import Nodes
+from pipeline._solvers.modes.sharing.expansion import is_cheaper
 
 
 @inlined
@@ -59,7 +61,7 @@ def evaluate(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> None
                     leaf = slot * node_count + node
                     take_signals(tape, work.signals, leaf, work.products[slot, node])
 
-    own_passes, passes = _deal_jobs(work, nodes.leaves)
+    own_passes, passes = _deal_jobs(tape, cone, work, batch)
     for number in range(passes):
         jobs = work.jobs[work.first_jobs[number] : work.first_jobs[number + 1]]
         one_leaf = number < own_passes
@@ -98,14 +100,16 @@ def evaluate(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> None
 
 
 @inlined
-def _deal_jobs(work: MeritWorkspace, leaves: np.ndarray) -> tuple[int, int]:
+def _deal_jobs(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> tuple[int, int]:
     """Deal the jobs out to passes over the tape. A job is one term of one slot, and takes a lane.
 
     Return how many passes serve a single leaf each, and how many passes there are in all.
 
-    A leaf takes passes of its own while it can fill more than half of one. So how a run's sums are
-    rounded depends on that run alone. The passes that leaves share come last.
+    A leaf whose jobs are cheaper together needs no pass, and is evaluated at once. Any other takes
+    passes of its own while it can fill more than half of one. So how a run's sums are rounded
+    depends on that run alone. The passes that leaves share come last.
     """
+    leaves = batch.nodes.leaves
     passes = 0
     job_count = 0
     leftover_count = 0
@@ -123,6 +127,10 @@ def _deal_jobs(work: MeritWorkspace, leaves: np.ndarray) -> tuple[int, int]:
                 continue
 
             # The leaf's jobs are complete.
+            own_jobs = work.jobs[work.first_jobs[passes] : job_count]
+            if is_cheaper(work.expansions, batch.patterns[status.run, number], len(own_jobs)):
+                evaluate_together(tape, cone, work, batch, own_jobs)
+                job_count = work.first_jobs[passes]
             while 2 * (job_count - work.first_jobs[passes]) > WIDTH:
                 work.first_jobs[passes + 1] = min(work.first_jobs[passes] + WIDTH, job_count)
                 passes += 1
@@ -196,7 +204,7 @@ def _collect_gradients(
     store(work.per_job, WEIGHTS, spread(0j), COMPLEX)
     if one_leaf:  # its lanes are summed in one go, so all weights need the same largest term
         for lane in range(len(jobs)):
-            _raise_top(work, jobs[lane, 0], jobs[lane, 1])
+            raise_top(work, jobs[lane, 0], jobs[lane, 1])
 
     for lane in range(len(jobs)):
         slot = jobs[lane, 0]
@@ -205,7 +213,7 @@ def _collect_gradients(
         term = work.terms[slot, number]
         if not term.active:
             continue
-        _raise_top(work, slot, number)
+        raise_top(work, slot, number)
         weight = term.copies * np.exp(log_term(work, slot, number) - status.top)
         status.sum += weight
         work.per_job[WEIGHTS, 0, lane] = weight
@@ -224,27 +232,3 @@ def _collect_gradients(
         for place in work.signals.places:
             bar = add_product(spread(0j), weights, load(tape.table_bars, place, COMPLEX))
             bars[leaf, place] += total(bar)
-
-
-@inlined
-def _raise_top(work: MeritWorkspace, slot: int, number: int) -> None:
-    """Make this term the slot's `top` if it is the largest so far, and rescale the slot's sums.
-
-    All sums are kept relative to the largest term, since the terms themselves may underflow.
-    """
-    status = work.slots[slot]
-    log_size = log_term(work, slot, number)
-    if not (work.terms[slot, number].active and log_size > status.top):
-        return
-    if status.sum > 0:
-        shrink = np.exp(status.top - log_size)
-        status.sum *= shrink
-        node_count = work.gradients.shape[1]
-        for node in range(node_count):
-            gradient = work.gradients[slot, node]
-            for a in range(len(gradient)):
-                set_column(gradient, a, complex(shrink), gradient, a)
-            bars = work.signals.bars[slot * node_count + node]
-            for place in work.signals.places:
-                bars[place] = scaled(shrink, bars[place])
-    status.top = log_size

@@ -59,6 +59,7 @@ _MAX_RESTART_POWER = 1e4  # beyond this p, a descent from afar takes too long
 # The first p, and patience.
 _FIRST_PENALTY = 0.5  # a run near a scheme begins with this p(1 − F); with less it is free to leave
 _FEW_PHOTONS = 4  # up to here runs are cheap enough for all to be patient
+_POWERS_IF_ALL_DETECTED = (2, 5)  # on large fusions, these double the hits of n + 2 to 2n + 2
 _PATIENCE_DECAY = 5.0  # the share of patient runs falls by this factor with each further photon
 _LEAST_PATIENT = 0.015  # the share of patient runs falls no lower than this
 _USUAL_SHARE = 0.99  # this share of runs begins at a usual p, and the others at a higher one
@@ -110,9 +111,13 @@ def first_powers(problem: Problem, variations: np.ndarray) -> np.ndarray:
 
     A scheme beats the trap with P ≈ 1 and F = F₀ only if p > log P / log F₀. As a rule −log P grows
     with the photons and F₀ is about ½; a run that meets a better trap starts again, with its own p.
+    Where every mode is detected, more photons only raise P, so p begins low whatever their number.
     """
     photons = max(problem.photons, _FEW_PHOTONS)
-    log_powers = np.log([photons + 2, 2 * photons + 2, _HIGHEST_POWER])
+    usual_powers = (photons + 2, 2 * photons + 2)
+    if not problem.signal_modes:
+        usual_powers = _POWERS_IF_ALL_DETECTED
+    log_powers = np.log([*usual_powers, _HIGHEST_POWER])
     return np.exp(np.interp(variations, [0, _USUAL_SHARE, 1], log_powers))
 
 

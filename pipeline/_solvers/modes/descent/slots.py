@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.linear import scaled, set_column
 from pipeline._solvers.modes.descent.signals import Signals
+from pipeline._solvers.modes.sharing.expansion import Expansions
 
 HUGE = 1e300  # stands for infinity, which the vector code must never meet
 FREE = -1  # the `run` of a slot that holds none
@@ -57,7 +59,9 @@ class MeritWorkspace(NamedTuple):
     jobs: np.ndarray  # [job] = (slot, term)
     leftovers: np.ndarray  # [job] = (slot, term), for jobs that share a pass with other leaves
     first_jobs: np.ndarray  # [pass]: where its jobs begin
-    state: np.ndarray  # one job's amplitudes, as far as targets use them
+    expansions: Expansions  # for a leaf with so many jobs that they are cheaper together
+    state: np.ndarray  # one job's amplitudes; from a tape, only those that targets use
+    seeds: np.ndarray  # for the amplitudes that targets use, their weights in that job's gradient
     per_job: np.ndarray  # rows of lanes, named below, with a number for each job of a pass
 
 
@@ -73,3 +77,27 @@ def log_term(work: MeritWorkspace, slot: int, number: int) -> float:
     term = work.terms[slot, number]
     penalty = status.balance * term.divergence - status.power * term.log_fidelity
     return status.tempering * (term.log_probability - penalty)
+
+
+@inlined
+def raise_top(work: MeritWorkspace, slot: int, number: int) -> None:
+    """Make this term the slot's `top` if it is the largest so far, and rescale the slot's sums.
+
+    All sums are kept relative to the largest term, since the terms themselves may underflow.
+    """
+    status = work.slots[slot]
+    log_size = log_term(work, slot, number)
+    if not (work.terms[slot, number].active and log_size > status.top):
+        return
+    if status.sum > 0:
+        shrink = np.exp(status.top - log_size)
+        status.sum *= shrink
+        node_count = work.gradients.shape[1]
+        for node in range(node_count):
+            gradient = work.gradients[slot, node]
+            for a in range(len(gradient)):
+                set_column(gradient, a, complex(shrink), gradient, a)
+            bars = work.signals.bars[slot * node_count + node]
+            for place in range(len(bars)):
+                bars[place] = scaled(shrink, bars[place])
+    status.top = log_size

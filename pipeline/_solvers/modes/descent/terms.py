@@ -5,6 +5,8 @@ With the amplitudes a, the aim u and z = ⟨u, a⟩, the fidelity is |z|² / P. 
     log(P·F^p·e^{−κD}) = p·log|z|² + κ·Σ |u_s|²·log|a_s|² + (1 − p − κ)·log P + a constant.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pipeline._base.kernels.jit import inlined
@@ -41,7 +43,18 @@ def evaluate_terms(
     any_active = False
     clear_seeds(tape, real)
     for lane in range(len(jobs)):
-        any_active |= _evaluate_term(tape, cone, work, batch, lane, jobs[lane, 0], jobs[lane, 1])
+        slot = jobs[lane, 0]
+        number = jobs[lane, 1]
+        status = work.slots[slot]
+        norm = work.per_job[NORMS, 0, lane]
+        for s in range(len(work.seeds)):
+            work.state[s] = amplitude(tape, lane, s)
+        scale = tape.pattern_scales[batch.patterns[status.run, number]]
+        if evaluate_term(cone, work, batch, slot, number, norm, scale):
+            any_active = True
+            work.per_job[WEIGHTS, 0, lane] = norm_weight(status, norm)
+            for s in range(len(work.seeds)):
+                seed(tape, lane, s, work.seeds[s])
     if not any_active:
         return False
 
@@ -57,19 +70,26 @@ def evaluate_terms(
 
 
 @inlined
-def _evaluate_term(
-    tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch, lane: int, slot: int, number: int
+def evaluate_term(
+    cone: Cone,
+    work: MeritWorkspace,
+    batch: Batch,
+    slot: int,
+    number: int,
+    norm: float,
+    scale: float,
 ) -> bool:
-    """Fill in one job's term, and return whether it is active.
+    """Fill in one term from the amplitudes in `work.state`, and return whether it is active.
 
-    For an active term, seed the parts with z and with D, and leave the weight of the part with P.
+    The amplitudes lack their pattern's `scale`, and `norm` is the sum of all their squares. For an
+    active term, `work.seeds` gets the parts with z and with D.
     """
     status = work.slots[slot]
     term = work.terms[slot, number]
-    norm = work.per_job[NORMS, 0, lane]
-    for s in range(len(work.state)):
-        value = amplitude(tape, lane, s)
-        work.state[s] = value.real if status.real else value
+    state = work.state[: len(work.seeds)]
+    if status.real:
+        for s in range(len(state)):
+            state[s] = state[s].real
 
     # Find the nearest target, each with its best correction.
     z = 0j
@@ -77,7 +97,7 @@ def _evaluate_term(
     sweeps = _SWEEPS if term.active else _WAKING_SWEEPS
     if norm > _ZERO_PROBABILITY:
         for target in range(len(aims)):
-            overlap = turn_aim(cone, aims[target], work.state, sweeps, _AIM_SLOPE)
+            overlap = turn_aim(cone, aims[target], state, sweeps, _AIM_SLOPE)
             if abs2(overlap) >= abs2(z):
                 z = overlap
                 term.target = target
@@ -87,26 +107,29 @@ def _evaluate_term(
         term.log_fidelity = 0.0
         return False
 
-    scale = tape.pattern_scales[batch.patterns[status.run, number]]
     term.log_probability = np.log(norm * scale**2)
     term.log_fidelity = np.log(abs2(z) / norm)
     aim = aims[term.target]
-    term.divergence = _divergence(aim, work.state, norm) if status.balance else 0.0
+    term.divergence = _divergence(aim, state, norm) if status.balance else 0.0
     term.active |= log_term(work, slot, number) > status.floor
     if not term.active:
         return False
 
     # Each factor 2 comes from differentiating a squared modulus in the formula at the top.
-    work.per_job[WEIGHTS, 0, lane] = 2 * (1 - status.power - status.balance) / norm
     along_aim = scaled(2 * status.power / abs2(z), z)
-    for s, value in enumerate(work.state):
+    for s, value in enumerate(state):
         gradient = along_aim * aim[s]
         if status.balance:
             along_state = 2 * status.balance * abs2(aim[s]) / (abs2(value) + _TINY)
             gradient += scaled(along_state, value)
-        weight = complex(gradient.real) if status.real else gradient.conjugate()
-        seed(tape, lane, s, weight)
+        work.seeds[s] = complex(gradient.real) if status.real else gradient.conjugate()
     return True
+
+
+@inlined
+def norm_weight(status: Any, norm: float) -> float:
+    """Return the factor that turns a conjugate amplitude into its seed for the part with log P."""
+    return 2 * (1 - status.power - status.balance) / norm
 
 
 @inlined

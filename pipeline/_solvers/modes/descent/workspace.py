@@ -11,23 +11,28 @@ from pipeline._solvers.modes.descent.signals import Signals
 from pipeline._solvers.modes.descent.slots import FREE, SLOT, TERM, MeritWorkspace
 from pipeline._solvers.modes.descent.stiefel import Chart
 from pipeline._solvers.modes.nodes import Nodes
+from pipeline._solvers.modes.sharing.expansion import Expansions
 
-# With so few nodes, as many runs are under way as there are lanes, so that a pass can be filled
-# even if each has only one pattern. A larger tree fills its passes alone.
+# With so few nodes and patterns, as many runs are under way as there are lanes, so that a pass can
+# be filled even if each has only one active pattern. A larger problem fills its passes alone.
 _FEW_NODES = 8
+_FEW_PATTERNS = 1000
 # Noise of this size is added to the unmeasured rows of V, so that R of their QR decomposition has
 # an inverse. It is far above rounding, and far below what the descent resolves.
 _BLUR = 1e-10
 
 
-def descent_workspace(nodes: Nodes, tape: Tape, support: int) -> DescentWorkspace:
+def descent_workspace(
+    nodes: Nodes, tape: Tape, expansions: Expansions, support: int
+) -> DescentWorkspace:
     """Allocate the descent's memory. `support` is the number of amplitudes that targets use."""
     node_count = len(nodes.depths)
-    slots = WIDTH if node_count <= _FEW_NODES else 1
+    is_small = node_count <= _FEW_NODES and len(nodes.leaves) <= _FEW_PATTERNS
+    slots = WIDTH if is_small else 1
     size = int(nodes.sizes.max())
     points = lanes_array(slots, VECTORS, node_count, tape.columns, width=size)
     return DescentWorkspace(
-        merit=_merit_workspace(nodes, tape, support, slots),
+        merit=_merit_workspace(nodes, tape, expansions, support, slots),
         chart=chart_for(slots * node_count, size, tape.columns),
         searches=np.zeros(slots, SEARCH),
         stages=np.zeros(slots, STAGE),
@@ -49,7 +54,9 @@ def chart_for(places: int, modes: int, columns: int) -> Chart:
     )
 
 
-def _merit_workspace(nodes: Nodes, tape: Tape, support: int, slot_count: int) -> MeritWorkspace:
+def _merit_workspace(
+    nodes: Nodes, tape: Tape, expansions: Expansions, support: int, slot_count: int
+) -> MeritWorkspace:
     """Allocate the merit's memory, with every slot free."""
     jobs = slot_count * len(nodes.leaves)
     slots = np.zeros(slot_count, SLOT)
@@ -66,7 +73,9 @@ def _merit_workspace(nodes: Nodes, tape: Tape, support: int, slot_count: int) ->
         jobs=np.zeros((jobs, 2), dtype=np.int64),
         leftovers=np.zeros((jobs, 2), dtype=np.int64),
         first_jobs=np.zeros(jobs + 1, dtype=np.int64),
-        state=np.zeros(support, dtype=complex),
+        expansions=expansions,
+        state=np.zeros(max(support, len(expansions.outcomes)), dtype=complex),
+        seeds=np.zeros(support, dtype=complex),
         per_job=lanes_array(2),  # the rows NORMS and WEIGHTS
     )
 

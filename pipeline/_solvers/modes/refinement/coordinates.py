@@ -5,7 +5,8 @@ The work goes leaf by leaf. A *view* of a leaf holds, for each node on the way t
 columns of F as they arrive at the outputs. V is the first columns of the first T, and X moves it
 by T·X·T†·V.
 
-No Jacobian is kept: a product with it, or with its transpose, is a pass over the tape.
+No Jacobian is kept: a product with it, or with its transpose, is a pass over the tape or the
+leaf's expansion.
 """
 
 from typing import NamedTuple
@@ -39,6 +40,19 @@ from pipeline._solvers.modes.amplitudes.tape import (
     seed,
 )
 from pipeline._solvers.modes.nodes import Nodes
+from pipeline._solvers.modes.sharing.expansion import (
+    NO_PHOTON,
+    Expansions,
+    add_to_sum,
+    clear_bars,
+    collect_row,
+    expand,
+    fill_amplitudes,
+    finish_bars,
+    is_cheaper,
+    place_row,
+    set_seed,
+)
 
 # The length of a central difference. Its errors from truncation and rounding are then about 1e-10.
 _DIFFERENCE = 1e-5
@@ -52,6 +66,7 @@ class Coordinates(NamedTuple):
     """
 
     nodes: Nodes  # of the whole tree
+    expansions: Expansions  # for a leaf with so many patterns that they are cheaper together
     pairs: np.ndarray  # [generator] = (j, a), the two columns that it mixes
     weights: np.ndarray  # complex [generator] = (X[j, a], X[a, j]); the second is 0 if j = a
     first_generators: np.ndarray  # [depth], and then the number of all
@@ -110,8 +125,31 @@ def compute_in_tree(
     while first < len(patterns):
         end = end_of_leaf(work.nodes, patterns, first)
         view_leaf(work, frames, work.nodes.leaves[patterns[first]])
-        compute(tape, work.bases[0], patterns[first:end], scale, out[first:end])
+        shared = work.expansions
+        if is_cheaper(shared, patterns[first], end - first):
+            place_viewed_leaf(work)
+            expand_without(shared, patterns[first], shared.values, NO_PHOTON, NO_PHOTON)
+            for n in range(first, end):
+                own_scale = scale * shared.pattern_scales[patterns[n]]
+                fill_amplitudes(shared, patterns[n], own_scale, out[n])
+        else:
+            compute(tape, work.bases[0], patterns[first:end], scale, out[first:end])
         first = end
+
+
+@called
+def place_viewed_leaf(work: Coordinates) -> None:
+    """Put V of the viewed leaf into the table of the expansions."""
+    for row in range(len(work.nodes.row_depths)):
+        place_row(work.expansions, row, work.bases[0], row)
+
+
+@called
+def expand_without(
+    shared: Expansions, pattern: int, values: np.ndarray, left_out: int, also_left_out: int
+) -> None:
+    """Do `expand` for a pattern's leaf. All of refinement calls this one copy of it."""
+    expand(shared, shared.numbers[pattern], values, left_out, also_left_out)
 
 
 @inlined
@@ -226,9 +264,43 @@ def _fill_gradient(
     tape: Tape, work: Coordinates, patterns: np.ndarray, scale: float, forces: np.ndarray
 ) -> None:
     """Set G to the gradient of Re Σ ⟨forces[n], amplitudes of patterns[n]⟩, for the viewed leaf."""
-    matrix = work.bases[0]
     derivative = work.gradient  # until it is conjugated
     clear(derivative)
+    if is_cheaper(work.expansions, patterns[0], len(patterns)):
+        _add_derivative_together(work, patterns, scale, forces)
+    else:
+        _add_derivative_by_tape(tape, work, patterns, scale, forces)
+    for a in range(tape.columns):
+        for row in range(derivative.shape[2]):
+            set_entry(derivative, a, row, entry(derivative, a, row).conjugate())
+
+
+@inlined
+def _add_derivative_together(
+    work: Coordinates, patterns: np.ndarray, scale: float, forces: np.ndarray
+) -> None:
+    """Add the derivative of Σ ⟨forces[n], amplitudes of patterns[n]⟩ to G, by the expansion."""
+    shared = work.expansions
+    number = shared.numbers[patterns[0]]
+    place_viewed_leaf(work)
+    expand_without(shared, patterns[0], shared.values, NO_PHOTON, NO_PHOTON)
+    for n in range(len(patterns)):
+        for s in range(forces.shape[1]):
+            set_seed(shared, n, s, forces[n, s].conjugate())
+    clear_bars(shared, number)
+    for n, pattern in enumerate(patterns):
+        add_to_sum(shared, pattern, n, scale * shared.pattern_scales[pattern])
+    finish_bars(shared, number)
+    for row in range(len(work.nodes.row_depths)):
+        collect_row(shared, row, work.gradient, row)
+
+
+@inlined
+def _add_derivative_by_tape(
+    tape: Tape, work: Coordinates, patterns: np.ndarray, scale: float, forces: np.ndarray
+) -> None:
+    """Add the derivative of Σ ⟨forces[n], amplitudes of patterns[n]⟩ to G, by the tape."""
+    matrix = work.bases[0]
     place_signals(tape, matrix)
     herald_photons = tape.detectors.shape[1]
     for first in range(0, len(patterns), WIDTH):
@@ -245,11 +317,7 @@ def _fill_gradient(
             # The table's rows for the unmeasured modes follow those of the herald's photons.
             for number in range(herald_photons + tape.signals):
                 row = row_of(tape, lane_patterns[lane], number)
-                collect_detector(tape, lane, number, 1.0, derivative, row)
-
-    for a in range(tape.columns):
-        for row in range(derivative.shape[2]):
-            set_entry(derivative, a, row, entry(derivative, a, row).conjugate())
+                collect_detector(tape, lane, number, 1.0, work.gradient, row)
 
 
 @inlined

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from pipeline._base.kernels.jit import called, inlined, kernel
-from pipeline._base.kernels.lanes import WIDTH
 from pipeline._base.kernels.linear import inner
 from pipeline._base.kernels.references import by_reference
 from pipeline._model.status import MIN_PROBABILITY, Status
@@ -113,11 +112,11 @@ def _measure(work: Newton, batch: Batch, number: int, tolerance: float) -> bool:
     counted_infidelity = 0.0
     chosen_probability = 0.0
     chosen_infidelity = 0.0
-    for first in range(0, len(patterns), WIDTH):
-        lane_patterns = patterns[first : first + WIDTH]
-        compute_in_tree(tape, work.coordinates, batch.frames[number], lane_patterns, 1.0, states)
-        for lane, pattern in enumerate(lane_patterns):
-            state = states[lane]
+    for first in range(0, len(patterns), work.measured_at_once):
+        some_patterns = patterns[first : first + work.measured_at_once]
+        compute_in_tree(tape, work.coordinates, batch.frames[number], some_patterns, 1.0, states)
+        for place, pattern in enumerate(some_patterns):
+            state = states[place]
             probability = inner(state, state, size).real
             is_likely = probability >= MIN_PROBABILITY
             is_chosen = batch.choices[number, pattern] >= 0

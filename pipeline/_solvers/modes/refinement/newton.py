@@ -69,7 +69,8 @@ from pipeline._solvers.modes.refinement.lagrangian import (
     LagrangianValues,
     evaluate,
 )
-from pipeline._solvers.modes.refinement.quadratic import Quadratic, linearise, to_residual_change
+from pipeline._solvers.modes.refinement.linearising import linearise
+from pipeline._solvers.modes.refinement.quadratic import Quadratic, to_residual_change
 
 _MAX_CORRECTIONS = 3  # the most corrections of one step; each costs far less than a new model
 _ON_THE_CONE = 1e-29  # no correction lowers a violation this small
@@ -91,6 +92,7 @@ class Newton(NamedTuple):
     correction: np.ndarray  # [coordinate]: the latest correction of the step
     trial: np.ndarray  # [node], as lanes: the tree that the step leads to
     fallback: np.ndarray  # [node], as lanes: the tree that a failed run returns to
+    measured_at_once: int  # how many patterns' amplitudes are computed together, to measure a run
 
 
 @called

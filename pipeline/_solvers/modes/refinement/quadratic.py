@@ -4,8 +4,10 @@
 
 In the amplitudes a of one part, the Hessian is ρ·K − 2 plus the cone's curvature, where K = dr/da.
 That is a multiple of the identity but for a few *special directions*. So the model is built from
-a Gram matrix J†J and a few outer products for each part, in the entries of V, and turned to the
-coordinates. J is the Jacobian of the amplitudes in V, and a *force* is a gradient in them.
+a Gram matrix J†J and a few outer products for each part, in the entries of V. `by_tape.py` and
+`together.py` are the two ways to sum those, and `linearising.py` turns them to the coordinates.
+
+J is the Jacobian of the amplitudes in V, and a *force* is a gradient in them.
 
 Throughout, n is the number of a part, and d and e are entries of V or real numbers of those.
 """
@@ -14,29 +16,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._base.kernels.blas import add_outer_products, complex_gram
 from pipeline._base.kernels.jit import called, inlined
-from pipeline._base.kernels.linear import inner, scaled
+from pipeline._base.kernels.linear import abs2, inner, scaled
 from pipeline._solvers.modes.amplitudes.cone import Cone, remove_along, span_tangents
-from pipeline._solvers.modes.amplitudes.derivatives import Derivatives, differentiate, row_of
-from pipeline._solvers.modes.refinement.coordinates import (
-    Coordinates,
-    end_of_leaf,
-    view_leaf,
-)
 from pipeline._solvers.modes.refinement.lagrangian import (
     AMPLITUDES,
     ESTIMATE,
     MODEL_RESIDUAL,
     RESIDUAL,
-    SCRATCH,
     Lagrangian,
 )
 from pipeline._solvers.modes.refinement.turning import (
     Turning,
-    add_gradient,
-    add_hessian,
-    fill_basis,
 )
 
 _LEAST_RADIUS = 1e-9  # added to the radius, since the cone's curvature is infinite at its tip
@@ -52,6 +43,20 @@ SURFACE = np.dtype(
 )
 
 
+class Together(NamedTuple):
+    """The memory in which `together.py` sums a leaf's model. Lanes run over the columns of V."""
+
+    lacking: np.ndarray  # [photon, state], with a lane a term: the expansion without that photon
+    second_sums: np.ndarray  # [row, row], with a lane a term: a second derivative in two photons
+    rows: np.ndarray  # the rows of V that one part depends on
+    jacobian: np.ndarray  # [amplitude, place in `rows`]: one part's J
+    forms: np.ndarray  # complex [HERMITIAN or SYMMETRIC, amplitude, amplitude]: its Hessian
+    turned: np.ndarray  # [HERMITIAN or SYMMETRIC, amplitude]: the form times J, for one row of V
+    weighted: np.ndarray  # complex [amplitude]: a row of `direction_weights` times the directions
+    gradients: np.ndarray  # [GRADIENT or ESTIMATED, row]
+    blocks: np.ndarray  # [HERMITIAN or SYMMETRIC, row, later row, column]
+
+
 class Quadratic(NamedTuple):
     """The quadratic model of L, in `gradient` and `matrix`, and the memory for making it.
 
@@ -62,6 +67,9 @@ class Quadratic(NamedTuple):
     surfaces: np.ndarray  # [part], of the type SURFACE
     tangents: np.ndarray  # [part, tangent, amplitude]
     outwards: np.ndarray  # [part, amplitude], for a thick cone: the unit vector away from its axis
+    directions: np.ndarray  # [direction, amplitude]: the special directions of one part
+    # [direction, direction]: what one part's Hessian has there, beyond its multiple of the identity
+    direction_weights: np.ndarray
 
     # The model of one leaf, in the entries x of its V.
     entry_gradient: np.ndarray  # complex [entry]: the gradient of L
@@ -72,57 +80,16 @@ class Quadratic(NamedTuple):
     symmetric: np.ndarray  # [entry, entry]: H, in the form Re(x·C·x̄ + x·(H + Hᵀ)·x)
     pulled: np.ndarray  # complex [direction, entry]: J† times each special direction of one part
     real_pulled: np.ndarray  # `pulled`, viewed as real numbers
-    weighted: np.ndarray  # the Hessian's block for the special directions, times `real_pulled`
+    weighted: np.ndarray  # `direction_weights` times `real_pulled`
     hessian: np.ndarray  # [real entry, real entry]
 
     hessian_pieces: np.ndarray  # the memory of `hessian`, viewed as lanes
+    together: Together  # the memory for summing a leaf's parts from its expansion
     turning: Turning  # the way from there to the coordinates
 
     # The model in the coordinates.
     gradient: np.ndarray  # [coordinate]
     matrix: np.ndarray  # [coordinate, generator]: the Hessian, as `elimination.py` stores it
-
-
-@called
-def linearise(
-    derivatives: Derivatives,
-    cone: Cone,
-    lagrangian: Lagrangian,
-    coordinates: Coordinates,
-    model: Quadratic,
-    count: int,
-    frames: np.ndarray,
-    scale: float,
-    rho: float,
-    limit: np.ndarray,
-) -> None:
-    """Fill in `model.gradient` and `model.matrix`, where the Lagrangian was last evaluated."""
-    for coordinate in range(len(model.matrix)):
-        model.gradient[coordinate] = 0.0
-        for p in range(model.matrix.shape[1]):
-            model.matrix[coordinate, p] = 0.0
-
-    patterns = lagrangian.patterns[:count]
-    first = 0
-    while first < count and limit[0] != 0:
-        end = end_of_leaf(coordinates.nodes, patterns, first)
-        leaf = coordinates.nodes.leaves[patterns[first]]
-        view_leaf(coordinates, frames, leaf)
-        _clear_sums(model)
-        for n in range(first, end):
-            if limit[0] == 0:  # the search is being stopped, and a large problem takes seconds here
-                break
-            _find_surface(cone, lagrangian, model, n, rho)
-            _add_derivatives(derivatives, lagrangian, model, n, coordinates.bases[0], scale, rho)
-            # The −2 is the curvature of −‖a‖², the part of L that rewards P.
-            identity_weight = rho * model.surfaces[n].stiffness - 2
-            _add_gram(derivatives, model, patterns[n], identity_weight)
-            _add_special_directions(derivatives, cone, lagrangian, model, n, rho)
-        _add_complex_forms(model)
-        fill_basis(coordinates, model.turning, model.estimated_gradient)
-        add_gradient(coordinates, model.turning, leaf, model.real_entry_gradient, model.gradient)
-        add_hessian(coordinates, model.turning, leaf, model.hessian_pieces, model.matrix)
-        first = end
 
 
 @called
@@ -144,23 +111,8 @@ def to_residual_change(
             change[s] = scaled(surface.stiffness, change[s]) + scaled(along_residual, residual[s])
 
 
-@inlined
-def _clear_sums(model: Quadratic) -> None:
-    """Set to zero all that the parts add their shares to."""
-    entries = len(model.hermitian)
-    for d in range(entries):
-        model.entry_gradient[d] = 0
-        model.estimated_gradient[d] = 0
-        for e in range(entries):
-            model.hermitian[d, e] = 0
-            model.symmetric[d, e] = 0
-    for d in range(len(model.hessian)):
-        for e in range(len(model.hessian)):
-            model.hessian[d, e] = 0
-
-
 @called
-def _find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, rho: float) -> None:
+def find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, rho: float) -> None:
     """Fill in one part's surface and tangents and, outside a thick cone, its outward vector.
 
     A thick cone resists fully along r, and across r only as far as its surface curves.
@@ -196,141 +148,76 @@ def _find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, 
             outward[s] += scaled(slack, cone.tangents[0, s])
 
 
-@called
-def _add_derivatives(
-    derivatives: Derivatives,
-    lagrangian: Lagrangian,
-    model: Quadratic,
-    n: int,
-    frame: np.ndarray,
-    scale: float,
-    rho: float,
-) -> None:
-    """Add one part's share of both gradients, and of the curvature of the amplitudes themselves.
+@inlined
+def identity_weight(model: Quadratic, n: int, rho: float) -> float:
+    """Return the multiple of the identity in a part's Hessian. The −2 is from −‖a‖², for P."""
+    return rho * model.surfaces[n].stiffness - 2
 
-    It leaves the part's Jacobian in `derivatives`, and keeps its r as the model's residual.
+
+@inlined
+def fill_estimated_force(lagrangian: Lagrangian, n: int, force: np.ndarray) -> None:
+    """Set `force` to λ − 2a, from the estimate of λ. It weights the amplitudes' own curvature.
+
+    This also keeps the part's r as the model's residual.
     """
     fields = lagrangian.fields
-    pattern = lagrangian.patterns[n]
-    force = fields[SCRATCH, n]
-
-    # The curvatures are weighted with the force λ − 2a, from the estimate of λ.
     for s in range(len(force)):
         fields[MODEL_RESIDUAL, n, s] = fields[RESIDUAL, n, s]
         force[s] = fields[ESTIMATE, n, s] - scaled(2.0, fields[AMPLITUDES, n, s])
-    differentiate(derivatives, frame, pattern, scale, force, model.symmetric)
-    _add_pulled_back(derivatives, pattern, force, model.estimated_gradient)
 
-    # The gradient has the force ρ·K·r − 2a. Without K, ρ would magnify r's rounding along the cone.
+
+@inlined
+def fill_gradient_force(
+    lagrangian: Lagrangian, model: Quadratic, n: int, rho: float, force: np.ndarray
+) -> None:
+    """Set `force` to ρ·K·r − 2a. Without K, ρ would magnify r's rounding along the cone."""
+    fields = lagrangian.fields
     for s in range(len(force)):
         force[s] = fields[RESIDUAL, n, s]
     to_residual_change(lagrangian, model, n, force)
     for s in range(len(force)):
         force[s] = scaled(rho, force[s]) - scaled(2.0, fields[AMPLITUDES, n, s])
-    _add_pulled_back(derivatives, pattern, force, model.entry_gradient)
-
-
-@inlined
-def _add_pulled_back(
-    derivatives: Derivatives, pattern: int, force: np.ndarray, out: np.ndarray
-) -> None:
-    """Add J†·force to `out`, a vector in the entries of V."""
-    tape = derivatives.whole.tape
-    columns = tape.columns
-    for table_row in range(len(derivatives.jacobian) // columns):
-        first_entry = row_of(tape, pattern, table_row) * columns
-        for a in range(columns):
-            derivative = derivatives.jacobian[table_row * columns + a]
-            out[first_entry + a] += inner(derivative, force, len(force))
-
-
-@inlined
-def _add_gram(derivatives: Derivatives, model: Quadratic, pattern: int, weight: float) -> None:
-    """Add `weight` times the Gram matrix of one part's Jacobian to `model.hermitian`."""
-    gram = model.gram
-    complex_gram(derivatives.jacobian, weight, gram)
-    for d in range(len(gram)):
-        for e in range(d):
-            gram[e, d] = gram[d, e].conjugate()
-
-    # Each pair of the table's rows has a block, which goes to the pair of rows of V behind them.
-    tape = derivatives.whole.tape
-    columns = tape.columns
-    table_rows = len(gram) // columns
-    for left in range(table_rows):
-        for right in range(table_rows):
-            left_entry = row_of(tape, pattern, left) * columns
-            right_entry = row_of(tape, pattern, right) * columns
-            for a in range(columns):
-                source = gram[left * columns + a, right * columns :]
-                out = model.hermitian[left_entry + a, right_entry:]
-                for b in range(np.uintp(columns)):
-                    out[b] += source[b]
 
 
 @called
-def _add_special_directions(
-    derivatives: Derivatives,
-    cone: Cone,
-    lagrangian: Lagrangian,
-    model: Quadratic,
-    n: int,
-    rho: float,
-) -> None:
-    """Add to `model.hessian` how one part's Hessian differs from a multiple of the identity.
+def weigh_directions(
+    cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, rho: float
+) -> int:
+    """List and weigh the special directions of the part whose surface was found last.
 
-    It differs along the cone's tangents and, outside a thick cone, along the outward vector and r.
-    The special directions b and c are numbered in that order.
+    They are the cone's tangents and, outside a thick cone, the outward vector and r. Return how
+    many they are.
     """
     surface = model.surfaces[n]
-    pattern = lagrangian.patterns[n]
-    pulled = model.real_pulled
-    real_entries = pulled.shape[1]
     support = cone.bends.shape[1]
     tangents = surface.tangent_count
     directions = tangents
+    for b in range(tangents):
+        for s in range(support):
+            model.directions[b, s] = cone.tangents[b, s]
+        if lagrangian.slack > 0:  # an earlier part's outward vector or r may have stood here
+            for s in range(support, model.directions.shape[1]):
+                model.directions[b, s] = 0
     if surface.distance > 0:
         directions += THICK_DIRECTIONS
+        for s in range(model.directions.shape[1]):
+            model.directions[tangents, s] = model.outwards[n, s]
+            model.directions[tangents + 1, s] = lagrangian.fields[MODEL_RESIDUAL, n, s]
 
+    weights = model.direction_weights
     for b in range(directions):
-        if b < tangents:
-            direction = cone.tangents[b]
-        elif b == tangents:
-            direction = model.outwards[n]
-        else:
-            direction = lagrangian.fields[MODEL_RESIDUAL, n]
-        for d in range(real_entries):
-            pulled[b, d] = 0
-        _add_pulled_back(derivatives, pattern, direction, model.pulled[b])
-
-    radius = abs(lagrangian.parts[n].z) + _LEAST_RADIUS
-    for b in range(directions):
+        for c in range(directions):
+            weights[b, c] = 0.0
         # K is 1 along r, whose length is the distance. Along the other directions K is 0, so the
-        # stiffness that `_add_gram` gave to every direction is taken away again.
+        # stiffness that the identity gives to every direction is taken away again.
         is_residual = b > tangents
-        weight = rho / surface.distance**2 if is_residual else -rho * surface.stiffness
-        for d in range(real_entries):
-            model.weighted[b, d] = weight * pulled[b, d]
-        if 0 < b < tangents:  # the cone curves away from every tangent but the radius
-            for c in range(1, tangents):
-                bend = inner(cone.bends[b], cone.tangents[c], support).real
-                bend += inner(cone.bends[c], cone.tangents[b], support).real
-                for d in range(real_entries):
-                    model.weighted[b, d] += 0.5 * bend / radius * pulled[c, d]
-    add_outer_products(pulled, model.weighted, directions, model.hessian)
+        weights[b, b] = rho / surface.distance**2 if is_residual else -rho * surface.stiffness
 
-
-@inlined
-def _add_complex_forms(model: Quadratic) -> None:
-    """Add Re(x·C·x̄ + x·(H + Hᵀ)·x) to `model.hessian`, as a form in the real numbers of x."""
-    entries = len(model.hermitian)
-    for d in range(entries):
-        real_row = model.hessian[2 * d]
-        imaginary_row = model.hessian[2 * d + 1]
-        for e in range(entries):
-            c = model.hermitian[d, e]
-            h = model.symmetric[d, e] + model.symmetric[e, d]
-            real_row[2 * e] += c.real + h.real
-            real_row[2 * e + 1] += c.imag - h.imag
-            imaginary_row[2 * e] -= c.imag + h.imag
-            imaginary_row[2 * e + 1] += c.real - h.real
+    # The cone curves away from every tangent but the radius.
+    half_curvature = 0.5 / (np.sqrt(abs2(lagrangian.parts[n].z)) + _LEAST_RADIUS)
+    for b in range(1, tangents):
+        for c in range(1, tangents):
+            bend = half_curvature * inner(cone.bends[b], cone.tangents[c], support).real
+            weights[b, c] += bend
+            weights[c, b] += bend
+    return directions

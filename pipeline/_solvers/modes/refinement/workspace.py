@@ -11,20 +11,36 @@ from pipeline._solvers.modes.refinement.control import CONTROL
 from pipeline._solvers.modes.refinement.coordinates import Coordinates
 from pipeline._solvers.modes.refinement.lagrangian import FIELD_COUNT, PART, Lagrangian
 from pipeline._solvers.modes.refinement.newton import Newton
-from pipeline._solvers.modes.refinement.quadratic import SURFACE, THICK_DIRECTIONS, Quadratic
+from pipeline._solvers.modes.refinement.quadratic import (
+    SURFACE,
+    THICK_DIRECTIONS,
+    Quadratic,
+    Together,
+)
 from pipeline._solvers.modes.refinement.turning import Turning
+from pipeline._solvers.modes.sharing.expansion import Expansions
 
 # A thick cone is a little narrower than the tolerance, so that rounding cannot carry a scheme over.
 _RELATIVE_MARGIN = 1e-10  # this share is taken off the tangent of the cone's angle
 _ABSOLUTE_MARGIN = 4e-12  # this amount is taken off that tangent as well
+_MOST_MEASURED = 8192  # patterns at once; each such batch repeats the work that they share
+# With more amplitudes a pattern, its Hessian is quicker as a Gram matrix than as two dense forms.
+_FEW_AMPLITUDES = 24
 
 
 def newton_workspace(
-    problem: Problem, nodes: Nodes, derivatives: Derivatives, cone: Cone, parts: int
+    problem: Problem,
+    nodes: Nodes,
+    derivatives: Derivatives,
+    expansions: Expansions,
+    cone: Cone,
+    parts: int,
 ) -> Newton:
     """Return the memory for refining up to `parts` patterns together."""
-    parts = max(parts, WIDTH)  # measuring a run takes one pattern in every lane
-    coordinates = _coordinates(problem, nodes)
+    # A tape measures one pattern in every lane, and an expansion should serve many.
+    measured_at_once = min(max(len(expansions.seeds), WIDTH), _MOST_MEASURED)
+    parts = max(parts, measured_at_once)
+    coordinates = _coordinates(problem, nodes, expansions)
     dimension = coordinates.first_coordinates[-1]
     amplitudes = len(derivatives.covector)
     return Newton(
@@ -39,6 +55,7 @@ def newton_workspace(
         correction=np.zeros(dimension),
         trial=_tree_array(nodes),
         fallback=_tree_array(nodes),
+        measured_at_once=measured_at_once,
     )
 
 
@@ -70,7 +87,7 @@ def _tree_array(nodes: Nodes) -> np.ndarray:
     return lanes_array(len(nodes.depths), size, width=size)
 
 
-def _coordinates(problem: Problem, nodes: Nodes) -> Coordinates:
+def _coordinates(problem: Problem, nodes: Nodes, expansions: Expansions) -> Coordinates:
     """Return the real coordinates of the trees near a run's own.
 
     Two generators mix each column that gets light with each later column. Such a column also has
@@ -96,6 +113,7 @@ def _coordinates(problem: Problem, nodes: Nodes) -> Coordinates:
     counts = np.diff(first_generators)[nodes.depths]  # [node]: how many coordinates it has
     return Coordinates(
         nodes=nodes,
+        expansions=expansions,
         pairs=np.array(pairs, dtype=np.int64),
         weights=np.array(weights, dtype=complex),
         first_generators=np.array(first_generators),
@@ -127,6 +145,8 @@ def _quadratic(
         surfaces=np.zeros(parts, SURFACE),
         tangents=np.zeros((parts, *cone.tangents.shape), dtype=complex),
         outwards=np.zeros((parts, amplitudes), dtype=complex),
+        directions=np.zeros((directions, amplitudes), dtype=complex),
+        direction_weights=np.zeros((directions, directions)),
         entry_gradient=entry_gradient,
         real_entry_gradient=entry_gradient.view(float),
         estimated_gradient=np.zeros(entries, dtype=complex),
@@ -138,9 +158,32 @@ def _quadratic(
         weighted=np.zeros((directions, real_entries)),
         hessian=hessian,
         hessian_pieces=hessian_pieces,
+        together=_together(problem, coordinates.expansions),
         turning=_turning(generators, entries),
         gradient=np.zeros(dimension),
         matrix=np.zeros((dimension, generators)),
+    )
+
+
+def _together(problem: Problem, expansions: Expansions) -> Together:
+    """Return the memory for summing a leaf's model from its expansion; it is empty if none is."""
+    amplitudes = len(expansions.outcomes)
+    if amplitudes > _FEW_AMPLITUDES:
+        amplitudes = 0
+    photons = problem.photons if amplitudes else 0
+    modes = problem.modes if amplitudes else 0
+    columns = len(problem.occupied_modes)
+    terms = len(expansions.columns)
+    return Together(
+        lacking=lanes_array(photons, len(expansions.values), width=terms),
+        second_sums=lanes_array(modes, modes, width=terms),
+        rows=np.zeros(modes, dtype=np.uint32),
+        jacobian=lanes_array(amplitudes, modes, width=columns),
+        forms=np.zeros((2, amplitudes, amplitudes), dtype=complex),
+        turned=lanes_array(2, amplitudes),
+        weighted=np.zeros(amplitudes, dtype=complex),
+        gradients=lanes_array(2, modes, width=columns),
+        blocks=lanes_array(2, modes, modes, columns, width=columns),
     )
 
 

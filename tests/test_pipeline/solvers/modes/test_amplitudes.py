@@ -1,5 +1,7 @@
 """The kernels against sums over permutations, and against finite differences."""
 
+from itertools import product
+
 import numba
 import numpy as np
 import pytest
@@ -20,6 +22,7 @@ from scipy.special import rel_entr
 
 from pipeline._base.kernels.jit import inlined
 from pipeline._base.kernels.lanes import packed, unpacked
+from pipeline._base.kernels.references import by_reference
 from pipeline._model.nodes import tree_of_run
 from pipeline._model.options import Starts
 from pipeline._model.unitaries import gaussian, nearest_unitary
@@ -29,17 +32,21 @@ from pipeline._solvers.modes.descent.merit import evaluate
 from pipeline._solvers.modes.descent.products import pass_gradient_back
 from pipeline._solvers.modes.descent.workspace import descent_workspace
 from pipeline._solvers.modes.engine import Engine
+from pipeline._solvers.modes.memory import may_share
 from pipeline._solvers.modes.refinement import lagrangian as model
 from pipeline._solvers.modes.refinement.coordinates import compute_in_tree
 from pipeline._solvers.modes.refinement.elimination import eliminate, solve_eliminated
-from pipeline._solvers.modes.refinement.quadratic import linearise
+from pipeline._solvers.modes.refinement.linearising import linearise
 from pipeline._solvers.modes.refinement.workspace import newton_workspace
+from pipeline._solvers.modes.sharing.building import build_expansions, no_expansions
 from pipeline._solvers.modes.solver import ModeSolver
 from pipeline._solvers.modes.starts.trees import random_nodes
 
 WITH_VACUUM_ROW = '[gate]\n"00" = "|00>"\n"10" = "|01>"\n"11" = "|20> - |02>"'
+BUNCHED_ANCILLA = 'fusion = "I"\nancilla = "20"'
 SPECS = ["bell5", "noon4-bunched", "ns", "cz", AWKWARD, NO_HERALD, WITH_VACUUM_ROW, SUMMED]
 SPECS += [SUPERPOSED, QUTRITS, "cz-bell-ancilla", "cz-postselected", "bell-measurement"]
+SPECS += ["fusion-one", "fusion-type-one", "bell-measurement-two", "bell8-phases", BUNCHED_ANCILLA]
 SPECS += TREES
 
 
@@ -62,9 +69,35 @@ def damped_step(work, shift):
     return is_definite
 
 
-merit_of, amplitudes_of, lagrangian, make_model, solve = map(
-    callable_from_python,
-    (merit_and_slopes, compute_in_tree, model.evaluate, linearise, damped_step),
+@inlined
+def amplitudes_and_lagrangian(work, frames, count, rho):
+    parts = work.lagrangian
+    out = parts.fields[model.AMPLITUDES]
+    tape = work.derivatives.whole.tape
+    compute_in_tree(tape, work.coordinates, frames, parts.patterns[:count], 1.0, out)
+    return model.evaluate(work.cone, parts, count, rho).value
+
+
+@inlined
+def quadratic_model(work, frames, count, rho, limit):
+    parts, coordinates = work.lagrangian, work.coordinates
+    linearise(
+        work.derivatives, work.cone, parts, coordinates, work.model, count, frames, 1.0, rho, limit
+    )
+
+
+def on_a_reference(helper):
+    """A workspace that is passed as one pointer compiles far faster."""
+
+    def call(work, *arguments):
+        return helper(by_reference(work), *arguments)
+
+    return numba.njit(call, _nrt=False, error_model="numpy")
+
+
+merit_of = callable_from_python(merit_and_slopes)
+lagrangian, make_model, solve = map(
+    on_a_reference, (amplitudes_and_lagrangian, quadratic_model, damped_step)
 )
 
 
@@ -78,6 +111,13 @@ def random_run(engine):
     return matrix, np.array([tree_amplitudes(problem, tree, k) for k in problem.patterns])
 
 
+def ways_to_share(engine):
+    """Every pattern by the tape and, where that can be, every one by its leaf's expansion."""
+    yield no_expansions(len(engine.problem.patterns))
+    if may_share(engine.problem):
+        yield build_expansions(engine.problem, engine.layout, engine.order, tape=None)
+
+
 @pytest.mark.slow
 def test_the_merit_and_its_gradient():
     """One test for all problems, so that one process compiles the kernel."""
@@ -88,15 +128,16 @@ def test_the_merit_and_its_gradient():
         if problem.signal_modes and not problem.postselect:
             tapes.append(triangular_tape(problem, engine.support))
         run = random_run(engine)
-        for tape in tapes:
-            check_merit(engine, run, tape, tempering=1.0, balance=0.0)
-            check_merit(engine, run, tape, 0.3, balance=2.0 * (problem.correction != "qubits"))
+        balance = 2.0 * (problem.correction != "qubits")
+        for tape, shared in product(tapes, ways_to_share(engine)):
+            check_merit(engine, run, tape, shared, tempering=1.0, balance=0.0)
+            check_merit(engine, run, tape, shared, tempering=0.3, balance=balance)
 
 
-def check_merit(engine, run, tape, tempering, balance):
+def check_merit(engine, run, tape, shared, tempering, balance):
     (matrix, amplitudes), problem, power = run, engine.problem, 3.0
     batch = engine.batch(engine.frames_of(matrix[None]))
-    work = descent_workspace(batch.nodes, tape, len(engine.support)).merit
+    work = descent_workspace(batch.nodes, tape, shared, len(engine.support)).merit
     slot = work.slots[0]
     slot["run"], slot["survey"], slot["floor"] = 0, True, -1e300
     slot["power"], slot["tempering"], slot["balance"] = power, tempering, balance
@@ -131,7 +172,10 @@ def check_merit(engine, run, tape, tempering, balance):
 @pytest.mark.slow
 def test_the_lagrangian_its_gradient_and_its_hessian():
     for spec in [*SPECS, 'input = "11110"\nherald = "2"\ntarget = "bell"\ntolerance = 0.1', "ghz3"]:
-        check_lagrangian(problem_of(spec))
+        engine = Engine(problem_of(spec), 1)
+        by_tape, *together = (check_lagrangian(engine, each) for each in ways_to_share(engine))
+        for hessian in together:
+            np.testing.assert_allclose(hessian, by_tape, atol=1e-9)
 
 
 def turned(coordinates, frames, step):
@@ -162,12 +206,14 @@ def dense_hessian(coordinates, matrix):
     return np.tril(lower) + np.tril(lower, -1).T
 
 
-def check_lagrangian(problem):
-    engine, rng = Engine(problem, 1), np.random.default_rng(2)
+def check_lagrangian(engine, shared):
+    problem, rng = engine.problem, np.random.default_rng(2)
     matrix, amplitudes = random_run(engine)
     count, rho, h = min(len(problem.patterns), 12 if problem.is_tree else 3), 5.0, 1e-4
-    work = newton_workspace(problem, engine.whole.tables, engine.derivatives, engine.cone, count)
-    tape, parts, fields = work.derivatives.whole.tape, work.lagrangian, work.lagrangian.fields
+    work = newton_workspace(
+        problem, engine.whole.tables, engine.derivatives, shared, engine.cone, count
+    )
+    parts, fields = work.lagrangian, work.lagrangian.fields
     parts.patterns[:count], parts.aims[:] = (
         range(count),
         engine.aims_of(problem.target_vectors())[0],
@@ -178,15 +224,13 @@ def check_lagrangian(problem):
     values = []
     for length in (h, -h, 0):
         here = packed(turned(work.coordinates, frames, length * step))
-        out = fields[model.AMPLITUDES]
-        amplitudes_of(tape, work.coordinates, here, parts.patterns[:count], 1.0, out)
-        values.append(lagrangian(work.cone, parts, count, rho).value)
+        values.append(lagrangian(work, here, count, rho))
     expected = amplitudes[:count] / np.exp(1j * problem.all_outcomes()[0] @ engine.output_phases)
     found = fields[model.AMPLITUDES, :count] * len(problem.inputs) ** 0.5
     np.testing.assert_allclose(found, expected[:, engine.order], atol=1e-14)
 
     fields[model.ESTIMATE] = rho * fields[model.RESIDUAL]
-    make_model(*work[:5], count, here, 1.0, rho, np.array([1]))
+    make_model(work, here, count, rho, np.array([1]))
     (up, down, level), hessian = values, dense_hessian(work.coordinates, work.model.matrix)
     assert work.model.gradient @ step == pytest.approx((up - down) / (2 * h), rel=1e-4, abs=1e-7)
     if problem.correction in ("none", "optics"):  # else the curvature is exact only near the cone
@@ -201,9 +245,19 @@ def check_lagrangian(problem):
     np.testing.assert_allclose(
         (hessian + (1 - least) * np.eye(len(step))) @ work.step, step, atol=1e-9
     )
+    return hessian
 
 
-@pytest.mark.parametrize("spec", [SUMMED, "cz-bell-ancilla", "bell8-phases"])
+@pytest.mark.parametrize(
+    ("spec", "shares"),
+    [("fusion-two", True), ("bell-measurement-two", True), ("ghz3-twelve", False), ("cz", False)],
+)
+def test_patterns_share_their_work_where_the_count_says_so(spec, shares):
+    engine = Engine(problem_of(spec), 1)
+    assert (engine.expansions.least_patterns <= len(engine.problem.patterns)).all() == shares
+
+
+@pytest.mark.parametrize("spec", [SUMMED, "cz-bell-ancilla", "bell8-phases", "fusion-two"])
 def test_refinement_with_corrections_converges_as_fast_as_without(spec):
     """Only the right Hessian does that."""
     problem = problem_of(spec)
