@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 from scipy.linalg.lapack import zgetrf, zgetri
 
 _LAPACK_BLOCK = 64  # columns of workspace for the blocked inversion
@@ -28,6 +29,16 @@ def cayley(hermitian: np.ndarray) -> np.ndarray:
     transform = transposed_inverse.T
     transform.flat[diagonal] -= 1
     return transform
+
+
+def times_cayley(matrix: np.ndarray, hermitian: np.ndarray) -> np.ndarray:
+    """Return M·Cayley(X) = M·(1/2 − iX/4)⁻¹ − M, without an inverse, in the precision of M."""
+    denominator = (-0.25j * hermitian).astype(matrix.dtype, copy=False)
+    denominator.flat[:: len(hermitian) + 1] += 0.5
+    # LAPACK reads the transposed views in place, and so solves for the transposed product.
+    gesv = get_lapack_funcs("gesv", dtype=matrix.dtype)
+    _, _, transposed, _ = gesv(denominator.T, matrix.T, overwrite_a=True)
+    return transposed.T - matrix
 
 
 def lanczos(hermitian: np.ndarray, tolerance: float) -> LowRank:

@@ -18,6 +18,7 @@ from pipeline._solvers.fock.tables import FockBasis
 
 _ZERO_SINGULAR_VALUE = 1e-4  # a direction that leaks no faster than this keeps the fidelity
 _MIN_CURVATURE_SHARE = 0.02  # so that a normal step is stretched at most 50-fold
+_NEWTON_SCHULZ_STEPS = 2  # each squares the distance from a unitary, which begins at about 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +34,11 @@ class FockPoint:
     def probability(self) -> float:
         """The success probability P = |z|²."""
         return abs(self.amplitude) ** 2
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether U is held in single precision."""
+        return self.unitary.dtype == np.complex64
 
     @property
     def curvature_share(self) -> float:
@@ -56,6 +62,11 @@ class Run:
         self.point = point
         residual = max(point.residual, 0.0)  # rounding can make R negative
         self.history.append((residual, point.probability))
+
+    def correct(self, point: FockPoint) -> None:
+        """Put `point` in the place of the current one, without counting an iteration."""
+        self.history.pop()
+        self.move_to(point)
 
     def ended(self, status: Status) -> Self:
         """Record how the run ended, and return it."""
@@ -81,6 +92,13 @@ class Geometry:
         overlaps = self.space.overlaps(unitary)
         amplitude = np.vdot(self.basis.target, unitary[self.basis.herald_rows, self.input_index])
         return FockPoint(unitary, overlaps, self.space.residual(overlaps), complex(amplitude))
+
+    def in_double_precision(self, point: FockPoint) -> FockPoint:
+        """Evaluate the nearest unitary of unit fidelity to a point in single precision."""
+        unitary = point.unitary.astype(complex)
+        for _ in range(_NEWTON_SCHULZ_STEPS):
+            unitary = 1.5 * unitary - 0.5 * unitary @ (unitary.conj().T @ unitary)
+        return self.point(self.with_unit_fidelity(unitary))
 
     def output_state(self, point: FockPoint) -> np.ndarray:
         """Return Ue₀, the input column of the point's unitary."""
@@ -146,7 +164,8 @@ class Geometry:
         bisector = output + leak_free
         kets = np.column_stack([2 * leak_free, -bisector / np.vdot(output, bisector).real])
         bras = np.array([output, bisector]).conj()
-        return unitary + kets @ (bras @ unitary)
+        precision = unitary.dtype
+        return unitary + kets.astype(precision) @ (bras.astype(precision) @ unitary)
 
 
 def as_real(values: np.ndarray) -> np.ndarray:

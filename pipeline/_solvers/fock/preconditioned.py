@@ -5,6 +5,9 @@ R is the optical residual, z the success amplitude, and C the Casimir operator o
 A step is U → U·Cayley(X)·lift(Cayley(α)). The normal part X lowers R, with the closed-form
 inverse C⁺ in place of an inner iteration. The optical part α leaves R alone and moves the scheme.
 
+A run first *approaches* the optical unitaries by normal steps alone, with momentum. It keeps U in
+single precision for as long as its steps gain far more than that rounds away.
+
 The multipliers ℓ = (ℓ_z, λ) belong to the heralded amplitudes: ℓ_z = −η/z̄ is the merit's gradient
 in z, and λ holds the leak at zero.
 """
@@ -16,13 +19,20 @@ import numpy as np
 from pipeline._model.options import SolverOptions
 from pipeline._model.states import index_states
 from pipeline._model.status import MIN_PROBABILITY, Status
-from pipeline._solvers.fock.cayley import cayley
+from pipeline._solvers.fock.cayley import cayley, times_cayley
 from pipeline._solvers.fock.geometry import FockPoint, Geometry, Run, mode_generator
 
 # The first η. One that is ten times larger sends runs to P = 0. Since η decides which optimum
 # attracts a run, each run has its own.
 _FIRST_ETA_POWER = 1.25  # the smallest first η is 1/D to this power
 _FIRST_ETA_SPREAD = 3.3  # the largest first η over the smallest
+
+# The approach. Far from the optical unitaries, an optical step costs more than it gains.
+_APPROACHED = 0.4  # the R at which it ends
+_MOMENTUM = 0.7  # the share of each step that the next one repeats
+_APPROACH_ETA = 0.1  # its share of the first η; with all of it, z would take over the first steps
+
+_LEAST_ROUGH_GAIN = 3e-5  # single precision serves down to this gain, a hundred times R's rounding
 
 # How η falls. Near a solution R falls as η², and the path is straight enough for long strides.
 _SETTLED = 2e-3  # a run has settled, and η falls, once the predicted gain is under this share of η
@@ -89,40 +99,78 @@ class PreconditionedSolver:
 
     def solve(self, start: np.ndarray, variation: float) -> Run:
         """Follow one start. `variation`, from 0 to 1, picks the first η."""
-        run = Run(self._geometry.point(start))
+        run = Run(self._geometry.point(start.astype(np.complex64)))
         eta = _FIRST_ETA_SPREAD**variation / self._space.size**_FIRST_ETA_POWER
+        self._approach(run, _APPROACH_ETA * eta)
+        status = self._descend(run, eta)
+        if run.point.is_rough:
+            run.correct(self._geometry.in_double_precision(run.point))
+        return run.ended(status)
+
+    def _approach(self, run: Run, eta: float) -> None:
+        """Take normal steps with momentum, until R is low enough or a step fails."""
+        no_optics = np.eye(self._space.size)
+        velocity = np.zeros((self._space.size, self._space.size), dtype=complex)
+        while run.point.residual > _APPROACHED and self._has_iterations_left(run):
+            point = run.point
+            stiffness = self._space.curvature * point.curvature_share
+            normal = self._space.inverse_casimir(self._gradient(point)) * (-1 / stiffness)
+            normal += _MOMENTUM * velocity
+            rows = self._geometry.heralded(point.unitary)
+            velocity = normal + self._normal_correction(rows, normal, no_optics, eta, stiffness)
+            moved = times_cayley(point.unitary, velocity)
+            trial = self._geometry.point(self._geometry.with_unit_fidelity(moved))
+            if not _merit(trial, eta) < _merit(point, eta):
+                self._geometry.point(point.unitary)  # the next gradient is to be that of `point`
+                return
+            run.move_to(trial)
+
+    def _descend(self, run: Run, eta: float) -> Status:
+        """Take normal and optical steps while η falls, and return how the run ends."""
         damping = 1.0
         settled_residual = np.inf  # R when η last fell
-        gradient = self._space.gradient(start, run.point.overlaps)
+        gradient = self._gradient(run.point)
 
-        for _ in range(self._options.max_iterations or 0):
+        while self._has_iterations_left(run):
             point = run.point
             step = self._step(point, gradient, eta, damping)
+            if point.is_rough and min(step.predicted_gain, point.residual) < _LEAST_ROUGH_GAIN:
+                run.correct(self._geometry.in_double_precision(point))
+                gradient = self._gradient(run.point)
+                continue
+
             trial = self._geometry.point(step.unitary)
             gain = _merit(point, eta) - _merit(trial, eta) + _ROUNDING
             if not gain > 0:  # rejects a NaN too
                 run.move_to(point)  # a rejected step counts as an iteration in the history
                 damping = max(_REJECTION_FACTOR * damping, 1.0)
                 if damping > _MAX_DAMPING:
-                    return run.ended(Status.STALLED)
+                    return Status.STALLED
                 continue
 
             run.move_to(trial)
             damping = _adapted_damping(damping, gain, step.predicted_gain)
             if trial.probability < MIN_PROBABILITY:
-                return run.ended(Status.ZERO_PROBABILITY)
+                return Status.ZERO_PROBABILITY
 
             undamped_gain = step.predicted_gain * max(damping, 1)
             if undamped_gain < _SETTLED * eta + _ROUNDING:
-                if trial.residual <= self._options.eps_r:
-                    return run.ended(Status.CONVERGED)
+                if trial.residual <= self._options.eps_r and not trial.is_rough:
+                    return Status.CONVERGED
                 allowed = max(_REQUIRED_FALL * settled_residual, _TOLERATED_RESIDUAL * eta)
                 if trial.residual > allowed:
-                    return run.ended(Status.INFEASIBLE)
+                    return Status.INFEASIBLE
                 eta = _lowered_eta(eta, trial.residual)
                 settled_residual = trial.residual
-            gradient = self._space.gradient(trial.unitary, trial.overlaps)
-        return run
+            gradient = self._gradient(trial)
+        return Status.ITERATION_LIMIT
+
+    def _has_iterations_left(self, run: Run) -> bool:
+        return len(run.history) <= (self._options.max_iterations or 0)
+
+    def _gradient(self, point: FockPoint) -> np.ndarray:
+        """Return the gradient of R at the point that was evaluated last."""
+        return self._space.gradient(point.unitary, point.overlaps)
 
     def _step(self, point: FockPoint, gradient: np.ndarray, eta: float, damping: float) -> _Step:
         """Make one normal and one optical move. A `damping` above 1 shortens both."""
@@ -140,7 +188,8 @@ class PreconditionedSolver:
         optical = self._space.lift(cayley(mode_generator(angles)))
         correction = self._normal_correction(rows, normal, optical, eta, stiffness)
 
-        unitary = point.unitary @ cayley(normal + correction) @ optical
+        moved = times_cayley(point.unitary, normal + correction)
+        unitary = moved @ optical.astype(moved.dtype, copy=False)
         predicted_gain = -0.5 * np.vdot(gradient, normal).real - model_value
         return _Step(self._geometry.with_unit_fidelity(unitary), predicted_gain)
 

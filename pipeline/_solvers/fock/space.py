@@ -8,8 +8,7 @@ photon out of an operator. The Casimir operator C acts on operators, and has the
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.linalg.blas import zherk
+from scipy.linalg import get_blas_funcs, solve_triangular
 
 from pipeline._model.states import count_states
 from pipeline._solvers.fock import ladder as kernels
@@ -17,7 +16,10 @@ from pipeline._solvers.fock.tables import ladder
 
 
 class FockSpace:
-    """Operators on one Fock space. It owns large scratch arrays, so each thread needs its own."""
+    """Operators on one Fock space. It owns large scratch arrays, so each thread needs its own.
+
+    Its large products are made in the precision of the unitary that it is given.
+    """
 
     def __init__(self, modes: int, photons: int) -> None:
         self.modes = modes
@@ -29,15 +31,16 @@ class FockSpace:
         self.two_k = photons * (modes + photons) * self.size / (modes * (modes + 1))
         self.curvature = 2 / (self.two_k * (modes**2 - 1))  # c: the Hessian of R is c·C on k ≥ 2
         shape = (modes, modes, self.sizes[-2], self.sizes[-2])
-        self._blocks = np.empty(shape, dtype=complex)  # [p, i]: a_p U a_i†
-        self._scratch = np.empty(shape, dtype=complex)
+        self._memory = np.empty((2, *shape), dtype=complex)
+        self._blocks, self._scratch = self._memory  # the first is [p, i]: a_p U a_i†
 
     @classmethod
     def load_kernels(cls) -> None:
         """Compile or load every kernel, so that no timing includes that."""
         space = cls(modes=2, photons=2)
         unitary = space.lift(np.eye(2))
-        space.casimir(space.gradient(unitary, space.overlaps(unitary)))
+        for each in (unitary, unitary.astype(np.complex64)):
+            space.casimir(space.gradient(each, space.overlaps(each)))
 
     def lift(self, scattering: np.ndarray) -> np.ndarray:
         """Return the Fock-space unitary of a scattering matrix, built one photon at a time."""
@@ -55,9 +58,12 @@ class FockSpace:
         A stays in place for `gradient` and `hessian_product`, until the next call.
         """
         index, weight = self.ladders[-1]
+        in_its_precision = self._memory.reshape(-1).view(unitary.dtype)[: self._memory.size]
+        self._blocks, self._scratch = in_its_precision.reshape(self._memory.shape)
         kernels.gather(np.ascontiguousarray(unitary), index, weight, self._blocks)
         # BLAS fills one triangle of A A†, and reads the transposed view without a copy.
-        upper = zherk(1.0, self._rows(self._blocks).T, trans=2).conj()
+        herk = get_blas_funcs("herk", dtype=unitary.dtype)
+        upper = herk(1.0, self._rows(self._blocks).T, trans=2).conj().astype(complex)
         gram = upper + np.triu(upper, 1).conj().T
         gram.flat[:: len(gram) + 1] -= self.photons**2 * self.size / self.modes**2
         return gram / self.two_k
@@ -69,12 +75,12 @@ class FockSpace:
     def gradient(self, unitary: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
         """Return the Hermitian g with dR = Re⟨g, X⟩ along U·exp(iX)."""
         index, weight = self.ladders[-1]
-        scaled_overlaps = 1j * self.curvature * overlaps
+        scaled_overlaps = (1j * self.curvature * overlaps).astype(unitary.dtype)
         np.matmul(scaled_overlaps, self._rows(self._blocks), out=self._rows(self._scratch))
-        scattered = np.zeros((self.size, self.size), dtype=complex)
+        scattered = np.zeros((self.size, self.size), dtype=unitary.dtype)
         kernels.scatter(self._scratch, index, weight, scattered)
         half = unitary.conj().T @ scattered
-        return half + half.conj().T
+        return (half + half.conj().T).astype(complex, copy=False)
 
     def hessian_product(self, unitary: np.ndarray, direction: np.ndarray) -> np.ndarray:
         """Return the Gauss-Newton Hessian of R times X: c·C X, plus the gradient formula on dG′."""

@@ -6,7 +6,7 @@ from scipy.linalg import expm
 from pipeline import Method, SolverOptions, Status
 from pipeline._model.options import with_defaults
 from pipeline._model.unitaries import unitarity_error
-from pipeline._solvers.fock.cayley import cayley, lanczos, times_low_rank_cayley
+from pipeline._solvers.fock.cayley import cayley, lanczos, times_cayley, times_low_rank_cayley
 from pipeline._solvers.fock.geometry import Geometry
 from pipeline._solvers.fock.runner import FockRunner
 from pipeline._solvers.fock.sqp import SqpSolver
@@ -31,6 +31,7 @@ def test_starts_are_unitary_with_unit_fidelity(spec):
 def test_cayley_follows_the_exponential_to_second_order():
     x = haar(7) + haar(7).conj().T
     assert unitarity_error(cayley(x)) < 1e-14
+    np.testing.assert_allclose(times_cayley(x, x), x @ cayley(x), atol=1e-12)
     assert np.abs(cayley(1e-3 * x) - expm(1e-3j * x)).max() < 1e-9
 
 
