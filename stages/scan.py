@@ -34,7 +34,8 @@ def scan(
     spec: str | Path,
     folder: str | Path | None = None,
     *,
-    max_photons: int,
+    max_photons: int | None = None,
+    photons: int | None = None,
     max_modes: int,
     max_per_input: int = 1,
     max_per_detector: int | None = None,
@@ -51,7 +52,8 @@ def scan(
     verbose: bool = False,
 ) -> JsonObject:
     """Search every input and herald within the bounds. Return what `herald scan --json` prints."""
-    bounds = Bounds(
+    bounds = Bounds.of_options(
+        photons=photons,
         max_photons=max_photons,
         max_modes=max_modes,
         max_per_input=max_per_input,
@@ -90,8 +92,11 @@ def _ranking(
 @cli.running_options
 def _command(
     spec: cli.SpecName,
-    max_photons: Annotated[int, typer.Option(help="The most photons that go in.")],
     max_modes: Annotated[int, typer.Option(help="The most modes, measured ones included.")],
+    max_photons: Annotated[int | None, typer.Option(help="The most photons that go in.")] = None,
+    photons: Annotated[
+        int | None, typer.Option(help="Only this many photons, in place of --max-photons.")
+    ] = None,
     max_per_input: Annotated[int, typer.Option(help="The most photons in one input mode.")] = 1,
     max_per_detector: Annotated[
         int | None, typer.Option(help="The most photons in one detector.", show_default="any")
@@ -114,7 +119,8 @@ def _command(
     **shared: Any,
 ) -> None:
     """Find the best input and herald for a target."""
-    bounds = Bounds(
+    bounds = Bounds.of_options(
+        photons=photons,
         max_photons=max_photons,
         max_modes=max_modes,
         max_per_input=max_per_input,

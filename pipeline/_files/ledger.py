@@ -23,6 +23,7 @@ class ScanSettings:
     """All that decides a scan's results, by the names of its flags."""
 
     target: str  # a fingerprint of what is to be made
+    photons: int | None = None  # that every row has; None if they may have fewer
     max_photons: int
     max_modes: int
     max_per_input: int  # the most photons in one input mode
@@ -101,6 +102,8 @@ class Ledger:
             cause = f"--{flag(name)} {before}, not {given}"
             if name == "target":
                 cause = "another target"
+            elif name == "photons" and None in (before, given):
+                cause = f"--photons {before}" if before else f"--max-photons {saved.max_photons}"
             elif name == "accept":
                 cause = f"--accept {before or 'one'}, not {given or 'one'}"
             raise HeraldError(

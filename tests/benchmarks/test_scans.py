@@ -41,3 +41,13 @@ def test_a_summed_scan(spec_file):
     rows = scan(spec_file('target = "w(3)"'), accept="any", correct="phases", **bounds)["results"]
     print(f"\nW: {len(rows)} rows, {time.perf_counter() - began:.0f} s, {rows[0]}")
     assert verify(Path(rows[0]["folder"], "decompose.h5"))["probability"] >= 1 / 64 - 1e-12
+
+
+def test_w_of_four_needs_no_guess_of_its_modes(spec_file):
+    spec = spec_file('target = "w(4)"\naccept = "any"\ncorrect = "phases"\nmax_per_detector = 1')
+    began = time.perf_counter()
+    rows = scan(spec, photons=9, max_modes=22)["results"]
+    seconds = time.perf_counter() - began
+    print(f"\nW of 4: {seconds:.0f} s", [(r["modes"], r["probability"], r["hits"]) for r in rows])
+    assert verify(Path(rows[0]["folder"], "decompose.h5"))["probability"] >= 1 / 256 - 1e-12
+    assert seconds <= 15 * 60

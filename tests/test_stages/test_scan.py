@@ -1,4 +1,5 @@
 import json
+import shlex
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from pipeline._workflows.scanning.priorities import deserves_more, first_round, 
 from pipeline._workflows.scanning.survey import Bounds, Row, list_rows
 from stages import scan as scan_module
 from stages.report import report
+from stages.run import run
 from stages.scan import scan
 from stages.verify import verify
 
@@ -167,10 +169,52 @@ def test_a_summed_scan_follows_the_rows_that_promise_most():
         row.found = Findings(vanishing=int(row.photons >= 6))
         if row.photons == 7:
             row.found = replace(row.found, probability=min(row.modes, 15) / 1000, hits=2)
-    assert sizes(last=False) == [(7, 15), (7, 16), (7, 14), (6, 14)]
-    assert sizes(last=True) == [(7, 15), (7, 16)]
+    assert sizes(last=False) == [(7, 15), (7, 16), (7, 17), (7, 18), (7, 14), (6, 15)]
+    assert sizes(last=True) == [(7, 15), (7, 16), (7, 17), (7, 18)]
     rows[-1].found = replace(rows[-1].found, hits=10)
     assert sizes(last=True) == []
+
+
+def test_a_sum_is_widened_for_as_long_as_that_pays():
+    bounds = Bounds.of_options(
+        photons=7, max_photons=None, max_modes=24, max_per_input=1, max_per_detector=1
+    )
+    rows = list_rows(parse_goal('target = "w(3)"', ""), replace(bounds, summed=True))
+    assert {row.photons for row in rows} == {7}
+    for last_gain in (15, 19):
+        for row in rows:
+            row.found = Findings(probability=min(row.modes, last_gain) / 1000, hits=2)
+        assert max(row.modes for row in next_round(rows, last=False)) == last_gain + 3
+
+
+@pytest.mark.slow
+def test_the_report_of_a_sum_gives_a_scan_of_its_photons(spec_file):
+    spec = spec_file('input = "21"\naccept = "any"\ntarget = "|1>"\nname = "a b"', "a b.toml")
+    assert report(run(spec, runs=8))["wider_scan"] is None  # a single pattern
+    text = 'input = "1110"\naccept = "any"\ncorrect = "phases"\ntarget = "noon(2)"'
+    assert report(run(spec_file(text), runs=40))["wider_scan"] is None  # P is 1
+
+    spec_file('input = "11110"\naccept = "any"\ntarget = "noon(3)"', "a b.toml")
+    path = run("a b.toml", runs=20)
+    command = report(path)["wider_scan"]
+    assert command == "herald scan 'a b.toml' --photons 4 --max-modes 8"
+    assert command in herald("report", path).stdout
+    ended = herald(*shlex.split(command)[1:], "--runs", 4, "--json")
+    assert {row["photons"] for row in json.loads(ended.stdout)["results"]} == {4}
+
+
+def test_the_photons_are_given_in_one_of_two_ways():
+    for options, cause in (
+        ({}, "give --max-photons, or --photons"),
+        ({"photons": 3, "max_photons": 3}, "only one of them"),
+        ({"photons": 0}, "--photons is 0"),
+        ({"photons": 2}, "raise --photons"),
+    ):
+        with pytest.raises(HeraldError, match=cause):
+            scan("noon3", max_modes=4, **options)
+    scan("noon3", "scan", photons=3, max_modes=3, runs=2)
+    with pytest.raises(HeraldError, match="made with --photons 3;"):
+        scan("noon3", "scan", max_photons=3, max_modes=3, runs=2, resume=True)
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from pipeline._model.states import count_states
 from pipeline._model.status import Status
 from pipeline._physics.entanglement import unentangled_fidelity
 from pipeline._present.as_json.scheme import JsonObject, scheme_json
+from pipeline._present.words.widening import wider_scan
 from pipeline._workflows.results.summary import Summary
 
 _RUNS_A_CHUNK = 10_000  # runs that are turned into JSON at once, which bounds the memory
@@ -59,6 +60,7 @@ def _report_without_runs(summary: Summary) -> JsonObject:
         "optima": None if optima is None else list(map(_optimum_json, optima)),
         "nearest_miss": asdict(summary.miss) if summary.miss else None,
         "warnings": summary.warnings,
+        "wider_scan": wider_scan(summary),
     }
     if header.spec and header.problem.feed_forward:
         result["one_round"] = _one_round_json(header)

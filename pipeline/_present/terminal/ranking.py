@@ -51,7 +51,9 @@ def ranking_parts(ranking: Ranking) -> Iterator[RenderableType]:
         folder = f"\nEach row has a folder of its own; the first is {ranking.folder_of(first)}"
         yield answer.append(folder, style="not bold")
     elif ranking.complete and not warning:
-        yield Text("No solution found. Try a larger --max-photons, --max-modes or --max-per-input.")
+        yield Text(
+            "No solution found. Try more photons, or a larger --max-modes or --max-per-input."
+        )
 
 
 def rounding_warning(ranking: Ranking) -> str:

@@ -30,6 +30,7 @@ from pipeline._present.words.problems import Detail
 from pipeline._present.words.statement import problem_rows
 from pipeline._present.words.tables import RightAligned
 from pipeline._present.words.trees import one_round_line
+from pipeline._present.words.widening import wider_scan
 from pipeline._solvers.tally import UNREFINED_LEVEL
 from pipeline._workflows.results.summary import Summary
 
@@ -207,6 +208,9 @@ def _what_next(summary: Summary) -> Iterator[Text]:
     """Yield the warnings, and the command that takes the work further."""
     for warning in summary.warnings:
         yield Text(warning, style="yellow")
+    scan = wider_scan(summary)
+    if scan:
+        yield Text(f"For more modes: {scan}", style="dim")
     stage = summary.header.stage
     if not summary.complete:
         yield Text("The search is unfinished: give its command again, with --resume.", "yellow")

@@ -61,6 +61,5 @@ def _few_detectors(problem: Problem) -> str | None:
     return (
         f"More detectors are likely to raise P: there {verb} {detectors} for "
         f"{counted(problem.herald_photons, 'herald photon')}, and good sums have about two for "
-        f'each. Try {modes} or {modes + 1} modes: add zeros to `{key}`, with accept = "any". '
-        "`herald scan --accept any` tries each number of modes."
+        f'each. Try {modes} or {modes + 1} modes: add zeros to `{key}`, with accept = "any".'
     )

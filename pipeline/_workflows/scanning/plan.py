@@ -82,6 +82,7 @@ def plan_scan(
     check_seed(request.seed)
     settings = ScanSettings(
         target=goal.fingerprint(),
+        photons=bounds.max_photons if bounds.only_most_photons else None,
         max_photons=bounds.max_photons,
         max_modes=bounds.max_modes,
         max_per_input=bounds.max_per_input,
@@ -93,6 +94,11 @@ def plan_scan(
     )
     with located(spec):
         rows = list_rows(goal, bounds)
+    if not rows:
+        raise HeraldError(
+            "no input within these bounds has the target's photons and modes; raise "
+            f"{bounds.photons_option}, --max-modes or --max-per-input"
+        )
     if not folder:
         folder = default_folder(goal.name) / "scan"
     plan = ScanPlan(goal, rows, Path(folder), settings)
@@ -112,12 +118,7 @@ def _bounds_for(goal: Goal, request: ScanRequest) -> Bounds:
 
 
 def _check_rows(plan: ScanPlan, spec: str | Path, running: RunSettings) -> None:
-    """Refuse a scan without rows, or with one that is too large or would overwrite the spec."""
-    if not plan.rows:
-        raise HeraldError(
-            "no input within these bounds has the target's photons and modes; raise "
-            "--max-photons, --max-modes or --max-per-input"
-        )
+    """Refuse a scan with a row that is too large or would overwrite the spec."""
     for row in reversed(plan.rows):  # the largest first, which is the likeliest to be refused
         with located(row.label):
             check_problem(row.problem(plan.goal))

@@ -12,7 +12,10 @@ from pipeline._workflows.scanning.survey import Row
 
 ROUNDS = (1, 4, 16)  # a row's runs after each round, in units of the first
 _COMMON_HITS = 10  # with fewer, a row's best P counts as rare
-_SPARE_DETECTORS = 2  # beyond the usual number; W gains from one, and no sum is known to from more
+_LIKELIEST_SPARE_DETECTORS = 1  # beyond the usual number; the first round spreads out from here
+# A sum is widened until so many more modes in a row have brought nothing. One is too few: a scheme
+# often needs a further detector for each of several qubits.
+IDLE_MODES = 3
 
 
 def first_round(rows: list[Row]) -> list[Row]:
@@ -21,8 +24,7 @@ def first_round(rows: list[Row]) -> list[Row]:
     def distance_from_usual(row: Row) -> float:
         if not row.summed:
             return 0.0
-        middle = _SPARE_DETECTORS / 2  # of the useful numbers of spare detectors
-        return abs(_spare_detectors(row) - middle)
+        return abs(_spare_detectors(row) - _LIKELIEST_SPARE_DETECTORS)
 
     return sorted(rows, key=distance_from_usual)
 
@@ -56,18 +58,18 @@ def deserves_more(row: Row, rows: list[Row]) -> bool:
 def _may_lead(row: Row, rows: list[Row]) -> bool:
     """Tell whether a sum could be the best for its photons, or match that with a mode less.
 
-    A sum can copy any with fewer modes. So until one has a solution, the widest speaks for all.
+    A sum can copy any with fewer modes. So until one has a solution, a wide one speaks for all.
+    Then wider rows go on for as long as they may pay: up to the usual number of detectors, and a
+    few modes beyond both that and the narrowest row with the best P.
     """
     same_photons = [other for other in rows if _occupied_counts(other) == _occupied_counts(row)]
-    useful_widths = [
-        other.modes for other in same_photons if _spare_detectors(other) <= _SPARE_DETECTORS
-    ]
-    widest = max(useful_widths, default=same_photons[0].modes)
+    usual_modes = row.modes - _spare_detectors(row)
     leader = _best_of(same_photons)[0]
     if not leader.best:
-        return row.modes == widest
-    fewest_modes = min(leader.modes, widest) - 1
-    most_modes = max(leader.modes, widest)
+        widths = [other.modes for other in same_photons]
+        return row.modes == max(min(usual_modes + IDLE_MODES, max(widths)), min(widths))
+    fewest_modes = min(leader.modes, usual_modes + _LIKELIEST_SPARE_DETECTORS) - 1
+    most_modes = max(leader.modes, usual_modes) + IDLE_MODES
     return fewest_modes <= row.modes <= most_modes
 
 

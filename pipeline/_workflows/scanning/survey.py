@@ -7,7 +7,7 @@ summed over all its patterns.
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from pipeline._base.errors import HeraldError
 from pipeline._base.limits import MAX_SCAN_ROWS
@@ -35,10 +35,42 @@ class Bounds:
     max_modes: int  # measured ones included
     max_per_input: int  # photons in one input mode
     max_per_detector: int | None  # photons in one detector; None for any number
+    only_most_photons: bool = False  # whether rows with fewer than `max_photons` are left out
     summed: bool = False  # whether P is summed over the patterns, or each has its own row
 
+    @classmethod
+    def of_options(
+        cls,
+        *,
+        photons: int | None,
+        max_photons: int | None,
+        max_modes: int,
+        max_per_input: int,
+        max_per_detector: int | None,
+    ) -> Self:
+        """Return the bounds that the options give, of which the first two exclude each other."""
+        if photons is not None and max_photons is not None:
+            raise HeraldError("--photons takes the place of --max-photons; give only one of them")
+        most_photons = max_photons if photons is None else photons
+        if most_photons is None:
+            raise HeraldError("give --max-photons, or --photons for just that number")
+        return cls(
+            max_photons=most_photons,
+            max_modes=max_modes,
+            max_per_input=max_per_input,
+            max_per_detector=max_per_detector,
+            only_most_photons=photons is not None,
+        )
+
+    @property
+    def photons_option(self) -> str:
+        """The option that has set the photons."""
+        return "--photons" if self.only_most_photons else "--max-photons"
+
     def __post_init__(self) -> None:
-        least_values = {"max_photons": 1, "max_modes": 1, "max_per_input": 1, "max_per_detector": 0}
+        if self.max_photons < 1:
+            raise HeraldError(f"{self.photons_option} is {self.max_photons}; give at least 1")
+        least_values = {"max_modes": 1, "max_per_input": 1, "max_per_detector": 0}
         for name, least in least_values.items():
             value = getattr(self, name)
             if value is not None and value < least:
@@ -119,7 +151,7 @@ def list_rows(goal: Goal, bounds: Bounds) -> list[Row]:
     if len(rows) > MAX_SCAN_ROWS:
         raise HeraldError(
             f"these bounds allow more than {MAX_SCAN_ROWS:,} inputs and heralds, the limit; lower "
-            "--max-photons, --max-modes or --max-per-input"
+            f"{bounds.photons_option}, --max-modes or --max-per-input"
         )
     return rows
 
@@ -161,6 +193,8 @@ def _rows(goal: Goal, bounds: Bounds) -> Iterator[Row]:
     # Of the photons that a row adds, this many end in the target, and the rest in detectors.
     into_target = gained - sum(given)
     fewest_photons = max(fixed_photons + max(into_target, 0), 1)
+    if bounds.only_most_photons:
+        fewest_photons = max(fewest_photons, bounds.max_photons)
     fewest_modes = max(output_modes, fixed_modes, _FEWEST_MODES)
     per_detector = bounds.max_per_detector
     if per_detector is None:
