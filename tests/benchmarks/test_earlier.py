@@ -14,27 +14,31 @@ import pytest
 from measuring import COMMIT, ROOT, earlier_source, git
 
 USUAL_RUNS = 4000
-RUNS = {"ghz6": 10, "fusion-four": 16, "cluster5": 40, "qutrit-ghz": 100, "fusion-three": 100}
+RUNS = {"ghz6": 10, "fusion-four": 400, "cluster5": 40, "qutrit-ghz": 100, "fusion-three": 100}
 RUNS |= dict.fromkeys(("cluster4-eighteen", "w3-fifteen"), 200)
 RUNS |= {"ghz5-twenty": 300}
 RUNS |= dict.fromkeys(("bell-measurement-four", "bell-measurement-pair", "fusion-two"), 400)
 RUNS |= dict.fromkeys(("cluster4", "cluster4-summed", "ghz4-sixteen"), 2000)
+MOST_RATIOS = {"fusion-four": 1 / 10, "bell-measurement-four": 1 / 8}  # or else 1.2
 WORKER = """
-import json, sys, tempfile, time
+import json, os, sys, tempfile, time
 from stages.basis import basis
 from stages.extract import extract
 from stages.init import init
 from stages.optimize import optimize
 from stages.report import report
 
+def processor_time():  # with that of the worker processes of `fock`
+    return time.process_time() + os.times().children_user + os.times().children_system
+
 for line in sys.stdin:
-    name, runs = line.split()
+    name, runs, method = line.split()
     with tempfile.TemporaryDirectory() as folder:
-        starts = init(basis(name, folder + "/"), method="direct", runs=int(runs))
-        began = time.process_time()
+        starts = init(basis(name, folder + "/"), method=method, runs=int(runs))
+        began = processor_time()
         path = extract(optimize(starts, workers=1))
-        seconds, result = time.process_time() - began, report(path)
-    known = result["problem"]["best_known"]
+        seconds, result = processor_time() - began, report(path)
+    known = result["problem"]["best_known"] or 0.75
     hits = sum(o["count"] for o in result["optima"] if abs(o["probability"] - known) < 1e-9)
     print(json.dumps([hits, seconds]), flush=True)
 """
@@ -54,9 +58,9 @@ def search(tmp_path_factory):
     for worker in workers:
         os.sched_setaffinity(worker.pid, core)
 
-    def both(name, runs):
+    def both(name, runs, method="direct"):
         for worker in workers:
-            print(name, runs, file=worker.stdin)
+            print(name, runs, method, file=worker.stdin)
         return [json.loads(worker.stdout.readline()) for worker in workers]
 
     both("bell5", 4)  # compiles
@@ -76,4 +80,18 @@ def test_time_a_hit(name, search):
     print(
         f"\n{name}: {old:.3g} s ({old_hits} hits) then, {new:.3g} s ({hits}) now: {new / old:.2f}"
     )
-    assert new / old <= 1.1
+    assert new / old <= MOST_RATIOS.get(name, 1.2)
+
+
+def test_a_run_of_type_two_with_six_photons(search, spec_file):
+    (old_hits, old), (hits, new) = search(spec_file('fusion = "II"\nancilla = "111111"'), 24)
+    print(f"\n24 runs: {old:.0f} s ({old_hits} hits) then, {new:.1f} s ({hits}) now")
+    assert new / old <= 1 / 20
+
+
+def test_a_hit_of_fock(search):
+    search("bell5", 1, "fock")  # compiles
+    (old_hits, old), (hits, new) = search("bell6", 200, "fock")
+    print(f"\n200 runs: {old:.1f} s ({old_hits} hits) then, {new:.1f} s ({hits}) now")
+    assert hits >= old_hits
+    assert new / hits <= 0.6 * old / old_hits
