@@ -95,6 +95,11 @@ class Imperfections:
         """Whether any source ever adds a photon that is like its first."""
         return self.second_photon == SecondPhoton.IDENTICAL and bool(np.any(self.g2))
 
+    def survival(self, photons: int) -> float:
+        """Return about the chance that so many photons all reach a detector and are seen."""
+        seen = min(float(np.mean(self.efficiency)), self.output_efficiency)
+        return (float(np.mean(self.transmission)) * seen) ** photons
+
     def each(self, name: str, count: int) -> np.ndarray:
         """Return one imperfection's value for each of `count` sources or detectors, or pair."""
         values = getattr(self, name)

@@ -42,7 +42,8 @@ def tuned(plan: TunePlan, search: Search, progress: Progress) -> Tuned:
     """Trace the front from the finished runs, and find the wanted scheme on it."""
     began = time.monotonic()
     exact = _exact_point(plan, search.pool)
-    front = Front(usual_rate=exact.rate if exact else 1.0)
+    survival = plan.request.imperfections.survival(plan.header.problem.photons)
+    front = Front(usual_rate=exact.rate if exact else survival)
     front.add(_points_in(search.checkpoint, plan.header))
     _trace(front, search, progress)
     _fill_holes(front, search)

@@ -140,3 +140,10 @@ def test_tune_takes_a_whole_data_sheet():
     assert best["coincidence_probability"] == pytest.approx(code)
     assert best["postselected_fidelity"] == pytest.approx(good / code)
     assert code >= 0.005
+
+
+@pytest.mark.slow
+def test_a_rate_that_only_loss_makes_tiny_still_counts():
+    result = report(tune(exact(BELL), "t.h5", runs=6, visibility=0.95, transmission=1e-3))
+    assert 0 < result["best"]["coincidence_probability"] < 1e-11
+    assert result["best"]["postselected_fidelity"] > 0.95

@@ -12,8 +12,6 @@ from math import log
 
 import numpy as np
 
-from pipeline._model.status import MIN_PROBABILITY
-
 # The two figures, as indices into any pair of them.
 RATE = 0
 FIDELITY = 1
@@ -50,7 +48,7 @@ class FrontPoint:
 
     matrix: np.ndarray  # V
     power: float  # p
-    rate: float = 0.0  # H
+    rate: float = 0.0  # H; 0 if it is so small that it counts as none
     fidelity: float = 0.0  # F
     accepted: np.ndarray | None = None  # [reading]: whether it counts as a success
     targets: np.ndarray | None = None  # [reading]: the number of the target that it comes nearest
@@ -77,7 +75,7 @@ class FrontPoint:
 
     def ever_heralds(self) -> bool:
         """Return whether the scheme gives anything of the target at all."""
-        return self.rate >= MIN_PROBABILITY and self.fidelity > 0
+        return self.rate > 0 and self.fidelity > 0
 
     def is_like(self, other: "FrontPoint") -> bool:
         """Return whether another point has nearly the same rate and fidelity."""
@@ -94,11 +92,11 @@ def power_at(power_index: int) -> float:
 class Front:
     """All the points found so far, and the choice of those from which to go on.
 
-    `usual_rate` is the rate of the exact scheme, or 1 if there is none.
+    `usual_rate` is the rate of the exact scheme or, if there is none, what loss leaves of 1.
     """
 
     def __init__(self, usual_rate: float) -> None:
-        self._least_rate = max(_RAREST * usual_rate, MIN_PROBABILITY)
+        self._least_rate = _RAREST * usual_rate
         self.points: list[FrontPoint] = []
         self.outdone: list[FrontPoint] = []  # ends of runs that others beat, and are not followed
         self._followed: set[int] = set()  # the places in `points` of those already followed

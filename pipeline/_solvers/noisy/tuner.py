@@ -8,6 +8,7 @@ import numpy as np
 from pipeline._base.kernels.lanes import lanes_array, packed, unpacked
 from pipeline._model.imperfections import Imperfections
 from pipeline._model.problem import Problem
+from pipeline._model.status import MIN_PROBABILITY
 from pipeline._model.unitaries import gaussian
 from pipeline._solvers.modes.amplitudes.aims import build_cone
 from pipeline._solvers.modes.descent.lbfgs import SEARCH, VECTORS
@@ -42,6 +43,7 @@ _TRACING = _Effort(flat=1e-3, limit=300)  # this slope leaves an error of about 
 _POLISHING = _Effort(flat=1e-9, limit=1500, rounds=12, miss=1e-7)  # to meet a constraint
 _SELECTIONS = 4  # the most choices of the accepted readings, each followed by a descent
 _FAINT = 1e-6  # a reading with less than this share of the rate is not worth listing
+_LEAST_RATE = 1e-28  # however great the loss; the merit takes far less for rounding
 _TINY = 1e-300  # stands in for a weight of zero that is divided by
 
 # Holding a figure. The first two constants are in units of log H; log F is multiplied by p first.
@@ -57,6 +59,9 @@ class Tuner:
     def __init__(self, problem: Problem, imperfections: Imperfections) -> None:
         recording = recording_of(problem, imperfections)
         support = support_of(problem)
+        self._least_rate = max(
+            MIN_PROBABILITY * imperfections.survival(problem.photons), _LEAST_RATE
+        )
         self._modes, columns = recording.unknowns.shape
         readings = len(recording.rates)
         self._targets = problem.target_vectors()[:, support]
@@ -155,10 +160,11 @@ class Tuner:
         """Return the point where the last descent ended, labelled with this power."""
         readings = self.merit.readings
         logs = self.merit.settings[0]["logs"]
+        rate = exp(logs[RATE])
         return FrontPoint(
             matrix=unpacked(self._matrix, self._modes).T,
             power=power,
-            rate=exp(logs[RATE]),
+            rate=rate if rate >= self._least_rate else 0.0,
             fidelity=min(exp(logs[FIDELITY]), 1.0),
             accepted=readings["accepted"].copy(),
             targets=readings["target"].copy(),
