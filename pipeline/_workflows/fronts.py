@@ -55,7 +55,11 @@ def tuned(plan: TunePlan, search: Search, progress: Progress) -> Tuned:
     else:
         least_fidelity = _least_useful_fidelity(plan.header.problem, front)
         goal = baseline_goal(exact, least_fidelity)
-        baseline = _held(front, goal, search.pool) if goal else None
+        baseline = None
+        if goal and time.monotonic() < search.deadline:
+            baseline = _held(front, goal, search.pool)
+        elif goal:
+            baseline = best_for(goal, front.points)
         chosen = sensible_point(front.points, baseline, least_fidelity)
     search.dismiss_workers()
 

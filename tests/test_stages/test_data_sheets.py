@@ -230,8 +230,9 @@ def test_powers_that_leak_where_the_design_is_dark():
         (bell8(), "negative or complex entries"),
         (np.eye(8)[:, [4] * 8], "do not fit the design"),
         (np.eye(6), "has 6 modes, and the design 8"),
+        (np.abs(bell8().T) ** 2, "only if transposed"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_impossible_powers(powers, cause):
     np.save("design.npy", bell8())

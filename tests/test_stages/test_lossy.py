@@ -74,6 +74,7 @@ def test_without_a_goal_tune_post_selects_and_says_so(tmp_path):
     _, code, good = brute_force(problem_of(BELL), matrix_of(best), best["patterns"], **LOSSY)
     assert best["coincidence_probability"] == pytest.approx(code)
     assert best["postselected_fidelity"] == pytest.approx(good / code)
+    assert ", post-selected" in unwrapped(herald("verify", path).stdout)
     assert decompose(path) == search.with_name("tune-decompose.h5")
 
     options = LOSSY | {"runs": 24, "resume": True, "fidelity": 0.9}

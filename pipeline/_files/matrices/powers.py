@@ -14,6 +14,7 @@ _BACKGROUND = 0.01  # a power down to minus this is taken for 0, with its backgr
 _DARK = 1e-6  # an amplitude of the design up to this has no phase
 _PHASE_STEPS = 200  # of fitting the phases that the design leaves open
 _NO_CHANGE = 1e-9  # a change in a power up to this is rounding, and is not mentioned
+_MOST_MISPLACED = 0.15  # splitters that are off by a few per cent misplace far less of the light
 _MOST_CHANGE = 0.05  # a power that would have to change by more belongs to another design
 
 
@@ -25,6 +26,7 @@ def load_powers(path: Path, design: np.ndarray, used: UsedInputs, note: Note) ->
         if len(measured) != used.modes:
             raise HeraldError(f"the matrix has {len(measured)} modes, and the design {used.modes}")
         if is_square(measured.shape):
+            _refuse_transposed(measured, design, columns)
             measured = measured[:, columns]
         powers = _checked_powers(measured, columns)
         amplitudes = without_gain(_with_phases(np.sqrt(powers), design[:, columns]))
@@ -41,9 +43,27 @@ def load_powers(path: Path, design: np.ndarray, used: UsedInputs, note: Note) ->
     if change > _NO_CHANGE:
         remark += f"; so that it amplifies no light, powers are changed by up to {change:.2g}"
     note(remark)
+    misplaced = _misplaced_share(powers, design[:, columns])
+    if misplaced > _MOST_MISPLACED:
+        note(f"{path}: {misplaced:.0%} of the light is not where the design sends it")
     whole = np.zeros((used.modes, used.modes), dtype=complex)
     whole[:, columns] = amplitudes
     return whole
+
+
+def _refuse_transposed(measured: np.ndarray, design: np.ndarray, columns: list[int]) -> None:
+    """Refuse a square matrix that is far from the design as it stands, and near it transposed."""
+    as_it_stands = _misplaced_share(measured[:, columns], design[:, columns])
+    transposed = _misplaced_share(measured.T[:, columns], design[:, columns])
+    if transposed < _MOST_MISPLACED < as_it_stands:
+        raise HeraldError("fits the design only if transposed; give a row for each output")
+
+
+def _misplaced_share(powers: np.ndarray, design: np.ndarray) -> float:
+    """Return the mean share of an input's surviving light that leaves by the wrong outputs."""
+    with np.errstate(all="ignore"):  # the matrix may not have been checked yet
+        shares = np.nan_to_num(np.abs(powers) / np.abs(powers).sum(axis=0))
+    return float(np.abs(shares - np.abs(design) ** 2).sum(axis=0).mean() / 2)
 
 
 def _checked_powers(measured: np.ndarray, inputs: list[int]) -> np.ndarray:

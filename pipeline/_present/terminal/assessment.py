@@ -8,6 +8,7 @@ from rich.text import Text
 
 from pipeline._base.wording import counted, flag
 from pipeline._model.figures import Figures
+from pipeline._model.problem import Problem
 from pipeline._model.states import counts_text
 from pipeline._model.status import MIN_PROBABILITY
 from pipeline._physics.entanglement import unentangled_fidelity
@@ -29,6 +30,7 @@ _MAX_LOOK_ALIKES = 3  # sets of patterns with the same clicks that a warning nam
 _MAX_PATTERNS = 16  # accepted patterns that are named
 _NEGLIGIBLE_INFIDELITY = 1e-12  # an infidelity of the circuit that none of these figures could show
 _LEAST_COST = 5e-5  # in fidelity; less does not show in four decimals
+_NOTABLE_SHARE = 0.2  # of the whole cost, for what arises only jointly, as from g² with loss
 _COINCIDENCE_RATES = {"coincidence_probability", "coincidences_per_second"}
 _HERALD_RATES = {"herald_probability", "heralds_per_second"}
 
@@ -39,12 +41,17 @@ def assessment_parts(assessments: Sequence[Assessment]) -> Iterator[RenderableTy
     if request.with_budget:  # only a single scheme gets a budget
         yield from _one_scheme(assessments[0])
     else:
-        yield Text(f"With {setting_text(request.imperfections)}, by fidelity:")
+        all_postselect = all(each.problem.counts_coincidences for each in assessments)
+        order = "post-selected fidelity" if all_postselect else "fidelity"
+        yield Text(f"With {setting_text(request.imperfections)}, by {order}:")
         yield _ranking_table(assessments)
     for each in assessments:
         if each.rivalry and not request.with_budget:
             yield Text(f"{each.name}: {_rivalry_line(each.rivalry)}")
         yield from _remarks(each)
+        if len(assessments) == 1:  # of several, the table's last row says it for all
+            for doubt in entanglement_doubts(each.problem, each.performance.on_average):
+                yield Text(doubt, style="yellow")
         if request.sweep:
             values = [f"{value:.6g}" for value in request.sweep.values]
             figures = [performance.on_average for performance in each.swept]
@@ -112,14 +119,30 @@ def _budget(found: Assessment) -> Iterator[RenderableType]:
     all_rows = [*rows, ("no imperfection", ideal)]
     yield _figures_table(found, "each on its own", all_rows, with_line=False)
 
-    judged_as = {"Improve first": problem}
+    yield from _advice("Improve first", problem, found, rows)
     if only_coincidences_count(problem, found.performance.on_average):
-        judged_as["Among coincidences"] = replace(problem, postselect=True)
-    for opening, judged in judged_as.items():
-        label, worst = min(rows, key=lambda row: ranking_key(judged, row[1]))
-        cost = ideal.leading_fidelity(judged) - worst.leading_fidelity(judged)
-        if cost > _LEAST_COST:
-            yield Text(f"{opening}: with {label} alone, the fidelity falls by {cost:.4f}.")
+        yield from _advice("Among coincidences", replace(problem, postselect=True), found, rows)
+
+
+def _advice(
+    opening: str, judged_as: Problem, found: Assessment, rows: list[tuple[str, Figures]]
+) -> Iterator[Text]:
+    """Name the imperfection that costs most alone, and what they cost only together."""
+    ideal = found.budget[NO_IMPERFECTION].on_average.leading_fidelity(judged_as)
+    costs = {label: ideal - figures.leading_fidelity(judged_as) for label, figures in rows}
+    costliest = max(costs, key=lambda label: costs[label])
+    noun = "post-selected fidelity" if judged_as.counts_coincidences else "fidelity"
+    sentences = []
+    if costs[costliest] > _LEAST_COST:
+        sentences.append(
+            f"{opening}: with {costliest} alone, the {noun} falls by {costs[costliest]:.4f}."
+        )
+    joint_cost = ideal - found.performance.on_average.leading_fidelity(judged_as)
+    further = joint_cost - sum(costs.values())
+    if further > max(_NOTABLE_SHARE * joint_cost, _LEAST_COST):
+        sentences.append(f"Together they cost {further:.4f} more than the sum of each alone.")
+    if sentences:
+        yield Text(" ".join(sentences))
 
 
 def _ranking_table(assessments: Sequence[Assessment]) -> RenderableType:
@@ -220,9 +243,6 @@ def _remarks(found: Assessment) -> Iterator[Text]:
         )
     if found.look_alike:
         yield Text(_look_alike_line(found), style="yellow")
-    if found.request.with_budget:  # in a ranking, the table's last row says it for all
-        for doubt in entanglement_doubts(found.problem, found.performance.on_average):
-            yield Text(doubt, style="yellow")
 
 
 def _accepted_line(found: Assessment) -> str:

@@ -81,6 +81,12 @@ def tuned_parts(summary: Summary) -> Iterator[Text]:
         f"This is with {setting_text(tuning.imperfections)}; with perfect photons it has "
         f"P = {probability} and 1 − F = {scheme.infidelity:.2g}."
     )
+    options = summary.header.history.tune
+    if options and options.postselect and problem.herald_photons:
+        yield Text(
+            "Among coincidences, herald photons may only cost rate. Also try a spec without them, "
+            "with postselect = true."
+        )
     if summary.exact_is_sensible:
         yield Text(
             "The exact scheme is already the sensible choice: this one is nearly the same, and a "

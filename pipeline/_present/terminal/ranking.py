@@ -73,7 +73,10 @@ def rounding_warning(ranking: Ranking) -> str:
 
 def _name(row: Row) -> str:
     """Name a row in a sentence, by its ancilla and its herald."""
-    return f"{counts_text(row.ancilla) or 'no ancilla'} with the herald {_herald_text(row)}"
+    herald = _herald_text(row)
+    if not (row.summed and row.found.patterns):
+        herald = f"the herald {herald}"
+    return f"{counts_text(row.ancilla) or 'no ancilla'} with {herald}"
 
 
 def _herald_text(row: Row) -> str:

@@ -51,6 +51,8 @@ def _judgement(verdict: Verdict) -> Iterator[Text]:
     problem = verdict.spec.problem
     result = verdict.result
     figures = f"P = {probability_text(result.probability)}, 1 − F = {result.infidelity:.1e}"
+    if problem.counts_coincidences:
+        figures += ", post-selected"
     if verdict.solution:
         claim = "a solution"
         if result.infidelity > MAX_INFIDELITY:

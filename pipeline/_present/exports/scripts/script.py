@@ -23,6 +23,7 @@ from pipeline._present.exports.scripts.templates import (
     ONE_ROUND,
     SCRIPT,
     UNDER_NOISE,
+    WITHOUT_NOISE,
 )
 from pipeline._present.words.kinds import words_for
 from pipeline._present.words.problems import ProblemWords
@@ -136,8 +137,8 @@ def _under_noise(package: str, problem: Problem, tuning: Tuning) -> str:
     )
     if package == "perceval" and _suits_percevals_source(problem, tuning.imperfections):
         qubits = _qubit_rails(problem) if problem.qubits else []
-        text += BY_PERCEVAL.format(qubits=_literal(qubits))
-    return text
+        return text + BY_PERCEVAL.format(qubits=_literal(qubits))
+    return text + WITHOUT_NOISE
 
 
 def _suits_percevals_source(problem: Problem, imperfections: Imperfections) -> bool:

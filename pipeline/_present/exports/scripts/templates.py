@@ -313,6 +313,11 @@ IMPERFECTIONS = {imperfections}
 FIGURES = {figures}
 """
 
+# Follows UNDER_NOISE where the package cannot simulate the scheme's sources.
+WITHOUT_NOISE = """\
+print("photons: perfect, since this script cannot model the sources; FIGURES has their effect")
+"""
+
 # Follows UNDER_NOISE where Perceval's noisy source can give the scheme's input.
 BY_PERCEVAL = '''
 
