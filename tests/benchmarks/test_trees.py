@@ -42,6 +42,7 @@ KNOWN = {
     "bell-1-1": (bell([1, 1]), 0.144445, 60),
     "bell-clicks": (bell([4, 4], most=1), 0.316982, 60),
     "bell-phases-two-rounds": ("bell-phases-two-rounds", 0.275630, 60),
+    "bell-phases-clicks": (state("bell", 4, 4, [4, 4], "phases", 1), 0.275630, 60),
     "ghz3-two-rounds": ("ghz3-two-rounds", 2 / 27, 120),
     "fusion-one-two-rounds": ("fusion-one-two-rounds", 0.635435, 60),
     "ii-1-2-5": (fusion("II", 1, [2, 5]), 0.607740, 60),
