@@ -59,9 +59,8 @@ class Checkpoint:
 
         # A file that ends inside the mark is new or torn, and not damaged.
         is_marked = CHECKPOINT_MARK.startswith(file.read(len(CHECKPOINT_MARK)))
-        records, self.damaged = scan_records(
-            file, len(CHECKPOINT_MARK)
-        )  # counts the damaged places
+        # This counts the damaged places.
+        records, self.damaged = scan_records(file, len(CHECKPOINT_MARK))
         if not is_marked:
             self.damaged += 1
         self._batches = [record for record in records if record.runs]

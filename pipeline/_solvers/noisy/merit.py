@@ -212,9 +212,8 @@ def _apply_density(work: NoisyMerit, k: int, aim: np.ndarray) -> float:
 def _open_merit(settings: Any, readings: np.ndarray) -> float:
     """Return −(1/β)·log Σ_k (h_k·F_k^p)^β, and set each reading's derivatives."""
     power = settings.weights[FIDELITY]
-    largest_log = (
-        -WORST_MERIT
-    )  # the terms are taken relative to the largest, so that not all underflow
+    # The terms are taken relative to the largest, so that not all underflow.
+    largest_log = -WORST_MERIT
     for k in range(len(readings)):
         if readings[k].good > _NEGLIGIBLE:
             largest_log = max(largest_log, _log_term(settings, readings[k]))
