@@ -54,7 +54,7 @@ def front_figure(summaries: Sequence[Summary]) -> Figure:
         title = f"The best found with {', '.join(common)}"
         axes.set_title(textwrap.fill(title, _TITLE_WIDTH), fontsize=11)
     style_panel(axes)
-    axes.legend(fontsize=8, frameon=False, loc="lower left")
+    axes.legend(fontsize=8, frameon=False, loc="best")
     return figure
 
 

@@ -6,9 +6,8 @@ from pipeline._files.specs.catalogue import catalogue
 from pipeline._model.optima import same_optimum
 from pipeline._model.problem import Spec
 from pipeline._present.words.kinds import words_for
-from pipeline._workflows.results.advice import DETECTORS_A_PHOTON
+from pipeline._workflows.results.advice import DETECTORS_A_PHOTON, IDLE_MODES
 from pipeline._workflows.results.summary import Summary
-from pipeline._workflows.scanning.priorities import IDLE_MODES
 
 
 def wider_scan(summary: Summary) -> str | None:

@@ -6,6 +6,9 @@ from pipeline._model.problem import Correction, Kind, Problem
 
 _ENOUGH_HITS = 3  # with fewer, a rarer and better scheme is as likely as not
 DETECTORS_A_PHOTON = 2  # the best sums that are known have about this many for each herald photon
+# A sum is widened until so many more modes in a row have brought nothing. One is too few: a scheme
+# often needs a further detector for each of several qubits.
+IDLE_MODES = 3
 _MORE_RUNS_FACTOR = 5  # a search this many times as long should bring enough hits
 
 

@@ -6,16 +6,13 @@ modes, by leading its further inputs straight to detectors.
 
 from collections import Counter
 
-from pipeline._workflows.results.advice import DETECTORS_A_PHOTON
+from pipeline._workflows.results.advice import DETECTORS_A_PHOTON, IDLE_MODES
 from pipeline._workflows.scanning.ranking import is_better
 from pipeline._workflows.scanning.survey import Row
 
 ROUNDS = (1, 4, 16)  # a row's runs after each round, in units of the first
 _COMMON_HITS = 10  # with fewer, a row's best P counts as rare
 _LIKELIEST_SPARE_DETECTORS = 1  # beyond the usual number; the first round spreads out from here
-# A sum is widened until so many more modes in a row have brought nothing. One is too few: a scheme
-# often needs a further detector for each of several qubits.
-IDLE_MODES = 3
 
 
 def first_round(rows: list[Row]) -> list[Row]:
