@@ -1,16 +1,17 @@
-"""Searches beyond the catalogue, each for five minutes on one core. Nothing need be found."""
+"""Searches beyond the catalogue, each on one core. Nothing need be found."""
 
-import subprocess
-import sys
+import time
+from pathlib import Path
 
 import pytest
 
 from stages.report import report
+from stages.run import run
+from stages.scan import scan
 from stages.verify import verify
 
-SECONDS = 300
-STATE = 'target = "{}"\ncorrect = "phases"\nmax_per_detector = 1\ninput'
-GATE = 'gate = "{}"\ncorrect = "qubits"\nancilla'
+STATE = 'target = "{}"\ncorrect = "phases"\nmax_per_detector = 1'
+GATE = 'gate = "{}"\ncorrect = "qubits"'
 GOALS = {
     "bell": STATE.format("bell"),
     "path4": STATE.format("graph(0-1-2-3)"),
@@ -18,53 +19,72 @@ GOALS = {
     "ring5": STATE.format("graph(0-1-2-3-4-0)"),
     "star5": STATE.format("graph(0-1, 0-2, 0-3, 0-4)"),
     "w3": STATE.format("w(3)"),
-    "w4": STATE.format("w(4)"),
     "qutrit-ghz": "rails = 3\n" + STATE.format("ghz(3)"),
     **{name: GATE.format(name) for name in ("cz", "toffoli", "fredkin")},
-    "type-one": 'fusion = "I"\nancilla',
-    "type-two": 'fusion = "II"\nancilla',
-    "qutrit-type-two": 'rails = 3\nfusion = "II"\nancilla',
+}
+FUSIONS = {
+    "type-one": 'fusion = "I"',
+    "type-two": 'fusion = "II"',
+    "qutrit-type-two": 'rails = 3\nfusion = "II"',
 }
 
 
+# Photons and modes include a gate's own. The most modes allow for three detectors beyond two for
+# each herald photon, or more. W of 4 is in `test_scans.py`.
 @pytest.mark.parametrize(
-    ("goal", "photons", "modes"),
+    ("goal", "photons", "most_modes", "runs", "minutes"),
     [
-        ("bell", 5, 11),
-        ("bell", 6, 13),
-        ("w4", 9, 19),
-        ("ring5", 11, 22),
-        ("cz", 2, 5),
-        ("cz", 4, 8),
-        ("toffoli", 3, 7),
-        ("toffoli", 4, 8),
-        ("w3", 6, 13),
-        ("w3", 8, 17),
-        ("path4", 8, 16),
-        ("path4", 10, 20),
-        ("star4", 9, 18),
-        ("star5", 10, 20),
-        ("qutrit-ghz", 8, 19),
-        ("fredkin", 4, 8),
-        ("type-one", 4, 4),
-        ("type-one", "bell", 4),
-        ("type-two", 5, 5),
-        ("type-two", 6, 6),
-        ("qutrit-type-two", 1, 3),
-        ("qutrit-type-two", 2, 4),
+        ("bell", 5, 14, 400, 5),
+        ("bell", 6, 16, 200, 5),
+        ("w3", 6, 16, 400, 5),
+        ("w3", 8, 20, 50, 5),
+        ("path4", 8, 20, 200, 5),
+        ("path4", 10, 23, 25, 5),
+        ("star4", 9, 21, 50, 5),
+        ("star5", 10, 23, 50, 5),
+        ("ring5", 11, 25, 25, 5),
+        ("ring5", 12, 27, 25, 15),
+        ("qutrit-ghz", 8, 22, 100, 5),
+        ("cz", 4, 12, 400, 5),
+        ("cz", 6, 15, 100, 5),
+        ("toffoli", 6, 15, 400, 5),
+        ("toffoli", 7, 17, 100, 5),
+        ("fredkin", 7, 17, 100, 5),
     ],
 )
-def test_search(goal, photons, modes, spec_file):
-    source = photons if isinstance(photons, str) else f"{'1' * photons:0<{modes}}"
-    spec = spec_file(f'accept = "any"\n{GOALS[goal]} = "{source}"')
-    options = ["--runs", "1000000", "--time-limit", str(SECONDS), "--workers", "1", "-o", "."]
-    ended = subprocess.run(
-        [sys.executable, "-m", "stages", "run", spec, *options], capture_output=True
+def test_scan(goal, photons, most_modes, runs, minutes, spec_file):
+    spec = spec_file(f'accept = "any"\n{GOALS[goal]}')
+    began = time.perf_counter()
+    found = scan(
+        spec, photons=photons, max_modes=most_modes, runs=runs, time_limit=60 * minutes, workers=1
     )
-    assert ended.returncode in (0, 3), ended.stderr
-    result = report("decompose.h5")
-    found = result["nearest_miss"]
-    if best := result["best"]:
-        assert verify("decompose.h5")["probability"] == pytest.approx(best["probability"])
-        found = f"{result['optima'][:2]}, {len(best['patterns'])} patterns"
-    print(f"\n{goal}, {photons} in {modes}: {len(result['runs'])} runs, {found}")
+    seconds = time.perf_counter() - began
+    print(f"\n{goal} from {photons} photons: {seconds:.0f} s, complete: {found['complete']}")
+    for row in found["results"]:
+        shown = ("modes", "probability", "patterns", "hits", "runs", "nearest_miss")
+        print("  ", {key: row[key] for key in shown})
+    best = found["results"][0]
+    assert best["runs"] > 0
+    if best["probability"]:
+        verdict = verify(Path(best["folder"], "decompose.h5"))
+        assert verdict["probability"] == pytest.approx(best["probability"])
+
+
+@pytest.mark.parametrize(
+    ("fusion", "ancilla", "minutes"),
+    [
+        ("type-one", "1111", 10),
+        ("type-one", "bell", 1),
+        ("type-two", "11111", 30),
+        ("type-two", "111111", 30),
+        ("type-two", "1111111", 30),
+        ("qutrit-type-two", "100", 1),
+        ("qutrit-type-two", "1100", 1),
+    ],
+)
+def test_fusion(fusion, ancilla, minutes, spec_file):
+    spec = spec_file(f'{FUSIONS[fusion]}\nancilla = "{ancilla}"')
+    path = run(spec, runs=1_000_000, time_limit=60 * minutes, workers=1)
+    result = report(path)
+    assert verify(path)["probability"] == pytest.approx(result["best"]["probability"])
+    print(f"\n{fusion}, ancilla {ancilla}: {len(result['runs'])} runs, {result['optima'][:4]}")

@@ -71,13 +71,17 @@ def _may_lead(row: Row, rows: list[Row]) -> bool:
 
 
 def _may_raise_the_best(row: Row, rows: list[Row]) -> bool:
-    """Tell whether a sum could copy the best row of all, while that best is still rare."""
+    """Tell whether a sum is the best row of all or has one mode more, while that best is rare.
+
+    Still wider rows have had their second round, and each mode makes a run slower.
+    """
     leaders = _best_of(rows)
     if sum(leader.found.hits for leader in leaders) >= _COMMON_HITS:
         return False
     if not _may_lead(row, rows):
         return False
-    return any(leader is row or _can_copy(row, leader) for leader in leaders)
+    copied = [leader for leader in leaders if leader is row or _can_copy(row, leader)]
+    return bool(copied) and row.modes <= min(leader.modes for leader in copied) + 1
 
 
 def _best_of(rows: list[Row]) -> list[Row]:
