@@ -26,6 +26,9 @@ _AMPLITUDES_PER_UNKNOWN = 8  # with fewer for each entry of V, the result suits 
 # A run ends once either count is reached since its last gain.
 _FAILURES_PER_PHOTON = 8  # descents that have brought no gain
 _RETURNS_PER_PHOTON = 1.5  # descents back to the best P, which shows a basin too wide to be left
+# A run that makes no use of the ancilla ends after this many failures. On large fusions and
+# measurements, none has ever found a use later.
+_FAILURES_IF_BARE = 2
 
 # The run goes on from a descent that keeps this share of the latest P, since the way to a better
 # scheme may lead downhill.
@@ -61,9 +64,19 @@ Descend = Callable[[np.ndarray, np.ndarray, DescentSettings], DescentResult]
 
 
 class Redrawer:
-    """The maker of a problem's grouped runs. A run ends early once `stopped` returns true."""
+    """The maker of a problem's grouped runs. A run ends early once `stopped` returns true.
 
-    def __init__(self, problem: Problem, descend: Descend, stopped: Callable[[], bool]) -> None:
+    `bare_probability` is what the problem reaches without its ancilla, or 0.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        descend: Descend,
+        stopped: Callable[[], bool],
+        bare_probability: float,
+    ) -> None:
+        self._bare_probability = bare_probability
         self._descend = descend
         self._stopped = stopped
         self._grouping = Grouping(problem)
@@ -84,7 +97,7 @@ class Redrawer:
         iterations = best.iterations
         failures = 0
         returns = 0
-        while not self._is_finished(failures, returns):
+        while not self._is_finished(best, failures, returns):
             if latest.probability:
                 start = self._grouping.redraw(rng, latest.matrix)
             else:
@@ -104,8 +117,11 @@ class Redrawer:
                     returns += 1
         return replace(best, power=_BACK_A_STAGE * best.power, iterations=iterations)
 
-    def _is_finished(self, failures: int, returns: int) -> bool:
+    def _is_finished(self, best: DescentResult, failures: int, returns: int) -> bool:
         """Return whether a run with these counts since its last gain is to end."""
+        is_bare = best.probability < (1 + _SAME_PROBABILITY) * self._bare_probability
+        if is_bare and failures >= _FAILURES_IF_BARE:
+            return True
         return (
             failures >= _FAILURES_PER_PHOTON * self._photons
             or returns >= _RETURNS_PER_PHOTON * self._photons

@@ -4,8 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
+from pipeline._model.bare import without_ancilla
 from pipeline._model.options import Starts
 from pipeline._model.problem import Problem
+from pipeline._model.recipe import Recipe
 from pipeline._model.runs import Columns
 from pipeline._model.status import Status
 from pipeline._model.unitaries import completed
@@ -21,6 +23,7 @@ from pipeline._solvers.modes.descent.symmetry import symmetry_tables
 from pipeline._solvers.modes.engine import Engine
 from pipeline._solvers.modes.nodes import subtree_of
 from pipeline._solvers.modes.redrawing import DescentResult, DescentSettings, Redrawer
+from pipeline._solvers.modes.starts.drawing import ModeStarts
 from pipeline._solvers.modes.starts.nearby import distances
 
 _IMAGINARY_ROUNDING = 1e-12  # a start whose imaginary parts are all below this counts as real
@@ -29,6 +32,10 @@ _IMAGINARY_ROUNDING = 1e-12  # a start whose imaginary parts are all below this 
 _FURTHEST = 0.05  # sets the lowest p
 _NEAREST_TO_CLIMB = 1e-3  # sets the highest p at which `climb` begins
 _NEAREST_TO_REFINE = 1e-5  # sets the highest p at which `refine` begins
+
+# A run is given up once its P is below what the problem reaches without its ancilla.
+_BARE_RUNS = 8  # the runs that find that P; it need not be the best, and they must cost little
+_BARE_SHARE = 0.98  # a run may fall to this share of it, since a descent's P is not exact
 
 
 class ModeSolver:
@@ -67,7 +74,10 @@ class ModeSolver:
                 patient[run] = True
 
         starts = starts | {"scattering": matrices}
-        batch = self._descend(starts, powers=powers, patient=patient, fixed=False)
+        to_beat = np.zeros(len(kinds))
+        if not patient.all():
+            to_beat[~patient] = _BARE_SHARE * self._bare_probability
+        batch = self._descend(starts, powers=powers, patient=patient, fixed=False, to_beat=to_beat)
         self._engine.refine(batch)
         batch.runs["iterations"] += earlier_iterations
         batch.history[:, :, 0] += earlier_iterations[:, None]
@@ -116,7 +126,20 @@ class ModeSolver:
 
     @cached_property
     def _redrawer(self) -> Redrawer:
-        return Redrawer(self._problem, self._descend_once, self._engine.is_stopped)
+        return Redrawer(
+            self._problem, self._descend_once, self._engine.is_stopped, self._bare_probability
+        )
+
+    @cached_property
+    def _bare_probability(self) -> float:
+        """The best P of a short search without the ancilla, or 0. It is the same for every seed."""
+        bare = without_ancilla(self._problem)
+        if bare is None:
+            return 0.0
+        starts = ModeStarts(bare, Recipe(kind=Starts.GENERIC)).rows(range(_BARE_RUNS))
+        ended = ModeSolver(bare).direct(starts)
+        is_solved = ended["status"] == Status.CONVERGED
+        return float(ended["probability"][is_solved].max(initial=0.0))
 
     def _new_batch(self, matrices: np.ndarray) -> Batch:
         """Return a batch of these matrices, with all the problem's patterns."""
@@ -129,6 +152,7 @@ class ModeSolver:
         powers: np.ndarray | float,
         patient: np.ndarray | bool,
         fixed: bool,
+        to_beat: np.ndarray | float = 0.0,
     ) -> Batch:
         """Return the batch of these starts after its descent, which keeps its first p if `fixed`.
 
@@ -138,6 +162,7 @@ class ModeSolver:
         count = len(batch.runs)
         batch.runs["power"] = powers
         batch.runs["patient"] = patient
+        batch.runs["to_beat"] = to_beat
 
         kinds = starts.get("kind", np.full(count, Starts.GENERIC.number))
         real = self._hold_real(batch, kinds)

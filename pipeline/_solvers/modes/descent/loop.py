@@ -279,6 +279,9 @@ def _follow_schedule(
     constrained = status.real or status.symmetry >= 0
     if verdict == _CONVERGED and not schedule.fixed and constrained:
         _drop_constraints(work, batch, slot)
+        if run.patient or schedule.kicks_all:
+            _kick(work, batch.nodes, slot)
+            run.to_beat = 0.0  # the kick lowers P for a while
         verdict = NEXT_STAGE
 
     if verdict == NEXT_STAGE:
@@ -296,14 +299,17 @@ def _follow_schedule(
 
 @inlined
 def _drop_constraints(work: DescentWorkspace, batch: Batch, slot: int) -> None:
-    """Free a run from being real or symmetric, and kick its V away from such matrices."""
+    """Free a run from being real or symmetric."""
     status = work.merit.slots[slot]
     status.real = False
     status.symmetry = NO_SYMMETRY
     for number in range(batch.patterns.shape[1]):
         work.merit.terms[slot, number].copies = 1.0
 
-    nodes = batch.nodes
+
+@inlined
+def _kick(work: DescentWorkspace, nodes: Nodes, slot: int) -> None:
+    """Move a run away from the real and the symmetric matrices."""
     for node in range(nodes.held, len(nodes.depths)):
         matrix = work.merit.isometries[slot, node]
         rows = nodes.sizes[nodes.depths[node]]

@@ -89,6 +89,9 @@ class Schedule(NamedTuple):
     tolerance: float  # the 1 − F that the spec allows
     good_log_probability: float  # a guess at log P of a scheme worth finding
     least_power: float  # the p to reach before refinement; 0 if any p will do
+    # Whether every run is kicked off its symmetry at the end, or only the patient ones. Where all
+    # modes are detected, a kick hardly ever raises P, and it makes refinement five times as long.
+    kicks_all: bool
 
 
 def schedule_for(problem: Problem) -> Schedule:
@@ -101,6 +104,7 @@ def schedule_for(problem: Problem) -> Schedule:
         tolerance=problem.tolerance,
         good_log_probability=-float(problem.photons),
         least_power=_SEPARATING_POWER if must_separate else 0.0,
+        kicks_all=bool(problem.signal_modes) or problem.is_tree,
     )
 
 
