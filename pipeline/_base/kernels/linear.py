@@ -8,9 +8,11 @@ import numpy as np
 from pipeline._base.kernels.jit import inlined
 from pipeline._base.kernels.lanes import (
     COMPLEX,
+    REAL,
     WIDTH,
     add_product,
     conjugated,
+    imaginary,
     load,
     spread,
     store,
@@ -74,6 +76,20 @@ def overlap(left: np.ndarray, a: int, right: np.ndarray, b: int) -> complex:
         ket = load(right, (b, n), COMPLEX)
         value = add_product(value, bra, ket)
     return total(value)
+
+
+@inlined
+def real_overlap(matrix: np.ndarray, a: int, b: int) -> float:
+    """Return Re⟨matrix[a], matrix[b]⟩, the dot product of two columns as real vectors."""
+    # A sum each for the real and the imaginary parts, so that neither waits for the other.
+    of_real = spread(0j)
+    of_imaginary = spread(0j)
+    for n in range(0, matrix.shape[2], WIDTH):
+        of_real = add_product(of_real, load(matrix, (a, n), REAL), load(matrix, (b, n), REAL))
+        bra = conjugated(imaginary(load(matrix, (a, n), COMPLEX)))
+        ket = imaginary(load(matrix, (b, n), COMPLEX))
+        of_imaginary = add_product(of_imaginary, bra, ket)
+    return total(add_product(of_real, spread(1 + 0j), of_imaginary)).real
 
 
 @inlined

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline._base.kernels.lanes import lanes_array
+from pipeline._base.kernels.lanes import lanes_array, real_rows
 from pipeline._circuits.simplifying.fitter import FitTask, room_for_angles
 from pipeline._circuits.simplifying.noisy_fitting import NoisyFitting
 from pipeline._model.imperfections import shown_by
@@ -13,7 +13,7 @@ from pipeline._model.remote import local, local_matrix, whole_matrix
 from pipeline._model.scheme import Scheme
 from pipeline._physics.heralding import likeliest
 from pipeline._solvers.modes.amplitudes.aims import count_far_generators
-from pipeline._solvers.modes.descent.lbfgs import SEARCH, VECTORS
+from pipeline._solvers.modes.descent.lbfgs import SEARCH, as_lanes
 from pipeline._solvers.noisy.front import FIDELITY, RATE, Constraint, FrontPoint
 from pipeline._solvers.noisy.recording import readings_of, support_of
 from pipeline._solvers.noisy.schemes import ideal_scheme, may_build_in, noisy_figures, patterns_at
@@ -90,6 +90,7 @@ class NoisyFitter:
         angles = room_for_angles(local(self._problem))
         operations = len(merit.recording.program.firsts)
         evaluation_effort = _EFFORT_PER_OPERATION * operations + _EFFORT_PER_ANGLE * angles
+        vectors, _ = real_rows(VECTORS, angles)
         return NoisyFitting(
             merit=merit._replace(settings=self._settings.copy()),
             tuned_merit=self._tuned_merit,
@@ -97,7 +98,8 @@ class NoisyFitter:
             effort=np.zeros(1),
             evaluation_effort=evaluation_effort / _EFFORT_ALLOWANCE,
             search=np.zeros(1, SEARCH),
-            vectors=np.zeros((VECTORS, angles)),
+            vectors=vectors,
+            vector_lanes=as_lanes(vectors),
             light=np.zeros((columns, modes), dtype=complex),
             adjoint=np.zeros((columns, modes), dtype=complex),
             matrix=lanes_array(columns, width=modes),

@@ -45,7 +45,8 @@ class NoisyFitting(NamedTuple):
     effort: np.ndarray  # one number: the work done so far
     evaluation_effort: float  # the work that one evaluation counts as
     search: np.ndarray  # the state of L-BFGS: one record of the type SEARCH
-    vectors: np.ndarray  # [VECTORS, angle]: the vectors of L-BFGS
+    vectors: np.ndarray  # [VECTORS, angle]: the vectors of L-BFGS, padded with zeros
+    vector_lanes: np.ndarray  # their memory, as L-BFGS takes it
     light: np.ndarray  # complex [column, mode]: the columns of V, at the output or on their way
     adjoint: np.ndarray  # complex [column, mode]: the merit's gradient in `light`
     matrix: np.ndarray  # V, as lanes
@@ -71,7 +72,7 @@ def fit_under_noise(work: NoisyFitting, network: Network, free: np.ndarray, clos
             _differentiate(work, network, vectors[TRIAL])
             for place in free:
                 vectors[TRIAL_SLOPE, place] = work.slopes[place]
-            accept(search, vectors, value)
+            accept(search, work.vector_lanes, value)
             copy_aims(work.aims, network.aims)
 
         excess = search.value - work.tuned_merit
@@ -83,7 +84,7 @@ def fit_under_noise(work: NoisyFitting, network: Network, free: np.ndarray, clos
             if excess > max(0.5 * milestone, _ENOUGH[closeness]):
                 break
             milestone = excess
-        propose(search, vectors)
+        propose(search, work.vector_lanes)
 
     for place in free:
         network.angles[place] = vectors[HERE, place]

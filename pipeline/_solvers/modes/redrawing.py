@@ -26,8 +26,8 @@ _AMPLITUDES_PER_UNKNOWN = 8  # with fewer for each entry of V, the result suits 
 # A run ends once either count is reached since its last gain.
 _FAILURES_PER_PHOTON = 8  # descents that have brought no gain
 _RETURNS_PER_PHOTON = 1.5  # descents back to the best P, which shows a basin too wide to be left
-# A run that makes no use of the ancilla ends after this many failures. On large fusions and
-# measurements, none has ever found a use later.
+# A run whose best P is what the problem reaches without its ancilla ends after this many failures.
+# On five fusions and measurements, none found a use for the ancilla later.
 _FAILURES_IF_BARE = 2
 
 # The run goes on from a descent that keeps this share of the latest P, since the way to a better
@@ -119,7 +119,8 @@ class Redrawer:
 
     def _is_finished(self, best: DescentResult, failures: int, returns: int) -> bool:
         """Return whether a run with these counts since its last gain is to end."""
-        is_bare = best.probability < (1 + _SAME_PROBABILITY) * self._bare_probability
+        lead = best.probability - self._bare_probability
+        is_bare = abs(lead) < _SAME_PROBABILITY * self._bare_probability
         if is_bare and failures >= _FAILURES_IF_BARE:
             return True
         return (

@@ -15,6 +15,7 @@ from pipeline._physics.heralding import Heralded
 from pipeline._physics.symmetries import no_symmetry
 from pipeline._solvers.modes.batch import NO_TARGET, Batch
 from pipeline._solvers.modes.descent.schedule import (
+    are_all_patient,
     are_patient,
     first_powers,
     holding_powers,
@@ -64,7 +65,8 @@ class ModeSolver:
 
         # A grouped run first makes its own search, and goes on from the best matrix of that.
         earlier_iterations = np.zeros(len(kinds), dtype=np.int64)
-        for run in np.flatnonzero(kinds == Starts.GROUPED.number):
+        grouped = kinds == Starts.GROUPED.number
+        for run in np.flatnonzero(grouped):
             seed = variations[run : run + 1].view(np.uint64)  # the bits of its variation
             best = self._redrawer.run(matrices[run][:, self._occupied], np.random.default_rng(seed))
             earlier_iterations[run] = best.iterations
@@ -74,9 +76,8 @@ class ModeSolver:
                 patient[run] = True
 
         starts = starts | {"scattering": matrices}
-        to_beat = np.zeros(len(kinds))
-        if not patient.all():
-            to_beat[~patient] = _BARE_SHARE * self._bare_probability
+        # Nearby and grouped runs have a scheme to keep, whatever its P.
+        to_beat = np.where(nearby | grouped, 0.0, _BARE_SHARE * self._bare_probability)
         batch = self._descend(starts, powers=powers, patient=patient, fixed=False, to_beat=to_beat)
         self._engine.refine(batch)
         batch.runs["iterations"] += earlier_iterations
@@ -132,9 +133,12 @@ class ModeSolver:
 
     @cached_property
     def _bare_probability(self) -> float:
-        """The best P of a short search without the ancilla, or 0. It is the same for every seed."""
+        """The best P of a short search without the ancilla, which is the same for every seed.
+
+        It is 0 if there is no such problem, or if every run is to be followed to its end.
+        """
         bare = without_ancilla(self._problem)
-        if bare is None:
+        if bare is None or are_all_patient(self._problem):
             return 0.0
         starts = ModeStarts(bare, Recipe(kind=Starts.GENERIC)).rows(range(_BARE_RUNS))
         ended = ModeSolver(bare).direct(starts)

@@ -31,8 +31,8 @@ class NoisyDescent(NamedTuple):
     chart: Chart
     symmetries: Symmetries  # an empty table, since the chart's functions ask for one
     search: np.ndarray  # one record of the type SEARCH: the state of the line search
-    vectors: np.ndarray  # [VECTORS, ·]: the rows of L-BFGS, each flat
-    points: np.ndarray  # the memory of `vectors`, with each row as lanes
+    vectors: np.ndarray  # [VECTORS]: the rows of L-BFGS
+    points: np.ndarray  # the memory of `vectors`, with each row as a matrix of lanes
     gradient: np.ndarray  # the merit's gradient in V, as lanes
     running: np.ndarray  # one flag, which another thread may clear to end the descent
 

@@ -11,7 +11,7 @@ from pipeline._model.problem import Problem
 from pipeline._model.status import MIN_PROBABILITY
 from pipeline._model.unitaries import gaussian
 from pipeline._solvers.modes.amplitudes.aims import build_cone
-from pipeline._solvers.modes.descent.lbfgs import SEARCH, VECTORS
+from pipeline._solvers.modes.descent.lbfgs import SEARCH, VECTORS, as_lanes
 from pipeline._solvers.modes.descent.symmetry import no_symmetries
 from pipeline._solvers.modes.descent.workspace import chart_for
 from pipeline._solvers.noisy.descent import NoisyDescent, descend
@@ -81,7 +81,7 @@ class Tuner:
             chart=chart_for(1, self._modes, columns),
             symmetries=no_symmetries(0),
             search=np.zeros(1, SEARCH),
-            vectors=points.reshape(VECTORS, -1),
+            vectors=as_lanes(points.reshape(VECTORS, -1)),
             points=points,
             gradient=lanes_array(columns, width=self._modes),
             running=np.ones(1, dtype=bool),

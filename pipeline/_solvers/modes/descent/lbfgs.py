@@ -2,6 +2,9 @@
 
 In that form several runs can have their points evaluated together. The slope is the gradient. A
 pair is a step s together with the change y of the slope over that step.
+
+A run's `vectors` hold real numbers, in rows that `as_lanes` has cut into two halves. The vector
+registers take the halves as they take real and imaginary parts.
 """
 
 from typing import Any
@@ -9,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from pipeline._base.kernels.jit import inlined
-from pipeline._base.kernels.linear import dot
+from pipeline._base.kernels.lanes import COMPLEX, WIDTH, add_product, load, spread, store
+from pipeline._base.kernels.linear import add_column, real_overlap, set_column
 
 MEMORY = 8  # how many pairs are kept
 _ARMIJO = 1e-4  # the share of the predicted gain that a step must bring
@@ -44,6 +48,11 @@ SEARCH = np.dtype(
 )
 
 
+def as_lanes(rows: np.ndarray) -> np.ndarray:
+    """Return rows [..., VECTORS, number] as `vectors`. Their length is a multiple of 2·WIDTH."""
+    return rows.reshape(*rows.shape[:-1], 2, -1)
+
+
 @inlined
 def is_acceptable(search: Any, value: float) -> bool:
     """Return whether the trial point meets Armijo's condition, and shorten the stride if not."""
@@ -60,24 +69,14 @@ def is_acceptable(search: Any, value: float) -> bool:
 @inlined
 def accept(search: Any, vectors: np.ndarray, value: float) -> float:
     """Move to the trial point and choose a direction there. Return the length of the slope."""
-    length = vectors.shape[1]
     place = search.pairs % MEMORY
-    step = vectors[_STEPS + place]
-    change = vectors[_CHANGES + place]
-    for n in range(length):
-        step[n] = vectors[TRIAL, n] - vectors[HERE, n]
-        vectors[HERE, n] = vectors[TRIAL, n]
-    for n in range(length):
-        change[n] = vectors[TRIAL_SLOPE, n] - vectors[SLOPE, n]
-        vectors[SLOPE, n] = vectors[TRIAL_SLOPE, n]
-
-    curvature = 0.0  # s·y
-    change_squared = 0.0
-    slope_squared = 0.0
-    for n in range(length):
-        curvature += step[n] * change[n]
-        change_squared += change[n] * change[n]
-        slope_squared += vectors[SLOPE, n] * vectors[SLOPE, n]
+    step = _STEPS + place
+    change = _CHANGES + place
+    _move(vectors, HERE, TRIAL, step)
+    _move(vectors, SLOPE, TRIAL_SLOPE, change)
+    curvature = real_overlap(vectors, step, change)  # s·y
+    change_squared = real_overlap(vectors, change, change)
+    slope_squared = real_overlap(vectors, SLOPE, SLOPE)
 
     if search.fresh:
         search.pairs = 0
@@ -93,9 +92,8 @@ def accept(search: Any, vectors: np.ndarray, value: float) -> float:
     search.value = value
 
     _choose_direction(search, vectors)
-    direction = vectors[_DIRECTION]
-    search.descent = dot(vectors[SLOPE], direction, len(direction))
-    direction_length = np.sqrt(dot(direction, direction, len(direction)))
+    search.descent = real_overlap(vectors, SLOPE, _DIRECTION)
+    direction_length = np.sqrt(real_overlap(vectors, _DIRECTION, _DIRECTION))
     search.stride = min(1.0, 1.0 / direction_length)  # no step is longer than a column of V
     return np.sqrt(slope_squared)
 
@@ -103,38 +101,38 @@ def accept(search: Any, vectors: np.ndarray, value: float) -> float:
 @inlined
 def propose(search: Any, vectors: np.ndarray) -> None:
     """Set the next trial point, one stride along the direction."""
-    stride = search.stride
-    for n in range(vectors.shape[1]):
-        vectors[TRIAL, n] = vectors[HERE, n] + stride * vectors[_DIRECTION, n]
+    set_column(vectors, TRIAL, complex(search.stride), vectors, _DIRECTION)
+    add_column(vectors, TRIAL, 1 + 0j, vectors, HERE)
+
+
+@inlined
+def _move(vectors: np.ndarray, row: int, to: int, difference: int) -> None:
+    """Give one row the numbers of the row `to`, and note in a third row what that has added."""
+    for n in range(0, vectors.shape[2], WIDTH):
+        new = load(vectors, (to, n), COMPLEX)
+        added = add_product(new, spread(-1 + 0j), load(vectors, (row, n), COMPLEX))
+        store(vectors, (difference, n), added, COMPLEX)
+        store(vectors, (row, n), new, COMPLEX)
 
 
 @inlined
 def _choose_direction(search: Any, vectors: np.ndarray) -> None:
     """Set the direction to −(inverse Hessian)·slope, by the two-loop recursion over the pairs."""
-    direction = vectors[_DIRECTION]
-    length = vectors.shape[1]
     oldest = max(search.pairs - MEMORY, 0)
-    scale = search.scale
-    for n in range(length):
-        direction[n] = -vectors[SLOPE, n]
+    set_column(vectors, _DIRECTION, -1 + 0j, vectors, SLOPE)
 
     for pair in range(search.pairs - 1, oldest - 1, -1):
         place = pair % MEMORY
-        step = vectors[_STEPS + place]
-        change = vectors[_CHANGES + place]
-        alpha = search.inverse_curvatures[place] * dot(step, direction, length)
+        alpha = search.inverse_curvatures[place] * real_overlap(vectors, _STEPS + place, _DIRECTION)
         search.coefficients[place] = alpha
-        for n in range(length):
-            direction[n] -= alpha * change[n]
+        add_column(vectors, _DIRECTION, complex(-alpha), vectors, _CHANGES + place)
 
-    for n in range(length):
-        direction[n] *= scale
+    set_column(vectors, _DIRECTION, complex(search.scale), vectors, _DIRECTION)
 
     for pair in range(oldest, search.pairs):
         place = pair % MEMORY
-        step = vectors[_STEPS + place]
-        change = vectors[_CHANGES + place]
-        beta = search.inverse_curvatures[place] * dot(change, direction, length)
+        beta = search.inverse_curvatures[place] * real_overlap(
+            vectors, _CHANGES + place, _DIRECTION
+        )
         weight = search.coefficients[place] - beta
-        for n in range(length):
-            direction[n] += weight * step[n]
+        add_column(vectors, _DIRECTION, complex(weight), vectors, _STEPS + place)

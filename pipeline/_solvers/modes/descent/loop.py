@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline._base.kernels.jit import inlined, kernel
+from pipeline._base.kernels.jit import called, inlined, kernel
 from pipeline._base.kernels.linear import copy_columns, entry, orthonormalise, set_column, set_entry
+from pipeline._base.kernels.references import by_reference
 from pipeline._model.status import Status
 from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.tape import Tape
@@ -46,7 +47,7 @@ class DescentWorkspace(NamedTuple):
     chart: Chart  # the map from the free matrix that L-BFGS moves to a node's isometry
     searches: np.ndarray  # [slot], of the type SEARCH
     stages: np.ndarray  # [slot], of the type STAGE
-    vectors: np.ndarray  # [slot, VECTORS]: the vectors of L-BFGS, flat
+    vectors: np.ndarray  # [slot, VECTORS]: the vectors of L-BFGS
     points: np.ndarray  # [slot, VECTORS, node]: the memory of `vectors`, as matrices of lanes
     shares: np.ndarray  # [node]: scratch, for the part of the merit that passes through each
     gradient: np.ndarray  # as lanes: scratch, for the gradient in one node's isometry
@@ -66,6 +67,26 @@ def descend(
 
     A run that is left `converged` has the patterns that refinement should try in `choices`.
     """
+    _descend(
+        by_reference(tape),
+        by_reference(cone),
+        by_reference(work),
+        schedule,
+        by_reference(symmetries),
+        by_reference(batch),
+    )
+
+
+@inlined
+def _descend(
+    tape: Tape,
+    cone: Cone,
+    work: DescentWorkspace,
+    schedule: Schedule,
+    symmetries: Symmetries,
+    batch: Batch,
+) -> None:
+    """Fill the free slots, evaluate every trial point and step each run, until all have ended."""
     merit = work.merit
     next_run = 0
     while True:
@@ -90,7 +111,7 @@ def descend(
                 _follow_schedule(work, schedule, symmetries, batch, slot, stage_ended)
 
 
-@inlined
+@called
 def _take_trial_point(
     work: DescentWorkspace, symmetries: Symmetries, nodes: Nodes, slot: int
 ) -> None:
@@ -103,7 +124,7 @@ def _take_trial_point(
         to_isometry(work.chart, place, symmetries, symmetry, point, isometry)
 
 
-@inlined
+@called
 def _fill_trial_slope(
     work: DescentWorkspace, symmetries: Symmetries, batch: Batch, slot: int
 ) -> None:
@@ -121,7 +142,7 @@ def _fill_trial_slope(
         pull_back(work.chart, place, symmetries, status.symmetry, order, work.gradient, slope)
 
 
-@inlined
+@called
 def _start(work: DescentWorkspace, symmetries: Symmetries, batch: Batch, slot: int) -> None:
     """Put the slot's run at its start, with its constraints and the settings of its first stage."""
     status = work.merit.slots[slot]
@@ -139,7 +160,7 @@ def _start(work: DescentWorkspace, symmetries: Symmetries, batch: Batch, slot: i
     _begin_stage(work, batch, slot, batch.frames[status.run])
 
 
-@inlined
+@called
 def _begin_stage(work: DescentWorkspace, batch: Batch, slot: int, matrices: np.ndarray) -> None:
     """Begin L-BFGS afresh from these nodes, at the run's p and with a look at every pattern.
 
@@ -176,7 +197,7 @@ def _fill_shares(work: DescentWorkspace, nodes: Nodes, slot: int) -> None:
             work.shares[node] += share
 
 
-@inlined
+@called
 def _step(
     work: DescentWorkspace, schedule: Schedule, symmetries: Symmetries, batch: Batch, slot: int
 ) -> bool:
@@ -307,7 +328,7 @@ def _drop_constraints(work: DescentWorkspace, batch: Batch, slot: int) -> None:
         work.merit.terms[slot, number].copies = 1.0
 
 
-@inlined
+@called
 def _kick(work: DescentWorkspace, nodes: Nodes, slot: int) -> None:
     """Move a run away from the real and the symmetric matrices."""
     for node in range(nodes.held, len(nodes.depths)):
@@ -320,7 +341,7 @@ def _kick(work: DescentWorkspace, nodes: Nodes, slot: int) -> None:
                 set_entry(matrix, a, i, entry(matrix, a, i) + kick)
 
 
-@inlined
+@called
 def _finish(work: DescentWorkspace, schedule: Schedule, batch: Batch, slot: int) -> None:
     """Make each node a whole unitary, choose the patterns to refine, and free the slot."""
     status = work.merit.slots[slot]

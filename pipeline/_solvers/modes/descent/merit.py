@@ -12,7 +12,7 @@ the patterns that a run is working on, and a pattern that cannot be made exact d
 
 import numpy as np
 
-from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.lanes import (
     COMPLEX,
     REAL,
@@ -43,7 +43,7 @@ from pipeline._solvers.modes.nodes import Nodes
 from pipeline._solvers.modes.sharing.expansion import is_cheaper
 
 
-@inlined
+@called
 def evaluate(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> None:
     """Compute the terms of every busy slot, and the gradient of its merit in the rows of V."""
     nodes = batch.nodes
@@ -166,7 +166,7 @@ def _detector_of(
     return nodes.ways[nodes.leaves[number], nodes.row_depths[row]], nodes.node_rows[row]
 
 
-@inlined
+@called
 def _fill_table(
     tape: Tape, work: MeritWorkspace, batch: Batch, jobs: np.ndarray, one_leaf: bool
 ) -> None:
@@ -195,7 +195,7 @@ def _fill_table(
             store(tape.table, place, spread(entries[leaf, place]), COMPLEX)
 
 
-@inlined
+@called
 def _collect_gradients(
     tape: Tape, work: MeritWorkspace, batch: Batch, jobs: np.ndarray, one_leaf: bool
 ) -> None:

@@ -130,9 +130,14 @@ def holding_powers(infidelities: np.ndarray) -> np.ndarray:
     return _FIRST_PENALTY / infidelities
 
 
+def are_all_patient(problem: Problem) -> bool:
+    """Tell whether every run is patient: with few photons, or with a tolerance."""
+    return problem.photons <= _FEW_PHOTONS or not problem.is_exact
+
+
 def are_patient(problem: Problem, variations: np.ndarray) -> np.ndarray:
     """Return for each run whether it is patient."""
-    if not problem.is_exact:
+    if are_all_patient(problem):
         return np.ones(len(variations), dtype=bool)
     share = max(_PATIENCE_DECAY ** (_FEW_PHOTONS - problem.photons), _LEAST_PATIENT)
     later_digits = _PATIENCE_DIGITS * variations % 1  # so patience is independent of the first p

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.lanes import COMPLEX, REAL, add_product, conjugated, load, spread, store
 from pipeline._base.kernels.linear import abs2, scaled
 from pipeline._solvers.modes.amplitudes.cone import Cone, turn_aim
@@ -27,7 +27,7 @@ _WAKING_SWEEPS = 5  # the most sweeps for a resting term, whose aim lags further
 _AIM_SLOPE = 1e-7  # turning ends at this relative slope; the error in F is about its square
 
 
-@inlined
+@called
 def evaluate_terms(
     tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch, jobs: np.ndarray, real: bool
 ) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline._base.kernels.jit import inlined
+from pipeline._base.kernels.jit import called, inlined
 from pipeline._base.kernels.linear import abs2, clear, entry, scaled
 from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.tape import Tape
@@ -23,7 +23,7 @@ from pipeline._solvers.modes.sharing.expansion import (
 )
 
 
-@inlined
+@called
 def evaluate_together(
     tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch, jobs: np.ndarray
 ) -> None:

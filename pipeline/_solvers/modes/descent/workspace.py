@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline._base.kernels.lanes import WIDTH, lanes_array, packed
 from pipeline._solvers.modes.amplitudes.tape import Tape
-from pipeline._solvers.modes.descent.lbfgs import SEARCH, VECTORS
+from pipeline._solvers.modes.descent.lbfgs import SEARCH, VECTORS, as_lanes
 from pipeline._solvers.modes.descent.loop import DescentWorkspace
 from pipeline._solvers.modes.descent.schedule import STAGE
 from pipeline._solvers.modes.descent.signals import Signals
@@ -36,7 +36,7 @@ def descent_workspace(
         chart=chart_for(slots * node_count, size, tape.columns),
         searches=np.zeros(slots, SEARCH),
         stages=np.zeros(slots, STAGE),
-        vectors=points.reshape(slots, VECTORS, -1),
+        vectors=as_lanes(points.reshape(slots, VECTORS, -1)),
         points=points,
         shares=np.zeros(node_count),
         gradient=lanes_array(tape.columns, width=size),
