@@ -7,6 +7,9 @@ from scipy.linalg import get_lapack_funcs
 from scipy.linalg.lapack import zgetrf, zgetri
 
 _LAPACK_BLOCK = 64  # columns of workspace for the blocked inversion
+# The trace of X⁴ up to which a series serves, in units of one number's rounding. The exact way
+# rounds as much away.
+_SERIES_ERROR = 100
 _BREAKDOWN = 1e-24  # a Lanczos coupling² under this share of ‖X‖² counts as zero
 
 
@@ -32,9 +35,20 @@ def cayley(hermitian: np.ndarray) -> np.ndarray:
 
 
 def times_cayley(matrix: np.ndarray, hermitian: np.ndarray) -> np.ndarray:
-    """Return M·Cayley(X) = M·(1/2 − iX/4)⁻¹ − M, without an inverse, in the precision of M."""
-    denominator = (-0.25j * hermitian).astype(matrix.dtype, copy=False)
-    denominator.flat[:: len(hermitian) + 1] += 0.5
+    """Return M·Cayley(X) = M·(1/2 − iX/4)⁻¹ − M, without an inverse, in the precision of M.
+
+    For a small X, the series 1 + iX − X²/2 is quicker. It is off a unitary by X⁴/4.
+    """
+    step = (1j * hermitian).astype(matrix.dtype, copy=False)
+    allowed_error = _SERIES_ERROR * np.finfo(matrix.dtype).eps
+    least_error = np.vdot(step, step).real ** 2 / len(step)  # no trace of X⁴ is below this
+    if least_error < allowed_error:
+        square = step @ step
+        if np.vdot(square, square).real < allowed_error:
+            return matrix + matrix @ (step + 0.5 * square)
+
+    denominator = -0.25 * step
+    denominator.flat[:: len(step) + 1] += 0.5
     # LAPACK reads the transposed views in place, and so solves for the transposed product.
     gesv = get_lapack_funcs("gesv", dtype=matrix.dtype)
     _, _, transposed, _ = gesv(denominator.T, matrix.T, overwrite_a=True)

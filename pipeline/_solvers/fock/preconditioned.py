@@ -32,10 +32,11 @@ _APPROACHED = 0.4  # the R at which it ends
 _MOMENTUM = 0.7  # the share of each step that the next one repeats
 _APPROACH_ETA = 0.1  # its share of the first η; with all of it, z would take over the first steps
 
+_NEAR_OPTICS = 0.4  # below this R, the cheaper gradient makes as good a step
 _LEAST_ROUGH_GAIN = 3e-5  # single precision serves down to this gain, a hundred times R's rounding
 
 # How η falls. Near a solution R falls as η², and the path is straight enough for long strides.
-_SETTLED = 2e-3  # a run has settled, and η falls, once the predicted gain is under this share of η
+_SETTLED = 1e-3  # a run has settled, and η falls, once the predicted gain is under this share of η
 _NEAR_SOLUTION = 0.03  # a run is near a solution once R is under this share of η
 _ETA_FALL_NEAR = 0.02  # the factor on η near a solution
 _ETA_FALL_FAR = 0.2  # the factor on η elsewhere
@@ -170,6 +171,8 @@ class PreconditionedSolver:
 
     def _gradient(self, point: FockPoint) -> np.ndarray:
         """Return the gradient of R at the point that was evaluated last."""
+        if point.residual < _NEAR_OPTICS:
+            return self._space.gradient_near_optics(point.unitary, point.overlaps)
         return self._space.gradient(point.unitary, point.overlaps)
 
     def _step(self, point: FockPoint, gradient: np.ndarray, eta: float, damping: float) -> _Step:

@@ -74,9 +74,28 @@ class FockSpace:
 
     def gradient(self, unitary: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
         """Return the Hermitian g with dR = Re⟨g, X⟩ along U·exp(iX)."""
-        index, weight = self.ladders[-1]
         scaled_overlaps = (1j * self.curvature * overlaps).astype(unitary.dtype)
         np.matmul(scaled_overlaps, self._rows(self._blocks), out=self._rows(self._scratch))
+        return self._finish_gradient(unitary)
+
+    def gradient_near_optics(self, unitary: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
+        """Return the gradient with a relative error of the order of R, for a third of the work.
+
+        But for that error, G′ + I/N has the rank one, and the identity adds nothing to a gradient.
+        """
+        shifted = overlaps + np.eye(len(overlaps)) / self.modes
+        leading = shifted @ shifted[:, shifted.diagonal().real.argmax()]  # by the power method
+        leading /= np.linalg.norm(leading)
+        image = 1j * self.curvature * (shifted @ leading)
+
+        precision = unitary.dtype
+        along_leading = leading.conj().astype(precision) @ self._rows(self._blocks)
+        np.multiply(image.astype(precision)[:, None], along_leading, out=self._rows(self._scratch))
+        return self._finish_gradient(unitary)
+
+    def _finish_gradient(self, unitary: np.ndarray) -> np.ndarray:
+        """Return the gradient, once the scratch holds i·c·G′·A."""
+        index, weight = self.ladders[-1]
         scattered = np.zeros((self.size, self.size), dtype=unitary.dtype)
         kernels.scatter(self._scratch, index, weight, scattered)
         half = unitary.conj().T @ scattered
