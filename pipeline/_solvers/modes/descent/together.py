@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipeline._base.kernels.jit import called, inlined
+from pipeline._base.kernels.lanes import COMPLEX, REAL
 from pipeline._base.kernels.linear import abs2, clear, entry, scaled
 from pipeline._solvers.modes.amplitudes.cone import Cone
 from pipeline._solvers.modes.amplitudes.tape import Tape
@@ -31,42 +32,55 @@ def evaluate_together(
     shared = work.expansions
     nodes = batch.nodes
     slot = jobs[0, 0]
-    status = work.slots[slot]
-    patterns = batch.patterns[status.run]
     leaf = nodes.leaves[jobs[0, 1]]
-    expansion = shared.numbers[patterns[jobs[0, 1]]]
     for row in range(len(nodes.row_depths)):
         node = nodes.ways[leaf, nodes.row_depths[row]]
         place_row(shared, row, work.products[slot, node], nodes.node_rows[row])
-    expand(shared, expansion, shared.values, NO_PHOTON, NO_PHOTON)
+    if work.slots[slot].real:  # spelled out, so that each case is compiled on its own
+        _forward_and_back(cone, work, batch, jobs, REAL)
+    else:
+        _forward_and_back(cone, work, batch, jobs, COMPLEX)
+    _collect_gradient(tape, work, nodes, slot, leaf)
+
+
+@inlined
+def _forward_and_back(
+    cone: Cone, work: MeritWorkspace, batch: Batch, jobs: np.ndarray, real: bool
+) -> None:
+    """Fill in the jobs' terms from the expansion's table, and their sum's derivative in that."""
+    shared = work.expansions
+    slot = jobs[0, 0]
+    status = work.slots[slot]
+    patterns = batch.patterns[status.run]
+    expansion = shared.numbers[patterns[jobs[0, 1]]]
+    expand(shared, expansion, shared.values, NO_PHOTON, NO_PHOTON, real)
 
     # The weights are relative to the largest term, so all terms come first.
     for place in range(len(jobs)):
         number = jobs[place, 1]
+        fill_amplitudes(shared, patterns[number], 1.0, work.state, real)
         _evaluate_and_seed(cone, work, batch, slot, number, place)
 
-    clear_bars(shared, expansion)
+    clear_bars(shared, expansion, real)
     for place in range(len(jobs)):
         number = jobs[place, 1]
         term = work.terms[slot, number]
         if term.active:
             weight = term.copies * np.exp(log_term(work, slot, number) - status.top)
             status.sum += weight
-            add_to_sum(shared, patterns[number], place, weight)
-    finish_bars(shared, expansion)
-    _collect_gradient(tape, work, nodes, slot, leaf)
+            add_to_sum(shared, patterns[number], place, weight, real)
+    finish_bars(shared, expansion, real)
 
 
 @inlined
 def _evaluate_and_seed(
     cone: Cone, work: MeritWorkspace, batch: Batch, slot: int, number: int, place: int
 ) -> None:
-    """Fill in one term. If it is active, keep the seeds of its log's gradient at `place`."""
+    """Fill in one term from `work.state`. If it is active, keep its log's seeds at `place`."""
     shared = work.expansions
     status = work.slots[slot]
     pattern = batch.patterns[status.run, number]
     state = work.state
-    fill_amplitudes(shared, pattern, 1.0, state)
     norm = 0.0
     for s in range(len(state)):
         norm += abs2(state[s])

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._base.kernels.jit import called, inlined
-from pipeline._base.kernels.lanes import WIDTH
+from pipeline._base.kernels.lanes import COMPLEX, WIDTH
 from pipeline._base.kernels.linear import (
     add_column,
     clear,
@@ -131,7 +131,7 @@ def compute_in_tree(
             expand_without(shared, patterns[first], shared.values, NO_PHOTON, NO_PHOTON)
             for n in range(first, end):
                 own_scale = scale * shared.pattern_scales[patterns[n]]
-                fill_amplitudes(shared, patterns[n], own_scale, out[n])
+                fill_amplitudes(shared, patterns[n], own_scale, out[n], COMPLEX)
         else:
             compute(tape, work.bases[0], patterns[first:end], scale, out[first:end])
         first = end
@@ -149,7 +149,7 @@ def expand_without(
     shared: Expansions, pattern: int, values: np.ndarray, left_out: int, also_left_out: int
 ) -> None:
     """Do `expand` for a pattern's leaf. All of refinement calls this one copy of it."""
-    expand(shared, shared.numbers[pattern], values, left_out, also_left_out)
+    expand(shared, shared.numbers[pattern], values, left_out, also_left_out, COMPLEX)
 
 
 @inlined
@@ -287,10 +287,10 @@ def _add_derivative_together(
     for n in range(len(patterns)):
         for s in range(forces.shape[1]):
             set_seed(shared, n, s, forces[n, s].conjugate())
-    clear_bars(shared, number)
+    clear_bars(shared, number, COMPLEX)
     for n, pattern in enumerate(patterns):
-        add_to_sum(shared, pattern, n, scale * shared.pattern_scales[pattern])
-    finish_bars(shared, number)
+        add_to_sum(shared, pattern, n, scale * shared.pattern_scales[pattern], COMPLEX)
+    finish_bars(shared, number, COMPLEX)
     for row in range(len(work.nodes.row_depths)):
         collect_row(shared, row, work.gradient, row)
 

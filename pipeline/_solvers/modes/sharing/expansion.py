@@ -9,6 +9,7 @@ share. A top state is one pattern with one *outcome* of the unmeasured modes, an
 when it is asked for. Each term of the input has a lane to itself.
 
 Each leaf of a tree has its own V, and so its own expansion. `tape.py` says what bars and seeds are.
+With the argument `real`, imaginary parts are skipped.
 """
 
 from typing import Any, NamedTuple
@@ -73,7 +74,7 @@ def place_row(work: Expansions, row: int, matrix: np.ndarray, own_row: int) -> N
 
 @inlined
 def expand(
-    work: Expansions, number: int, values: np.ndarray, left_out: int, also_left_out: int
+    work: Expansions, number: int, values: np.ndarray, left_out: int, also_left_out: int, real: bool
 ) -> None:
     """Fill in `values` with the product of the input's photons, less those that are left out.
 
@@ -82,7 +83,7 @@ def expand(
     levels = work.levels[number]
     first_edges = work.first_edges[work.offsets[number] :]
     for lane in range(0, values.shape[2], WIDTH):
-        store(values, (0, lane), load(work.root, (0, lane), COMPLEX), COMPLEX)
+        store(values, (0, lane), load(work.root, (0, lane), real), real)
         level = 0
         for photon in range(len(work.table)):
             if photon in (left_out, also_left_out) or level == len(work.table) - 1:
@@ -91,17 +92,20 @@ def expand(
             factors = work.table[photon]
             for state in range(np.uintp(levels[level]), np.uintp(levels[level + 1])):
                 edges = first_edges[state], first_edges[state + np.uintp(1)]
-                store(values, (state, lane), _along(work, edges, factors, values, lane), COMPLEX)
+                value = _along(work, edges, factors, values, lane, real)
+                store(values, (state, lane), value, real)
 
 
 @inlined
-def fill_amplitudes(work: Expansions, pattern: int, scale: float, out: np.ndarray) -> None:
+def fill_amplitudes(
+    work: Expansions, pattern: int, scale: float, out: np.ndarray, real: bool
+) -> None:
     """Set `out` to `scale` times a pattern's amplitudes, without its own scale, after `expand`."""
     last_factors = work.table[len(work.table) - 1]
     for outcome in range(len(work.tops)):
         edges = top_edges(work, pattern, outcome)
         for lane in range(0, work.tops.shape[2], WIDTH):
-            value = _along(work, edges, last_factors, work.values, lane)
+            value = _along(work, edges, last_factors, work.values, lane, real)
             store(work.tops, (outcome, lane), value, COMPLEX)
     for s in range(np.uintp(len(work.outcomes))):
         amplitude = 0j
@@ -129,31 +133,30 @@ def set_seed(work: Expansions, place: int, s: int, weight: complex) -> None:
 
 
 @inlined
-def clear_bars(work: Expansions, number: int) -> None:
+def clear_bars(work: Expansions, number: int, real: bool) -> None:
     """Begin a backward pass, in which nothing is summed yet."""
     for lane in range(0, work.values.shape[2], WIDTH):
         for state in range(work.levels[number, len(work.table)]):
-            store(work.value_bars, (state, lane), spread(0j), COMPLEX)
+            store(work.value_bars, (state, lane), spread(0j), real)
         for photon in range(len(work.table)):
             for row in range(work.table.shape[1]):
                 store(work.table_bars[photon], (row, lane), spread(0j), COMPLEX)
 
 
 @inlined
-def add_to_sum(work: Expansions, pattern: int, place: int, weight: float) -> None:
+def add_to_sum(work: Expansions, pattern: int, place: int, weight: float, real: bool) -> None:
     """Add `weight` times the seeded amplitudes of the pattern at `place` to the sum."""
     seeds = work.seeds[np.uintp(place)]
     for outcome in range(len(seeds)):
         edges = top_edges(work, pattern, outcome)
         for lane in range(0, seeds.shape[2], WIDTH):
-            bar = add_product(
-                spread(0j), spread(complex(weight)), load(seeds, (outcome, lane), COMPLEX)
-            )
-            _back_along(work, edges, len(work.table) - 1, bar, lane)
+            seed = load(seeds, (outcome, lane), real)
+            bar = add_product(spread(0j), spread(complex(weight)), seed)
+            _back_along(work, edges, len(work.table) - 1, bar, lane, real)
 
 
 @inlined
-def finish_bars(work: Expansions, number: int) -> None:
+def finish_bars(work: Expansions, number: int, real: bool) -> None:
     """Take the sum's derivative down through the levels, into all of `table_bars`."""
     levels = work.levels[number]
     first_edges = work.first_edges[work.offsets[number] :]
@@ -161,8 +164,8 @@ def finish_bars(work: Expansions, number: int) -> None:
         for level in range(len(work.table) - 1, 0, -1):
             for state in range(np.uintp(levels[level]), np.uintp(levels[level + 1])):
                 edges = first_edges[state], first_edges[state + np.uintp(1)]
-                bar = load(work.value_bars, (state, lane), COMPLEX)
-                _back_along(work, edges, level - 1, bar, lane)
+                bar = load(work.value_bars, (state, lane), real)
+                _back_along(work, edges, level - 1, bar, lane, real)
 
 
 @inlined
@@ -177,26 +180,33 @@ def collect_row(work: Expansions, row: int, out: np.ndarray, own_row: int) -> No
 
 @inlined
 def _along(
-    work: Expansions, edges: tuple[int, int], factors: np.ndarray, values: np.ndarray, lane: int
+    work: Expansions,
+    edges: tuple[int, int],
+    factors: np.ndarray,
+    values: np.ndarray,
+    lane: int,
+    real: bool,
 ) -> Any:
     """Return a state's coefficient as lanes: the sum of factor·source over its edges."""
     total = spread(0j)
     for edge in range(edges[0], edges[1]):
-        factor = load(factors, (work.rows[edge], lane), COMPLEX)
-        total = add_product(total, factor, load(values, (work.sources[edge], lane), COMPLEX))
+        factor = load(factors, (work.rows[edge], lane), real)
+        total = add_product(total, factor, load(values, (work.sources[edge], lane), real))
     return total
 
 
 @inlined
-def _back_along(work: Expansions, edges: tuple[int, int], photon: int, bar: Any, lane: int) -> None:
+def _back_along(
+    work: Expansions, edges: tuple[int, int], photon: int, bar: Any, lane: int, real: bool
+) -> None:
     """Pass a state's adjoint, which is lanes, to the sources and the factors of its edges."""
     factors = work.table[photon]
     factor_bars = work.table_bars[photon]
     for edge in range(edges[0], edges[1]):
         row = (work.rows[edge], lane)
         source = (work.sources[edge], lane)
-        factor = load(factors, row, COMPLEX)
-        value = load(work.values, source, COMPLEX)
-        source_bar = add_product(load(work.value_bars, source, COMPLEX), factor, bar)
-        store(work.value_bars, source, source_bar, COMPLEX)
-        store(factor_bars, row, add_product(load(factor_bars, row, COMPLEX), value, bar), COMPLEX)
+        factor = load(factors, row, real)
+        value = load(work.values, source, real)
+        source_bar = add_product(load(work.value_bars, source, real), factor, bar)
+        store(work.value_bars, source, source_bar, real)
+        store(factor_bars, row, add_product(load(factor_bars, row, real), value, bar), real)
