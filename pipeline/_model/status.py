@@ -30,7 +30,7 @@ MEANINGS = {
     Status.ZERO_PROBABILITY: "ended at P = 0",
     Status.INFEASIBLE: "stopped at an infeasible stationary point",
     Status.ITERATION_LIMIT: "ran out of iterations",
-    Status.STALLED: "found no step that helps",
+    Status.STALLED: "found no step that helps, or fell behind",
     Status.VANISHING: "reached F → 1 only as P → 0",
     Status.NOT_OPTICAL: "ended at a unitary that linear optics cannot realise",
 }

@@ -10,6 +10,7 @@ from pipeline._model.tree import Optics, as_tree, by_last_branch
 
 _CHUNK_NUMBERS = 2**20  # the entries of one chunk's largest array, which bounds the memory
 _MIN_CHUNK_POINTS = 64  # the fewest of Glynn's points in one chunk, however many states there are
+_BLOCK_PATTERNS = 512  # so many are taken at a time, so that their products stay in the cache
 
 
 def heralded_amplitudes(problem: Problem, optics: Optics) -> np.ndarray:
@@ -81,14 +82,16 @@ def transitions(
     minus_signs, weights = _glynn_points(counts)
 
     amplitudes = np.zeros(shape, dtype=complex)
-    chunk_size = max(_CHUNK_NUMBERS // max(shape), _MIN_CHUNK_POINTS)
+    chunk_size = max(_CHUNK_NUMBERS // max(_BLOCK_PATTERNS, len(outcomes)), _MIN_CHUNK_POINTS)
     for start in range(0, len(weights), chunk_size):
         chunk = slice(start, start + chunk_size)
         sign_sums = counts[:, None] - 2 * minus_signs[:, chunk]  # [occupied mode, point]
-        pattern_factors = _monomials(measured[:, occupied] @ sign_sums, patterns) * weights[chunk]
-        outcome_factors = _monomials(unmeasured[:, occupied] @ sign_sums, outcomes)
-        amplitudes += pattern_factors @ outcome_factors.T
-    return amplitudes
+        detector_sums = measured[:, occupied] @ sign_sums
+        outcome_factors = _monomials(unmeasured[:, occupied] @ sign_sums, outcomes) * weights[chunk]
+        for first in range(0, len(patterns), _BLOCK_PATTERNS):
+            block = slice(first, first + _BLOCK_PATTERNS)
+            amplitudes[block] += _monomials(detector_sums, patterns[block]) @ outcome_factors.T
+    return amplitudes / np.sqrt(np.outer(factorials(patterns), factorials(outcomes)))
 
 
 def _glynn_points(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,11 +111,18 @@ def _glynn_points(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _monomials(sums: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Return Π sums_i^{s_i} / √Πs! as [state, point], for states with one number of photons."""
+    """Return Π sums_i^{s_i} as [state, point], for states with one number of photons.
+
+    Neighbouring states whose first photons are in the same modes share the product of those.
+    """
     mode_numbers = np.indices(states.shape)[1]
     # [state, photon]: the mode that the photon is in
     photon_modes = np.repeat(mode_numbers, states.ravel()).reshape(len(states), -1)
-    products = np.ones((len(states), sums.shape[1]), dtype=complex)
+    products = np.ones((1, sums.shape[1]), dtype=complex)
+    places = np.zeros(len(states), dtype=np.int64)  # [state]: its row of `products`
+    differs = np.arange(len(states)) == 0  # [state]: from the one before, in the photons so far
     for modes in photon_modes.T:
-        products *= sums[modes]
-    return products / np.sqrt(factorials(states))[:, None]
+        differs[1:] |= modes[1:] != modes[:-1]
+        products = products[places[differs]] * sums[modes[differs]]
+        places = np.cumsum(differs) - 1
+    return products[places]

@@ -13,7 +13,7 @@ from pipeline._model.remote import local, local_matrix, whole_matrix
 from pipeline._model.scheme import Scheme
 from pipeline._physics.heralding import likeliest
 from pipeline._solvers.modes.amplitudes.aims import count_far_generators
-from pipeline._solvers.modes.descent.lbfgs import SEARCH, as_lanes
+from pipeline._solvers.modes.descent.lbfgs import SEARCH, VECTORS, as_lanes
 from pipeline._solvers.noisy.front import FIDELITY, RATE, Constraint, FrontPoint
 from pipeline._solvers.noisy.recording import readings_of, support_of
 from pipeline._solvers.noisy.schemes import ideal_scheme, may_build_in, noisy_figures, patterns_at

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from reference import (
@@ -101,3 +103,14 @@ def test_a_planted_correction_is_undone(spec):
         state = 0.3j * corrector.undone(target, planted)
         aim = corrector.undone(target, corrector.fitted(state, target))
         assert np.linalg.norm(state - aim * np.vdot(aim, state)) < 1e-13
+
+
+def test_patterns_in_any_order_and_in_several_blocks(monkeypatch):
+    monkeypatch.setattr(permanents, "_BLOCK_PATTERNS", 7)
+    problem = problem_of('fusion = "I"\nancilla = "110"')
+    patterns = np.random.default_rng(0).permutation(problem.patterns)
+    matrix = haar(problem.modes)
+    for order in (problem.patterns, tuple(map(tuple, patterns.tolist()))):
+        found = permanents.heralded_amplitudes(replace(problem, patterns=order), matrix)
+        expected = [heralded_amplitudes(problem, matrix, pattern) for pattern in order]
+        np.testing.assert_allclose(found, expected, atol=1e-14)

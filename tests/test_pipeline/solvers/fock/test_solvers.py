@@ -32,6 +32,8 @@ def test_cayley_follows_the_exponential_to_second_order():
     x = haar(7) + haar(7).conj().T
     assert unitarity_error(cayley(x)) < 1e-14
     np.testing.assert_allclose(times_cayley(x, x), x @ cayley(x), atol=1e-12)
+    for small in (1e-3 * x, 1e-5 * x):  # the second takes the series
+        np.testing.assert_allclose(times_cayley(x, small), x @ cayley(small), atol=1e-11)
     assert np.abs(cayley(1e-3 * x) - expm(1e-3j * x)).max() < 1e-9
 
 

@@ -97,3 +97,13 @@ def test_casimir_and_its_pseudo_inverse(modes, photons):
     span = np.linalg.qr(e.reshape(modes**2, -1).T)[0]
     non_optical = x - (span @ span.T @ x.ravel()).reshape(x.shape)
     np.testing.assert_allclose(space.casimir(space.inverse_casimir(x)), non_optical, atol=1e-12)
+
+
+@pytest.mark.parametrize("distance", [1e-2, 1e-4])
+def test_the_cheaper_gradient_is_off_by_a_share_of_the_order_of_r(modes, photons, distance):
+    space = FockSpace(modes, photons)
+    unitary = space.lift(haar(modes)) @ expm(1j * distance * hermitian(space.size, 1))
+    overlaps = space.overlaps(unitary)
+    exact = space.gradient(unitary, overlaps)
+    error = np.linalg.norm(space.gradient_near_optics(unitary, overlaps) - exact)
+    assert error < 10 * space.residual(overlaps) * np.linalg.norm(exact)

@@ -187,3 +187,16 @@ def test_degenerate_solutions_take_few_newton_steps(monkeypatch):
     monkeypatch.setattr(Engine, "refine", counting)
     direct(problem_of("cz-bell-ancilla"), 100)
     assert np.mean(steps) < 10
+
+
+def test_no_run_is_finished_below_what_the_problem_reaches_without_its_ancilla():
+    problem = problem_of("fusion-three")
+    starts = mode_starts(problem, 40, kind=Starts.SYMMETRIC)
+    ended = ModeSolver(problem).direct(starts)
+    is_solved = ended["status"] == Status.CONVERGED
+    assert (ended["status"] == Status.STALLED).any()
+    assert ended["probability"][is_solved].min() > 0.45
+    assert ended["probability"][is_solved].max() > 0.58
+
+    alone = ModeSolver(problem).direct({name: column[7:8] for name, column in starts.items()})
+    np.testing.assert_array_equal(alone["scattering"][0], ended["scattering"][7])
