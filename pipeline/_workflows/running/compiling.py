@@ -5,6 +5,7 @@ processes call the large kernels on a problem that takes no time, and leave them
 """
 
 import gc
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -23,6 +24,7 @@ from pipeline._workflows.running.settings import RunSettings
 
 _WIRES = 'input = "10"\ntarget = "|10>"'  # a kernel's types are the same for every problem
 _NEEDED_BYTES = 2 * 1024**3  # ample for LLVM in three processes at once
+_NICENESS_A_PLACE = 10  # a kernel that is needed later leaves the cores to those before it
 
 
 @contextmanager
@@ -38,9 +40,10 @@ def compiling_ahead(running: RunSettings, note: Note, *, simplifies: bool) -> It
         if missing:
             note("compiling the later stages' kernels on another core; this happens once")
             executor = stack.enter_context(worker_processes(len(missing)))
-            for kernel, call in missing.items():
+            for place, (kernel, call) in enumerate(missing.items()):
                 # If the other process fails, the cache stays empty, and this one compiles.
-                wait = partial(wait_for_all, [submit_to(executor, _without_collecting, call)])
+                compiled = submit_to(executor, partial(_compile, call, place * _NICENESS_A_PLACE))
+                wait = partial(wait_for_all, [compiled])
                 stack.enter_context(compiled_elsewhere(kernel, wait))
         yield
 
@@ -63,9 +66,11 @@ def _later_kernels(simplifies: bool) -> dict[Any, Callable[[], None]]:
     return kernels
 
 
-def _without_collecting(call: Callable[[], None]) -> None:
-    """Make a call in a process that soon ends. Collecting garbage takes a tenth of Numba's time."""
-    gc.disable()
+def _compile(call: Callable[[], None], niceness: int) -> None:
+    """Make a call in a process that soon ends, with its priority lowered by `niceness`."""
+    gc.disable()  # collecting garbage takes a tenth of Numba's time
+    if hasattr(os, "nice"):
+        os.nice(niceness)
     call()
 
 
