@@ -51,7 +51,7 @@ class Checkpoint:
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self.path = path
-        self.seconds = 0.0  # the time that the search has taken so far
+        self.seconds = 0.0  # the search's time so far, which the caller sets before `add`
         self._file = file
         self._last_sync = time.monotonic()
         self._header: Header | None = None
@@ -59,7 +59,7 @@ class Checkpoint:
 
         # A file that ends inside the mark is new or torn, and not damaged.
         is_marked = CHECKPOINT_MARK.startswith(file.read(len(CHECKPOINT_MARK)))
-        # This counts the damaged places.
+        # `damaged` is the number of damaged places in the file.
         records, self.damaged = scan_records(file, len(CHECKPOINT_MARK))
         if not is_marked:
             self.damaged += 1
@@ -91,7 +91,7 @@ class Checkpoint:
         self._header = header
 
     def add(self, columns: Columns) -> None:
-        """Append finished runs, with a record for each stretch of consecutive ones."""
+        """Append one run or more to a begun log, with a record for each consecutive stretch."""
         runs = columns["run"]
         follows_a_gap = np.diff(runs, prepend=runs[0] - 1) != 1
         stretches = np.cumsum(follows_a_gap)  # [run]: the number of its stretch, from 0
@@ -255,7 +255,7 @@ def _header_record(header: Header) -> bytes:
 
 @contextmanager
 def _failures_named(path: Path) -> Iterator[None]:
-    """Turn an error of the operating system into one that names the checkpoint and the mend."""
+    """Turn an error of the operating system into one that names the checkpoint and what to do."""
     try:
         yield
     except OSError as error:

@@ -60,6 +60,7 @@ def _check_photons(problem: Problem) -> None:
 def _check_rounds(problem: Problem) -> None:
     """Require rounds that read every detector, and optics only where they are a correction."""
     reads_all = sum(problem.rounds) == len(problem.herald_modes)
+    # A single round is stored as an empty `feed_forward`, so that never has just one entry.
     require(reads_all and len(problem.feed_forward) != 1, "problem/feed_forward does not add up")
     if problem.correction is Correction.OPTICS:
         is_a_correction = problem.signal_modes and not problem.far and not problem.postselect

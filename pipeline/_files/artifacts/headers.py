@@ -195,6 +195,7 @@ def _read_one_round(group: h5py.Group, header: Header) -> Scheme | None:
     require(header.spec and header.problem.feed_forward, "one_round has no tree to be set beside")
     check_numbers(group)
     most = len(header.problem.herald_modes)
+    # Its S has one mode less than the problem for each detector that it does without.
     detectors = most - header.modes + len(group["scheme/scattering"])
     fits = fewest_detectors(header.problem) <= detectors <= most
     require(fits, "one_round/scheme/scattering has the wrong shape")

@@ -32,7 +32,7 @@ FORMAT_VERSION = 5
 SQLITE_MARK = b"SQLite format 3"  # how a checkpoint of format 1 begins
 CHECKPOINT_ENDINGS = ("", "-journal")  # an SQLite checkpoint has a journal, which travels with it
 _LOCK_SECONDS = 60  # to wait for a search that is still writing an SQLite checkpoint
-# Earlier values of `DRAWING`, the version of the rule by which a seed gives starts.
+# Earlier values of `STARTS_VERSION`, the version of the rule by which a seed gives starts.
 _FIRST_DRAWING = 1  # only generic starts
 _SECOND_DRAWING = 2  # mixed starts, but no --from
 # The columns of the tables in mode space that format 1 lacked.

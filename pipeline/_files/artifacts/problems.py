@@ -37,11 +37,13 @@ class _ProblemAttributes:
     correction: Correction
     postselect: bool
     rails: Annotated[int, Meta(ge=2, le=MAX_MODES)]
-    tolerance: Annotated[float, Meta(ge=MAX_INFIDELITY, lt=0.5)]
+    tolerance: Annotated[float, Meta(ge=MAX_INFIDELITY, lt=0.5)]  # the range that a spec may give
 
 
 def write_problem(group: h5py.Group, problem: Problem) -> None:
     """Write a problem, with a row in its tables for each term of the input and of the targets."""
+    # `is_gate` and `herald` repeat `kind` and `patterns`. They are part of the documented format,
+    # though reading needs them only in a file of format 1.
     group.attrs.update(
         kind=problem.kind.value,
         is_gate=problem.kind is Kind.GATE,

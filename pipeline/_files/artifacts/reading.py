@@ -53,8 +53,8 @@ class Artifact:
         self.front = self._read_rows("front", Figures)  # what `tune` found, by rising fidelity
         # The figures of the exact scheme, under the noise that `tune` was given.
         self.exact = self._read_single_row("exact", Figures)
-        self.realisability = None
-        if not header.planned_runs:  # with runs, `extracted` is a table of those
+        self.realisability = None  # whether linear optics can realise a user's own Fock unitary
+        if not header.planned_runs:  # in a search, `extracted` has a row for each run instead
             self.realisability = self._read_single_row("extracted", Realisability)
         for figures in self.front:
             check_leading_figures(figures, header.problem, "front")
@@ -73,7 +73,7 @@ class Artifact:
         return len(self._tables["runs"]["run"]) if self.has_table("runs") else 0
 
     def solved(self) -> np.ndarray:
-        """Return each run's P once refined, or 0 where it is no solution."""
+        """Return each run's P once refined, or 0 if it is no solution. This needs `refined`."""
         refined = self._tables["refined"]
         return np.where(refined["solution"][()], refined["probability"][()], 0.0)
 

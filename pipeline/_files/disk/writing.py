@@ -72,7 +72,10 @@ def writing_to(path: Path) -> Iterator[None]:
 
 @contextmanager
 def locked(path: Path, shown: Path | None = None) -> Iterator[None]:
-    """Be the only writer of `path`. A refusal names `shown`, if that is given."""
+    """Be the only writer of `path`, which must be a regular file if it exists.
+
+    With `shown`, `path` only gives the lock its name and is not checked. A refusal names `shown`.
+    """
     place = path if shown is None else shown
     with ExitStack() as stack:  # the lock outlasts the two blocks that name the place in errors
         with writing_to(place):

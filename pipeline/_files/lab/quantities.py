@@ -101,10 +101,10 @@ def _unit_shared_with_uncertainty(formula: str, ending: str, units: Units, shown
 
 
 def _refuse_range(formula: str, shown: str) -> None:
-    """Refuse "0.94-0.92", which is no difference. "1 - 0.06" is one."""
+    """Refuse a range such as "0.94-0.92", but let a subtraction such as "1 - 0.06" pass."""
     ends = _RANGE.fullmatch(formula)
     if ends is None:
         return
-    subtracts_from_one = ends[1].rstrip("0.") == "1"
+    subtracts_from_one = ends[1].rstrip("0.") == "1"  # also true of 1.0, 10, 100 and so on
     if not subtracts_from_one:
         raise HeraldError(f"is {shown}, which looks like a range; give one value")

@@ -92,7 +92,10 @@ class DataSheet:
     uncertain: tuple[str, ...] = ()  # the keys whose values came with an uncertainty
 
     def overridden_by(self, options: Self) -> Self:
-        """Return this sheet with the options in their place. A visibility replaces both."""
+        """Return this sheet with the options' values in place of its own.
+
+        An option for `visibility` or `raw_visibility` overrides both, since they set one value.
+        """
         values = dict(self.values)
         if "visibility" in options.values or "raw_visibility" in options.values:
             values.pop("visibility", None)
@@ -167,6 +170,7 @@ def _in_own_unit(key: str, quantity: Quantity) -> float:
 
 def _are_rates(quantities: list[Quantity]) -> bool:
     """Tell whether dark counts are written as rates. Refuse a mixture with probabilities."""
+    # A zero is the same as a rate and as a probability, so it fits either.
     are_rates = {quantity.unit in COUNT_RATE for quantity in quantities if quantity.value}
     if len(are_rates) > 1:
         raise HeraldError("mixes rates and probabilities; give a unit such as Hz for each, or none")

@@ -11,7 +11,8 @@ from pipeline._base.progress import Note
 from pipeline._files.matrices.parts import complex_from_parts
 from pipeline._model.unitaries import MAX_ROUNDING, unitarity_error
 
-# Hears a wide table and the complex matrix that it is about to be taken for, and may refuse.
+# A check that gets a real table with twice as many columns as rows, and the complex matrix that it
+# is about to be read as. It raises an error to refuse that reading.
 Doubt = Callable[[np.ndarray, np.ndarray], None]
 
 # The word in a label that names a part: the "Re" of "Re(U0)", the "imag" of "imag_2"

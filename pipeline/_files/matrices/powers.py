@@ -10,7 +10,7 @@ from pipeline._files.matrices.matrix import read_matrix
 from pipeline._files.matrices.shapes import UsedInputs, is_square
 from pipeline._model.unitaries import MAX_ROUNDING, nearest_unitary, without_gain
 
-_BACKGROUND = 0.01  # a power down to minus this is taken for 0, with its background subtracted
+_BACKGROUND = 0.01  # subtracting a background may leave a power this far below 0; it counts as 0
 _DARK = 1e-6  # an amplitude of the design up to this has no phase
 _PHASE_STEPS = 200  # of fitting the phases that the design leaves open
 _NO_CHANGE = 1e-9  # a change in a power up to this is rounding, and is not mentioned
@@ -63,6 +63,7 @@ def _misplaced_share(powers: np.ndarray, design: np.ndarray) -> float:
     """Return the mean share of an input's surviving light that leaves by the wrong outputs."""
     with np.errstate(all="ignore"):  # the matrix may not have been checked yet
         shares = np.nan_to_num(np.abs(powers) / np.abs(powers).sum(axis=0))
+    # Misplaced light counts twice in the sum: where it arrives, and where it is missing.
     return float(np.abs(shares - np.abs(design) ** 2).sum(axis=0).mean() / 2)
 
 

@@ -180,7 +180,8 @@ _OPENING_COMMENTS = re.compile(r"(?:[ \t]*[#%](?P<last>.*)\n|[ \t]*\n)*")
 def bare_matrix(text: str) -> str:
     """Return the text of the matrix alone, with its name and its factor if it has them.
 
-    What is taken out leaves its line breaks behind, so that lines keep their numbers.
+    What is taken out leaves its line breaks behind, so that lines keep their numbers. Only
+    the lines that MATLAB's `...` continues are joined.
     """
     text = _NOT_THE_MATRIX.sub(_blanked, text)
     text = _joined_continuations(text)

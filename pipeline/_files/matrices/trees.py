@@ -138,7 +138,7 @@ def _element_of(written: _JsonElement, circuit_modes: int) -> Element:
 
 
 def _corrections_of(patterns: list[_JsonPattern]) -> dict[State, np.ndarray]:
-    """Return the corrections that are unitary. They are only where a search for each begins."""
+    """Return the nearly unitary corrections. Others are left out, since each is fitted anew."""
     corrections = {}
     for pattern in patterns:
         matrix = _square_matrix(pattern.correction)
