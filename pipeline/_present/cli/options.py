@@ -99,7 +99,7 @@ Scheduler = Annotated[
 
 
 def _imperfection(*names: str, help: str, metavar: str, ideal: str | None = None) -> Any:
-    """Return an option for the panel of imperfections, with the `ideal` value as its default."""
+    """Return an option in the panel of imperfections, whose help shows `ideal` as its default."""
     shown_default = False if ideal is None else ideal
     return Option(
         *names,
@@ -200,7 +200,8 @@ def _with_options(declaration: Callable[..., None]) -> Callable[[_Command], _Com
     """Return a decorator that gives a command the parameters of `declaration` as options.
 
     Typer reads options from a signature, so this is how several commands share some. They arrive
-    in the command's `**` parameter.
+    in the command's `**` parameter. Each function that is marked with this below thus becomes a
+    decorator of commands, and its own body never runs.
     """
     added = inspect.signature(declaration).parameters.values()
 

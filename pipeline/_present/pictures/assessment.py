@@ -72,7 +72,11 @@ def _panels(assessments: Sequence[Assessment]) -> dict[str, str]:
 
 
 def _shows_one_round(assessments: Sequence[Assessment]) -> bool:
-    """Tell whether a single tree is swept over its round loss, which leaves one round as it is."""
+    """Tell whether the best scheme with one round is drawn too, for comparison.
+
+    It is when a single tree is swept over its round loss. That loss does not touch a scheme with
+    one round, so its line is flat.
+    """
     sweep = assessments[0].request.sweep
     is_one_tree = len(assessments) == 1 and assessments[0].rivalry is not None
     return bool(is_one_tree and sweep and sweep.name == "round_loss")
@@ -101,8 +105,8 @@ def _draw_panel(axes: Axes, name: str, assessments: Sequence[Assessment]) -> Non
         marker = _MARKERS[number % len(_MARKERS)]
         axes.plot(x, y, marker=marker, markevery=marked, markersize=5, linewidth=1.3)
         if each.rivalry and _shows_one_round(assessments):
-            level = _value(each, Performance(each.rivalry.figures), name)
-            axes.plot(x, [level] * len(x), "--", color="grey", linewidth=1.1)
+            one_round = _value(each, Performance(each.rivalry.figures), name)
+            axes.plot(x, [one_round] * len(x), "--", color="grey", linewidth=1.1)
     if name.endswith("fidelity"):
         draw_unentangled_lines(axes, [each.problem for each in assessments])
 

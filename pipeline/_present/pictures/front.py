@@ -74,7 +74,7 @@ def _draw_front(axes: Axes, summary: Summary, label: str, colour: str) -> None:
     """Draw one front as a curve, and its exact scheme as a square."""
     problem = summary.header.problem
     points = np.array([_position(problem, figures) for figures in summary.front])
-    rates = points[:, 0]
+    rates = points[:, 0]  # a front begins with its highest rate
     gaps = np.flatnonzero(rates[:-1] > _GAP_RATIO * rates[1:]) + 1
     broken = np.insert(points, gaps, np.nan, axis=0)  # so that no line crosses a gap
     axes.plot(*broken.T, ".-", color=colour, linewidth=1.2, markersize=4, label=plain_label(label))

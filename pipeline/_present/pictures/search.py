@@ -26,7 +26,7 @@ _LEAST_INFIDELITY = 1e-32
 
 
 def search_figure(summary: Summary) -> Figure:
-    """Draw the end points if they suit the method, the sorted probabilities and the histories."""
+    """Draw the sorted probabilities, the histories and, except for `direct`, the end points."""
     header = summary.header
     assert header.method is not None
     panels = [_draw_sorted_probabilities, _draw_histories]

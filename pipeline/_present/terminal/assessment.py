@@ -152,8 +152,8 @@ def _ranking_table(assessments: Sequence[Assessment]) -> RenderableType:
     for each in assessments:
         cells = _cells(each, each.performance.on_average, names)
         rows.append((each.name, f"{each.ideal_probability:.4g}", *cells, each.splitters))
-    lines = {unentangled_fidelity(each.problem) for each in assessments}
-    if len(lines) == 1:
+    unentangled = {unentangled_fidelity(each.problem) for each in assessments}
+    if len(unentangled) == 1:  # one row can stand for all the schemes
         rows += unentangled_row(assessments[0].problem, ["P", *names, "splitters"])
     return table(
         "scheme", RightAligned("P"), *_headings(names), RightAligned("splitters"), rows=rows
@@ -207,7 +207,10 @@ def _shows_coincidences(found: Assessment) -> bool:
 
 
 def _cells(found: Assessment, figures: Figures, names: list[str]) -> list[str]:
-    """Write a row's figures. A herald rate that loss would only raise stays blank."""
+    """Write a row's figures.
+
+    The herald rate stays blank if the heralds need only stay dark, since loss then raises it.
+    """
     cells = []
     for name in names:
         if found.heralds_on_vacuum and name in _HERALD_RATES:

@@ -37,7 +37,7 @@ class TerminalProgress(Progress):
     @contextmanager
     def compiling(self, uses_kernels: bool = True) -> Iterator[None]:
         """Say so if Numba starts to compile inside the block."""
-        if not uses_kernels:
+        if not uses_kernels:  # then Numba need not be loaded
             yield
             return
         from numba.core import event

@@ -22,6 +22,7 @@ _EQUAL_DIGITS = 4  # misses whose P agree to so many decimals are equally likely
 def ranking_parts(ranking: Ranking) -> Iterator[RenderableType]:
     """Yield the table of all rows, and last of all the best of them."""
     goal = ranking.goal
+    # With remote modes a scan keeps the spec's input or ancilla, and a row shows what it adds.
     source = "added" if goal.remote else goal.source_key
     headings = (
         "",

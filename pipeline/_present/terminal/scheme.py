@@ -155,7 +155,7 @@ def _modes_cell(element: Element) -> str:
 
 
 def _formula_cell(formula: str | None) -> str:
-    """Write a formula for a table. None was not found, and an angle of zero stays blank."""
+    """Write a formula for a table. None stands for one that was not found; zero stays blank."""
     if formula is None:
         return "not found"
     return "" if formula == "0" else formula

@@ -48,7 +48,7 @@ def table(*headings: str, rows: Iterable[Iterable[object]]) -> RenderableType:
     """Lay out a table. Columns are aligned to the left, unless their heading is `RightAligned`.
 
     Where it is too wide, headings wrap first and then cells. If that is not enough, it goes on
-    below, with its first column again.
+    below, with its first column again. A column with no heading and only blank cells is left out.
     """
     texts = [list(map(_cell_text, row)) for row in rows]
     columns = []

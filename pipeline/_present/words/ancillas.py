@@ -21,7 +21,9 @@ class SuperposedSource(NamedTuple):
 def superposed_source(written: Problem) -> SuperposedSource:
     """Return a state's superposed input, or any other problem's superposed ancilla."""
     varying = varying_inputs(written)
-    # Within a gate's row, only the ancilla varies. A measurement's lies before or after its state.
+    # The ancilla's modes are guessed, and each guess is tested. Within a gate's row, only the
+    # ancilla varies. In a measurement the state varies too, so the ancilla is looked for among the
+    # last and the first of the varying modes, the most modes first.
     first_row = [state for state, _ in written.inputs[0]]
     within_a_row = np.flatnonzero(np.ptp(first_row, axis=0)).tolist()
     for left_out in range(len(varying)):

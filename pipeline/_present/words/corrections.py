@@ -105,6 +105,7 @@ def _gate_text(block: np.ndarray) -> str:
 def _rotation_text(block: np.ndarray) -> str:
     """Write a qubit's unitary as a turn by θ about the axis n: cos(θ/2) − i·sin(θ/2)·n·σ."""
     special = block / np.sqrt(np.linalg.det(block))  # in SU(2)
+    # `PAULIS` begins with the identity.
     cosine, *along_paulis = (np.vdot(gate, special) / 2 for gate in PAULIS.values())
     sign = math.copysign(1, cosine.real)  # of ±U, the one that turns by π at most
     axis = -np.imag(along_paulis) / np.linalg.norm(along_paulis) * sign

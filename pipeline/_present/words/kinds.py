@@ -1,4 +1,4 @@
-"""Each kind of problem's own words. Nothing else that people read asks which kind it is.
+"""Each kind of problem's own words, so that reports, pictures and exports need not ask the kind.
 
 Each class says where its kind differs from `ProblemWords`.
 """

@@ -24,7 +24,8 @@ FIGURE_HEADINGS = {
     "failure_probability": "failure",
     "detected_loss_probability": "loss detected",
 }
-UNENTANGLED = "without entanglement"  # labels the most that such a scheme has, in tables and plots
+# In tables and plots, this labels the highest fidelity that needs no entanglement.
+UNENTANGLED = "without entanglement"
 _WHOLE_RATE = 100  # a second; from here on, a rate has no decimals
 _SMALL_SHARE = 0.01  # below this, a share gets significant digits in place of fixed ones
 
@@ -73,12 +74,12 @@ def figure_cell(figures: Figures, name: str, places: int = 4) -> str:
 
 
 def unentangled_row(problem: Problem, names: list[str], places: int = 4) -> list[tuple[str, ...]]:
-    """Return the table row with the most that needs no entanglement, if the table has a fidelity.
+    """Return the table row with the highest fidelity that needs no entanglement, or no row.
 
-    `names` are the figures of the table's columns.
+    `names` are the figures of the table's columns. Without a fidelity among them there is no row.
     """
-    line = unentangled_fidelity(problem)
-    if line is None or not any(name.endswith("fidelity") for name in names):
+    bound = unentangled_fidelity(problem)
+    if bound is None or not any(name.endswith("fidelity") for name in names):
         return []
-    cells = [f"≤ {line:.{places}f}" if name.endswith("fidelity") else "" for name in names]
+    cells = [f"≤ {bound:.{places}f}" if name.endswith("fidelity") else "" for name in names]
     return [(UNENTANGLED, *cells)]

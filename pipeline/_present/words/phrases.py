@@ -14,7 +14,10 @@ _NOUNS = {Splitter: "splitter", Phase: "phase shifter", Swap: "swap"}
 
 
 def probability_text(probability: float, places: int = 12) -> str:
-    """Write a probability with its fraction, if it has a simple one: `0.111111111111 = 1/9`."""
+    """Write a probability with its fraction, if it has a simple one: `0.111111111111 = 1/9`.
+
+    Here `places` counts significant digits, and not decimals.
+    """
     decimal = f"{probability:.{places}g}"
     fraction = simple_fraction(probability)
     if fraction is None or fraction == "1":  # "1 = 1" would say nothing

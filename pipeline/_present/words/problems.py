@@ -45,7 +45,7 @@ class ProblemWords:
     Each kind of problem has a subclass, which `words_for` chooses.
     """
 
-    source_label = "anc"  # in a drawing, at the modes of their superposition
+    source_label = "anc"  # what a drawing writes at the modes of a superposed ancilla or input
     target_noun = "target"  # heads the column that says which target a pattern gives
     plain_rate_noun = "heralds"  # what counts as a success, without post-selection
     plain_fidelity_noun = "fidelity"  # the leading fidelity, without post-selection

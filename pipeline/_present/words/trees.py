@@ -22,7 +22,7 @@ _TITLE_OUTCOMES = 3  # the most outcomes that the title of a drawing names
 
 
 def rounds_text(problem: Problem) -> str:
-    """Say which modes each round reads: `modes 4, 5, then 6, 7`."""
+    """Say which modes each round reads: `modes 4, 5; then 6, 7`."""
     spans = pairwise([*problem.read_before, len(problem.herald_modes)])
     return "modes " + "; then ".join(modes_text(problem.herald_modes[a:b]) for a, b in spans)
 
@@ -36,7 +36,7 @@ def outcome_text(problem: Problem, outcome: State) -> str:
 def settings_table(
     problem: Problem, tree: Tree, patterns: Sequence[Pattern], most_rows: int, most_outcomes: int
 ) -> WordTable:
-    """Return a row for each later circuit, with the P that it and those above it give."""
+    """Return a row for each later circuit, with its P, and the P of the tree down to that row."""
     later = settings_of(problem, tree, patterns)[1:]
     rows: list[tuple[object, ...]] = []
     for number, setting in enumerate(later[:most_rows], start=1):
@@ -52,7 +52,7 @@ def settings_table(
             )
         )
     headings = ["circuit", "round", "splitters", "its P", "P so far"]
-    if all(row[3] is None for row in rows):
+    if all(row[3] is None for row in rows):  # no splitters to count, so that column stays blank
         headings[2] = ""
     footnote = "Any other outcome is a failed trial."
     if len(later) > most_rows:
@@ -129,6 +129,7 @@ def _panel(problem: Problem, setting: Setting, title: str) -> Panel:
         inputs = port_labels(problem.modes, problem).inputs
 
     modes = sorted(shown)
+    # No element acts on a mode that is not shown, so its place, 0, is never read.
     places = [modes.index(mode) if mode in shown else 0 for mode in range(problem.modes)]
     ports = Ports(
         inputs=[inputs[mode] for mode in modes],

@@ -71,8 +71,8 @@ def failure_text(failure: Failure) -> str:
     if failure.projection is not None:
         return state_text(failure.projection)
     shares = [
-        f"{weight:.0%} |{counts_text(levels)}>"
-        for levels, weight in np.ndenumerate(failure.weights)
+        f"{weight:.0%} |{counts_text(values)}>"
+        for values, weight in np.ndenumerate(failure.weights)
         if weight > _NEGLIGIBLE
     ]
     return "a mixture: " + ", ".join(shares)
@@ -81,7 +81,7 @@ def failure_text(failure: Failure) -> str:
 def _terms_text(state: np.ndarray) -> str:
     """Write a state of one or two qubits as a sum of kets, whatever its overall phase."""
     entries = np.ndenumerate(with_plain_phase(state))
-    terms = [(levels, complex(value)) for levels, value in entries if abs(value) ** 2 > _NEGLIGIBLE]
+    terms = [(values, complex(entry)) for values, entry in entries if abs(entry) ** 2 > _NEGLIGIBLE]
     return superposition_text(terms, places=_PLACES)
 
 
@@ -93,7 +93,7 @@ def _named_factors(state: np.ndarray) -> tuple[_NamedState | None, _NamedState |
 def _named_factor(state: np.ndarray) -> _NamedState | None:
     """Return the named state that the first qubit of ψ[a, b] is in, if there is one."""
     rails = len(state)
-    candidates = [_NamedState(str(level), "Z", row) for level, row in enumerate(np.eye(rails))]
+    candidates = [_NamedState(str(value), "Z", row) for value, row in enumerate(np.eye(rails))]
     if rails == 2:
         candidates += _X_AND_Y_STATES
     for candidate in candidates:

@@ -13,7 +13,7 @@ from pipeline._workflows.results.summary import Summary
 def wider_scan(summary: Summary) -> str | None:
     """Return the command that tries a search's photons in more modes.
 
-    There is none where more modes cannot help, or where `scan` cannot pose the problem.
+    There is none if P is 1 or is no sum over patterns, or where `scan` cannot pose the problem.
     """
     header = summary.header
     optima = summary.optima
@@ -22,10 +22,11 @@ def wider_scan(summary: Summary) -> str | None:
     problem = header.problem
     if len(problem.patterns) == 1 or problem.is_tree:
         return None
+    # `scan` puts number states in place of the spec's input, unless the spec has remote modes.
     if words_for(problem).superposed.modes and not problem.remote:
         return None
 
-    lacking = 0
+    lacking = 0  # how many more detectors a good sum usually has
     if not problem.kind.gives_answers:
         lacking = DETECTORS_A_PHOTON * problem.herald_photons - len(problem.herald_modes)
     modes = problem.modes + max(lacking, 0) + IDLE_MODES

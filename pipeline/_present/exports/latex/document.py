@@ -72,6 +72,7 @@ def latex_document(header: Header, scheme: Scheme, note: Note) -> str:
     """Return a document that compiles alone, for a scheme that has a circuit."""
     problem = header.problem_if_any
     formulas = Formulas()
+    # Each part is a generator, so those that a tree drops name no formula and give no note.
     parts = {
         "the problem": _opening(header, scheme, formulas),
         "the matrix": _matrix(scheme, formulas, note),
@@ -211,9 +212,9 @@ def _circuit(problem: Problem | None, scheme: Scheme, note: Note) -> Iterator[st
     """Yield the pictures of the circuit, and how to read them."""
     assert scheme.circuit is not None
     yield r"\subsection*{Circuit}"
-    parts = len(scheme.circuit.elements)
-    if parts > _MAX_DRAWN_ELEMENTS:
-        yield _left_out(f"the drawing is left out: with {parts:,} elements", "--to svg", note)
+    count = len(scheme.circuit.elements)
+    if count > _MAX_DRAWN_ELEMENTS:
+        yield _left_out(f"the drawing is left out: with {count:,} elements", "--to svg", note)
         return
     ports = port_labels(scheme.circuit.modes, problem, scheme.patterns)
     yield from map(_fitted, circuit_pictures(scheme.circuit, ports))

@@ -50,6 +50,7 @@ class Formulas:
         if formula is None or len(formula) > _LONGEST_FORMULA:
             return number(value)
         summands = parse_formula(formula)
+        # A lone root is long only as text: it is typeset by its name r_k, and needs no other.
         is_one_root = re.fullmatch(r"-?sqrt\(CRootOf\([^()]*\)\)", formula)
         if len(formula) <= longest or is_one_root:
             return self._sum(summands)

@@ -44,6 +44,7 @@ def _wire(mode: int, end: int, ports: Ports, *, is_first: bool, is_last: bool) -
     Dots stand where the wire comes from an earlier picture, or goes on in a later one.
     """
     is_measured = mode in ports.detectors
+    # `phrase` knows a ket only if it ends in ">".
     entering = phrase(ports.inputs[mode].replace("⟩", ">")) if is_first else r"$\cdots$"
     arrow = "[->]" if is_last and not is_measured else ""
     yield rf"\node[gray] at (-1,{mode}) {{{ports.numbers[mode]}}};"

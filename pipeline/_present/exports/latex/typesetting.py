@@ -22,6 +22,7 @@ _SPECIAL = {
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
     "`": r"\texttt{\char18}",
+    # The braces keep a command before these, such as a table's \\, from taking them as its own.
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",

@@ -171,6 +171,7 @@ def _correction_steps(problem: Problem, correction: np.ndarray) -> Iterator[str]
     """Yield the steps of a correction by phases, or on each qubit."""
     block_size = problem.correction_block
     for number, block in enumerate(qubit_blocks(correction, block_size)):
+        # `placed` reads only the first `block_size` of these modes.
         block_modes = problem.signal_modes[number * block_size :]
         yield from map(_step, clements(block).placed(block_modes, problem.modes).elements)
 
