@@ -12,10 +12,13 @@ from pipeline._model.problem import Problem
 
 
 def without_ancilla(problem: Problem) -> Problem | None:
-    """Return the bare problem, or None if no photon would be left to herald with.
+    """Return the bare problem, or None if there is none.
 
     The ancilla is the occupied inputs whose photons are the same in every term of every row. The
     bare problem lacks those and as many of the last detectors. The problem must be a local one.
+
+    There is no bare problem without an ancilla, if no pattern has the ancilla's counts at its last
+    detectors, or if no photon or detector would be left to herald with.
     """
     terms = problem.input_terms
     is_steady = np.ptp(terms, axis=0) == 0

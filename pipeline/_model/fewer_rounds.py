@@ -37,6 +37,7 @@ def fewest_detectors(problem: Problem) -> int:
     most = _most_at_a_detector(problem)
     if len(problem.patterns) < count_patterns(detectors, problem.herald_photons, most):
         return detectors
+    # Each detector that goes takes a mode with it, and every occupied input must keep its mode.
     for_the_inputs = len(problem.occupied_modes) - len(problem.signal_modes)
     return min(max(for_the_inputs, ceil(problem.herald_photons / most), 1), detectors)
 
@@ -55,6 +56,7 @@ def with_rounds(problem: Problem, rounds: tuple[int, ...]) -> Problem:
     outputs = [mode for mode in range(problem.modes) if mode not in dropped]
     occupied = problem.occupied_modes
     empty = [mode for mode in problem.circuit_modes if mode not in occupied]
+    # A remote mode is its own input. The circuit's inputs that stay fill the others, in order.
     near_inputs = iter(sorted(occupied + empty[: len(empty) - len(dropped)]))
     inputs = [mode if mode in problem.remote else next(near_inputs) for mode in outputs]
     sources = []
@@ -132,7 +134,7 @@ def spread_over_rounds(tree: Tree, earlier: Problem, problem: Problem, tapping: 
     layout = NodeLayout(problem)
     branches = []
     for outcome, depth in zip(layout.outcomes, layout.depths.tolist(), strict=True):
-        if depth == len(problem.rounds):
+        if depth == len(problem.rounds):  # such a node is a correction, and no branch
             continue
         matrix = np.eye(problem.modes, dtype=complex)
         branch = tree.by_outcome.get(merged(outcome)) if depth in tapping.first_rounds else None
@@ -164,6 +166,7 @@ def _taps_of_round(problem: Problem, tapping: Tapping, homes: list[int], read: i
         home = homes[tapping.tapped[detector]]
         if mode != home:
             taps_the_same = tapping.tapped[detector:] == tapping.tapped[detector]
+            # The share is of the light that still waits, which this and the later taps divide.
             share = tapping.weights[detector] / tapping.weights[detector:][taps_the_same].sum()
             splitters.append(Splitter(home, mode, theta=float(np.arcsin(np.sqrt(share)))))
     return Circuit(problem.modes, tuple(splitters)).matrix()

@@ -49,7 +49,7 @@ class Figures:
         }
 
     def leading_rate(self, problem: Problem) -> float:
-        """Return the rate that a scheme is made for: coincidences if it post-selects."""
+        """Return the chance in one trial of a herald or, with post-selection, of a coincidence."""
         if problem.counts_coincidences:
             return self.coincidence_probability or 0.0
         return self.herald_probability

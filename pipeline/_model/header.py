@@ -16,7 +16,7 @@ from pipeline._model.remote import as_written, local
 from pipeline._model.scheme import Scheme
 
 # The version of the rule by which a seed gives starts.
-# A search that was begun under an older rule is resumed with its own runs.
+# A search that was begun under an older rule can still be resumed, and keeps its finished runs.
 STARTS_VERSION = 3
 
 
@@ -94,7 +94,7 @@ class TuneOptions:
     heralds: Probability | None = None  # the least herald probability that the scheme must have
     rate: NonNegative | None = None  # trials a second
     postselect: bool = False  # whether `tune` counts coincidences, though the spec does not say so
-    postselect_unasked: bool = False  # whether it came to that by itself
+    postselect_unasked: bool = False  # whether `tune` chose that, and the user did not ask
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -159,7 +159,7 @@ class Header:
 
     @property
     def problem_if_any(self) -> Problem | None:
-        """The problem, or None for a bare matrix."""
+        """The problem, or None for the user's own matrix without a spec."""
         return self.spec.problem if self.spec else None
 
     @property

@@ -101,7 +101,10 @@ class Imperfections:
         return (float(np.mean(self.transmission)) * seen) ** photons
 
     def each(self, name: str, count: int) -> np.ndarray:
-        """Return one imperfection's value for each of `count` sources or detectors, or pair."""
+        """Return one imperfection's value for each of `count` sources or detectors.
+
+        A matrix of visibilities stays a matrix, with a value for each pair of sources.
+        """
         values = getattr(self, name)
         if isinstance(values, tuple) and len(values) != count:
             raise HeraldError(_wrong_length(name, values, count))

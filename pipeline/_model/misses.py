@@ -20,6 +20,9 @@ class Miss:
 
 
 def accepting_tolerance(infidelity: float) -> float:
-    """Return a power of ten that accepts this 1 − F, with room to spare."""
+    """Return a power of ten that accepts this 1 − F, with room to spare.
+
+    It is at most `_LOOSEST_TOLERANCE`, even if that is too small to accept it.
+    """
     exponent = math.ceil(math.log10(_TOLERANCE_MARGIN * infidelity))
     return min(float(f"1e{exponent}"), _LOOSEST_TOLERANCE)

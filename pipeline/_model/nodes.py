@@ -97,6 +97,7 @@ class NodeLayout:
             left = self._modes_left(layer.read + layer.detectors)
             passed = light[left]
             if depth < len(self.layers) - 1:
+                # Only a basis of the modes that the light fills goes on, and `passed` is in it.
                 basis, passed = np.linalg.qr(passed)
                 passing[node] = identity[:, left] @ basis
             columns = np.vstack([passed, light[self._detectors(layer)]])
@@ -120,6 +121,7 @@ class NodeLayout:
         left = self._modes_left(layer.read)
         outputs = [*left[: layer.passed], *self._detectors(layer)]
         outputs += [mode for mode in left if mode not in outputs]
+        # A later round finds its light where the round before has put it: first in `left`.
         inputs = left[: layer.inputs] if layer.read else problem.occupied_modes
         inputs += [mode for mode in outputs if mode not in inputs]
 

@@ -15,7 +15,8 @@ _ABSOLUTE_ERROR = 1e-10  # the largest error of P at a degenerate solution
 _RELATIVE_ERROR = 1e-9  # the largest error as a share of P, which decides for a small P
 _MAX_DENOMINATOR = 10_000  # no fraction with a larger denominator is looked for
 _PRODUCT_OF_SMALL_PRIMES = 2 * 3 * 5 * 7 * 11  # few denominators have only these prime factors
-_COINCIDENCE = 1e-7  # the accepted chance that P is near any other fraction by accident
+# The accepted chance that P is by accident near a fraction whose denominator has a larger factor.
+_COINCIDENCE = 1e-7
 
 
 @dataclass(frozen=True, slots=True)

@@ -116,7 +116,10 @@ class Problem:
 
     @property
     def switches_optics(self) -> bool:
-        """Whether each of several patterns is followed by an interferometer of its own."""
+        """Whether each of several patterns is followed by an interferometer of its own.
+
+        A single pattern needs none, since its interferometer can be part of the circuit.
+        """
         return self.correction is Correction.OPTICS and len(self.patterns) > 1
 
     @property

@@ -171,7 +171,10 @@ def _unfolding_factor(problem: Problem) -> float:
 
 
 def _reachable_far_states(written: Problem, places: list[int]) -> list[State]:
-    """Return the far states that a correction can lead to, whether or not they ever enter."""
+    """Return the far states that a correction can lead to, whether or not they ever enter.
+
+    If the problem needs qubits, it also refuses remote modes that are only part of a qubit.
+    """
     if not (written.postselect or written.correction is Correction.QUBITS):
         return []
     rails = written.rails

@@ -34,4 +34,4 @@ def histories_of(columns: Columns, most: int) -> list[np.ndarray]:
     if "history" not in columns:
         return []
     ends = np.cumsum(columns["history_length"][:most])
-    return np.split(columns["history"], ends)[:-1]
+    return np.split(columns["history"], ends)[:-1]  # the last piece is all the later runs

@@ -16,8 +16,8 @@ from pipeline._model.states import count_states
 from pipeline._model.status import MAX_UNITARITY_ERROR
 from pipeline._model.unitaries import MAX_ROUNDING, nearest_unitary, unitarity_error
 
-# Two inputs whose columns overlap by more than this cosine share their outputs. Amplitudes
-# without any sign or phase cannot do that, unless the circuit absorbs where they interfere.
+# Two inputs whose columns overlap by more than this cosine share their outputs. A lossless
+# circuit has orthogonal columns, so such an overlap without any sign or phase suggests powers.
 _SHARED_OUTPUTS = 0.1
 
 
@@ -86,6 +86,7 @@ def _looks_like_decibels(matrix: np.ndarray) -> bool:
 def _only_loses(matrix: np.ndarray) -> bool:
     """Tell whether a matrix amplifies no input by more than rounding could."""
     most = 1 + MAX_ROUNDING
+    # The entries are tested first, since the square of the norm may overflow for huge ones.
     return bool(np.abs(matrix).max() <= most and np.linalg.norm(matrix, 2) ** 2 <= most)
 
 

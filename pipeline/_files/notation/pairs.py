@@ -77,6 +77,7 @@ def _rewritten(pair: re.Match[str], doubtful: _Reading) -> str:
     if not _DOUBTFUL_PAIR.fullmatch(pair[0]):
         return pair.expand(_AS_SUM)
     real, imag = pair.group("real", "imag")
+    # Before an imaginary unit, as in (0,5)i, a doubtful pair is always a decimal.
     if doubtful is _Reading.DECIMAL or _IMAGINARY_UNIT.match(pair.string, pair.end()):
         return f"({real}.{imag})"
     if doubtful is _Reading.REAL_OR_COMPLEX:

@@ -60,7 +60,7 @@ def _may_replace(path: Path, entry: _Entry | None, source: Path, content: bytes)
     """Tell whether the name is free, or has an earlier export of the same input.
 
     The stages' files in one folder count as one input: the export of its decompose.h5 may replace
-    that of its extract.h5.
+    that of its extract.h5. But only the last file of the newest search may replace another's.
     """
     if not path.is_file():
         return True

@@ -37,7 +37,8 @@ def place_for(
 ) -> Path:
     """Return where a stage writes: where -o says, or else under the first name that harms none.
 
-    With `resume`, that is where its search lies. Resuming has its own guard against another's.
+    With `resume`, another name than the usual one is taken only if a file or a checkpoint has it
+    already. Resuming itself refuses to go on from the runs of another search.
     """
     usual = destination_for(source, destination, new.header.stage.file_name)
     if names_a_file(destination, usual):
@@ -139,7 +140,8 @@ def _has_the_same_input(existing: Stamp, new: Stamp) -> bool:
     if existing.origin == new.origin:
         return True
     if new.origin and existing.is_of_a_matrix and existing.header.history.matrix is None:
-        return existing.origin == Path(new.origin).stem  # it knows its file only by its own name
+        # Format 1 does not record a matrix's file, so its origin is that file's stem.
+        return existing.origin == Path(new.origin).stem
     is_search = new.header.history.init is not None
     # How the circuit was made says nothing of the input.
     existing_history = replace(existing.header.history, decompose=None)

@@ -17,6 +17,7 @@ def checked(written: Problem, goal: Goal) -> Problem:
     _check_herald_modes(written)
     _check_targets(written, goal)
     _check_forbidden_rows(written, goal)
+    # A fusion's qubits are there by construction, and type II corrects only a far one.
     if goal.kind is not Kind.FUSION:
         if written.correction is Correction.QUBITS:
             _require_qubits(written, 'correct = "qubits"')

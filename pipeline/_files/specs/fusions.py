@@ -43,6 +43,7 @@ def with_partners(problem: Problem) -> Problem:
     """Return a fusion's problem with a far partner to correct, if it leaves no mode unmeasured.
 
     That is type II, where a unitary on one partner reaches every maximally entangled state.
+    In the row |ab⟩, b is the state of that partner. The other is not corrected, so a is the case.
     """
     if problem.signal_modes:
         return problem

@@ -29,6 +29,7 @@ def read_state(value: object, place: str, rails: int | None) -> WrittenState:
     terms = read_terms(value, place, rails)
     if not any(terms.values()):
         raise HeraldError(f"{place} is zero: its terms cancel")
+    # `length_of` will not do here: abs raises an error for a complex number that is too large.
     parts: list[float] = []
     for amplitude in terms.values():
         parts += [amplitude.real, amplitude.imag]
