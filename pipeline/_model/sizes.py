@@ -118,7 +118,8 @@ def fock_bytes(modes: int, photons: int) -> int:
 def _glynn_points(source: Superposition) -> int:
     """Estimate the terms of Glynn's formula for one amplitude of this input.
 
-    A number state m gives Π(m_i + 1) terms, with i over all its occupied modes but the emptiest.
+    A number state m is counted as Π(m_i + 1) terms, with i over all its occupied modes but the
+    emptiest. `permanents.py` takes more than that if the first occupied mode has several photons.
     """
     points = 0
     for state, _ in source:

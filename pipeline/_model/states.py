@@ -29,9 +29,9 @@ def list_states(modes: int, photons: int) -> np.ndarray:
 
 def code_states(qubits: int, rails: int) -> np.ndarray:
     """Return the states with one photon in each qubit, in the order of the logical basis."""
-    levels = np.indices([rails] * qubits).reshape(qubits, rails**qubits).T  # [state, qubit]
-    counts = np.eye(rails, dtype=np.int64)[levels]  # [state, qubit, rail]
-    return counts.reshape(len(levels), qubits * rails)
+    values = np.indices([rails] * qubits).reshape(qubits, rails**qubits).T  # [state, qubit]
+    counts = np.eye(rails, dtype=np.int64)[values]  # [state, qubit, rail]
+    return counts.reshape(len(values), qubits * rails)
 
 
 def count_patterns(modes: int, photons: int, most: int) -> int:

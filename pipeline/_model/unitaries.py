@@ -47,7 +47,8 @@ def with_any_completion(columns: np.ndarray) -> np.ndarray:
 def unitary_between(light: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Return a unitary U with U·light = wanted, for two matrices with the same Gram matrix.
 
-    It goes from the strongest light to the weakest, so that no small number is ever divided by.
+    U takes each left singular vector of `light` to its counterpart in `wanted`. QR finds those,
+    from the largest singular value down, so that nothing is divided by a small singular value.
     """
     basis, _, combinations = np.linalg.svd(light)
     images, triangle = np.linalg.qr(wanted @ combinations.conj().T, mode="complete")

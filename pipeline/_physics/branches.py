@@ -66,7 +66,7 @@ def with_corrections_built_in(problem: Problem, tree: Tree) -> Tree:
         own = [patterns[place] for place in places]
         built_in = own[likeliest(own)].correction
         assert built_in is not None
-        if outcome in branches:
+        if outcome in branches:  # where no pattern occurs, the nearest miss may have no branch
             matrix = followed_by_correction(problem, branches[outcome].scattering, built_in)
             branches[outcome] = Branch(outcome, matrix)
         if problem.correction is Correction.OPTICS:
@@ -87,6 +87,7 @@ def with_equal_branches(problem: Problem, tree: Tree) -> Tree:
         distinct: list[State] = []
         outcomes = [branch.after for branch in tree.branches if len(branch.after) == read]
         for outcome in outcomes:
+            # A circuit is copied only from an outcome that leaves the same number of photons.
             alike = [each for each in distinct if sum(each) == sum(outcome)]
             copies = (_with_copy(tree, each, outcome) for each in alike)
             for trial in chain([_with_wires(problem, tree, outcome)], copies):
@@ -109,6 +110,7 @@ def delivering(
     candidates = tuple(each for each in problem.patterns if each[: len(outcome)] == outcome)
     own_problem = replace(problem, patterns=candidates)
     least_probability = (1 - _SAME_PROBABILITY) * probability_through(outcome, patterns)
+    # Fitting corrections is slow, so first see whether all the candidates together have enough P.
     amplitudes = heralded_amplitudes(own_problem, trial)
     if np.linalg.norm(amplitudes) ** 2 < least_probability * len(problem.inputs):
         return None

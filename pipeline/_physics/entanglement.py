@@ -3,6 +3,8 @@
 A state that is a product across a cut of its qubits overlaps with the target by at most the square
 of the target's largest Schmidt coefficient for that cut, and so does any mixture of such states. A
 gate is taken as its Choi state, which has a qubit for each input and for each output.
+
+A *line* is such a bound: the highest fidelity that a trivial scheme can have.
 """
 
 from collections.abc import Iterator
@@ -66,7 +68,7 @@ def least_fidelity_beyond_wires(problem: Problem) -> float:
 
 
 def _clear_of(line: float) -> float:
-    """Return the fidelity from which on one counts as above a line."""
+    """Return a line plus its margin, which shrinks near 1 so that the sum stays below 1."""
     return line + min(_MARGIN, (1 - line) / 2)
 
 
@@ -108,7 +110,7 @@ def _cuts(inputs: int, outputs: int) -> Iterator[tuple[int, ...]]:
     Crossing wires entangles nothing, so a side of a gate has any outputs, as many as it has inputs.
     """
     for size in range(1, outputs // 2 + 1):
-        own_inputs = list(combinations(range(inputs), size)) or [()]
+        own_inputs = list(combinations(range(inputs), size)) or [()]  # a state has no input qubits
         own_outputs = combinations(range(inputs, inputs + outputs), size)
         for entering, leaving in product(own_inputs, own_outputs):
             yield *entering, *leaving

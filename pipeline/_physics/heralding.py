@@ -156,6 +156,7 @@ def row_probabilities(problem: Problem, optics: Optics, patterns: Sequence[Patte
     by_outcome = (np.abs(_amplitudes_of(problem, optics, patterns)) ** 2).sum(axis=0)
     _, cases = problem.final_states()
     by_case = np.bincount(cases, weights=by_outcome, minlength=problem.case_count)
+    # The factor undoes the scale that `folded` gives the inputs. It is 1 without far photons.
     return (by_case * problem.case_count / len(problem.inputs)).tolist()
 
 
@@ -202,7 +203,10 @@ class Answers:
 
 
 def answers(patterns: Sequence[Pattern]) -> Answers:
-    """Split a measurement's P into its right and its wrong answers."""
+    """Split a measurement's P into its right and its wrong answers.
+
+    A pattern's 1 − F is the share of its probability in which its answer is wrong.
+    """
     wrong = sum(pattern.probability * pattern.infidelity for pattern in patterns)
     right = sum(pattern.probability for pattern in patterns) - wrong
     return Answers(right, wrong)

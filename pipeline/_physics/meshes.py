@@ -26,6 +26,7 @@ def with_circuits(problem: Problem | None, scheme: Scheme) -> Scheme:
             replace(branch, circuit=branch.circuit or narrowest_mesh(branch.scattering))
         )
     scheme = replace(scheme, branches=tuple(branches))
+    # A tree lists its likeliest pattern first.
     likeliest_way = scheme.tree.way(problem, scheme.patterns[0].herald)
     return replace(
         scheme, circuit=in_sequence([each.circuit for each in likeliest_way if each.circuit])

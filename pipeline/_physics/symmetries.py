@@ -104,7 +104,7 @@ def symmetries(problem: Problem) -> list[Symmetry]:
 
     They hold in the real gauge, if the problem has one.
     """
-    # The patterns do not matter, and without them the cache's key is short.
+    # The patterns do not matter, and with only one of them the cache's key is short.
     return _sample_symmetries(replace(problem, patterns=problem.patterns[:1]))
 
 
@@ -266,6 +266,7 @@ def _candidate_signs(
     signs = rng.choice([1, -1], (_SIGN_SAMPLES, modes))
     signs[0] = 1  # the plain permutation is always tried
     if problem.correction is not Correction.NONE:
+        # `_signs_explain` then ignores the signs, and a correction undoes only those of outputs.
         outputs = len(problem.signal_modes)
         signs[:, outputs:] = 1
 

@@ -211,7 +211,8 @@ def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]
     paths = len(readings)
     if lone_photons:
         paths = sum(count_paths(reading.pattern) for reading in readings)
-    if problem.kind is Kind.FUSION:  # the readings that show a loss
+    if problem.kind is Kind.FUSION:
+        # A reading that shows a loss has up to n − 1 photons. One more mode takes up the rest.
         paths += count_states(len(problem.herald_modes) + 1, problem.photons - 1)
     if setting.output_detectors == Detectors.THRESHOLD and lone_photons:
         # A qubit's click comes from any of its rails, and from either sort of photon.
@@ -224,7 +225,8 @@ def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]
 
     summed_aims = sum(np.abs(reading.aim) for reading in readings)
     used_amplitudes = np.count_nonzero(summed_aims > _UNUSED)
-    density_elements = used_amplitudes**2 / 2 * problem.qubits  # half of a Hermitian matrix
+    # Half of the Hermitian ρ is computed, and each of its elements takes a detection in each qubit.
+    density_elements = used_amplitudes**2 / 2 * problem.qubits
     if lone_photons:
         density_elements *= 2**problem.qubits  # each qubit's photon may be of either sort
 

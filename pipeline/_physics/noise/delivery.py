@@ -101,6 +101,7 @@ def _trials(
     problem = candidate.problem
     by_way: dict[State, list[Reading]] = {}
     for reading in readings:
+        # So many counts choose the circuits. A correction by optics depends on all of them.
         choosing = len(reading.pattern) if reading.optics else problem.read_before[-1]
         by_way.setdefault(reading.pattern[:choosing], []).append(reading)
 

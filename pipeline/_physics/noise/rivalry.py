@@ -34,6 +34,7 @@ def rivalry(tree: Candidate, imperfections: Imperfections, rate: float | None) -
     if rival is None:
         return None
     detectors = len(rival.problem.herald_modes)
+    # The rival may have fewer detectors. Those that it has are the tree's first ones.
     figures = figures_of(rival, _with_first_detectors(imperfections, detectors), rate)
     return Rivalry(
         ideal_probability=rival.scheme.probability or 0.0,
@@ -58,6 +59,7 @@ def _break_even(tree: Candidate, imperfections: Imperfections, to_beat: float) -
 
     @cache
     def lead(round_loss: float) -> float:
+        # As in `figures_of`, good states are counted before the output detectors.
         setting = imperfections.with_value("round_loss", round_loss).without("output_efficiency")
         return delivery(tree, setting).good - to_beat
 

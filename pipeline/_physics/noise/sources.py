@@ -120,7 +120,7 @@ def _cases_from_sources(
     doubling = extra_photon(g2)  # [source]: the chance of a second photon
     if imperfections.has_identical_second_photons:
         additions, weights = _emissions(homes, doubling)
-        second_photons = homes[:0]
+        second_photons = homes[:0]  # no second photon is lone
     else:
         additions, weights = _emissions(homes, np.zeros(len(homes)))
         entrances = homes / homes.sum(axis=1, keepdims=True)

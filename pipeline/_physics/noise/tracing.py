@@ -160,7 +160,7 @@ class Traced:
     def of(cls, recorder: Recorder, numbers: np.ndarray) -> "Traced":
         """Return the array of the values that have these numbers."""
         traced = cls(recorder, numbers[..., None], np.array([_ONE], dtype=np.uint32))
-        traced.numbers = numbers
+        traced.numbers = numbers  # this fills the cached property, so nothing is recorded
         return traced
 
     @cached_property
@@ -196,6 +196,7 @@ class Traced:
     def __mul__(self, other: Array) -> "Traced":
         firsts = self.numbers[..., None]
         seconds = self.recorder.traced(other).numbers[..., None]
+        # Only a real scalar is sure to keep a matrix Hermitian.
         return Traced(self.recorder, firsts, seconds, self.hermitian and isinstance(other, float))
 
     __radd__ = __add__

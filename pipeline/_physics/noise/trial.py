@@ -169,6 +169,7 @@ class Trial:
 
     def _summed_over_rows(self, measure: _Measure) -> Array:
         """Return the sum of a measure over the rows of the input."""
+        # The row of a far state that never enters has the amplitude 0, and is skipped.
         return sum(self._measured(measure, row, row) for row in self._rows if row[0].vector.any())
 
     def _measured(self, measure: _Measure, kets: list[Ket], bras: list[Ket]) -> Array:

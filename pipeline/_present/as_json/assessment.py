@@ -13,7 +13,7 @@ from pipeline._workflows.results.usefulness import entanglement_doubts
 def assessments_json(assessments: Sequence[Assessment]) -> JsonObject:
     """Return one file's figures or, for a ranking, the list `results`."""
     results = list(map(_assessment_json, assessments))
-    if assessments[0].request.with_budget:
+    if assessments[0].request.with_budget:  # only a single scheme gets a budget
         return results[0]
     return {"results": results}
 

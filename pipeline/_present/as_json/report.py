@@ -114,7 +114,7 @@ def _optimum_json(optimum: Optimum) -> JsonObject:
 
 def _run_chunks(summary: Summary) -> Iterator[list[JsonObject]]:
     """Yield the entries of `runs`, some thousands at a time."""
-    start_kinds = [kind.value for kind in Starts]
+    start_kinds = [kind.value for kind in Starts]  # by `Starts.number`, as stored in `kind`
     for first in range(0, summary.finished_runs, _RUNS_A_CHUNK):
         rows = slice(first, first + _RUNS_A_CHUNK)
         runs = _entries(summary.runs, rows, _RUN_KEYS)
