@@ -22,7 +22,7 @@ MAX_MATRIX_MODES = 256  # of a user's scattering matrix
 MAX_SIMPLIFY_MODES = 24  # of a circuit that --simplify takes
 CLOSED_FORM_SECONDS = 40  # after which --closed-form stops looking
 MAX_NOISE_WORK = 10**12  # products, for one setting of `assess`
-MAX_TUNING_PRODUCTS = 5 * 10**7  # in one evaluation of `tune`, which makes about 50,000
+MAX_TUNING_PRODUCTS = 5 * 10**7  # in each of the roughly 50,000 evaluations that `tune` makes
 
 # A file that is read
 MAX_SPEC_BYTES = 2**20  # of a spec

@@ -2,6 +2,9 @@
 
 Fortran sees the transpose of each array. So the factors of a product change places in each call,
 and its upper triangle is our lower one. The arguments are in the order of the BLAS manual.
+
+A routine gets only an array's address, so the arrays must be in C order. A slice such as
+`rows[0, first:]` stands for the whole block that begins there.
 """
 
 from typing import Any

@@ -23,6 +23,8 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataC
 _ROOT = Path(__file__).parents[3]
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _NAME_LENGTH = 12  # the hexadecimal digits in the name of a module's cache folder
+# Only an unindented `from pipeline.x.module import name` is followed. Whatever a kernel uses from
+# herald must be imported in that way, or an edit to it leaves stale code in the cache.
 _IMPORT = re.compile(rb"^from (pipeline[\w.]+) import", re.MULTILINE)
 
 
@@ -79,6 +81,8 @@ class _ForgivingCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        # Numba's constructor makes a plain IndexDataCacheFile, and has no hook for another class.
+        # The subclass adds no state, so that object can simply change its class.
         self._cache_file.__class__ = _CheckedFiles
         # This waits for another process that is filling the cache. It is None if there is none.
         self.wait: Callable[[], None] | None = None
@@ -98,7 +102,7 @@ class _ForgivingCache(FunctionCache):
             return super().load_overload(signature, context)
         except Exception:  # whatever unpickling makes of an empty or torn file
             with suppress(OSError):
-                self.flush()
+                self.flush()  # empties the index, so that the fresh code can be saved
             return None
 
     def save_overload(self, signature: Any, data: Any) -> None:
@@ -156,7 +160,7 @@ def _folder(module: str) -> str | None:
 
 
 def _collect_sources(module: str, sources: dict[str, bytes]) -> None:
-    """Add the text of a module to `sources`, and that of all that it imports from herald."""
+    """Add the text of a module to `sources`, and in turn that of each import `_IMPORT` finds."""
     path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
     if module in sources or not path.is_file():
         return

@@ -84,6 +84,7 @@ def _helper(function: _Function, choose: _Choice, *, inline: bool) -> _Function:
 
     @wraps(function)
     def typed(typing: Any, *argument_types: Any) -> Any:
+        # Numba types a constant by its value. With `unliteral`, all values share one translation.
         translation = translation_for(*map(unliteral, argument_types))
 
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -97,7 +98,7 @@ def _helper(function: _Function, choose: _Choice, *, inline: bool) -> _Function:
     parameters = [typing_context, *inspect.signature(function).parameters.values()]
     typed.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     helper = intrinsic(typed)
-    helper.__wrapped__ = function
+    helper.__wrapped__ = function  # `by_first_argument` takes the Python function from here
     return helper
 
 

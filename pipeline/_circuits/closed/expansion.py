@@ -161,6 +161,7 @@ class Expansion:
                 return False
             return counts[:measured] in self._partial_heralds
 
+        # The state of an outcome includes the far photons, so their factorials count here too.
         far_factorials = self._far_factorials(row)
         source = {
             state: arithmetic.coefficient(amplitude, _factorials(state) * far_factorials)

@@ -119,6 +119,7 @@ class _Finder:
 
                 if probability is not None and None not in cos_squares:
                     remark = self._check_exactly(lifted, probability, identifier)
+                    # The exact check records S only if it passes. Otherwise, S comes from digits.
                     if remark:
                         self._record_entries(evaluation.scattering, identifier)
                     return remark

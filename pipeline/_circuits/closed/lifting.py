@@ -163,6 +163,7 @@ class Lifted:
         """Pin one angle for each open direction, preferring the corrections' angles."""
         in_circuit = np.array(self._free) < len(self.scheme.circuit_angles)
         weights = np.where(in_circuit, 1, _CORRECTION_PREFERENCE)
+        # The first pivots are angles that the open directions move strongly and independently.
         _, _, pivots = qr(open_directions * weights, pivoting=True)
         for pivot in pivots[: len(open_directions)]:
             n = self._free[pivot]

@@ -90,6 +90,7 @@ class ParametrisedScheme:
         scattering, corrections = self.matrices(_cosines_and_sines(angles), arithmetic)
 
         circuit_angles = angles[: len(self.circuit_angles)]
+        # Mantissa and exponent compare exactly, whereas an arb with an error bar equals nothing.
         key = (ctx.prec, [angle.mid().man_exp() for angle in circuit_angles])
         if key != self._states_key:
             self._states = self.expansion.states(scattering, arithmetic)

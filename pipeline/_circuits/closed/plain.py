@@ -67,6 +67,7 @@ def _plain_real(value: float) -> LazyReal | None:
     sign = sign_of(value)
     square = value * value
     fraction = Fraction(square).limit_denominator(_MAX_SQUARE_DENOMINATOR)
+    # The bound is relative. Its floor lets a value up to `_SQUARE_ROUNDING` pass as zero.
     if abs(fraction - square) <= _SQUARE_ROUNDING * max(square, _SQUARE_ROUNDING):
         return lambda: sign * _arb(fraction).sqrt()
     surd_factors = _surd_factors()

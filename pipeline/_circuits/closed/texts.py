@@ -51,7 +51,7 @@ def sum_of_roots(terms: Iterable[tuple[complex, Algebraic]]) -> str:
     for unit, square in terms:
         expression = radicals(square)
         if expression is None:
-            name = f"r{len(stand_ins)}r"
+            name = f"r{len(stand_ins)}r"  # the last r keeps `replace` from finding r1 in r10
             stand_ins[name] = f"sqrt({text_of(square)})"
             root = sympy.Symbol(name)
         else:

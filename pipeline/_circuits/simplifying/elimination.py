@@ -69,6 +69,8 @@ def eliminate(
         out.entries[column] = mode
         amplitude = work.columns[mode, column]
         work.pending[mode] = np.arctan2(amplitude.imag, amplitude.real)
+        # The other columns are orthogonal to this one, so the mode now holds nothing of theirs.
+        # Clearing it keeps later rotations away from it.
         for other in range(columns):
             work.columns[mode, other] = 0
     _place_the_vacuum(out.entries, columns)

@@ -197,6 +197,7 @@ def _add_pooled_equation(work: Fitting, size: int) -> None:
     probability = inner(work.overlaps, work.overlaps, len(work.lengths)).real
     if probability == 0:
         return
+    # The equation's derivative is slope / ‖z‖, so this is its residual ‖z‖ − √P over ‖z‖.
     excess = 1 - _stretch(work)
     for p in range(size):
         work.gradient[p] += excess * slope[p]
@@ -220,7 +221,7 @@ def _differentiate_by_angle(work: Fitting, network: Network, rank: int) -> None:
     by_angle = work.by_angle
 
     # The response in front of the first splitter is Sᵀ times the derivatives in V.
-    no_force = by_angle[0, :0]
+    no_force = by_angle[0, :0]  # an empty force asks for no second derivatives
     no_hessian = by_angle[:0]
     differentiate(work.derivatives, work.frame, pattern, 1.0, no_force, no_hessian)
     for j, mode in enumerate(network.entries):
@@ -272,6 +273,7 @@ def _fill_jacobian(work: Fitting, network: Network, free: np.ndarray, rank: int,
     """
     pattern = work.order[rank]
     aim = network.aims[pattern]
+    # The last argument only enters the cone's `bends`, which a fit does not use.
     tangents = span_tangents(_cone_of(work, pattern), aim, work.overlaps[rank], aim)
     # Tangent 0 is the radius, along which only the pattern's P changes. A pooled fit leaves that P
     # free, so only a pooled fit removes this tangent.

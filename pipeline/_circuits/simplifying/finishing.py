@@ -37,7 +37,7 @@ def circuits_of(problem: Problem, network: Network, sources_differ: bool) -> lis
     A correction of far photons may do what the signs on the inputs do. So if there are both, a
     second circuit goes without those signs.
     """
-    # The mode of the network that each occupied input is led to.
+    # The mode of the network that each occupied input is led to. The empty inputs are left out.
     routes = dict(zip(problem.occupied_modes, network.entries.tolist(), strict=False))
     signs, elements = _move_signs_to_inputs(network)
     flipped = [mode for mode, destination in routes.items() if signs[destination] < 0]
@@ -96,7 +96,7 @@ def _move_signs_to_inputs(network: Network) -> tuple[list[int], list[Element]]:
 
     for splitter in reversed(range(network.size[0])):
         a, b = network.pairs[splitter].tolist()
-        place = modes + 2 * splitter
+        place = modes + 2 * splitter  # this is `theta_at`, which only compiled code can call
         theta_sign, theta = _split_off_sign(angles[place])
         phi_sign, phi = _split_off_sign(angles[place + 1])
         elements.insert(0, Splitter(a, b, theta * signs[a] * signs[b], wrapped_phase(phi)))

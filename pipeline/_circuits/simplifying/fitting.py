@@ -18,7 +18,8 @@ EXACT = 1  # enough for a result
 LAST_DIGIT = 2  # as close as the fit can get
 
 # The next three tuples have an entry for each closeness. The cost is the squared residual. At a
-# maximum of P the equations only touch zero, so each step gains a constant factor, 16 at best.
+# maximum of P the equations have a double root. A step then only halves the distance to it, and so
+# divides the cost by 16 at best.
 _SOUGHT = (1e-15, 1e-22, 0.0)  # the ratio cost / P at which a fit stops
 _ENOUGH = (1e-15, 1e-22, 1e-22)  # the largest cost / P with which a fit succeeds
 _HALVING_STEPS = (3, 5, 5)  # a fit is given up once so many steps have not halved the cost

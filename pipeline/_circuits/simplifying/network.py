@@ -71,7 +71,10 @@ def copy_aims(source: np.ndarray, out: np.ndarray) -> None:
 
 @inlined
 def insert_splitter(network: Network, place: int, a: int, b: int, theta: float, phi: float) -> None:
-    """Insert a splitter on the modes (a, b), behind the first `place` splitters."""
+    """Insert a splitter on the modes (a, b), behind the first `place` splitters.
+
+    Here `place` counts splitters, and not angles. The arrays must have room for one more.
+    """
     for splitter in range(network.size[0] - 1, place - 1, -1):
         moved_a, moved_b = modes_of(network, splitter)
         moved_theta, moved_phi = _angles_of(network, splitter)

@@ -196,11 +196,11 @@ def _add_random_splitter(network: Network, random: np.ndarray) -> None:
     """Insert a splitter with random modes and angles at a random point of the network."""
     modes = len(network.entries)
     a = below(random, modes)
-    place = below(random, network.size[0] + 1)
+    position = below(random, network.size[0] + 1)
     b = (a + 1 + below(random, modes - 1)) % modes  # any mode but a
     theta = uniform(random, -_MAX_ADDED_THETA, _MAX_ADDED_THETA)
     phi = uniform(random, -np.pi, np.pi)
-    insert_splitter(network, place, a, b, theta, phi)
+    insert_splitter(network, position, a, b, theta, phi)
 
 
 @called

@@ -76,7 +76,7 @@ def _on_wires(circuit: Circuit, crossings: set[int]) -> tuple[list[Element], lis
 
         first = wires[part.a]
         second = wires[part.b]
-        crosses = True
+        crosses = True  # a swap always does
         if isinstance(part, Splitter):
             crosses = splitters in crossings
             splitters += 1
@@ -84,7 +84,8 @@ def _on_wires(circuit: Circuit, crossings: set[int]) -> tuple[list[Element], lis
             if crosses:
                 turn = math.copysign(math.pi / 2, theta)
                 theta -= turn
-                signs[first], signs[second] = signs[second], signs[first]  # these do not cross
+                # The signs stay in their modes as the wires cross, and the turn negates one wire.
+                signs[first], signs[second] = signs[second], signs[first]
                 signs[second if turn > 0 else first] *= -1
             elements.append(Splitter(first, second, theta))
         if crosses:

@@ -31,8 +31,10 @@ from pipeline._physics.clements import narrowest_mesh
 from pipeline._physics.heralding import heralded
 
 _WHOLE_BUDGETS = 4  # all the circuits of a tree share so many times the budget of one scheme
-_LEAST_SHARE = 0.02  # of that budget, for any one circuit
-_RIGID_ZERO = 1e-12  # the largest entry that counts as zero, where no other can make up for it
+_LEAST_SHARE = 0.02  # the least share of one scheme's budget that a circuit gets
+# The largest entry that counts as zero in a rigid problem. Its entries are prescribed, so a fit
+# cannot make up for one that is dropped.
+_RIGID_ZERO = 1e-12
 
 _Check = Callable[[np.ndarray], bool]  # tells whether a matrix on all modes will do
 
@@ -93,6 +95,7 @@ class TreeSimplifier:
             if branch.circuit and len(branch.after) == len(outcome)
         ]
         wires = Circuit(self._problem.modes, ())
+        # The shortest comes first. `repr` breaks ties, since the order of a set is arbitrary.
         for circuit in sorted(
             {wires, *finished}, key=lambda each: (len(each.elements), repr(each))
         ):
@@ -108,6 +111,7 @@ class TreeSimplifier:
                 continue
             if any(self._take(outcome, circuit) for circuit in self._versions(outcome, pruned)):
                 return
+        # Nothing simpler will do, so the branch keeps its matrix and is built as a mesh.
         matrix = self.tree.by_outcome[outcome].scattering
         self.tree = _with_branch(self.tree, Branch(outcome, matrix, narrowest_mesh(matrix)))
 
@@ -133,6 +137,7 @@ class TreeSimplifier:
         modes = self._problem.modes_left(len(outcome))
         measured = [mode for mode in range(self._problem.modes) if mode not in modes]
         lit = lit_modes(self._arriving(outcome), modes)
+        # The modes that are already measured count as lit, so that they keep their numbers.
         yield _without_last_phases(without_swaps(pruned, lit + measured, detectors))
         yield _without_last_phases(pruned)
         yield pruned
@@ -159,8 +164,8 @@ class TreeSimplifier:
         arriving = scattering[:, problem.occupied_modes]
         own = last_circuit_problem(uncorrected, pattern, arriving, matrix)
         pruned = self._pruned(own, will_do, _LEAST_SHARE) if own else None
-        is_shorter = pruned is not None and pruned.count(Splitter) <= mesh.count(Splitter)
-        self.correction_circuits[pattern] = pruned if pruned and is_shorter else mesh
+        is_no_longer = pruned is not None and pruned.count(Splitter) <= mesh.count(Splitter)
+        self.correction_circuits[pattern] = pruned if pruned and is_no_longer else mesh
 
     def _pruned(self, own: BranchProblem, check: _Check, share: float) -> Circuit | None:
         """Return the simplest circuit found for a branch's problem that passes the check."""
@@ -192,6 +197,7 @@ class TreeSimplifier:
         by_preference = sorted(going_on, key=lambda mode: mode not in lit)
         carriers = by_preference[: max(len(problem.occupied_modes), len(set(lit) & set(going_on)))]
         leaving = matrix @ arriving
+        # The light that goes on may be mixed at will, and QR packs it into the first few rows.
         _, triangle = np.linalg.qr(leaving[going_on], mode="complete")
         leaving[going_on] = 0
         leaving[carriers] = triangle[: len(carriers)]
@@ -241,7 +247,11 @@ class TreeSimplifier:
         return is_last_round and self._problem.correction is not Correction.OPTICS
 
     def _detectors_and_rest(self, outcome: State) -> tuple[list[int], list[int]]:
-        """Return the modes that are measured after this outcome's branch, and those that go on."""
+        """Return the modes that are measured after this outcome's branch, and those that go on.
+
+        Those that go on are in the order in which they are chosen to carry light: the signal modes,
+        and then the detectors from the last to be read backwards.
+        """
         problem = self._problem
         read = len(outcome)
         end = read + problem.rounds[problem.read_before.index(read)]
