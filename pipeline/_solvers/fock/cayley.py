@@ -7,8 +7,8 @@ from scipy.linalg import get_lapack_funcs
 from scipy.linalg.lapack import zgetrf, zgetri
 
 _LAPACK_BLOCK = 64  # columns of workspace for the blocked inversion
-# The trace of X⁴ up to which a series serves, in units of one number's rounding. The exact way
-# rounds as much away.
+# A series replaces the exact transform while the trace of X⁴ is under this many machine epsilons.
+# Its error is then no larger than the rounding error of the exact transform.
 _SERIES_ERROR = 100
 _BREAKDOWN = 1e-24  # a Lanczos coupling² under this share of ‖X‖² counts as zero
 

@@ -83,6 +83,7 @@ class Geometry:
         self.input_index = self.basis.input_index
         # An orthonormal basis of the heralded states: first the target, then the states that leak.
         heralded_basis, _ = np.linalg.qr(self.basis.target[:, None], mode="complete")
+        # QR gives the target only up to a phase, which would enter z.
         heralded_basis[:, 0] = self.basis.target
         self._to_heralded_basis = heralded_basis.conj().T
         self._generators = _lifted_generators(self.space)

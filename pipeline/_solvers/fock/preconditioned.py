@@ -288,7 +288,10 @@ class PreconditionedSolver:
 
 
 def _mirror_indices(states: np.ndarray, input_index: int) -> np.ndarray:
-    """Return the row of 2e₀ − s for each state s, or that of e₀ where a count would be negative."""
+    """Return the row of 2e₀ − s for each state s, or that of e₀ where a count would be negative.
+
+    The mirror response is zero at those states, so any row would do for them.
+    """
     row_of = index_states(states)
     mirrors = 2 * states[input_index] - states
     return np.array([row_of.get(tuple(mirror), input_index) for mirror in mirrors.tolist()])

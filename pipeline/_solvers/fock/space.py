@@ -58,6 +58,7 @@ class FockSpace:
         A stays in place for `gradient` and `hessian_product`, until the next call.
         """
         index, weight = self.ladders[-1]
+        # In single precision, both arrays lie in the first half of the same memory.
         in_its_precision = self._memory.reshape(-1).view(unitary.dtype)[: self._memory.size]
         self._blocks, self._scratch = in_its_precision.reshape(self._memory.shape)
         kernels.gather(np.ascontiguousarray(unitary), index, weight, self._blocks)
@@ -73,7 +74,11 @@ class FockSpace:
         return float(1 - np.vdot(overlaps, overlaps).real / (self.modes**2 - 1))
 
     def gradient(self, unitary: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
-        """Return the Hermitian g with dR = Re⟨g, X⟩ along U·exp(iX)."""
+        """Return the Hermitian g with dR = Re⟨g, X⟩ along U·exp(iX).
+
+        The latest call of `overlaps` must have been for this U, since its A is used here. The same
+        holds for `gradient_near_optics` and `hessian_product`.
+        """
         scaled_overlaps = (1j * self.curvature * overlaps).astype(unitary.dtype)
         np.matmul(scaled_overlaps, self._rows(self._blocks), out=self._rows(self._scratch))
         return self._finish_gradient(unitary)

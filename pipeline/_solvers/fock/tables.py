@@ -12,7 +12,7 @@ from pipeline._model.states import index_states, list_states
 class Ladder(NamedTuple):
     """The lowering matrices from n photons to n − 1: a_i[r, index[i, r]] = weight[i, r]."""
 
-    index: np.ndarray  # type: ignore[assignment]
+    index: np.ndarray  # type: ignore[assignment]  # it hides the method `tuple.index`
     weight: np.ndarray
 
 

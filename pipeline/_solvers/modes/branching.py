@@ -33,8 +33,9 @@ class _Care:
 _WHOLE_TREE = _Care(slope=0.01, iterations=200)
 _ONE_BRANCH = _Care(slope=0.03, iterations=60)
 _SHARPENING = _Care(slope=0.03, iterations=300)
-_FINISHING = _Care(slope=0.001, iterations=2000)  # a step of refinement costs hundreds of these
-_NO_STEP = _Care(slope=np.inf, iterations=0)
+# The last stages are followed closely, as one step of refinement costs hundreds of iterations.
+_FINISHING = _Care(slope=0.001, iterations=2000)
+_NO_STEP = _Care(slope=np.inf, iterations=0)  # only evaluates the merit
 
 # The first stage draws its exponents from these ranges, since the best values vary with the target.
 _TEMPERING = (0.2, 0.5)  # β: above this range, the weak branches are given up too early
@@ -123,7 +124,8 @@ class Brancher:
         engine = self._engine
         batch = engine.batch(engine.frames_of(self._starts.first_ancestor()[None]))
         batch.choices[:] = NO_TARGET
-        engine.refine(batch)  # a new batch has p = 0, and such runs are only measured
+        # A new batch has the status 0, or `converged`, and p = 0. Such runs are only measured.
+        engine.refine(batch)
         return batch if batch.runs["status"][0] == Status.CONVERGED else None
 
     def _is_new(self, merit: float) -> bool:

@@ -106,7 +106,8 @@ class Engine:
         """Return the frames of some runs' matrices. In place of S, a run may have V alone."""
         if not self.problem.is_tree:
             matrices = matrices[:, None, self._rows]
-            if matrices.shape[3] == len(self._columns):  # V is in the kernels' order as it is
+            # Only a whole S has its columns reordered. Those of V are in the kernels' order.
+            if matrices.shape[3] == len(self._columns):
                 matrices = matrices[..., self._columns]
         return packed((matrices * self._row_phases.conj()).swapaxes(2, 3))
 

@@ -95,7 +95,7 @@ class TreeRunner:
         self._brancher = Brancher(self._engine, starts, has_ancestors=bool(job.recipe.ancestors))
 
     def solve(self, starts: Assignment) -> Columns:
-        """Make the runs with these numbers. The first is the best ancestor itself."""
+        """Make the runs with these numbers. Run 0 is the best ancestor, if that is a solution."""
         assert isinstance(starts, range)
         rows = []
         for number in starts:

@@ -60,7 +60,9 @@ def mode_bytes(problem: Problem, layout: NodeLayout) -> int:
 
 def _expansion_bytes(problem: Problem) -> int:
     """Return a bound on the bytes of an expansion, with a copy that lacks each photon in turn."""
-    tops = len(problem.patterns) * problem.count_outcomes()
+    tops = len(problem.patterns) * problem.count_outcomes()  # the states with all n photons
+    # The states with fewer photons are as many as those of n − 1 photons in one more mode. But only
+    # those below a top are kept, and each top has at most 2ⁿ.
     states = min(count_states(problem.modes + 1, problem.photons - 1), tops * 2**problem.photons)
     copies = problem.photons + 2  # the values, their adjoints, and those that lack a photon
     lanes = _LANES * ceil(len(problem.input_terms) / _LANES)

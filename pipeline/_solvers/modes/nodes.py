@@ -54,6 +54,7 @@ def subtree_of(layout: NodeLayout, first: int = 0, patterns: np.ndarray | None =
     tables = Nodes(
         held=depth,
         depths=layout.depths[nodes],
+        # `nodes` is ascending, so a search turns a number in the tree into one in the subtree.
         ways=np.searchsorted(nodes, layout.ways[nodes]),
         leaves=np.searchsorted(nodes, layout.leaves[patterns]),
         inputs=np.array([layer.inputs for layer in layers]),

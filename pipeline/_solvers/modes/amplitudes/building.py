@@ -72,8 +72,8 @@ def quickest_tape(problem: Problem, order: np.ndarray, support: int) -> Tape:
         return triangular
 
     exact = exact_tape(problem, order)
-    leaves = len(np.unique(NodeLayout(problem).leaves))  # each has its own unmeasured rows
-    sharing_patterns = min(len(problem.patterns) / leaves, _MOST_SHARING_A_QR)
+    tree_leaves = len(np.unique(NodeLayout(problem).leaves))  # each has its own unmeasured rows
+    sharing_patterns = min(len(problem.patterns) / tree_leaves, _MOST_SHARING_A_QR)
     qr_products = _QR_COST * len(problem.occupied_modes) ** 3 / sharing_patterns
     if len(triangular.sources) + qr_products < len(exact.sources):
         return triangular

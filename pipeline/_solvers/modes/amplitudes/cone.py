@@ -46,6 +46,7 @@ class Cone(NamedTuple):
 @inlined
 def first_generators(cone: Cone, count: int) -> Cone:
     """Return the cone of the first `count` generators. It shares this cone's memory."""
+    # With `pairs`, `turn_aim` takes any unitary on the qubit, which needs all the generators.
     has_all = count >= len(cone.diagonals)
     pairs = cone.pairs[: len(cone.pairs) if has_all else 0]
     return Cone(
@@ -72,7 +73,8 @@ def turn_aim(cone: Cone, aim: np.ndarray, state: np.ndarray, sweeps: int, enough
 
     Under aim → exp(iθG)·aim, |z|² changes by 2·slope·θ − curvature·θ². Along a projector it is a
     cosine, so the one step θ = arctan2(slope, curvature) reaches its top. The turning ends once no
-    slope exceeds enough·|z|², or after `sweeps` passes over the generators.
+    slope exceeds enough·|z|², or after `sweeps` passes over the generators. A cone with `pairs`
+    needs no passes: its best turn has a closed form.
     """
     if len(cone.pairs):
         return _turn_one_qubit(cone.pairs, aim, state)
@@ -181,6 +183,7 @@ def span_tangents(cone: Cone, aim: np.ndarray, z: complex, pull: np.ndarray) -> 
             tangents[count, s] = 1j * _generator_times(cone, generator, tangents[0], s)
             bends[count, s] = 1j * _generator_times(cone, generator, pull, s)
         # Gram-Schmidt. A bend takes the same combination of generators as its tangent.
+        # The radius is skipped: as Γ is anti-Hermitian, Re⟨radius, Γ·radius⟩ is zero already.
         for earlier in range(1, count):
             overlap = inner(tangents[earlier], tangents[count], size).real
             for s in range(size):

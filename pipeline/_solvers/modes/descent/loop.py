@@ -191,7 +191,7 @@ def _fill_shares(work: DescentWorkspace, nodes: Nodes, slot: int) -> None:
     for number, leaf in enumerate(nodes.leaves):
         share = _LEAST_SHARE
         if merit.terms[slot, number].active:
-            # Where the stage before was tempered, its `top` may be below today's term.
+            # After the first stage, β and κ are reset but `top` is not, so a term may exceed it.
             share += np.exp(min(log_term(merit, slot, number) - merit.slots[slot].top, 0.0))
         for node in nodes.ways[leaf]:
             work.shares[node] += share
@@ -297,6 +297,7 @@ def _follow_schedule(
     if verdict == GO_ON:
         return
 
+    # A constrained optimum may be a saddle, so the run gets a free stage at the same p.
     constrained = status.real or status.symmetry >= 0
     if verdict == _CONVERGED and not schedule.fixed and constrained:
         _drop_constraints(work, batch, slot)
@@ -349,7 +350,8 @@ def _finish(work: DescentWorkspace, schedule: Schedule, batch: Batch, slot: int)
     for node, depth in enumerate(nodes.depths):
         frame = batch.frames[status.run, node, : nodes.sizes[depth]]
         copy_columns(work.merit.isometries[slot, node], frame, nodes.inputs[depth])
-        # Twice, since the vacuum columns stayed behind, and may be far from orthogonal.
+        # The descent has not moved the vacuum columns, so they may be far from orthogonal to V.
+        # A second pass removes the rounding errors that the first then leaves.
         for _ in range(2):
             orthonormalise(frame, len(frame), work.triangle)
 

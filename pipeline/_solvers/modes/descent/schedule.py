@@ -59,7 +59,9 @@ _MAX_RESTART_POWER = 1e4  # beyond this p, a descent from afar takes too long
 # The first p, and patience.
 _FIRST_PENALTY = 0.5  # a run near a scheme begins with this p(1 − F); with less it is free to leave
 _FEW_PHOTONS = 4  # up to here runs are cheap enough for all to be patient
-_POWERS_IF_ALL_DETECTED = (2, 5)  # on large fusions, these double the hits of n + 2 to 2n + 2
+# The range of the first p where every mode is detected. On large fusions, it gives twice as many
+# hits as the usual range, from n + 2 to 2n + 2.
+_POWERS_IF_ALL_DETECTED = (2, 5)
 _PATIENCE_DECAY = 5.0  # the share of patient runs falls by this factor with each further photon
 _LEAST_PATIENT = 0.015  # the share of patient runs falls no lower than this
 _USUAL_SHARE = 0.99  # this share of runs begins at a usual p, and the others at a higher one
@@ -112,6 +114,7 @@ def first_powers(problem: Problem, variations: np.ndarray) -> np.ndarray:
     """Return each run's first p: from n + 2 to 2n + 2 for n photons, and for a few runs much more.
 
     A run's variation is a random number from 0 to 1, and the higher it is, the higher the p.
+    With fewer than `_FEW_PHOTONS` photons, n is taken to be that number.
 
     A scheme beats the trap with P ≈ 1 and F = F₀ only if p > log P / log F₀. As a rule −log P grows
     with the photons and F₀ is about ½; a run that meets a better trap starts again, with its own p.
@@ -163,7 +166,7 @@ def judge(schedule: Schedule, stage: Any, run: Any, stage_ended: bool) -> int:
     """Return the verdict on a run after an iteration, and set its p for NEXT_STAGE or RESTART."""
     # Until its first stage has ended, a run's P says little about where it is going.
     settled = stage_ended or stage.number > 0
-    may_recover = run.infidelity < 1 and not settled
+    may_recover = run.infidelity < 1 and not settled  # 1 − F is set to 1 if no term is active
     if not (run.probability > MIN_PROBABILITY or may_recover):
         if run.infidelity < _VANISHING_INFIDELITY:
             return Status.VANISHING.value

@@ -2,6 +2,8 @@
 
 A term is one pattern's (P·F^p·e^{−κD})^β. A job is one term of one slot, and takes one lane of a
 pass over the tape. A pattern rests while its term is negligible.
+
+In the descent, a variable `status` is a slot's record, of the type SLOT, and not a `Status`.
 """
 
 from typing import NamedTuple

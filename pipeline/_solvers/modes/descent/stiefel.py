@@ -101,6 +101,7 @@ def pull_back(
 
     if number >= 0:
         multiply(out, symmetries.bases[number, ADJOINT], chart.scratch)
+        # Only one pattern of each orbit is evaluated, so the gradient is not yet symmetric.
         _symmetrise(symmetries.images[number], symmetries.signs[number], order, chart.scratch, out)
 
 

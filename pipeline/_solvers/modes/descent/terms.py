@@ -87,7 +87,7 @@ def evaluate_term(
     status = work.slots[slot]
     term = work.terms[slot, number]
     state = work.state[: len(work.seeds)]
-    if status.real:
+    if status.real:  # a real pass writes no imaginary parts, so they may be those of an earlier one
         for s in range(len(state)):
             state[s] = state[s].real
 
