@@ -43,6 +43,8 @@ def export(
 
     content = encoded_as(file_format, opened.header, scheme, progress.say)
 
+    # A file that the user has named is simply replaced. A default name is protected: another
+    # input's export keeps it, and a file that may have been edited is first copied aside.
     if names_a_file(destination, path):
         write_bytes(path, content)
         return path

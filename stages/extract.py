@@ -36,7 +36,7 @@ def extract(
     output: str | Path | None = None,
     verbose: bool = False,
 ) -> Path:
-    """Recover each run's scattering matrix from G = S ⊗ S*, and refine it to unit fidelity.
+    """Refine each run's S to unit fidelity. A run in Fock space first has its S recovered.
 
     With `modes` and `photons`, `source` is the user's own Fock-space unitary.
     """

@@ -56,6 +56,7 @@ class _Solution:
         rounds = self.problem.rounds
         tree = tree_of_run(self.problem, self.matrix)
         if self.problem.correction is not of.correction:
+            # The run was corrected by phases, and these become each pattern's correcting optics.
             patterns = heralded(self.problem, tree).patterns
             tree = Scheme(self.matrix, patterns=tuple(patterns)).tree
         return Ancestor(rounds, NodeLayout(with_rounds(of, rounds)).nodes_of(tree).tobytes())

@@ -238,11 +238,11 @@ def _optima(best: Candidate, opened: OpenedScheme, note: Note) -> list[Candidate
     if search is None:
         raise HeraldError("--optima needs the artifact of a search, without --spec or --design")
     solved = search.solved()  # [run]: P, or 0 without a solution
-    levels = group_optima(solved[solved > 0])
-    if len(levels) > _MAX_OPTIMA:
-        note(f"taking the best {_MAX_OPTIMA} of {len(levels):,} optima")
-    # `best` stands for the first level, and the first run that reached it for each other one.
-    runs = [np.flatnonzero(solved == level.probability)[0] for level in levels[1:_MAX_OPTIMA]]
+    optima = group_optima(solved[solved > 0])
+    if len(optima) > _MAX_OPTIMA:
+        note(f"taking the best {_MAX_OPTIMA} of {len(optima):,} optima")
+    # `best` stands for the first optimum, and the first run that reached it for each other one.
+    runs = [np.flatnonzero(solved == each.probability)[0] for each in optima[1:_MAX_OPTIMA]]
     candidates = [replace(best, name=f"{best.name} #1")]
     for number, matrix in enumerate(search.refined_matrices(runs), start=2):
         scheme = plainest_scheme(opened.header, matrix)  # it will get a Clements mesh

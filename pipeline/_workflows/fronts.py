@@ -77,7 +77,8 @@ def _exact_point(plan: TunePlan, pool: Pool) -> FrontPoint | None:
     if plan.exact is None:
         return None
     problem = plan.header.problem
-    # It is the optimum of no p. At 1 / (1 − F), 1 % of the infidelity weighs about as 1 % of H.
+    # A point needs a power p, though the exact scheme is the optimum of none. It gets 1 / (1 − F),
+    # at which 1 % of the infidelity weighs about as much in the merit as 1 % of the rate H.
     infidelity = 1 - plan.exact.figures.leading_fidelity(problem)
     power = 1 / max(infidelity, 1 / power_at(LAST_POWER_INDEX))
     start = start_at(problem, plan.exact.scheme, plan.request.imperfections, power)
@@ -90,7 +91,8 @@ def _least_useful_fidelity(problem: Problem, front: Front) -> float:
     least = least_entangled_fidelity(problem)
     if least:
         return least
-    # Such a target cannot be post-selected, so a line that loss puts out of reach is dropped.
+    # With no bound for entanglement, the choice need only beat bare wires. `tune` does not turn to
+    # post-selection for such a target, so this demand is dropped if no point meets it.
     least = least_fidelity_beyond_wires(problem)
     if any(point.fidelity > least for point in front.points):
         return least

@@ -51,7 +51,7 @@ def optimize_starts(
     chosen = header.history.optimize
     assert chosen is not None
     job = exact_job(header.local, chosen.method, chosen.solver, starts.recipe)
-    if not running.scheduler:
+    if not running.scheduler:  # a scheduler is checked when `searched` connects to it
         running.check(job, header.planned_runs)
     check_runs(job, header.planned_runs, path.parent, running.copies(SEARCH_COPIES))
     unused_options = unread_options(chosen.solver, chosen.method)

@@ -72,7 +72,10 @@ class StartPlan:
         return replace(self, recipe=replace(self.recipe, ancestors=ancestors))
 
     def header(self, basis: Header) -> Header:
-        """Return the header of the `init` artifact."""
+        """Return the header of the `init` artifact.
+
+        Call this before `descending_from`: any ancestor is recorded as the scheme of --from.
+        """
         origin = self.recipe.origin
         if self.recipe.ancestors:
             origin = self.recipe.ancestors[0].nodes

@@ -56,6 +56,7 @@ class Refiner:
         else:
             extracted = unrefined | {"scattering": runs["scattering"]}
         refined = self._refined(runs["status"], extracted)
+        # A run that is not optical has no S and a P of 0, so the figures of the nearest S stand in.
         has_a_matrix = refined["probability"] > 0
         nearest = {
             name: np.where(has_a_matrix, refined[name], unrefined[name])

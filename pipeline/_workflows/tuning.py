@@ -254,9 +254,9 @@ def _exact_starts(problem: Problem, opened: OpenedScheme) -> tuple[bytes, ...]:
         matrices.append(local_matrix(problem, opened.scheme.scattering))
     if opened.search:
         solved = opened.search.solved()  # [run]: P, or 0 without a solution
-        levels = group_optima(solved[solved > 0])
-        for rank, level in enumerate(levels[:_MAX_OPTIMA]):
-            runs = np.flatnonzero(same_optimum(solved, level.probability))
+        optima = group_optima(solved[solved > 0])
+        for rank, optimum in enumerate(optima[:_MAX_OPTIMA]):
+            runs = np.flatnonzero(same_optimum(solved, optimum.probability))
             wanted = _SCHEMES_OF_THE_BEST if rank == 0 else 1
             matrices += opened.search.refined_matrices(runs[:wanted])
     occupied = local(problem).occupied_modes

@@ -43,7 +43,8 @@ _TRACING = _Effort(flat=1e-3, limit=300)  # this slope leaves an error of about 
 _POLISHING = _Effort(flat=1e-9, limit=1500, rounds=12, miss=1e-7)  # to meet a constraint
 _SELECTIONS = 4  # the most choices of the accepted readings, each followed by a descent
 _FAINT = 1e-6  # a reading with less than this share of the rate is not worth listing
-_LEAST_RATE = 1e-28  # however great the loss; the merit takes far less for rounding
+# A lower rate counts as 0, however great the loss. It is well above what the merit calls rounding.
+_LEAST_RATE = 1e-28
 _TINY = 1e-300  # stands in for a weight of zero that is divided by
 
 # Holding a figure. The first two constants are in units of log H; log F is multiplied by p first.
@@ -150,7 +151,7 @@ class Tuner:
     def hold_in_place(self, start: FrontPoint, goal: Constraint, rate_weight: float) -> float:
         """Set the merit so that `start`, which just meets the goal, is its minimum.
 
-        `rate_weight` is the first weight of log H. Return the merit at `start`.
+        `rate_weight` is the weight that log H begins with. Return the merit at `start`.
         """
         self._hold(start, goal, margin=0.0, rate_weight=rate_weight)
         self._matrix[:] = packed(start.matrix.T)
@@ -191,10 +192,11 @@ class Tuner:
         for _ in range(effort.rounds):
             self._descend(effort.flat, effort.limit)
             multiplier = settings["weights"][goal.held]
-            miss = min(settings["logs"][goal.held] - level, multiplier / stiffness)
-            if abs(miss) * unit < effort.miss or not self.point(start.power).ever_heralds():
+            # The cap makes this 0 for a figure above its level once the multiplier has fallen to 0.
+            excess = min(settings["logs"][goal.held] - level, multiplier / stiffness)
+            if abs(excess) * unit < effort.miss or not self.point(start.power).ever_heralds():
                 break
-            settings["weights"][goal.held] = max(multiplier - stiffness * miss, 0.0)
+            settings["weights"][goal.held] = max(multiplier - stiffness * excess, 0.0)
 
     def _held_point(self) -> FrontPoint:
         """Return the point where a figure was last held, with the p whose optimum it is."""

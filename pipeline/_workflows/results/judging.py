@@ -55,6 +55,7 @@ def scheme_with_figures(header: Header, optics: Optics) -> Scheme:
         result.infidelity,
         patterns=tuple(patterns),
         tolerance=problem.tolerance,
+        # Later branches stay even without feed-forward, so that `causal_fault` can find them.
         branches=tree.branches if problem.feed_forward or len(tree.branches) > 1 else (),
     )
 

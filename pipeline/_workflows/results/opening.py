@@ -43,6 +43,7 @@ class OpenedScheme:
     @property
     def search(self) -> Artifact | None:
         """The artifact, if it holds the search for exact schemes that this one came from."""
+        # A header has no method if it is from `tune`, or if --spec or --design gave its problem.
         return self.artifact if self.header.method else None
 
     def required_scheme(self, role: str = "solution") -> Scheme:

@@ -10,7 +10,7 @@ _SMALL_GAIN = 1.05  # a figure that tuning changes by less than this factor is n
 
 
 def only_coincidences_count(problem: Problem, figures: Figures) -> bool:
-    """Tell whether a scheme of qubits is judged by its heralds, which need not be entangled."""
+    """Tell whether a scheme of qubits is not post-selected, yet may herald no entanglement."""
     if problem.counts_coincidences or not problem.qubits or figures.fidelity is None:
         return False
     return bool(unentangled_fidelity(problem)) and _is_under_the_line(problem, figures.fidelity)
@@ -66,4 +66,5 @@ def gains_little(problem: Problem, tuned: Figures, exact: Figures) -> bool:
 
 
 def _is_under_the_line(problem: Problem, fidelity: float) -> bool:
+    """Tell whether a fidelity is too low to show that a scheme entangles."""
     return fidelity <= least_entangled_fidelity(problem)

@@ -64,6 +64,8 @@ def earlier_search(destination: Path, wanted: Header) -> Earlier:
         return Earlier.NOTHING
     if saved.lacks_runs:
         return Earlier.STOPPED_EARLY
+    # The artifact has every run. It is still passed over if its spec differs in any way, even in
+    # its name, or if a checkpoint lies beside it, from which the search then goes on.
     if saved.header.spec == wanted.spec and not was_interrupted:
         return Earlier.FINISHED
     return Earlier.NOTHING
@@ -98,6 +100,7 @@ def checkpoint_for(
             if earlier is Earlier.NOTHING:
                 _note_fresh_start(destination, note)
             checkpoint.begin(header)
+        # Only `tune` comes here with a finished search: it traces the front again from its runs.
         if earlier in (Earlier.STOPPED_EARLY, Earlier.FINISHED):
             _take_runs(destination, checkpoint)
         checkpoint.commit()

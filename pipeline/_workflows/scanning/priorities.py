@@ -61,7 +61,7 @@ def _may_lead(row: Row, rows: list[Row]) -> bool:
     """
     same_photons = [other for other in rows if _occupied_counts(other) == _occupied_counts(row)]
     usual_modes = row.modes - _spare_detectors(row)
-    leader = _best_of(same_photons)[0]
+    leader = _best_of(same_photons)[0]  # the narrowest, since these rows come by rising modes
     if not leader.best:
         widths = [other.modes for other in same_photons]
         return row.modes == max(min(usual_modes + IDLE_MODES, max(widths)), min(widths))

@@ -39,13 +39,13 @@ class Ranking:
 
 def ranked(rows: list[Row]) -> list[Row]:
     """Sort rows by falling P, and among equals the cheapest first."""
-    levels: list[float] = []  # the distinct P, falling
+    optima: list[float] = []  # the distinct P, falling
     for probability in sorted((row.best for row in rows), reverse=True):
-        if not levels or not same_optimum(probability, levels[-1]):
-            levels.append(probability)
+        if not optima or not same_optimum(probability, optima[-1]):
+            optima.append(probability)
 
     def rank(row: Row) -> tuple[int, Cost]:
-        place = sum(level >= row.best for level in levels)
+        place = sum(optimum >= row.best for optimum in optima)
         return place, row.cost
 
     return sorted(rows, key=rank)
