@@ -20,7 +20,7 @@ _POWER_PER_PHOTON = (0.6, 1.3)  # p / n, for n photons
 _POWER_PER_PHOTON_UNBALANCED = (1.4, 2.2)  # without κ, only a higher p keeps a run out of traps
 
 # The sample of patterns on which a descent begins.
-_LEAST_SAMPLE = 8  # its size is a multiple of this; a descent on four patterns suits those alone
+_LEAST_SAMPLE = 8  # its size is a multiple of this; a result for just four patterns suits no others
 _AMPLITUDES_PER_UNKNOWN = 8  # with fewer for each entry of V, the result suits only the sample
 
 # A run ends once either count is reached since its last gain.

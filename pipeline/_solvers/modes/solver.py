@@ -81,7 +81,7 @@ class ModeSolver:
         batch = self._descend(starts, powers=powers, patient=patient, fixed=False, to_beat=to_beat)
         self._engine.refine(batch)
         batch.runs["iterations"] += earlier_iterations
-        batch.history[:, :, 0] += earlier_iterations[:, None]
+        batch.history[:, :, 0] += earlier_iterations[:, None]  # column 0 is the iteration
         return self._engine.results(batch) | {"kind": kinds}
 
     def merit(self, starts: Columns, power: float) -> Columns:
@@ -107,7 +107,7 @@ class ModeSolver:
         """
         batch = self._measure(matrices, near)
         infidelities = np.clip(batch.runs["infidelity"], _NEAREST_TO_REFINE, _FURTHEST)
-        batch.runs["status"] = Status.CONVERGED
+        batch.runs["status"] = Status.CONVERGED  # refinement skips a run with any other status
         batch.runs["patient"] = True
         batch.runs["power"] = holding_powers(infidelities)
         self._engine.refine(batch)
@@ -181,6 +181,7 @@ class ModeSolver:
         """Hold the runs that were drawn real to exactly real matrices. Return which they are."""
         imaginary_parts = batch.frames[:, 0, : len(self._occupied), 1]  # [run, column of V, row]
         of_real_kind = np.isin(kinds, [Starts.REAL.number, Starts.SYMMETRIC.number])
+        # Only some symmetric starts are drawn real, and their kind does not say which.
         nearly_real = np.abs(imaginary_parts).max(axis=(1, 2)) < _IMAGINARY_ROUNDING
         real = of_real_kind & nearly_real & self._engine.can_be_real
         imaginary_parts[real] = 0

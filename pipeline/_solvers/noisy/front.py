@@ -92,7 +92,8 @@ def power_at(power_index: int) -> float:
 class Front:
     """All the points found so far, and the choice of those from which to go on.
 
-    `usual_rate` is the rate of the exact scheme or, if there is none, what loss leaves of 1.
+    `usual_rate` is the rate of the exact scheme or, if there is none, the chance that all photons
+    survive the losses.
     """
 
     def __init__(self, usual_rate: float) -> None:
@@ -117,10 +118,11 @@ class Front:
                 self.points[place] = point
 
     def take_unsettled(self) -> list[FrontPoint]:
-        """Remove all the points, and return the good ones.
+        """Remove all the points, and return the good ones. The others become `outdone`.
 
         The points are unsettled: a finished run keeps its matrix but not its accepted readings, so
-        a descent has to find those again.
+        a descent has to find those again. Call this before any `next_steps`, which remembers the
+        points that it has followed by their places in `points`.
         """
         good = [self.points[place] for place in self._good_places()]
         self.outdone = [point for point in self.points if point not in good]
@@ -202,8 +204,10 @@ def best_for(goal: Constraint, points: Iterable[FrontPoint]) -> FrontPoint | Non
     if not meeting:
         return None
     best = max(point.figures[goal.free] for point in meeting)
-    slack = _SAME * best if goal.free == RATE else _WORTHWHILE * min(best, 1 - best)
-    equals = [point for point in meeting if point.figures[goal.free] >= best - slack]
+    # Fidelities count as equal within a share of the infidelity. Below F = ½ it is a share of F
+    # itself, so that the margin stays small beside a fidelity near 0.
+    margin = _SAME * best if goal.free == RATE else _WORTHWHILE * min(best, 1 - best)
+    equals = [point for point in meeting if point.figures[goal.free] >= best - margin]
     return max(equals, key=lambda point: (point.figures[goal.held], point.figures[goal.free]))
 
 
@@ -213,7 +217,10 @@ def by_promise(points: Iterable[FrontPoint], goal: Constraint) -> list[FrontPoin
 
 
 def improves(point: FrontPoint, front: Iterable[FrontPoint]) -> bool:
-    """Tell whether a point has a higher fidelity than any on a front that is as likely."""
+    """Tell whether a point has a higher fidelity than all on a front that are at least as likely.
+
+    `front` must be in the order of rising fidelity, as `pareto_front` returns it.
+    """
     as_likely = [other for other in front if log(other.rate / point.rate) > -_SAME]
     return point.fidelity > _fidelity_to_beat(as_likely)
 
@@ -227,7 +234,11 @@ def _fidelity_to_beat(front: list[FrontPoint]) -> float:
 
 
 def _gives_way(point: FrontPoint, rarer: FrontPoint) -> bool:
-    """Return whether a rarer point, which is to be listed, takes this point's place."""
+    """Return whether a rarer point, which is to be listed, takes this point's place.
+
+    It does if their rates are nearly the same. It also does if its fidelity is no higher, since the
+    fidelity must rise along the front. That can happen only for the `kept` point of `pareto_front`.
+    """
     return log(point.rate / rarer.rate) < _SAME or rarer.fidelity <= point.fidelity
 
 

@@ -63,7 +63,8 @@ def first_walks(front: Front) -> Iterator[Walk]:
     for rank, (likelier, rarer) in enumerate(holes):
         yield Walk(likelier, likelier.rate * exp(-_FIRST_STEP), -_FIRST_STEP, end=rarer.rate)
 
-        # Another arc is best placed to beat `likelier` just beside `rarer`.
+        # A point in the hole must beat the fidelity of `likelier`. An arc's fidelity is highest at
+        # its lowest rate, so the other walks begin just beside `rarer`.
         rate = rarer.rate * exp(_FIRST_STEP)
         leads = [rarer]
         if rank < _WIDEST_HOLES:
@@ -97,7 +98,11 @@ def _other_arcs(
 
 
 def _on_one_arc(first: FrontPoint, second: FrontPoint) -> bool:
-    """Tell whether a smooth arc may join two points. Its chord has a slope between their p."""
+    """Tell whether a smooth arc may join two points.
+
+    At each point, log H falls by p for each unit that log F rises. So the chord of such an arc has
+    a slope between the two points' p.
+    """
     if first.is_like(second):
         return True
     rarer, likelier = sorted((first, second), key=lambda point: point.rate)

@@ -18,8 +18,8 @@ _HIGHEST_GOAL = 1 - 1e-6  # a fidelity of 1 cannot be held, since no step could 
 def baseline_goal(exact: FrontPoint | None, least_fidelity: float) -> Constraint | None:
     """Return the figure of the exact scheme that the baseline holds; None without a baseline.
 
-    `least_fidelity` is that above which a scheme entangles, or 0 if that has no meaning. Then
-    nothing would keep bare wires from holding a low fidelity, so the rate is held.
+    `least_fidelity` is that above which a scheme entangles, or 0 if that has no meaning. If it is
+    0, bare wires could meet a low fidelity at a high rate, so the rate is held instead.
     """
     if exact is None or exact.fidelity <= least_fidelity:
         return None
@@ -31,7 +31,10 @@ def baseline_goal(exact: FrontPoint | None, least_fidelity: float) -> Constraint
 def sensible_point(
     points: list[FrontPoint], baseline: FrontPoint | None, least_fidelity: float
 ) -> FrontPoint | None:
-    """Return the knee or the baseline. Return None if no point is above `least_fidelity`."""
+    """Return the knee or the baseline. Return None if no point is above `least_fidelity`.
+
+    Without a baseline, the likeliest point serves as one, if it is above `least_fidelity`.
+    """
     front = pareto_front(points, baseline)
     if baseline is None and front and front[0].fidelity > least_fidelity:
         baseline = front[0]

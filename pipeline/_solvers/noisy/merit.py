@@ -147,7 +147,7 @@ def _forward(program: Program, values: np.ndarray) -> None:
 @inlined
 def _backward(program: Program, values: np.ndarray, bars: np.ndarray) -> None:
     """Pass the derivatives from each sum to its factors: d(merit) = Re Σ bars·d(values)."""
-    for n in range(len(program.ends) - 1, 0, -1):
+    for n in range(len(program.ends) - 1, 0, -1):  # sum 0 is a constant, and has no terms
         bar = bars[np.uintp(2 * n)] + bars[np.uintp(2 * n + 1)].conjugate()
         if bar != 0:
             for term in range(np.uintp(program.ends[n - 1]), np.uintp(program.ends[n])):

@@ -30,7 +30,7 @@ def heralds_above(job: NoisyJob, least_fidelity: float) -> bool:
 
 
 def _all_arrive(imperfections: Imperfections, qubits: int) -> float:
-    """Return the most that the chance of a photon in each qubit can be, given any herald.
+    """Return an upper bound on the chance that every qubit has a photon, given any herald.
 
     Linear optics and detectors make no photon more likely than the best source does: Berry and
     Lvovsky, Phys. Rev. Lett. 105, 203601 (2010).

@@ -145,6 +145,7 @@ def _needed_pairs(problem: Problem, support: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=1)
 def _record(problem: Problem, imperfections: Imperfections) -> Recording:
     """Run the noise model on a traced V, and keep what the rates and the elements of ρ need."""
+    # As in `assess`, the output detectors' efficiency enters only the post-selected figures.
     if not problem.counts_coincidences:
         imperfections = imperfections.without("output_efficiency")
     modes = problem.circuit_modes

@@ -136,7 +136,7 @@ def reason_to_give_up(control: Any, run: Any, here: LagrangianValues, step: int,
     if run.iterations >= limit:
         return Status.ITERATION_LIMIT.value
     if run.settles and step >= _STEPS_BEFORE_SETTLING:
-        return Status.STALLED.value
+        return Status.STALLED.value  # `newton` then lets the run settle
     allowed_steps = _NEARLY_EXACT_STEPS if control.violation < _NEARLY_EXACT else _USUAL_STEPS
     if run.patient or step < allowed_steps:
         return GO_ON
@@ -204,6 +204,7 @@ def adapt_damping(control: Any, decrease: float) -> tuple[bool, bool]:
     if not decrease > _TRUSTED_SHARE * control.promised - VALUE_ROUNDING:
         return False, False
     slope = control.damping * control.length  # the gradient that the damping has left
+    # The promise is ½·step·(Hessian + damping)·step, and slope·length is twice the damping's part.
     lightly_damped = slope * control.length < _TRUSTED_SHARE * control.promised + MAX_INFIDELITY
     is_flat = control.promised < _FLAT_PROMISE and slope < _FLAT_SLOPE
     control.damping /= _DAMPING_FALL

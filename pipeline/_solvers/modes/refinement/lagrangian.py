@@ -40,7 +40,7 @@ class Lagrangian(NamedTuple):
 
     slack: float  # the tangent of the thick cone's angle; 0 for a thin cone
     patterns: np.ndarray  # [part]: the pattern's number in the problem
-    aims: np.ndarray  # [part, amplitude]
+    aims: np.ndarray  # [part, amplitude], for the *support*: the first ones, which an aim can use
     parts: np.ndarray  # [part], of the type PART
     fields: np.ndarray  # complex [field, part, amplitude]
     real_fields: np.ndarray  # `fields`, viewed as one row of real numbers for each field

@@ -37,7 +37,10 @@ def linearise(
     rho: float,
     limit: np.ndarray,
 ) -> None:
-    """Fill in `model.gradient` and `model.matrix`, where the Lagrangian was last evaluated."""
+    """Fill in `model.gradient` and `model.matrix`, where the Lagrangian was last evaluated.
+
+    Another thread stops the search by setting `limit[0]` to 0, which leaves the model unfinished.
+    """
     for coordinate in range(len(model.matrix)):
         model.gradient[coordinate] = 0.0
         for p in range(model.matrix.shape[1]):
@@ -50,6 +53,7 @@ def linearise(
         leaf = coordinates.nodes.leaves[patterns[first]]
         view_leaf(coordinates, frames, leaf)
         _clear_sums(model)
+        # `workspace.py` leaves this memory empty if a pattern has too many amplitudes for it.
         has_few_amplitudes = len(model.together.jacobian) > 0
         if has_few_amplitudes and is_cheaper(coordinates.expansions, patterns[first], end - first):
             add_parts_together(

@@ -99,7 +99,8 @@ class Newton(NamedTuple):
 def newton(work: Newton, batch: Batch, number: int, count: int) -> int:
     """Refine the first `count` parts of a run, and return its status.
 
-    After a failure, its frames are those with the least 1 − F at which P was still intact.
+    After a failure, its frames are those with the least 1 − F at which P was still intact. But a
+    run that `settles` goes on from where it has stalled, and keeps the frames that this leads to.
     """
     run = batch.runs[number]
     frames = batch.frames[number]
@@ -131,7 +132,7 @@ def newton(work: Newton, batch: Batch, number: int, count: int) -> int:
         return _settle(work, batch, number, count)
     if verdict != _CONVERGED:
         copy_tree(work.fallback, frames)
-        run.probability = 1 / control.scale**2
+        run.probability = 1 / control.scale**2  # the P with which it began
     return _STALLED if verdict == GO_ON else verdict
 
 
@@ -141,6 +142,7 @@ def _settle(work: Newton, batch: Batch, number: int, count: int) -> int:
     frames = batch.frames[number]
     control = work.control[0]
     begin_settling(control)
+    # The factor 0 clears λ and its estimate; the source does not matter.
     _set_field(work.lagrangian, count, MULTIPLIERS, 0.0, RESIDUAL)
     _set_field(work.lagrangian, count, ESTIMATE, 0.0, RESIDUAL)
     here = _evaluate_at(work, count, frames)

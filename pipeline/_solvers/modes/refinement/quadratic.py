@@ -139,6 +139,7 @@ def find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, r
     if surface.distance > 0:
         cosine = 1 / np.sqrt(1 + slack**2)  # of the thick cone's angle
         force = np.sqrt(inner(estimate, estimate, len(estimate)).real)
+        # Across r, K is ‖r‖·cosine / leak, which is at most 1. The estimate of λ stands for ρ·r.
         surface.stiffness = min(force * cosine / (rho * part.leak), 1.0)
         # Solve r = distance·cosine·(outward − slack·radius), where the radius is the first tangent.
         outward = model.outwards[n]
@@ -158,7 +159,8 @@ def identity_weight(model: Quadratic, n: int, rho: float) -> float:
 def fill_estimated_force(lagrangian: Lagrangian, n: int, force: np.ndarray) -> None:
     """Set `force` to λ − 2a, from the estimate of λ. It weights the amplitudes' own curvature.
 
-    This also keeps the part's r as the model's residual.
+    This also keeps the part's r as the model's residual. So it must come before
+    `fill_gradient_force`, `weigh_directions` and `to_residual_change`, which use that.
     """
     fields = lagrangian.fields
     for s in range(len(force)):

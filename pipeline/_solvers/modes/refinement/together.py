@@ -96,7 +96,7 @@ def _list_rows(tape: Tape, pattern: int, out: np.ndarray) -> int:
     for row in range(count):
         out[row] = row
     for row in tape.detectors[pattern]:
-        if count == 0 or out[count - 1] != row:
+        if count == 0 or out[count - 1] != row:  # a detector is repeated for each of its photons
             out[count] = row
             count += 1
     return count

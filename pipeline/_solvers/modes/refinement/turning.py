@@ -65,7 +65,7 @@ def fill_basis(coordinates: Coordinates, work: Turning, gradient: np.ndarray) ->
                 else:  # here T†·V is the identity, and the other entries stay zero
                     if j < np.uintp(columns):
                         basis_row[j] = from_j
-                    basis_row[a] = from_a
+                    basis_row[a] = from_a  # this comes last, since `from_j` is 0 if j = a
 
 
 @inlined
@@ -89,7 +89,7 @@ def _keep_normal_part(pull: np.ndarray) -> None:
 def add_gradient(
     coordinates: Coordinates, work: Turning, leaf: int, gradient: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add B·gradient to the coordinates of the nodes on the way to a leaf."""
+    """Add B·gradient to the coordinates of the nodes on the way to a leaf, after `fill_basis`."""
     for depth, node in enumerate(coordinates.nodes.ways[leaf]):
         own = out[span_of(coordinates, node)]
         basis = work.real_basis[coordinates.first_generators[depth] :]
@@ -101,7 +101,10 @@ def add_gradient(
 def add_hessian(
     coordinates: Coordinates, work: Turning, leaf: int, hessian_pieces: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add a leaf's Hessian to the tree's. Within one node, both orders of Z·Z′ count for half."""
+    """Add a leaf's Hessian to the tree's, after `fill_basis`.
+
+    Within one node, both orders of Z·Z′ count for half.
+    """
     _multiply_by_basis(coordinates, work, hessian_pieces, work.half_turned_pieces)
     for d in range(len(work.transposed)):
         for g in range(len(work.half_turned)):

@@ -37,9 +37,10 @@ def newton_workspace(
     parts: int,
 ) -> Newton:
     """Return the memory for refining up to `parts` patterns together."""
-    # A tape measures one pattern in every lane, and an expansion should serve many.
+    # A tape measures one pattern in every lane. An expansion serves all the patterns of a leaf,
+    # and `seeds` has a row for each pattern of the largest.
     measured_at_once = min(max(len(expansions.seeds), WIDTH), _MOST_MEASURED)
-    parts = max(parts, measured_at_once)
+    parts = max(parts, measured_at_once)  # measuring keeps its amplitudes in the parts' memory
     coordinates = _coordinates(problem, nodes, expansions)
     dimension = coordinates.first_coordinates[-1]
     amplitudes = len(derivatives.covector)
@@ -166,7 +167,10 @@ def _quadratic(
 
 
 def _together(problem: Problem, expansions: Expansions) -> Together:
-    """Return the memory for summing a leaf's model from its expansion; it is empty if none is."""
+    """Return the memory for summing a leaf's model from its expansion.
+
+    It is empty if there is no expansion, or if a pattern has too many amplitudes.
+    """
     amplitudes = len(expansions.outcomes)
     if amplitudes > _FEW_AMPLITUDES:
         amplitudes = 0

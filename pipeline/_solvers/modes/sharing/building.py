@@ -133,6 +133,7 @@ def _leaf(
         [np.tile(outcomes, (len(patterns), 1)), np.repeat(patterns, len(outcomes), axis=0)]
     ).astype(np.int8)
     top_edges = np.count_nonzero(tops) / len(patterns)
+    # If the tape wins even when the lower levels cost nothing, they need not be built.
     if _least_patterns(problem, tape, top_edges, lower_edges=0) > len(patterns):
         return None
 
@@ -143,7 +144,7 @@ def _leaf(
         sources, rows = np.nonzero(below.above >= 0)
         edges.append((below.above[sources, rows], sources, rows))
         sizes.append(len(below.above))
-    levels = np.cumsum([0, *sizes[:0:-1]])
+    levels = np.cumsum([0, *sizes[:0:-1]])  # from the vacuum up, without the top level's size
 
     edge_counts = [np.zeros(1, dtype=np.int64)]  # the vacuum has no edge
     all_sources = []

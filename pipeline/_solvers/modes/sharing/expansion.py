@@ -46,7 +46,7 @@ class Expansions(NamedTuple):
 
     # The input.
     columns: np.ndarray  # [term, photon]: the column of V that it enters by
-    root: np.ndarray  # lanes: each term's coefficient
+    root: np.ndarray  # lanes: each term's coefficient, over √(Πn!·rows of input), for its counts n
 
     # Memory, all as lanes.
     table: np.ndarray  # [photon, row of V]: the factor of that row's variable

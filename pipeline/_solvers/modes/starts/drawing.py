@@ -25,8 +25,8 @@ _FREE_EXPONENT = -0.4  # the power of K by which that share falls
 _REAL_SHARE = 0.06  # the share of the runs without a symmetry that are real
 _REAL_SYMMETRIC_SHARE = 0.8  # the share of symmetric starts that are real too
 
-# A grouped run is a hundred descents or so, and 4 % of them take most of a search's time. With only
-# a few patterns in the groups it has no advantage, so the share grows with them.
+# A grouped run is a hundred descents or so. If 4 % of the runs are grouped, those take most of the
+# time. With only a few patterns in the groups they have no advantage, so the share grows with them.
 _MOST_GROUPED = 0.04  # the full share of grouped runs
 _FEW_PATTERNS = 2  # with no more patterns in the groups than this, no run is grouped
 _MANY_PATTERNS = 16  # with this many patterns in the groups, the share is full

@@ -62,6 +62,7 @@ def embedded(matrix: np.ndarray, made_for: Problem | None, problem: Problem) -> 
         return whole
     rows = _match_modes(_output_roles(made_for), _output_roles(problem))
     columns = _match_modes(_input_roles(made_for), _input_roles(problem))
+    # `argsort` inverts each matching, to give the old mode for each new one.
     return whole[np.ix_(np.argsort(rows), np.argsort(columns))]
 
 

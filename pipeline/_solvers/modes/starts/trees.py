@@ -89,6 +89,8 @@ class TreeStarts:
     def _sparse_first_node(self, rng: np.random.Generator) -> np.ndarray:
         """Return a first node whose detectors share some inputs, whole. The other inputs go on."""
         layer = self._layout.layers[0]
+        # Each detector takes an input, and at least one input goes on. But the detectors must also
+        # take all the inputs that the rows which go on have no room for.
         seen = max(min(layer.detectors, layer.inputs - 1), layer.inputs - layer.passed)
         seen_inputs, other_inputs = np.split(rng.permutation(layer.inputs), [seen])
         columns = np.zeros((layer.size, layer.inputs), dtype=complex)
