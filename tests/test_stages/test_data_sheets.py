@@ -64,8 +64,9 @@ def test_pairwise_visibilities_against_brute_force(spec, lossy, spec_file):
         (THREE_PHOTONS, {"g2": (0.1, 0, 0), "visibility": [row[:3] for row in FALLING[:3]]}),
         (QUBIT_GATE, LOSSY | {"g2": (0.1, 0.2), "visibility": 0.8, "output_efficiency": 0.6}),
         (NOT_QUBITS, LOSSY | {"g2": 0.1, "visibility": (0.8, 0.6), "transmission": (0.9, 0.5)}),
+        (THREE_PHOTONS, LOSSY | {"g2": (0.5, 0, 0)}),  # that source never emits a single photon
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_identical_second_photons_against_brute_force(spec, options, spec_file):
     assert_as_brute_force(spec, spec_file(spec), options | {"second_photon": "identical"})

@@ -49,7 +49,9 @@ def test_a_value_with_its_uncertainty(written, capsys):
     assert "left out" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("written", "cause"), [("0.94 ± 2 %", "%"), ("0.94-0.92", "range")])
+@pytest.mark.parametrize(
+    ("written", "cause"), [("0.94 ± 2 %", "%"), ("0.94-0.92", "range"), ("100-95 %", "range")]
+)
 def test_what_is_truly_ambiguous(written, cause):
     with pytest.raises(HeraldError, match=f"visibility.*{cause}"):
         with_lab(f"visibility = '{written}'")

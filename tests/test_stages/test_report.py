@@ -7,6 +7,7 @@ from pipeline import HeraldError
 from pipeline._files.specs.catalogue import load_spec
 from pipeline._model.circuit import Circuit, Phase, Splitter, Swap
 from pipeline._present.terminal.drawing import text_drawing
+from pipeline._present.terminal.report import _comparison
 from pipeline._present.words.schematic import port_labels
 from stages.report import report
 from stages.run import run
@@ -96,3 +97,10 @@ def test_a_sum_with_few_detectors_is_told_to_add_modes():
     assert all(words in warning for words in ("4 for 3 herald photons", "12 or 13 modes"))
     for enough in ("bell8", "bell-measurement"):
         assert report(run(enough, runs=100))["warnings"] == []
+
+
+@pytest.mark.parametrize("scale", ["e-2", "e-5"])
+def test_a_known_value_matches_to_the_digits_that_it_was_typed_with(scale):
+    known = float(f"1.234567{scale}")
+    assert "matches" in _comparison(float(f"1.2345674{scale}"), known)
+    assert "above" in _comparison(float(f"1.234569{scale}"), known)

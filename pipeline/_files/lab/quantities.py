@@ -23,6 +23,7 @@ TIME: Units = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns":
 # Matches "1,000", whose comma may be a decimal one or not.
 _THOUSANDS = re.compile(r"[1-9]\d*,\d{3}(?!\d)")
 _RANGE = re.compile(r"\s*([\d.]+)\s*%?\s*[-–−]\s*([\d.]+)\s*")  # matches "0.94-0.92"
+_ONE = re.compile(r"1(\.0*)?")
 # Matches a number from 0 to 1, which could be a share as well as a percentage.
 _UP_TO_ONE = re.compile(r"\s*(0?[.,]\d+|1[.,]0*|1)\s*")
 _QUOTED_CHARACTERS = 30  # the most that a message quotes of a value
@@ -105,6 +106,6 @@ def _refuse_range(formula: str, shown: str) -> None:
     ends = _RANGE.fullmatch(formula)
     if ends is None:
         return
-    subtracts_from_one = ends[1].rstrip("0.") == "1"  # also true of 1.0, 10, 100 and so on
+    subtracts_from_one = _ONE.fullmatch(ends[1]) is not None
     if not subtracts_from_one:
         raise HeraldError(f"is {shown}, which looks like a range; give one value")

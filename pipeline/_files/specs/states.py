@@ -66,7 +66,8 @@ def normalised(terms: Terms) -> Superposition:
 
 def length_of(terms: Terms) -> float:
     """Return √Σ|c|² over the amplitudes c."""
-    return math.hypot(*map(abs, terms.values()))
+    # Where the result is too large, `hypot` gives infinity, and `abs` would raise an error.
+    return math.hypot(*(math.hypot(c.real, c.imag) for c in terms.values()))
 
 
 def number_state(state: State) -> Superposition:

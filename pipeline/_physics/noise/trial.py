@@ -170,7 +170,8 @@ class Trial:
     def _summed_over_rows(self, measure: _Measure) -> Array:
         """Return the sum of a measure over the rows of the input."""
         # The row of a far state that never enters has the amplitude 0, and is skipped.
-        return sum(self._measured(measure, row, row) for row in self._rows if row[0].vector.any())
+        entering = [row for row in self._rows if any(ket.vector.any() for ket in row)]
+        return sum(self._measured(measure, row, row) for row in entering)
 
     def _measured(self, measure: _Measure, kets: list[Ket], bras: list[Ket]) -> Array:
         """Return a measure of Σ |ket⟩⟨bra| over the emissions, taken once for each level."""

@@ -1,6 +1,7 @@
 """The report of an artifact: the problem, the search, the scheme, and last of all the answer."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 
 import numpy as np
 from rich.console import Group, RenderableType
@@ -195,7 +196,7 @@ def _exact_answer(summary: Summary, scheme: Scheme, spec: Spec) -> Iterator[Text
 
 def _comparison(found: float, known: float) -> str:
     """Say whether a P matches the best known value, or by how much it differs."""
-    typed_digits = len(f"{known:.12g}".lstrip("0."))  # the significant ones
+    typed_digits = len(Decimal(f"{known:.12g}").as_tuple().digits)  # the significant ones
     rounds_to_it = typed_digits >= _TYPED_DIGITS and float(f"{found:.{typed_digits}g}") == known
     if same_optimum(found, known) or rounds_to_it:
         return "This matches the best known value"

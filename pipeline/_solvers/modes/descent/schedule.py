@@ -106,7 +106,7 @@ def schedule_for(problem: Problem) -> Schedule:
         tolerance=problem.tolerance,
         good_log_probability=-float(problem.photons),
         least_power=_SEPARATING_POWER if must_separate else 0.0,
-        kicks_all=bool(problem.signal_modes) or problem.is_tree,
+        kicks_all=bool(problem.signal_modes),
     )
 
 
