@@ -113,6 +113,7 @@ def _fit_patterns(
             hopeless_fits += 1
             if least_infidelity <= max(tolerance, bound) or hopeless_fits > _MAX_HOPELESS_FITS:
                 break
+        # The slack is left out here, so that a target within it does not hide a better one.
         if k in fits and fits[k].pattern.infidelity <= max(bound, problem.tolerance):
             continue  # an earlier target will do, or this one cannot be better
 

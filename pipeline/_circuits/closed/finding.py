@@ -123,6 +123,8 @@ class _Finder:
                     if remark:
                         self._record_entries(evaluation.scattering, identifier)
                     return remark
+                # These are kept in case time runs out. Entries are many, so the slow try with most
+                # digits goes only for P and the angles.
                 if digits == _FIRST_DIGITS:
                     self._record_entries(evaluation.scattering, identifier)
         missing = "P" if probability is None else "an angle"

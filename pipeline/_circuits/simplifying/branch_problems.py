@@ -1,6 +1,7 @@
 """What one circuit of a tree must do, as a problem of its own, on just the modes that it needs.
 
-`arriving` is always the light in front of that circuit: V, as [mode, occupied input].
+`arriving` is always the light in front of that circuit: V, as [mode, occupied input]. `leaving` is the
+light behind it.
 """
 
 from dataclasses import dataclass, replace
@@ -40,9 +41,11 @@ def last_circuit_problem(
     read = len(outcome)
     modes = problem.modes_left(read)
     lit = lit_modes(arriving, modes)
+    if not lit:
+        return None
     rows = [_state_left(problem, source, outcome, arriving, lit) for source in problem.inputs]
     norm = np.sqrt(sum(np.vdot(amplitudes, amplitudes).real for _, amplitudes in rows) / len(rows))
-    if not lit or not any(states.any() for states, _ in rows):
+    if not any(states.any() for states, _ in rows):
         return None
 
     inputs = []
@@ -91,15 +94,14 @@ def _state_left(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the states of the `lit` modes, with the amplitudes that an outcome leaves a row."""
     photons = sum(source[0][0]) - sum(outcome)
-    states = list_states(max(len(lit), 1), photons)[:, : len(lit)]
+    states = list_states(len(lit), photons)
     matrix = np.zeros((problem.modes, problem.modes), dtype=complex)
     matrix[:, problem.occupied_modes] = arriving
     measured = matrix[list(problem.herald_modes[: len(outcome)])]
     amplitudes = np.zeros(len(states), dtype=complex)
-    if lit:
-        counts = np.array([outcome], dtype=np.int64)
-        for state, coefficient in source:
-            amplitudes += coefficient * transitions(state, measured, counts, matrix[lit], states)[0]
+    counts = np.array([outcome], dtype=np.int64)
+    for state, coefficient in source:
+        amplitudes += coefficient * transitions(state, measured, counts, matrix[lit], states)[0]
     return states, amplitudes
 
 

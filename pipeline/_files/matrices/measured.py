@@ -11,10 +11,12 @@ from pipeline._files.matrices.shapes import UsedInputs, is_square
 from pipeline._files.matrices.unitary import Loaded, checked_unitary, lacks_phases, refuse_lone_half
 from pipeline._model.unitaries import MAX_ROUNDING, unitarity_error, without_gain
 
-_LARGEST_AMPLITUDE = 2.0  # beyond this, there is no point in looking for its loss
+_LARGEST_AMPLITUDE = 2.0  # a larger entry is refused at once, since its square might overflow
 _NO_GAIN = 1e-12  # a gain up to this is rounding, and is not mentioned
 _MOST_DECIMALS = 7  # the most decimals to which entries are recognised as rounded
-_USUAL_DECIMALS = 6  # assumed for entries that have more than that
+# Entries with more are trusted only to so many decimals, since they may have been computed in
+# single precision, or from rounded numbers.
+_TRUSTED_DECIMALS = 6
 _EXACT_DECIMAL = 1e-14  # an entry that rounding moves by less has no further decimals
 _LOSS_OVER_GAIN = 2  # a mean loss must be this many times the largest gain to count as real
 
@@ -46,12 +48,13 @@ def load_measured(path: Path, note: Note, used: UsedInputs | None) -> Loaded:
 def _with_its_loss(path: Path, matrix: np.ndarray, note: Note) -> Loaded:
     """Keep a lossy matrix as it is. Treat any other as a unitary, which refuses a gain."""
     if np.abs(matrix).max() > _LARGEST_AMPLITUDE:
-        return checked_unitary(matrix, str(path), note)
+        return checked_unitary(matrix, str(path), note)  # which always refuses it
     singular_values = np.linalg.svd(matrix, compute_uv=False)
     # A squared singular value is the share of the light that passes; the largest comes first.
     mean_loss = float(np.mean(1 - singular_values**2))
     gain = singular_values[0] ** 2 - 1
     only_loses = mean_loss > max(_loss_from_rounding(matrix), _LOSS_OVER_GAIN * gain)
+    # Without a gain, a matrix that is far from unitary has some lossy path, however low the mean.
     is_lossy = only_loses or unitarity_error(matrix) > MAX_ROUNDING
     if gain > MAX_ROUNDING or not is_lossy:
         return checked_unitary(matrix, str(path), note)
@@ -79,4 +82,4 @@ def _decimals_of(matrix: np.ndarray) -> int:
     for decimals in range(_MOST_DECIMALS + 1):
         if np.abs(matrix.round(decimals) - matrix).max() < _EXACT_DECIMAL:
             return decimals
-    return _USUAL_DECIMALS
+    return _TRUSTED_DECIMALS

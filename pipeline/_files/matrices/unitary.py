@@ -22,7 +22,10 @@ _SHARED_OUTPUTS = 0.1
 
 
 class Loaded(NamedTuple):
-    """A matrix that is ready for use, and how far from unitary it was as it was read."""
+    """A matrix that is ready for use, and the error that was taken out to make it unitary.
+
+    That error is 0 for a lossy matrix, which keeps its loss.
+    """
 
     matrix: np.ndarray
     unitarity_error: float
