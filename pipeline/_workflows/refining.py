@@ -44,7 +44,7 @@ class Refiner:
             FockSpace.load_kernels()
             self._space = FockSpace(problem.modes, problem.photons)
             no_matrices = np.empty((0, problem.modes, problem.modes))
-            self._solver.measure(no_matrices)  # loads the kernel
+            self._solver.measure(no_matrices)  # loads the refinement; these runs need no descent
         else:
             self._solver.load_kernels(fixed=False)  # those of `direct`
 

@@ -36,7 +36,9 @@ _TURN_PER_ENTRY = 20.0  # to turn the aim, for each entry of the corrections' ge
 _DERIVATIVES_OVERHEAD = 1500  # for each differentiation, whatever its size
 _DIFFERENTIATE_PER_OPERATION = 3.0  # to differentiate one operation of the tape
 _PRODUCTS_PER_NANOSECOND = 4  # the multiplications that a matrix product does in that time
-_WALK_OVERHEAD = 4  # for each angle and amplitude, beyond one nanosecond for each column of V
+# To walk through the network's splitters and turn a derivative in V into one in an angle: for each
+# angle and amplitude, this many nanoseconds and one for each column of V.
+_WALK_OVERHEAD = 4
 _TURNING_OVER_REMOVING = 10  # turning an aim costs so many times as much as removing its tangents
 
 
@@ -149,6 +151,7 @@ class ExactFitter:
         count = len(task.aims)
         # A pooled fit holds a sum, which needs all its terms.
         sample_size = count if task.pooled else min(self._sample_size, count)
+        # They are shuffled, since neighbouring patterns are alike and would make a poor sample.
         other_patterns = 1 + np.random.default_rng(0).permutation(count - 1)
         residual = np.zeros((count, self._amplitudes), dtype=complex)
         return self._blank._replace(

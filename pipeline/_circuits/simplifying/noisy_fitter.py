@@ -21,6 +21,7 @@ from pipeline._solvers.noisy.tuner import Tuner
 
 # At each end of a front, one figure is at its maximum and cannot be held. The power is the front's
 # slope, `Tuning.power`. Above this power a fit holds the rate, and up to it the fidelity.
+# The merit is also scaled down to this power, since a fit's tolerances are absolute.
 _STEEP_POWER = 50.0
 _ALLOWED_LOSS = 1e-6  # the share of either figure that may be lost
 
@@ -123,8 +124,7 @@ class NoisyFitter:
 
     def scheme_of(self, matrix: np.ndarray) -> Scheme:
         """Return the scheme with the tuned patterns, and this matrix's corrections and figures."""
-        self._tuner.begin(replace(self._start, matrix=matrix[:, self._occupied]))
-        point = self._tuner.point(self._start.power)
+        point = self._tuner.as_it_is(replace(self._start, matrix=matrix[:, self._occupied]))
         scattering = whole_matrix(self._problem, matrix)
         patterns = patterns_at(self._problem, point, self._noise, scattering)
         scheme = ideal_scheme(self._problem, scattering, patterns)

@@ -29,12 +29,7 @@ def read_state(value: object, place: str, rails: int | None) -> WrittenState:
     terms = read_terms(value, place, rails)
     if not any(terms.values()):
         raise HeraldError(f"{place} is zero: its terms cancel")
-    # `length_of` gives infinity for amplitudes that are too large, so each part is tested.
-    parts: list[float] = []
-    for amplitude in terms.values():
-        parts += [amplitude.real, amplitude.imag]
-    length = math.hypot(*parts)
-    return WrittenState(normalised(terms), rounding_infidelity(value, length))
+    return WrittenState(normalised(terms), rounding_infidelity(value, length_of(terms)))
 
 
 def read_terms(formula: str, place: str, rails: int | None) -> Terms:

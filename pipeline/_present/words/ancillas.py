@@ -23,7 +23,8 @@ def superposed_source(written: Problem) -> SuperposedSource:
     varying = varying_inputs(written)
     # The ancilla's modes are guessed, and each guess is tested. Within a gate's row, only the
     # ancilla varies. In a measurement the state varies too, so the ancilla is looked for among the
-    # last and the first of the varying modes, the most modes first.
+    # last and the first of the varying modes, the most modes first. It is last unless
+    # `ancilla_modes` moves it; one between the modes of a measurement's state is not found.
     first_row = [state for state, _ in written.inputs[0]]
     within_a_row = np.flatnonzero(np.ptp(first_row, axis=0)).tolist()
     for left_out in range(len(varying)):
