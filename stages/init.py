@@ -62,6 +62,7 @@ def init(
         ancestry = search_one_round(basis, seed, workers, progress)
         plan = plan.descending_from(ancestry.ancestors)
         header = replace(header, one_round=ancestry.one_round)
+    # A problem may also be a tree by its corrections alone, and then has only one round anyway.
     if basis.problem.feed_forward:
         progress.say(one_round_line(header))
     with writing(path, header) as writer:

@@ -58,6 +58,7 @@ def group_optima(
 
 def _count_starts(kinds: np.ndarray) -> dict[str, int]:
     """Return how often each kind of start occurs, leaving out those that never do."""
+    # A kind's number is its place in `Starts`. `bincount` stops at the last kind that occurs.
     counts = zip(Starts, np.bincount(kinds).tolist(), strict=False)
     return {kind.value: count for kind, count in counts if count > 0}
 

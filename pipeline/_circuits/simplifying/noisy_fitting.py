@@ -62,7 +62,7 @@ def fit_under_noise(work: NoisyFitting, network: Network, free: np.ndarray, clos
     copy_aims(network.aims, work.aims)
     for place in range(vectors.shape[1]):
         vectors[TRIAL, place] = network.angles[place] if place < count_angles(network) else 0.0
-        vectors[TRIAL_SLOPE, place] = 0.0
+        vectors[TRIAL_SLOPE, place] = 0.0  # an angle that is not free keeps this, so never moves
     search.fresh = True
 
     milestone = np.inf  # the excess that the next few evaluations must halve
@@ -81,6 +81,7 @@ def fit_under_noise(work: NoisyFitting, network: Network, free: np.ndarray, clos
         if is_spent(search, work.merit):
             break
         if evaluation % _HALVING_EVALUATIONS[closeness] == 0:
+            # A fit to the last digit that is good enough already need not halve its excess.
             if excess > max(0.5 * milestone, _ENOUGH[closeness]):
                 break
             milestone = excess
@@ -104,7 +105,7 @@ def _evaluate(work: NoisyFitting, network: Network, angles: np.ndarray) -> float
 
 @inlined
 def _differentiate(work: NoisyFitting, network: Network, angles: np.ndarray) -> None:
-    """Fill in `slopes` after `_evaluate`, by walking back with the light and its adjoint."""
+    """Fill in `slopes` after `_evaluate`, by undoing each part on the light and its adjoint."""
     light = work.light
     adjoint = work.adjoint
     differentiate(work.merit, work.gradient)

@@ -19,7 +19,8 @@ from pipeline._model.imperfections import Imperfections, Laboratory, SecondPhoto
 from pipeline._model.visibilities import is_pairwise, of_distinct_photons, overlap_from, raw_from
 
 _IMPERFECTION_KEYS = {each.name for each in fields(Imperfections)}
-# The options that complete a lab file's keys, which have no meaning or another one without them.
+# The options that count even while a lab file is checked on its own: a `dark` in Hz needs the
+# window, and the meaning of `raw_visibility` depends on the second photon.
 _COMPLETING_KEYS = ("window", "second_photon")
 
 

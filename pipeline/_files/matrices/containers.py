@@ -43,6 +43,7 @@ def from_binary(path: Path, shapes: Sequence[ShapeTest]) -> np.ndarray | None:
         return None
     try:
         if suffix == ".npy":
+            # The file is only mapped, so its shape can be checked before its entries are read.
             return np.load(path, mmap_mode="r", allow_pickle=False)
         read_variables = _npz_variables if suffix == ".npz" else matlab_variables
         variables = read_variables(path)
@@ -118,6 +119,7 @@ def _npz_variables(path: Path) -> dict[str, object]:
     """Read the arrays of an .npz file, by name.
 
     Python objects, such as None or a dictionary, are passed over: loading one could run code.
+    So are arrays that are too large to be the matrix.
     """
     variables = {}
     with np.load(path, allow_pickle=False) as arrays:
@@ -133,7 +135,7 @@ def _npz_variables(path: Path) -> dict[str, object]:
 def _only_matrix(
     variables: Mapping[str, object], kind: str, shapes: Sequence[ShapeTest]
 ) -> np.ndarray:
-    """Return the one matrix among a file's variables. A logical one counts only if it is alone."""
+    """Return the one matrix among a file's variables. Booleans count only if no numbers fit."""
     matrices = dict(_named_matrices(variables, "", MAX_DEPTH))
     of_numbers = {name: matrix for name, matrix in matrices.items() if matrix.dtype != bool}
     for candidates, fits in product((of_numbers, matrices), shapes):

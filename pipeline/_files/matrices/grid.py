@@ -14,7 +14,9 @@ from pipeline._files.matrices.shapes import UsedInputs
 # What marks a cell as text: a letter, as in "mode", or a rule such as "-----"
 _LETTER_OR_RULE = re.compile(r"[^\W\d]|^[-=_]+$")
 
-_MIN_PAIRED_HEADINGS = 4  # the real and imaginary columns of a 2 × 2 matrix
+# The real and imaginary columns of a 2 × 2 matrix. With fewer, the top row of [[0, 1], [1, 0]]
+# would pass for the headings of one complex number.
+_MIN_PAIRED_HEADINGS = 4
 _QUOTED_LENGTH = 30  # characters that a message quotes from a cell
 
 
@@ -32,6 +34,7 @@ def grid_of(rows: list[Row], comment: list[str], used: UsedInputs | None) -> Gri
     `comment` has the cells of a comment above the table, which serve if no row is a header.
     """
     above, body, below = _split_off_text(rows)
+    # A message names the first skipped row, so that is the one most like a row of numbers.
     text_rows = sorted(above + below, key=lambda row: count_numbers(row.cells), reverse=True)
     skipped = [row.place for row in text_rows]
 
@@ -107,6 +110,7 @@ def _begins_with_row_labels(
     has_extra_column = len(columns) - 1 in widths
     if not (has_extra_column and _are_counting_numbers(first)):
         return False
+    # Without a header, numbers that are out of order are taken for entries.
     return has_header or first == sorted(first, key=int)
 
 

@@ -45,6 +45,7 @@ class Stamp:
     def is_of_a_matrix(self) -> bool:
         """Whether it came from the user's own matrix, and not from a spec."""
         history = self.header.history
+        # A spec's artifact records its starts or its tuning, except a basis, which precedes both.
         if self.header.stage in (Stage.BASIS, Stage.TUNE):
             return False
         return history.init is None and history.tune is None
@@ -90,6 +91,6 @@ def _stamp_of_artifact(path: Path) -> Stamp:
         effort = Effort.SIMPLIFIED if header.is_simplified else Effort.MESH
         if "scheme/closed_form" in file:
             effort = Effort.CLOSED_FORM
-        has_exact_runs = header.method is not None and "runs" in file
+        has_exact_runs = header.method is not None and "runs" in file  # `tune` has runs too
         finished_runs = len(file["runs/run"]) if has_exact_runs else None
         return Stamp(header, finished_runs, effort, time_written(file))

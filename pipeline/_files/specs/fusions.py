@@ -35,6 +35,7 @@ def read_fusion(fields: Fields, rails: int) -> tuple[tuple[Superposition, ...], 
     signals = tuple(number_state(encoded(pair, rails)) for pair in pairs)
     if fusion_type == 1:
         return signals, tuple(_type_one_target(pairs, parity, rails) for parity in range(rails))
+    # `NOTHING` is the state without modes, with amplitude 1. A row with () must not herald.
     target = tuple(NOTHING if a == b else () for a, b in pairs)
     return signals, (target,)
 

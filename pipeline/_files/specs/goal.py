@@ -115,6 +115,7 @@ class Goal:
         and the herald measures the last modes that are not remote.
         """
         modes = range(self.count_modes(ancilla))
+        # Without listed modes, `places` moves nothing, and so the ancilla follows the signal.
         ancilla_modes = ancilla_modes or ()
         other_modes = [mode for mode in modes if mode not in ancilla_modes]
         places = [*other_modes, *ancilla_modes]
@@ -147,6 +148,7 @@ class Goal:
         options = (self.correction.value, self.postselect, self.rails or 2, self.tolerance)
         if self.remote:
             return repr((self.signals, self.targets, *options, self.remote, self.means(())))
+        # A goal with one target and no options has a shorter form.
         default_options = ("none", False, 2, MAX_INFIDELITY)
         if options == default_options and len(self.targets) == 1:
             basis = tuple(first_state(signal) for signal in self.signals)

@@ -2,7 +2,8 @@
 
 The herald's side is built as an observable, and the target's side acts on the input. Every result
 has an entry for each pattern, and is summed over the rows. A matrix K over the input modes
-describes a place where photons may end, as `photons.py` explains.
+describes a place where photons may end, as `photons.py` explains. `sources.py` defines a case and
+an emission.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -71,8 +72,8 @@ class Trial:
         self._rows = self._input_kets()
 
         reaching = transfer * light.passing**0.5  # [output, input], with the loss at the input
-        leaving = reaching[problem.signal_modes]
-        self._signal = leaving * imperfections.output_efficiency**0.5
+        unmeasured = reaching[problem.signal_modes]
+        self._signal = unmeasured * imperfections.output_efficiency**0.5
         measured = reaching[list(problem.herald_modes)]
 
         detectors = len(problem.herald_modes)
@@ -88,8 +89,8 @@ class Trial:
         undetected = measured * (1 - efficiency[:, None]) ** 0.5
         self._lost = np.diag(1 - light.passing) + self._gram(undetected)
         if imperfections.output_efficiency < 1:
-            self._lost = self._lost + self._gram(leaving) * (1 - imperfections.output_efficiency)
-        if lossy:
+            self._lost = self._lost + self._gram(unmeasured) * (1 - imperfections.output_efficiency)
+        if lossy:  # the circuit loses what enters it, less what reaches any output
             self._lost = self._lost + np.diag(light.passing) - self._gram(reaching)
 
     def heralds(self) -> Array:

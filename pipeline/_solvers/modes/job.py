@@ -64,6 +64,7 @@ class ModeRunner:
         from pipeline._solvers.modes.solver import ModeSolver
 
         self._job = job
+        # A job that is run has its limit from `with_defaults`, so `or 0` only narrows the type.
         self._solver = ModeSolver(job.problem, job.options.max_iterations or 0)
         self._solver.load_kernels(fixed=job.method is Method.MERIT)
         self._starts = ModeStarts(job.problem, job.recipe)

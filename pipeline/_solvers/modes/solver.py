@@ -67,10 +67,11 @@ class ModeSolver:
         earlier_iterations = np.zeros(len(kinds), dtype=np.int64)
         grouped = kinds == Starts.GROUPED.number
         for run in np.flatnonzero(grouped):
-            seed = variations[run : run + 1].view(np.uint64)  # the bits of its variation
+            # The bits of its variation are the seed, so the run depends on its start alone.
+            seed = variations[run : run + 1].view(np.uint64)
             best = self._redrawer.run(matrices[run][:, self._occupied], np.random.default_rng(seed))
             earlier_iterations[run] = best.iterations
-            if best.probability:
+            if best.probability:  # it is 0 if no descent has converged
                 matrices[run] = completed(best.matrix, self._occupied, matrices[run])
                 powers[run] = best.power
                 patient[run] = True
@@ -170,8 +171,8 @@ class ModeSolver:
 
         kinds = starts.get("kind", np.full(count, Starts.GENERIC.number))
         real = self._hold_real(batch, kinds)
-        signed = starts.get("symmetry", no_symmetry(count, self._problem.modes))
-        symmetries, orders = symmetry_tables(self._problem, signed, real)
+        signed_permutations = starts.get("symmetry", no_symmetry(count, self._problem.modes))
+        symmetries, orders = symmetry_tables(self._problem, signed_permutations, real)
         batch.runs["order"] = orders
 
         self._engine.descend(batch, self._engine.schedule._replace(fixed=fixed), symmetries)
@@ -179,6 +180,7 @@ class ModeSolver:
 
     def _hold_real(self, batch: Batch, kinds: np.ndarray) -> np.ndarray:
         """Hold the runs that were drawn real to exactly real matrices. Return which they are."""
+        # This is a view of the one node, 0. Lanes keep real parts at 0 and imaginary parts at 1.
         imaginary_parts = batch.frames[:, 0, : len(self._occupied), 1]  # [run, column of V, row]
         of_real_kind = np.isin(kinds, [Starts.REAL.number, Starts.SYMMETRIC.number])
         # Only some symmetric starts are drawn real, and their kind does not say which.

@@ -73,6 +73,7 @@ def estimated_products(problem: Problem, imperfections: Imperfections) -> int:
     """
     cases = list(cases_of(problem, imperfections))
     lone_photons = max(len(case.lone) for case in cases)
+    # The first case has the most interfering photons, and stands for all.
     sizes = level_sizes(cases[0])  # [level]: the number of states
     if sizes.sum() < _FEW_STATES:
         sizes = Interfering(cases[0]).sizes

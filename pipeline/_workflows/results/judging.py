@@ -25,7 +25,8 @@ _NEAR = 0.1
 # On a chip without such a pattern, those within this factor of the least 1 − F are near.
 _NEAR_FACTOR = 1.5
 _MAX_NEAR = 0.45  # no pattern with a larger 1 − F is near, however bad the chip
-_RANKED_DIGITS = 9  # a tree lists its patterns by their P, rounded to so many decimals
+# A tree lists its patterns by their P, rounded to so many decimals so that ties keep their order.
+_RANKED_DIGITS = 9
 _ANY_INFIDELITY = 1.0  # the slack with which every pattern counts
 
 
@@ -68,6 +69,7 @@ def accepted(header: Header, tree: Tree) -> Heralded:
     result = heralded(header.problem, tree, _NEAR)
     if result.infidelity <= _NEAR:
         return result
+    # No pattern is that near, so `result` is the nearest miss, with the least 1 − F.
     slack = min(_NEAR_FACTOR * result.infidelity, _MAX_NEAR)
     return heralded(header.problem, tree, slack)
 

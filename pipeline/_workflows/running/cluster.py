@@ -117,6 +117,7 @@ def _submit(client: Any, job: Job, task: Task[Any]) -> Future[Timed[Any]]:
 
     # Not `client.get_executor()`: its future never ends if fetching the result fails.
     arguments = {"release": release(), "batch": pickle.dumps((job, task))}
+    # Each task gets its own key, since Dask does tasks with equal keys only once.
     dask_future = client.submit(eval, _CALL_SERVE, arguments, key=f"herald-{uuid.uuid4().hex}")
     return asyncio.run_coroutine_threadsafe(_fetch(dask_future), client.loop.asyncio_loop)
 

@@ -47,6 +47,7 @@ def searched(
         with progress.compiling():
             pool = working.enter_context(running.pool(job, header.planned_runs, progress.say))
         checkpoint = saving.enter_context(checkpoint_for(path, header, earlier, progress.say))
+        # The deadline is set only now, so that the time limit leaves out compiling and start-up.
         search = Search(checkpoint, pool, running.deadline(), working.close)
         _do_runs(job, header.planned_runs, assign, search, progress)
         yield search

@@ -6,6 +6,9 @@ Whether the lanes hold several runs or several patterns is up to the caller.
 The gradient comes from reverse-mode differentiation. A quantity's *bar* is its adjoint: the
 derivative, in that quantity, of a weighted sum of amplitudes. The weights are the *seeds*. With the
 argument `real`, imaginary parts are skipped.
+
+Here a *leaf* is a value that holds an amplitude, and not a last node of a tree. The inner loops
+count in `np.uintp`, since an unsigned index spares Numba's test for a negative one.
 """
 
 from typing import NamedTuple

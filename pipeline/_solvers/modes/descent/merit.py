@@ -8,6 +8,8 @@ weight κ keeps a run away from states that lack some of the target's terms.
 
 A pattern whose term is negligible rests, and is only looked at now and then. So the cost goes with
 the patterns that a run is working on, and a pattern that cannot be made exact drops out.
+
+`slots.py` defines a slot, a term and their fields, such as `top`, `survey` and `copies`.
 """
 
 import numpy as np
@@ -131,6 +133,7 @@ def _deal_jobs(tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch) -> tu
             if is_cheaper(work.expansions, batch.patterns[status.run, number], len(own_jobs)):
                 evaluate_together(tape, cone, work, batch, own_jobs)
                 job_count = work.first_jobs[passes]
+            # The jobs from `first_jobs[passes]` up to `job_count` are those without a pass yet.
             while 2 * (job_count - work.first_jobs[passes]) > WIDTH:
                 work.first_jobs[passes + 1] = min(work.first_jobs[passes] + WIDTH, job_count)
                 passes += 1
@@ -172,7 +175,8 @@ def _fill_table(
 ) -> None:
     """Give each lane of the tape's table the rows of V that its job needs.
 
-    A leaf's own pass is summed over all lanes, so its spare lanes repeat its last job.
+    The gradient of a leaf's own pass is summed over all lanes. So its spare lanes get rows too,
+    those of its last job, and `_collect_gradients` gives them the weight 0.
     """
     entries = work.signals.entries
     places = work.signals.places

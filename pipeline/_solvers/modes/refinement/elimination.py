@@ -4,6 +4,9 @@ The Hessian couples a node only to those on the way to it, and to those that fol
 stored as [coordinate, generator]: each row has the entries for its way, up to its own node.
 Eliminating the nodes that follow first fills in no other entry. With one node, this is Cholesky's
 factorisation of a dense matrix.
+
+A node's *way* is the nodes that its light has passed, from the first one on. In a node's rows, its
+own diagonal block begins at the column `first_generators[depth]`.
 """
 
 import numpy as np

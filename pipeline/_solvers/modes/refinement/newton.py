@@ -4,8 +4,8 @@ The equations are redundant and S has free directions, so every system is damped
 to have full rank. As ρ grows, the step turns into Gauss-Newton on the distance from the cone.
 
 Throughout, `count` is the number of parts, the patterns that are being refined, and `frames` is the
-run's nodes, as lanes. `lagrangian.py` defines L, λ, ρ and r. J is the amplitudes' Jacobian,
-and K = dr/da.
+run's nodes, as lanes. `lagrangian.py` defines L, λ, ρ, r and the thick cone. J is the
+amplitudes' Jacobian, and K = dr/da.
 """
 
 from typing import Any, NamedTuple
@@ -110,6 +110,7 @@ def newton(work: Newton, batch: Batch, number: int, count: int) -> int:
 
     verdict = GO_ON
     for step in range(MAX_STEPS):
+        # The amplitudes of `frames` are in place already, but λ and ρ may have changed since.
         here = evaluate(work.cone, work.lagrangian, count, control.rho)
         if update_fallback(control, here, step):
             copy_tree(frames, work.fallback)
@@ -133,7 +134,7 @@ def newton(work: Newton, batch: Batch, number: int, count: int) -> int:
     if verdict != _CONVERGED:
         copy_tree(work.fallback, frames)
         run.probability = 1 / control.scale**2  # the P with which it began
-    return _STALLED if verdict == GO_ON else verdict
+    return _STALLED if verdict == GO_ON else verdict  # `GO_ON` is left if the steps ran out
 
 
 @called
@@ -353,6 +354,7 @@ def _steer(
     if control.last and there.violation < EXACT:
         return _CONVERGED
 
+    # r includes λ/ρ, so ρ·r is the method of multipliers' usual update of λ.
     _set_field(lagrangian, count, ESTIMATE, control.rho, PREDICTED_RESIDUAL)
     if is_valley_too_narrow(control):
         if not run.patient:

@@ -9,8 +9,9 @@ from pipeline._base.errors import HeraldError
 from pipeline._model.problem import Problem
 from pipeline._model.unitaries import nearest_unitary
 
-# The range of the distances from the earlier scheme.
-_NEAREST = 3e-4  # such a start is held with p = 5e6, as a phase gate of 0.01 rad needs
+# The range of the distances from the earlier scheme. The nearer a start is, the higher is the
+# exponent p at which its descent begins, and so the less it may stray.
+_NEAREST = 3e-4  # such a start begins with p = 5e6, as a phase gate of 0.01 rad needs
 _FURTHEST = 0.3  # such a start nearly forgets the scheme
 
 
@@ -40,6 +41,7 @@ def distances(variations: np.ndarray) -> np.ndarray:
 
 def nearby_starts(origin: np.ndarray, noise: np.ndarray, variations: np.ndarray) -> np.ndarray:
     """Return a unitary near `origin` for each of the complex normal matrices in `noise`."""
+    # An entry's real and imaginary parts each have the variance 1.
     noise_column_length = np.sqrt(2 * len(origin))
     scales = distances(variations) / noise_column_length
     return nearest_unitary(origin + scales[:, None, None] * noise)
