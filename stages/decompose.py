@@ -49,6 +49,7 @@ def decompose(
         path = place_for(source, destination, stamp, progress.say)
         refuse_overwrite(spec, path)
 
+        # The file is opened first, so that one that cannot be written is refused before the work.
         with writing(path, stamp.header) as writer:
             scheme = with_circuit(opened, effort, workers, progress)
             progress.say(circuit_line(stamp.header, scheme))

@@ -30,6 +30,7 @@ def available_memory() -> int:
     if slurm_limit is not None:
         free.append(slurm_limit - used.rss)
 
+    # psutil has this limit only on some systems. It bounds the address space, which is `vms`.
     if hasattr(psutil, "RLIMIT_AS"):
         address_space, _ = process.rlimit(psutil.RLIMIT_AS)
         if address_space != psutil.RLIM_INFINITY:

@@ -10,7 +10,10 @@ from pipeline._model.options import Starts
 
 @dataclass(frozen=True, slots=True)
 class Ancestor:
-    """An earlier scheme from which trees are grown. It is one of `with_rounds(problem, rounds)`."""
+    """An earlier scheme from which trees are grown.
+
+    It is a scheme for the smaller problem that `with_rounds(problem, rounds)` returns.
+    """
 
     rounds: tuple[int, ...]
     nodes: bytes  # the array of its nodes, as bytes, so that == works

@@ -53,6 +53,7 @@ def unitary_between(light: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     basis, _, combinations = np.linalg.svd(light)
     images, triangle = np.linalg.qr(wanted @ combinations.conj().T, mode="complete")
     rank = min(light.shape)
+    # QR gives each vector only up to a phase, which it leaves on the triangle's diagonal.
     images[:, :rank] *= np.exp(1j * np.angle(triangle.diagonal()))
     return images @ basis.conj().T
 

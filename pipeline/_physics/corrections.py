@@ -131,7 +131,7 @@ def best_phases(states: np.ndarray, state: np.ndarray, target: np.ndarray) -> np
     if len(nonzero) == 0:
         return np.zeros(states.shape[1])
 
-    # First align the terms exactly with the largest one, as far as the larger ones leave room.
+    # First give each term the phase of the largest. Where not all can have it, the larger ones do.
     sizes = np.abs(terms[nonzero]).round(_SORTING_DIGITS)
     largest_first = nonzero[np.argsort(-sizes, kind="stable")]
     terms = terms[largest_first]
@@ -237,7 +237,7 @@ def _best_blocks(state: np.ndarray, target: np.ndarray) -> list[np.ndarray]:
     if qubits == 1 and least_leak >= _EXACT:  # one qubit's best block has a closed form
         return [nearest_unitary(target.T @ state.conj())]
 
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(0)  # a fixed seed, so that a state always gets the same blocks
     start = best
     for _ in range(_MAX_SEARCHES):
         if least_leak < _EXACT:
@@ -291,9 +291,12 @@ def _gauss_newton(
     qubits = len(blocks)
     rails = len(blocks[0])
     units = np.eye(rails**2).reshape(-1, rails, rails)
-    generators = (0.5 + 0.5j) * units - (0.5 - 0.5j) * units.swapaxes(1, 2)  # anti-Hermitian
+    # These are a basis of the anti-Hermitian matrices, with real coefficients.
+    generators = (0.5 + 0.5j) * units - (0.5 - 0.5j) * units.swapaxes(1, 2)
     for _ in range(_MAX_GAUSS_NEWTON_STEPS):
         corrected = _apply_blocks(blocks, state)
+        # The step is real, so real and imaginary parts are separate equations. It is to cancel the
+        # part of the state that is orthogonal to the target.
         jacobian = _tangents(corrected, generators).view(float).T
         wanted_change = (target * np.vdot(target, corrected) - corrected).ravel()
         step = np.linalg.lstsq(jacobian, wanted_change.view(float), rcond=_RANK_CUTOFF)[0]

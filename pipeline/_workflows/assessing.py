@@ -197,6 +197,7 @@ def _candidates_in(
             with located(path):
                 header = header.postselecting()
         scheme = opened.required_scheme()
+        # A design, a search and `tune` have each chosen the patterns already.
         has_its_patterns = design or opened.search or scheme.tuning
         if not has_its_patterns:  # it gets those that a laboratory would act on
             scheme = replace(scheme, patterns=tuple(accepted(header, scheme.tree).patterns))
@@ -242,6 +243,7 @@ def _optima(best: Candidate, opened: OpenedScheme, note: Note) -> list[Candidate
     if len(optima) > _MAX_OPTIMA:
         note(f"taking the best {_MAX_OPTIMA} of {len(optima):,} optima")
     # `best` stands for the first optimum, and the first run that reached it for each other one.
+    # An optimum's P is that of its best run, so == finds it.
     runs = [np.flatnonzero(solved == each.probability)[0] for each in optima[1:_MAX_OPTIMA]]
     candidates = [replace(best, name=f"{best.name} #1")]
     for number, matrix in enumerate(search.refined_matrices(runs), start=2):

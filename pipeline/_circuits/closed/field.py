@@ -39,6 +39,7 @@ class Field:
     def __init__(self, squares: Iterable[Algebraic], clock: Clock) -> None:
         self._clock = clock
         self._generator = ONE
+        # The largest degree comes first, since its field may hold the others already.
         by_falling_degree = sorted(set(squares), key=lambda each: (-each.degree, each.coefficients))
         for square in by_falling_degree:
             self._extend(square)
@@ -74,7 +75,7 @@ class Field:
                 if factor is not None:
                     return Exact(self, {mask: factor})
             radicand = _in_terms_of(self._generator, square.value())
-        if radicand is None or len(self.radicands) > _MAX_ROOTS:
+        if radicand is None or len(self.radicands) > _MAX_ROOTS:  # the list also holds −1
             raise TooLargeError
         new_mask = 1 << len(self.radicands)
         self.radicands.append(radicand)
@@ -121,6 +122,7 @@ class Field:
         old = self._generator
         if number.degree == 1 or _lies_in(number, old):
             return
+        # The degree of the joint field is at most the product of the two degrees.
         digits = _digits_for(min(old.degree * number.degree, _MAX_DEGREE))
         for weight in _GENERATOR_WEIGHTS:
             with ctx.workdps(digits):

@@ -57,6 +57,7 @@ def awkwardness(circuit: Circuit) -> Awkwardness:
     phis = [part.phi for part in parts if isinstance(part, Phase)]
     return Awkwardness(
         splitters=len(thetas),
+        # `wrapped_phase` makes a sign exactly π, so no tolerance is needed.
         phases_other_than_signs=sum(phi != math.pi for phi in phis),
         phases=len(phis),
         ratios_not_plain=sum(not _has_plain_ratio(theta) for theta in thetas),

@@ -151,7 +151,9 @@ class ExactFitter:
         count = len(task.aims)
         # A pooled fit holds a sum, which needs all its terms.
         sample_size = count if task.pooled else min(self._sample_size, count)
-        # They are shuffled, since neighbouring patterns are alike and would make a poor sample.
+        # The sample is the first patterns of `order`, on which the fit works. Pattern 0, the
+        # likeliest, stays first. The others are shuffled, since neighbouring patterns are alike
+        # and would make a poor sample.
         other_patterns = 1 + np.random.default_rng(0).permutation(count - 1)
         residual = np.zeros((count, self._amplitudes), dtype=complex)
         return self._blank._replace(
@@ -190,7 +192,7 @@ def _blank_fitting(
     by_row = derivatives.jacobian.reshape(-1, columns * amplitudes)
     response = np.zeros((modes * columns, amplitudes), dtype=complex)
     jacobian = np.zeros((angles, batch, amplitudes), dtype=complex)
-    unset = np.zeros(0)
+    unset = np.zeros(0)  # for what belongs to a task, which `fitting` fills in
     return Fitting(
         patterns=unset,
         lengths=unset,

@@ -76,7 +76,7 @@ def default_starts_of(header: Header) -> Starts | None:
 
 
 def upgraded_header(header: Header) -> Header:
-    """Name the file that a scheme came from, which no release before the attribute recorded."""
+    """Fill in `source`, the file that a scheme came from. Earlier releases did not record it."""
     history = header.history
     if header.source is None and history.tune and header.stage is Stage.DECOMPOSE:
         return replace(header, source=Stage.TUNE.file_name)
@@ -92,7 +92,7 @@ def upgraded_columns(header: Header, group: str, columns: Columns) -> Columns:
     if header.method is None or header.method.in_fock_space or group not in ("starts", "runs"):
         return columns
     length = len(columns["variation" if group == "starts" else "run"])
-    added = {"kind": np.zeros(length, START_KIND_TYPE)}
+    added = {"kind": np.zeros(length, START_KIND_TYPE)}  # 0 is the number of `generic`
     if group == "starts" and "symmetry" not in columns:
         added["symmetry"] = no_symmetry(length, header.local.modes)
     return added | columns  # a column that is stored wins
@@ -102,6 +102,7 @@ def upgraded_scheme(problem: Problem, scheme: Scheme) -> Scheme:
     """Give a scheme its patterns. Format 1 stored none, and format 2 only those of a solution."""
     if scheme.patterns or scheme.probability is None or scheme.infidelity is None:
         return scheme
+    # With one pattern, one target and no correction, the stored figures are the pattern's own.
     if len(problem.patterns) == len(problem.targets) == 1 and problem.correction is Correction.NONE:
         patterns = [Pattern(problem.patterns[0], scheme.probability, scheme.infidelity)]
     else:

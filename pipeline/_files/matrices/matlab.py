@@ -32,7 +32,8 @@ def _classic_variables(path: Path) -> dict[str, object]:
         names = [name for name, shape, _ in whosmat(path) if prod(shape) <= MAX_ENTRIES]
     except TypeError:  # it cannot list an object, such as a string or a table, though it loads one
         names = None
-    # Objects all go by the name None, and MATLAB's own types have no imaginary parts. Both warn.
+    # SciPy warns of duplicate names, since it calls every object None. With `mat_dtype` it also
+    # drops imaginary parts and warns of that, so `typed` serves only to find the logical arrays.
     with warnings.catch_warnings(action="ignore"):
         content = loadmat(path, variable_names=names, simplify_cells=True)
         typed = loadmat(path, variable_names=names, simplify_cells=True, mat_dtype=True)
@@ -65,6 +66,7 @@ def _with_logicals(value: Any, typed: Any) -> Any:
 def _hdf5_variables(path: Path) -> dict[str, object]:
     """Read a file of version 7.3."""
     variables = {}
+    # HDF5 takes no lock on a Python file, so it is not refused one that is open elsewhere.
     with path.open("rb") as raw, h5py.File(raw, "r") as file:
         for name, item in file.items():
             if not name.startswith("#"):  # MATLAB's own groups, such as #refs#
@@ -112,5 +114,5 @@ def _sparse_matrix(group: h5py.Group) -> Any:
     columns = len(column_starts) - 1
     entries = _numbers(group["data"])
     matrix = csc_array((entries, row_indices, column_starts), shape=(rows, columns))
-    matrix.check_format()
+    matrix.check_format()  # the constructor does not check that the indices are in range
     return matrix

@@ -16,7 +16,7 @@ _SYMBOLS = {
     "∣│❘ǀ⏐": "|",
     "×·⋅∙∗⊗": "*",
     "÷⁄∕": "/",
-    "$&": " ",
+    "$&": " ",  # LaTeX's marks around a formula, and for alignment
     "π": " pi ",
     "°": " *pi/180 ",
 }
@@ -42,7 +42,7 @@ LATEX = {
     **{name: f" {name} " for name in ("sqrt", "pi", "exp", "cos", "sin", "tan")},
     "rangle": ">",
     **dict.fromkeys(("imath", "jmath"), " i "),
-    "ket": "\\ket",
+    "ket": "\\ket",  # it stays for `_LATEX_KET`, which needs its argument too
     "Ket": "\\ket",
 }
 

@@ -39,6 +39,7 @@ def write_export(source: Path, usual: Path, content: bytes, note: Note) -> Path:
     record = usual.with_name(_RECORD_NAME)
     with locked(record, shown=usual):
         entries = _read_record(record)
+        # The other names never run out, so the loop ends at one that may be written.
         for path in chain([usual], other_names(usual, name_prefix_from(source), source)):
             if _may_replace(path, entries.get(path.name), source, content):
                 break

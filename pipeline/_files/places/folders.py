@@ -20,7 +20,8 @@ def file_in_folder(
 ) -> Path:
     """Return the path itself or, for a folder, the latest file of its newest search up to `last`.
 
-    The file of `tune` comes after all others or, `with_a_scheme`, after those that have one.
+    The file of `tune` is the last choice. With `with_a_scheme`, it is preferred to the files that
+    have no scheme.
     """
     if not path.is_dir():
         return path
@@ -69,6 +70,7 @@ def note_if_outdated(path: Path, note: Note) -> None:
 def _supersedes(other: Path, later: Stamp, path: Path, stamp: Stamp) -> bool:
     """Tell whether the file `other` is of a later search, which has taken the place of this one."""
     has_usual_name = path.name in [stage.file_name for stage in Stage]
+    # `other` is the file that this one was made from, or both are in the folder's chain of stages.
     is_related = stamp.origin == other.name or (has_usual_name and not later.is_of_a_matrix)
     return is_related and later.written >= stamp.written and not later.agrees_with(stamp)
 

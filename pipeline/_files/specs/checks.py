@@ -146,7 +146,7 @@ def _check_term(problem: Problem, goal: Goal, place: str, row: int, state: State
     unmeasured = len(problem.signal_modes)
     looks_logical = _looks_logical(problem, goal, state)
     if len(state) != unmeasured:
-        if looks_logical and len(state) == left:
+        if looks_logical and len(state) == left:  # as qubits, each would have one photon
             mend = _RAILS_HINT
         elif len(state) == problem.modes:
             mend = "; leave the herald modes out"
@@ -175,13 +175,17 @@ def _looks_logical(problem: Problem, goal: Goal, state: State) -> bool:
 
 
 def _check_forbidden_rows(problem: Problem, goal: Goal) -> None:
-    """Check the photons of every row, since one that must not herald has no term to check."""
+    """Check the photons of every row.
+
+    A row that must never give the herald has an empty target, so `_check_term` does not see it.
+    """
     needs_qubits = problem.postselect or problem.correction is Correction.QUBITS
     for row in problem.rows:
         name = _row_name(goal, row)
         left = problem.signal_photons(row)
         if left < 0:
             raise HeraldError(f"{name} has too few photons to give the herald; leave it out")
+        # A target without qubits is left to `_require_qubits`.
         if needs_qubits and problem.qubits > 0 and left != problem.qubits:
             raise HeraldError(
                 f"{name} leaves {left} photons, but each row must leave one for "

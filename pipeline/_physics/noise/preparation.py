@@ -98,11 +98,12 @@ def _splitter_making(state: np.ndarray) -> np.ndarray | None:
     u and v come from the two roots of the state's quadratic form, and must be orthogonal.
     """
     both_first, one_each, both_second = state
+    # Without |20⟩ there are not two roots. Of such states a splitter makes only |11⟩ itself.
     if abs(both_first) < _ROUNDING:
         return None
     # The factors 1/√2 are those of |2⟩ = (a†)²|0⟩ / √2.
     roots = np.roots([both_first / 2**0.5, one_each, both_second / 2**0.5])
-    splitter = np.array([np.ones(2), -roots], dtype=complex)
+    splitter = np.array([np.ones(2), -roots], dtype=complex)  # a root r is a factor a₀† − r·a₁†
     splitter /= np.linalg.norm(splitter, axis=0)
     if unitarity_error(splitter) > _ROUNDING:
         return None

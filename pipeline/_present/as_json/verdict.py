@@ -75,6 +75,7 @@ def _heralded_states(problem: Problem, result: Heralded) -> list[JsonObject]:
                 {
                     "herald": list(pattern.herald),
                     "row": row,
+                    # A superposition has no single list of photon counts.
                     "input": list(source[0][0]) if len(source) == 1 else None,
                     "amplitudes": list(terms),
                 }

@@ -42,13 +42,16 @@ _STYLE = ["default", {"svg.fonttype": "none", "svg.hashsalt": "herald"}]
 
 
 def image_bytes(draw: Callable[[], Figure], kind: str) -> bytes:
-    """Return the figure that `draw` makes, as a file of this kind: png, svg or pdf."""
+    """Return the figure that `draw` makes, as a file of this kind: png, svg or pdf.
+
+    It takes a function, so that the figure is also made under herald's style.
+    """
     image = io.BytesIO()
     with matplotlib.style.context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
         figure = draw()
         dpi = min(_DPI, _MAX_PIXELS / max(figure.get_size_inches()))
-        metadata = {"Date": None} if kind == "svg" else None
+        metadata = {"Date": None} if kind == "svg" else None  # the same file every time
         figure.savefig(image, format=kind, dpi=dpi, metadata=metadata, facecolor="white")
     return image.getvalue()
 

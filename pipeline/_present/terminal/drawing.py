@@ -23,6 +23,7 @@ def text_drawing(circuit: Circuit, ports: Ports, width: int) -> str:
     lines = _on_the_wires([f"{ports.numbers[mode]:>2} {ports.inputs[mode]:>4} ─" for mode in modes])
     for number, parts in enumerate(columns_of(circuit)):
         column = _column_lines(parts, circuit.modes)
+        # The first column always stays, or a stretch would show only the labels.
         if number > 0 and len(lines[0]) + len(column[0]) > room:
             sheets.append(_side_by_side(lines, _on_the_wires(["┄"] * circuit.modes)))
             lines = _on_the_wires([f"{ports.numbers[mode]:>2}      ┄" for mode in modes])

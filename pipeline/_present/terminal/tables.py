@@ -38,7 +38,7 @@ class _Column:
 
     @property
     def least_width(self) -> int:
-        """The width at which the cells wrap too, but no word or number is broken."""
+        """The width at which the cells wrap too. Only a word beyond `_WIDEST_WORD` is broken."""
         words = " ".join([self.heading, *self.cells]).split()
         longest_word = max(map(len, words), default=0)
         return min(self.cell_width, max(longest_word, _NARROWEST_TEXT), _WIDEST_WORD)
@@ -87,7 +87,7 @@ def _sheets(columns: list[_Column]) -> Iterator[list[_Column]]:
     sheet = columns[:1]
     for column in columns[1:]:
         is_full = _total_width([each.least_width for each in (*sheet, column)]) > LINE_WIDTH
-        if is_full and len(sheet) > 1:
+        if is_full and len(sheet) > 1:  # the first column alone would be no sheet
             yield sheet
             sheet = columns[:1]
         sheet.append(column)

@@ -2,6 +2,7 @@
 
 `_model/nodes.py` says what a node is. A search without feed-forward has a single node, which is S.
 A *subtree* is a node with all that follow it, and with those on the way to it, which are held.
+A *term* is one of the subtree's patterns, each of which has a term in the merit.
 """
 
 from dataclasses import dataclass

@@ -51,7 +51,9 @@ def descend(
     copy_columns(matrix, points[TRIAL], len(matrix))
     for step in range(limit + 1):
         is_last = step == limit or not work.running[0]
-        if is_last and step > 0:  # so that the readings are those of the result
+        # The last pass goes back to the accepted point, which exists after the first pass. So
+        # `matrix` and `merit.readings` are those of the result, and not of a trial point.
+        if is_last and step > 0:
             copy_columns(points[HERE], points[TRIAL], len(matrix))
         to_isometry(work.chart, _SLOT, work.symmetries, _NO_SYMMETRY, points[TRIAL], matrix)
         value = evaluate(merit, matrix)
@@ -66,7 +68,7 @@ def descend(
                 work.gradient,
                 points[TRIAL_SLOPE],
             )
-            if is_last or value >= WORST_MERIT:
+            if is_last or value >= WORST_MERIT:  # a matrix that gives nothing has no way down
                 break
             slope = accept(search, work.vectors, value)
             if not slope > flat:  # a NaN ends the descent too

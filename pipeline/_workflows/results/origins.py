@@ -37,6 +37,7 @@ def load_origin(source: Path | None, problem: Problem, note: Note) -> np.ndarray
         if problem.is_tree:
             return _ancestor(tree, made_for, local(problem))
         matrix = tree.branches[0].scattering
+        # This problem has one round, so a tree gives the S of its likeliest pattern, the first.
         if made_for and scheme.branches:
             matrix = tree.scattering(made_for, scheme.patterns[0].herald)
         return embedded(matrix, made_for, local(problem))
@@ -52,12 +53,15 @@ def _ancestor(tree: Tree, made_for: Problem | None, problem: Problem) -> Ancesto
         matrix = tree.branches[0].scattering
         detectors = len(problem.herald_modes)
         if made_for:
+            # The ancestor keeps its own number of detectors, as far as the problem can be
+            # posed with that many.
             own_detectors = len(matrix) - len(problem.signal_modes)
             detectors = min(max(own_detectors, fewest_detectors(problem)), detectors)
         rounds = (detectors,)
         first_round = Branch((), embedded(matrix, made_for, with_rounds(problem, rounds)))
         tree = Tree((first_round,), tree.corrections)
 
+    # A correction for another number of unmeasured modes is dropped, and becomes the identity.
     size = len(problem.signal_modes)
     fitting = {key: each for key, each in tree.corrections.items() if each.shape == (size, size)}
     nodes = NodeLayout(with_rounds(problem, rounds)).nodes_of(replace(tree, corrections=fitting))

@@ -146,7 +146,10 @@ def _saved_search(destination: Path) -> _Saved | None:
 
 
 def _take_runs(source: Path, checkpoint: Checkpoint) -> None:
-    """Copy the runs that the checkpoint lacks: it may have been killed while it was copying."""
+    """Copy an artifact's runs into the checkpoint, but for those that it has.
+
+    It may have some, if an earlier command was killed during or after this copy.
+    """
     with reading(source) as artifact:
         lacking = np.zeros(artifact.header.planned_runs, dtype=bool)
         for gap in checkpoint.missing(len(lacking)):
@@ -175,7 +178,7 @@ def _difference(saved: Header, wanted: Header) -> str | None:
                 return "another scheme for --from" if saved_value else "no --from"
             if key == "postselect":
                 return "--postselect" if saved_value else "no --postselect"
-            if key == "optima":
+            if key == "optima":  # the digest of the exact schemes at which runs of `tune` begin
                 return "other exact schemes"
             is_digest_of_starts = stage is Stage.OPTIMIZE and key == "starts"
             if not is_digest_of_starts:

@@ -55,9 +55,9 @@ def deserves_more(row: Row, rows: list[Row]) -> bool:
 def _may_lead(row: Row, rows: list[Row]) -> bool:
     """Tell whether a sum could be the best for its photons, or match that with a mode less.
 
-    A sum can copy any with fewer modes. So until one has a solution, a wide one speaks for all.
-    Then wider rows go on for as long as they may pay: up to the usual number of detectors, and a
-    few modes beyond both that and the narrowest row with the best P.
+    A sum can copy any with fewer modes. So until one has a solution, only one wide row goes on: the
+    nearest to `IDLE_MODES` beyond the usual number of detectors. After that, rows go on up to
+    `IDLE_MODES` beyond both the usual number and the narrowest row with the best P.
     """
     same_photons = [other for other in rows if _occupied_counts(other) == _occupied_counts(row)]
     usual_modes = row.modes - _spare_detectors(row)
@@ -65,6 +65,8 @@ def _may_lead(row: Row, rows: list[Row]) -> bool:
     if not leader.best:
         widths = [other.modes for other in same_photons]
         return row.modes == max(min(usual_modes + IDLE_MODES, max(widths)), min(widths))
+    # One mode less than the leader may match it. If the leader is wider than the likeliest row,
+    # the range begins one mode below that row instead.
     fewest_modes = min(leader.modes, usual_modes + _LIKELIEST_SPARE_DETECTORS) - 1
     most_modes = max(leader.modes, usual_modes) + IDLE_MODES
     return fewest_modes <= row.modes <= most_modes
@@ -106,7 +108,7 @@ def _can_copy(row: Row, other: Row) -> bool:
     inputs = Counter(row.ancilla)
     if row is other or not Counter(other.ancilla) <= inputs:
         return False
-    if row.summed:
+    if row.summed:  # it has every pattern, so its detectors need no comparing
         return True
     detectors = Counter(row.herald)
     if not Counter(other.herald) <= detectors:

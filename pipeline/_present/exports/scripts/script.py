@@ -55,7 +55,7 @@ def script(package: str, header: Header, scheme: Scheme) -> str:
         name=_literal(header.name),
         modes=_literal(header.modes),
         target_of=_literal([pattern.target for pattern in scheme.patterns]),
-        body=body.replace("{elements}", calls),
+        body=body.replace("{elements}", calls),  # not `format`, since a body has other braces
         **asdict(texts),
     )
 
@@ -80,7 +80,7 @@ def _problem_texts(package: str, problem: Problem, scheme: Scheme) -> _ProblemTe
         steps: Iterable[str] = ()
         if pattern.correction is not None and written.far:  # a fusion corrects a far partner
             partners += f"\n    {_literal(pattern.correction.tolist())},"
-        elif pattern.circuit:
+        elif pattern.circuit:  # only a correction by optics has a circuit
             steps = map(_step, pattern.circuit.elements)
         elif pattern.correction is not None:
             steps = _correction_steps(written, pattern.correction)
@@ -148,10 +148,12 @@ def _suits_percevals_source(problem: Problem, imperfections: Imperfections) -> b
     per_source = (imperfections.visibility, imperfections.transmission, imperfections.g2)
     if any(isinstance(values, tuple) for values in per_source):
         return False
-    # Its identical second photon is always in the shared internal state, whatever the first is in.
+    # Perceval puts an identical second photon into the internal state that all sources share, even
+    # where the first photon is not in it.
     if imperfections.has_identical_second_photons and imperfections.visibility != 1:
         return False
-    # Its second photon takes the first one's mode, where herald's takes either rail of a qubit.
+    # Perceval's second photon takes the first one's mode. In herald it takes either rail of an
+    # input qubit, so with several rows the two agree only without second photons.
     return len(problem.inputs) == 1 or not imperfections.g2
 
 

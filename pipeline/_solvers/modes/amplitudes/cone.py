@@ -50,6 +50,7 @@ def first_generators(cone: Cone, count: int) -> Cone:
     has_all = count >= len(cone.diagonals)
     pairs = cone.pairs[: len(cone.pairs) if has_all else 0]
     return Cone(
+        # Only this table is cut, since its length is taken as the number of generators.
         cone.diagonals[:count],
         cone.couplings,
         cone.partners,
@@ -83,7 +84,7 @@ def turn_aim(cone: Cone, aim: np.ndarray, state: np.ndarray, sweeps: int, enough
     z = inner(aim, state, size)
     for _ in range(sweeps):
         is_stationary = True
-        for generator in range(1, len(cone.diagonals)):
+        for generator in range(1, len(cone.diagonals)):  # the identity leaves |z| as it is
             first_moment = 0j  # ⟨G·aim, state⟩
             second_moment = 0j  # ⟨G²·aim, state⟩
             for s in range(size):
@@ -122,7 +123,7 @@ def _turn_one_qubit(pairs: np.ndarray, aim: np.ndarray, state: np.ndarray) -> co
     state's: W plus its conjugate cofactors in the phase of det W. Then z² = ‖W‖² + 2·|det W|.
     """
     a = b = c = d = 0j
-    for pair in range(np.uintp(len(pairs))):
+    for pair in range(np.uintp(len(pairs))):  # unsigned, to spare the test for a negative index
         first = pairs[pair, 0]
         second = pairs[pair, 1]
         a += aim[first].conjugate() * state[first]

@@ -62,6 +62,7 @@ def is_acceptable(search: Any, value: float) -> bool:
 
     # Go to the minimum of the parabola with the values at HERE and TRIAL and the slope at HERE.
     cut = -0.5 * predicted_change / (value - search.value - predicted_change)
+    # A cut that is NaN fails the comparison, and so becomes `_LEAST_CUT` too.
     search.stride *= cut if cut > _LEAST_CUT else _LEAST_CUT
     return False
 

@@ -35,7 +35,9 @@ from pipeline._solvers.modes.nodes import Nodes
 _NEGLIGIBLE = 10.0  # a term rests once its log is this far below the largest term's
 _SURVEY_EVERY = 8  # the iterations from one survey to the next
 _KICK = 0.02  # how far each column of V is moved off its symmetry, which may hold it on a saddle
-_LEAST_SHARE = 0.01  # of the largest term: what every pattern adds to the shares of its nodes
+# What every pattern adds to the shares of its nodes, in units of the largest term. Without it, a
+# node whose patterns all rest would get a point of length 0, which has no isometry.
+_LEAST_SHARE = 0.01
 _ROUNDING = 2e-16  # the merit's rounding error is taken to be this times (p + |merit|)
 _CONVERGED = Status.CONVERGED.value
 
@@ -177,14 +179,14 @@ def _begin_stage(work: DescentWorkspace, batch: Batch, slot: int, matrices: np.n
             set_column(work.points[slot, TRIAL, node], a, length, matrices[node], a)
     status.power = run.power
     status.survey = True
-    status.floor = -HUGE
+    status.floor = -HUGE  # so the survey wakes even the smallest terms
     work.searches[slot].fresh = True
     work.stages[slot].began = run.iterations
 
 
 @inlined
 def _fill_shares(work: DescentWorkspace, nodes: Nodes, slot: int) -> None:
-    """Sum, for each node, the terms that pass through it. Before a run's start, all are equal."""
+    """Sum, for each node, the terms that pass through it. At a run's start, all count alike."""
     merit = work.merit
     for node in range(len(nodes.depths)):
         work.shares[node] = 0.0
@@ -209,6 +211,7 @@ def _step(
     run = batch.runs[status.run]
     history = batch.history[status.run]
 
+    # The merit is −log(Σ terms) / β, and `status.sum` is relative to the largest term.
     trial_value = -(status.top + np.log(status.sum)) / status.tempering if status.sum > 0 else HUGE
     if is_acceptable(search, trial_value):
         _fill_trial_slope(work, symmetries, batch, slot)
@@ -229,6 +232,7 @@ def _step(
 
     status.survey |= not status.sum > 0  # no term is active, so look at them all
     propose(search, vectors)
+    # The stage also ends once the next step could gain no more than rounding.
     predicted_gain = -search.stride * search.descent
     rounding = _ROUNDING * (status.power + abs(search.value))
     return not predicted_gain > rounding
@@ -291,7 +295,7 @@ def _follow_schedule(
     status = work.merit.slots[slot]
     run = batch.runs[status.run]
     verdict = judge(schedule, work.stages[slot], run, stage_ended)
-    unfinished = verdict < 0
+    unfinished = verdict < 0  # GO_ON, NEXT_STAGE or RESTART; a status is never negative
     if unfinished and run.iterations >= batch.limit[0]:
         verdict = Status.ITERATION_LIMIT.value
     if verdict == GO_ON:

@@ -67,7 +67,7 @@ class Coordinates(NamedTuple):
 
     nodes: Nodes  # of the whole tree
     expansions: Expansions  # for a leaf with so many patterns that they are cheaper together
-    pairs: np.ndarray  # [generator] = (j, a), the two columns that it mixes
+    pairs: np.ndarray  # [generator] = (j, a), the columns that it mixes; j ≥ a, and a gets light
     weights: np.ndarray  # complex [generator] = (X[j, a], X[a, j]); the second is 0 if j = a
     first_generators: np.ndarray  # [depth], and then the number of all
     first_coordinates: np.ndarray  # [node], and then the number of all
@@ -207,7 +207,7 @@ def push_forward(
     It is the central difference (a(h·step) − a(−h·step)) / 2h.
     """
     step_length = np.sqrt(dot(step, step, len(step)))
-    h = _DIFFERENCE / step_length if step_length > 0 else 1.0
+    h = _DIFFERENCE / step_length if step_length > 0 else 1.0  # any h does for a step of 0
     _move_linearly(work, frames, step, h, work.moved)
     compute_in_tree(tape, work, work.moved, patterns, scale / (2 * h), out)
     _move_linearly(work, frames, step, -h, work.moved)
@@ -251,7 +251,10 @@ def pull_back(
 
 @called
 def look_from(work: Coordinates, depth: int) -> None:
-    """Fill in `light` and `pull`: V and G in the basis T of the viewed node at this depth."""
+    """Fill in `light` and `pull`: V and G in the basis T of the viewed node at this depth.
+
+    `view_leaf` must have been called, and `work.gradient` must hold G for that leaf.
+    """
     basis = work.bases[depth]
     for j in range(work.nodes.sizes[depth]):
         for a in range(len(work.gradient)):
@@ -305,11 +308,11 @@ def _add_derivative_by_tape(
     herald_photons = tape.detectors.shape[1]
     for first in range(0, len(patterns), WIDTH):
         lane_patterns = patterns[first : first + WIDTH]
-        clear_seeds(tape, False)
+        clear_seeds(tape, False)  # here and below, False says that the values are not real
         for lane in range(len(lane_patterns)):
             place_detectors(tape, lane, matrix, lane_patterns[lane])
             factor = scale * tape.pattern_scales[lane_patterns[lane]]
-            for s in range(len(tape.leaves)):
+            for s in range(len(tape.leaves)):  # the tape's leaves are amplitudes, and not nodes
                 seed(tape, lane, s, scaled(factor, forces[first + lane, s].conjugate()))
         forward(tape, False)
         backward(tape, False)
