@@ -248,11 +248,12 @@ class Problem:
         Far photons may leave a row with too few photons for that, or too many.
         """
         if self.keeps_only_qubits:
+            # The post-selection holds for the far qubits too, and the row fixes their counts.
             return not self.far or self._one_photon_per_qubit([self.far[row]])
         photons = self.signal_photons(row)
         if self.signal_modes:
             return photons >= 0
-        return photons == 0
+        return photons == 0  # every mode is measured, so no photon can be left over
 
     def count_outcomes(self) -> int:
         """Count the amplitudes of one pattern, without listing them."""

@@ -67,6 +67,7 @@ def heralded(problem: Problem, optics: Optics, slack: float = 0.0) -> Heralded:
         if not tree.reaches(problem, problem.patterns[places[0]]):
             amplitudes[places] = 0  # an outcome without a branch is a failed trial
     norms_squared = np.linalg.norm(amplitudes, axis=1) ** 2
+    # P is the mean over the rows, and so the squared norm divided by their number.
     occurs = norms_squared >= MIN_PROBABILITY * len(problem.inputs)
     fits = _fit_patterns(problem, tree, amplitudes, norms_squared, occurs, tolerance)
 
@@ -111,6 +112,7 @@ def _fit_patterns(
         bound = bounds[k, target]
         if bound > tolerance + _BOUND_ROUNDING:
             hopeless_fits += 1
+            # Stop if a pattern already counts, or if no later pair can be a nearer miss.
             if least_infidelity <= max(tolerance, bound) or hopeless_fits > _MAX_HOPELESS_FITS:
                 break
         # The slack is left out here, so that a target within it does not hide a better one.

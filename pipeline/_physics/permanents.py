@@ -72,12 +72,12 @@ def transitions(
     """Return ⟨k, s|U|m⟩ = perm(S[k s, m]) / √(Πk! Πs! Πm!) as [k, s], by Glynn's formula.
 
     m is the `source`. k runs over the `patterns` of the `measured` rows of S, and s over the
-    `outcomes` of its `unmeasured` rows.
+    `outcomes` of its `unmeasured` rows. Each k and s must together have as many photons as m.
     """
     shape = (len(patterns), len(outcomes))
     occupied = np.flatnonzero(source)
     if len(occupied) == 0:
-        return np.ones(shape, dtype=complex)
+        return np.ones(shape, dtype=complex)  # the vacuum stays the vacuum
     counts = np.array(source)[occupied]
     minus_signs, weights = _glynn_points(counts)
 

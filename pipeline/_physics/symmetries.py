@@ -15,7 +15,8 @@ from pipeline._model.problem import Correction, Problem, Target
 from pipeline._model.states import State, index_states
 from pipeline._physics.corrections import solve_phases
 
-_MAX_TERMS = 1024  # a target with more terms is taken to have no symmetry
+# Targets with more terms in all are taken to have no symmetry and, unless real, no real gauge.
+_MAX_TERMS = 1024
 _ROUNDING = 1e-12  # an amplitude, or the sine of its phase, that is no larger counts as zero
 _SAME_PHASE = 1e-9  # phase factors that differ by less are equal
 
@@ -130,7 +131,7 @@ def _sample_symmetries(problem: Problem) -> list[Symmetry]:
     if sum(sizes) > _MAX_TERMS or min(sizes) == 0:
         return []
     if not problem.signal_modes and not varying_inputs(problem):
-        return []
+        return []  # the targets tell no modes apart, so there is nothing to permute
     gauge = real_gauge(problem)
     if gauge is not None:
         targets = [_without_phases(terms, gauge[problem.signal_modes]) for terms in targets]
@@ -191,6 +192,7 @@ def _pair_labels(problem: Problem, targets: list[_Terms]) -> list[list[int]]:
 
     outputs = len(problem.signal_modes)
     labels[:outputs, :outputs] += _OUTPUT_MARK
+    # Both act on whole qubits, so a symmetry must keep the rails of each qubit together.
     if problem.postselect or problem.correction is Correction.QUBITS:
         qubit = np.arange(outputs) // problem.rails
         labels[:outputs, :outputs] += np.where(qubit[:, None] == qubit, _SAME_QUBIT_MARK, 0.0)
@@ -239,7 +241,7 @@ def _symmetry_with_signs(
 
     fixed_terms = 0
     for terms in targets:
-        permuted_states = terms.states[:, np.argsort(image)]
+        permuted_states = terms.states[:, np.argsort(image)]  # `argsort` inverts `image`
         fixed_terms += int((permuted_states == terms.states).all(axis=1).sum())
         gives_a_target = np.zeros(len(signs), dtype=bool)
         for other in targets:

@@ -83,7 +83,7 @@ class Verdict:
         """Whether two patterns give the same clicks, but need different things done."""
         problem = self.spec.problem
         if not all(is_routed_by_clicks(problem, each.herald) for each in self.result.patterns):
-            return True
+            return True  # two photons in a detector click like one, and get that one's branch
         by_clicks: dict[tuple[bool, ...], list[np.ndarray]] = {}
         for pattern, aim in zip(self.result.patterns, self.result.aims, strict=True):
             by_clicks.setdefault(clicks(pattern.herald), []).append(aim)
@@ -117,6 +117,8 @@ def verdict_on(header: Header, tree: Tree) -> Verdict:
         transpose_passes = heralded(problem, tree.mapped(np.transpose), slack).passes
         ancilla_elsewhere = _passes_from_the_detectors(problem, tree, slack)
 
+    # In a tree, clicks choose the branch for one photon each. A pattern that needs another branch
+    # is left out of both sums.
     routed = [each for each in result.patterns if is_routed_by_clicks(problem, each.herald)]
     same_clicks = click_probability(problem, tree, [each.herald for each in routed])
     true_clicks = sum(each.probability for each in routed)

@@ -30,7 +30,7 @@ _OPTIONS = {
     # A call would bind to one copy of the callee when freshly compiled, and to another when
     # cached. The two round differently, so a seed would not give the same runs.
     "forceinline": True,
-    "no_cfunc_wrapper": True,
+    "no_cfunc_wrapper": True,  # leaves out the entry point for callers in C
     "_nrt": False,  # leaves out Numba's runtime, which allocates arrays and counts their references
 }
 

@@ -32,7 +32,7 @@ _CACHE_LINE_BYTES = 64
 _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])  # the real parts, and the imaginary parts
-_ZERO = ir.Constant(_VECTOR, None)
+_ZERO = ir.Constant(_VECTOR, None)  # to llvmlite, None means that every member is zero
 _Lowering = tuple[Any, Callable[..., Any]]
 
 

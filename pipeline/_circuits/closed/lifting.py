@@ -8,6 +8,8 @@ its residual in many digits, so each step gains about fourteen digits.
 The *figures* are P followed by the independent leaks g. The unknowns are the free angles and the
 multipliers λ, and the residual is g followed by the gradient of the Lagrangian P + λ·g. A scheme is
 *isolated* if it has as many independent leaks as free angles; then g = 0 alone decides.
+
+FLINT's numbers carry a bound on their error. `mid` drops that bound, and keeps the value alone.
 """
 
 import math
@@ -130,6 +132,7 @@ class Lifted:
         for n in self._free:
             there = self._residual(_moved(angles, n, step))
             by_angle.append(_doubles((there - here) / step))
+        # The leaks do not depend on λ, and the gradient's derivative in λ is the leaks' slope.
         by_multiplier = np.vstack([np.zeros((rank, rank)), leak_slopes])
         return np.hstack([*by_angle, by_multiplier])
 
@@ -150,6 +153,7 @@ class Lifted:
 
         left, singular_values, _ = np.linalg.svd(jacobian, full_matrices=False)
         rank = int(np.count_nonzero(singular_values > _cutoff(singular_values)))
+        # P passes unchanged, and the leaks go to their leading singular directions.
         self._to_figures = arb_mat(block_diag(1.0, left[:, :rank].T).tolist())
         return rank
 

@@ -57,6 +57,7 @@ class NoisyFitter:
         # The fidelity's weight is the capped power, so the rate's weight shrinks in proportion.
         rate_weight = power / scheme.tuning.power
         self._tuned_merit = self._tuner.hold_in_place(self._start, self._held_figure(), rate_weight)
+        # These are copies, since `scheme_of` sets the tuner's merit anew.
         self._settings = self._tuner.merit.settings.copy()
         self._aims = self._tuner.merit.aims.copy()
         if may_build_in(problem, noise):

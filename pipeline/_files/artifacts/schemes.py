@@ -95,6 +95,7 @@ def read_scheme(file: h5py.Group, header: Header) -> Scheme | None:
     if "closed_form" in stored.datasets:
         form = _read_closed_form(stored.datasets["closed_form"].item(), circuit)
         scheme = replace(scheme, closed_form=form)
+    # A file of an earlier format may have no patterns. `upgraded_scheme` then adds them.
     if "patterns" in file["scheme"]:
         patterns = _read_patterns(Stored.of(file["scheme/patterns"]), problem)
         if has_circuits and problem.correction is Correction.OPTICS:

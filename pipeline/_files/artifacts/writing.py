@@ -63,7 +63,10 @@ class Writer:
         self.put(group, known)
 
     def put_figures(self, group: str, rows: Sequence[Figures]) -> None:
-        """Write a table of figures. A figure that is None in any row gets no dataset."""
+        """Write a table of figures. A figure that is None in any row gets no dataset.
+
+        The attribute `keys` names all the figures, those without a dataset too.
+        """
         if not rows:
             return
         names = list(rows[0].by_name())

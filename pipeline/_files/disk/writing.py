@@ -54,7 +54,7 @@ def default_folder(name: str) -> Path:
     for character in name[:_MAX_FOLDER_NAME]:
         is_safe = character.isalnum() or character in _SAFE_PUNCTUATION
         safe_name += character if is_safe else "_"
-    safe_name = safe_name.strip(". ")
+    safe_name = safe_name.strip(". ")  # `..` would lead out of the folder
     if not safe_name:
         safe_name = "unnamed"
     return Path("outputs", safe_name)
@@ -132,7 +132,7 @@ class GuardedFile(io.FileIO):
 @contextmanager
 def replacing(path: Path) -> Iterator[GuardedFile]:
     """Yield a new file, which takes the place of `path` only once it is whole and on disk."""
-    target = path.resolve()
+    target = path.resolve()  # a link stays, and the file behind it is replaced
     draft = target.with_name(f".{target.name}.draft")
     with locked(path), writing_to(path):
         try:
@@ -142,6 +142,7 @@ def replacing(path: Path) -> Iterator[GuardedFile]:
                 yield file
                 file.check()
                 os.fsync(file.fileno())
+            # If a signal came or the lock was lost during the writing, the old file stays.
             interrupts.check()
             check_locks()
             draft.replace(target)

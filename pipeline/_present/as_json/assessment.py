@@ -66,7 +66,7 @@ def _rivalry_json(rivalry: Rivalry) -> JsonObject:
 
 
 def _mean_json(performance: Performance) -> JsonObject:
-    """Return the mean figures over the circuits built, with their spread if they differ."""
+    """Return the mean figures over the random errors of fabrication, and their spread if any."""
     return performance.on_average.by_name() | _spread_json(performance.spread)
 
 

@@ -80,6 +80,7 @@ def _draw_histories(axes: Axes, summary: Summary) -> None:
         least_error = _LEAST_INFIDELITY
         label = "infidelity 1 − F"
 
+    # Only the first runs have a history, so there may be more statuses than histories.
     for history, status in zip(summary.histories, summary.runs["status"], strict=False):
         iterations = history[:, 0]
         errors = np.maximum(history[:, 1], least_error)

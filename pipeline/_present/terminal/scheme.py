@@ -70,6 +70,7 @@ def scheme_parts(
     yield _drawing(problem, scheme, detail)
     if detail is Detail.FULL and scheme.circuit.elements:
         yield _element_table(scheme.circuit)
+    # A closed form that was not checked counts as not found.
     if scheme.closed_form and scheme.closed_form.checked:
         yield from _closed_form_parts(scheme.circuit, scheme.closed_form, detail)
 

@@ -1,4 +1,8 @@
-"""A tree in words, for someone who must build it: what to do after each outcome."""
+"""A tree in words, for someone who must build it: what to do after each outcome.
+
+A *setting* is one circuit with all the outcomes that switch it in. `settings_of` lists the first
+round first, so the *later* circuits are all but its first entry.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise

@@ -27,7 +27,7 @@ def wider_scan(summary: Summary) -> str | None:
         return None
 
     lacking = 0  # how many more detectors a good sum usually has
-    if not problem.kind.gives_answers:
+    if not problem.kind.gives_answers:  # the rule of thumb is not for measurements and fusions
         lacking = DETECTORS_A_PHOTON * problem.herald_photons - len(problem.herald_modes)
     modes = problem.modes + max(lacking, 0) + IDLE_MODES
     command = (

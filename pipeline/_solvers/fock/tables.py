@@ -10,7 +10,10 @@ from pipeline._model.states import index_states, list_states
 
 
 class Ladder(NamedTuple):
-    """The lowering matrices from n photons to n − 1: a_i[r, index[i, r]] = weight[i, r]."""
+    """The lowering matrices from n photons to n − 1: a_i[r, index[i, r]] = weight[i, r].
+
+    Here i is a mode, and r is the row of a state with n − 1 photons. All other entries are zero.
+    """
 
     index: np.ndarray  # type: ignore[assignment]  # it hides the method `tuple.index`
     weight: np.ndarray

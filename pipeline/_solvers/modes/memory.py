@@ -18,7 +18,7 @@ _VECTORS_PER_PATTERN = 8  # a pattern is allowed this many vectors, each as long
 # Where patterns may share their work.
 _MOST_SHARED_AMPLITUDES = 64  # of one pattern; with more, its outcomes share enough on the tape
 _MOST_EXPANSION_BYTES = 2**30
-_LANES = 8  # in the widest vector registers
+_LANES = 8  # in the widest vector registers; to import `WIDTH` would load Numba
 
 # The allowances that the estimate makes. `amplitudes/tape.py` says what a tape holds.
 _BYTES_PER_VALUE = 256  # a value of a tape and its adjoint, each in eight complex lanes
@@ -77,6 +77,7 @@ def _pattern_bytes(problem: Problem) -> int:
 def _aim_bytes(problem: Problem) -> int:
     """Return the bytes of one run's aims, which hold only the amplitudes that targets use."""
     if problem.correction is Correction.QUBITS:
+        # A correction can turn a target into any state with one photon in each qubit.
         support = len(problem.inputs) * problem.rails**problem.qubits
     else:
         support = sum(len(row) for target in problem.targets for row in target)
@@ -97,6 +98,7 @@ def _newton_bytes(problem: Problem) -> int:
 def _node_bytes(layout: NodeLayout) -> int:
     """Return the bytes that the descent and the Hessian need for all the nodes."""
     coordinates = np.array([2 * layer.size * layer.inputs for layer in layout.layers])  # at most
+    # Each coordinate of each node has entries for at most one node of every layer: its way.
     hessian_entries = int(coordinates[layout.depths].sum() * coordinates.sum())
     node_entries = len(layout) * layout.size * layout.layers[0].inputs
     descent = _COPIES_OF_A_NODE * _COMPLEX_BYTES * node_entries
@@ -120,7 +122,7 @@ def _count_tape_values(problem: Problem, omitted: int) -> int:
             # The herald's photons are taken first, along one path. The others branch.
             signal_photons = max(taken + omitted - problem.herald_photons, 0)
             if problem.postselect:
-                paths = problem.rails**signal_photons
+                paths = problem.rails**signal_photons  # each photon takes a rail of its own qubit
             else:
                 paths = count_states(len(problem.signal_modes), signal_photons)
             values += remainders[taken] * paths

@@ -49,7 +49,8 @@ def count_workers(job: Job, wanted: int | None, runs: int) -> int:
 def check_runs(job: Job, runs: int, folder: Path, copies: int) -> None:
     """Refuse a search whose matrices, stored `copies` times, would not fit into `folder`.
 
-    With no copies, only the number of runs is checked.
+    With no copies, only the number of runs is checked. That is for starts that are not stored, and
+    for a search with a time limit, whose `runs` is only an upper bound.
     """
     if runs < 1:
         raise HeraldError(f"--runs is {runs}; give at least 1")
@@ -59,7 +60,7 @@ def check_runs(job: Job, runs: int, folder: Path, copies: int) -> None:
         return
     demand = job.demand()
     bytes_a_run = copies * (demand.matrix_bytes + _BYTES_BESIDE_A_MATRIX)
-    # The folder may not exist yet, so its nearest ancestor stands for its disk.
+    # The folder may not exist yet, so the nearest existing one above it stands for its disk.
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     free = shutil.disk_usage(existing).free
     fitting = min(MAX_RUNS, free // bytes_a_run)

@@ -80,7 +80,7 @@ class Scanner:
         found = _findings(summarise(path))
 
         if found.runs < runs:  # the deadline came
-            if is_first:
+            if is_first:  # otherwise the row keeps the findings of its last whole search
                 row.found = found
             return False
         if not is_first:

@@ -115,7 +115,7 @@ def phrase(value: str) -> str:
         if place % 2 == 0:
             pieces.append(text(piece))
         else:
-            inside = piece.replace("−", "-")
+            inside = piece.replace("−", "-")  # maths mode sets a hyphen as a minus
             pieces.append(rf"$|{inside}\rangle$")
     return "".join(pieces)
 

@@ -104,7 +104,7 @@ def schedule_for(problem: Problem) -> Schedule:
         fixed_slope=_FLAT_FOR_MERIT,
         fixed_iterations=np.inf,
         tolerance=problem.tolerance,
-        good_log_probability=-float(problem.photons),
+        good_log_probability=-float(problem.photons),  # a factor of 1/e for each photon
         least_power=_SEPARATING_POWER if must_separate else 0.0,
         kicks_all=bool(problem.signal_modes),
     )
@@ -150,7 +150,10 @@ def are_patient(problem: Problem, variations: np.ndarray) -> np.ndarray:
 
 @inlined
 def flat_slope(schedule: Schedule, stage: Any, run: Any) -> float:
-    """Return the length of the slope at or below which the stage ends."""
+    """Return the length of the slope at or below which the stage ends.
+
+    It is infinite once the stage has used up its iterations, so that any slope ends it.
+    """
     if schedule.fixed:
         return schedule.fixed_slope if run.iterations < schedule.fixed_iterations else np.inf
     if run.iterations > stage.began + _LONGEST_STAGE:
@@ -276,6 +279,7 @@ def _raise_power(schedule: Schedule, stage: Any, run: Any) -> None:
         stage.first_power = run.power
 
     near = stage.previous_penalty < _SMALL_PENALTY_IF_PATIENT
+    # A short step saves nothing where p must still climb to `least_power`.
     if is_first and near and not run.patient and schedule.least_power == 0:
         run.power *= _SHORT_GROWTH
     else:

@@ -1,4 +1,7 @@
-"""The terms of one leaf and their gradient, from its expansion in place of passes over the tape."""
+"""The terms of one leaf and their gradient, from its expansion in place of passes over the tape.
+
+`amplitudes/tape.py` says what bars and seeds are.
+"""
 
 import numpy as np
 
@@ -28,7 +31,10 @@ from pipeline._solvers.modes.sharing.expansion import (
 def evaluate_together(
     tape: Tape, cone: Cone, work: MeritWorkspace, batch: Batch, jobs: np.ndarray
 ) -> None:
-    """Fill in the terms of one leaf's jobs, and add them to their slot's sum and gradient."""
+    """Fill in the terms of one leaf's jobs, and add them to their slot's sum and gradient.
+
+    Each job is (slot, term), and all have the same slot and the same leaf.
+    """
     shared = work.expansions
     nodes = batch.nodes
     slot = jobs[0, 0]
@@ -91,7 +97,7 @@ def _evaluate_and_seed(
     along_state = norm_weight(status, norm)
     for s in range(len(state)):
         weight = scaled(along_state, state[s].conjugate())
-        if s < len(work.seeds):
+        if s < len(work.seeds):  # the amplitudes that targets use come first
             weight += work.seeds[s]
         set_seed(shared, place, s, weight)
 
@@ -104,6 +110,7 @@ def _collect_gradient(tape: Tape, work: MeritWorkspace, nodes: Nodes, slot: int,
         collect_row(work.expansions, row, work.gradients[slot, node], nodes.node_rows[row])
 
     signals = work.signals
+    # The table begins with a row for each herald photon, and the unmeasured rows follow those.
     signal_bars = signals.table_bars[slot * len(nodes.depths) + leaf, tape.detectors.shape[1] :]
     clear(signals.product)
     for row in range(tape.signals):

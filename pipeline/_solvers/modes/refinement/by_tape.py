@@ -32,7 +32,10 @@ def add_part_by_tape(
     scale: float,
     rho: float,
 ) -> None:
-    """Add one part's share of both gradients, and of the Hessian."""
+    """Add one part's share of both gradients, and of the Hessian.
+
+    `frame` holds the leaf's V, and `scale` is the factor on the amplitudes that makes P start at 1.
+    """
     pattern = lagrangian.patterns[n]
     find_surface(cone, lagrangian, model, n, rho)
     force = lagrangian.fields[SCRATCH, n]
@@ -79,7 +82,7 @@ def _add_gram(derivatives: Derivatives, model: Quadratic, pattern: int, weight: 
             for a in range(columns):
                 source = gram[left * columns + a, right * columns :]
                 out = model.hermitian[left_entry + a, right_entry:]
-                for b in range(np.uintp(columns)):
+                for b in range(np.uintp(columns)):  # unsigned, to spare the test for a negative b
                     out[b] += source[b]
 
 

@@ -1,6 +1,8 @@
 """The Lagrangian's quadratic model.
 
 `lagrangian.py` defines L, λ, ρ, the residual r, and a *part*: one pattern that is being refined.
+It also says what a *thick* cone and the *support* are. Its `slack` is the tangent of that cone's
+angle, and not a 1 − F.
 
 In the amplitudes a of one part, the Hessian is ρ·K − 2 plus the cone's curvature, where K = dr/da.
 That is a multiple of the identity but for a few *special directions*. So the model is built from
@@ -216,6 +218,7 @@ def weigh_directions(
         weights[b, b] = rho / surface.distance**2 if is_residual else -rho * surface.stiffness
 
     # The cone curves away from every tangent but the radius.
+    # Each bend is added on both sides of the diagonal, to make the weights symmetric: hence 0.5.
     half_curvature = 0.5 / (np.sqrt(abs2(lagrangian.parts[n].z)) + _LEAST_RADIUS)
     for b in range(1, tangents):
         for c in range(1, tangents):

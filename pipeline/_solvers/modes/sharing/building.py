@@ -132,6 +132,7 @@ def _leaf(
     tops = np.hstack(
         [np.tile(outcomes, (len(patterns), 1)), np.repeat(patterns, len(outcomes), axis=0)]
     ).astype(np.int8)
+    # A state has an edge for each mode that holds a photon. This is the mean for one pattern.
     top_edges = np.count_nonzero(tops) / len(patterns)
     # If the tape wins even when the lower levels cost nothing, they need not be built.
     if _least_patterns(problem, tape, top_edges, lower_edges=0) > len(patterns):
@@ -139,7 +140,7 @@ def _leaf(
 
     # `levels_below` goes from the top down, and gives the edges that lead to each level.
     sizes = [len(tops)]
-    edges = []
+    edges = []  # for each level: its states, their sources in the level below, and the rows of V
     for below in levels_below(tops):
         sources, rows = np.nonzero(below.above >= 0)
         edges.append((below.above[sources, rows], sources, rows))
@@ -184,6 +185,8 @@ def _least_patterns(problem: Problem, tape: Tape | None, top_edges: float, lower
         return 1
     terms = len(problem.input_terms)
     vectors = ceil(terms / WIDTH)
+    # `by_tape` and `together` are the costs of one pattern, and `shared` is paid only once. The
+    # tape has a lane for each pattern, and an expansion has one for each term of the input.
     by_tape = len(tape.sources) / WIDTH + _ENTRY_COST * problem.herald_photons * tape.columns
     together = vectors * top_edges + _ENTRY_COST * problem.count_outcomes()
     shared = vectors * lower_edges + _ENTRY_COST * terms * problem.photons * problem.modes

@@ -16,7 +16,9 @@ from pipeline._solvers.modes.starts.nearby import nearby_starts
 from pipeline._solvers.modes.starts.symmetric import SymmetricStarts
 
 STARTS_A_BLOCK = 256  # the random numbers of this many starts are drawn at a time
-_FIRST_NEARBY = 0.5  # the variation of the run that begins at the earlier scheme itself
+# The variation of the run that begins at the earlier scheme itself: the middle of the range. That
+# run has no noise, so this sets only its first p.
+_FIRST_NEARBY = 0.5
 
 # The mixture of kinds. With K patterns, 0.97·K^−0.4 of the runs have no symmetry. The more patterns
 # there are, the more a symmetry saves, and the more rarely a run without one makes many exact.
@@ -106,7 +108,8 @@ class ModeStarts:
         isometries = {}  # V, by row
         for row in np.flatnonzero(is_structured).tolist():
             block, place = divmod(runs[row], STARTS_A_BLOCK)
-            # Without the last 1, place 0 would repeat the random numbers of its block.
+            # NumPy pads a short seed with zeros. So without the last 1, place 0 would repeat the
+            # random numbers of its block.
             rng = np.random.default_rng([self._recipe.seed, block, place, 1])
             if kinds[row] == Starts.GROUPED.number:
                 isometries[row] = self._grouping.draw(rng)

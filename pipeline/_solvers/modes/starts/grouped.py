@@ -23,7 +23,7 @@ _REDRAW_NOISE = 0.02  # the standard deviation added to each real and imaginary 
 
 
 class Grouping:
-    """A division of the detectors into groups: one for each herald photon, as even as may be.
+    """A division of the detectors into groups of nearly equal size: at most one a herald photon.
 
     `patterns` holds the numbers of the patterns that give each group its share of the photons.
     """
@@ -37,7 +37,10 @@ class Grouping:
         self._row_sets = [*self._groups, *_exclusive_modes(problem)]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """Return a V with a few entries ±1 in each row, and the rows of each group mixed evenly."""
+        """Return a V with a few entries ±1 in each row, and the rows of each group mixed.
+
+        A pair is mixed evenly, and a larger group at random. A few starts are dense instead.
+        """
         noise = gaussian(rng, self._problem.modes, self._columns)
         if rng.random() < _DENSE_SHARE:
             return nearest_unitary(noise)
@@ -68,6 +71,7 @@ class Grouping:
         """Return a matrix with a few entries ±1 in each row, spread evenly over the columns."""
         problem = self._problem
         matrix = np.zeros((problem.modes, self._columns))
+        # The unmeasured and the measured rows are each spread evenly on their own.
         for modes in (problem.signal_modes, problem.herald_modes):
             shuffled_modes = rng.permutation(np.array(modes, dtype=int))
             rows = np.repeat(shuffled_modes, _ENTRIES_PER_ROW)
@@ -95,6 +99,7 @@ def _group_detectors(problem: Problem) -> tuple[list[np.ndarray], np.ndarray]:
         shares = [len(share) for share in np.array_split(range(photons), count)]
         photons_in_groups = np.column_stack([candidates[:, group].sum(axis=1) for group in groups])
         fitting = np.flatnonzero((photons_in_groups == shares).all(axis=1))
+        # Each amplitude of a fitting pattern is one equation for the entries of V.
         if len(fitting) * amplitudes >= unknowns:
             return groups, fitting
     return [detectors], np.arange(len(candidates))
