@@ -15,7 +15,10 @@ _Clicks = tuple[bool, ...]  # [detector]: whether it sees any photon
 
 
 def is_routed_by_clicks(problem: Problem, pattern: State) -> bool:
-    """Tell whether clicks are enough to choose a pattern's branches: no count before is over 1."""
+    """Tell whether clicks are enough to choose a pattern's branches.
+
+    A click is taken for one photon, so no count before the last round may be over 1.
+    """
     return max(pattern[: problem.read_before[-1]], default=0) <= 1
 
 
@@ -31,6 +34,7 @@ def click_probability(problem: Problem, optics: Optics, patterns: list[State]) -
     for places in by_last_branch(problem, shown).values():
         scattering = as_tree(optics).scattering(problem, shown[places[0]])
         readings = [clicks(shown[place]) for place in places]
+        # In both cases every outcome that is kept has the same number of detected photons.
         if problem.postselect or detects_all:
             total += _click_probability_by_listing(one_round, scattering, readings)
         else:

@@ -67,7 +67,11 @@ class Interferometers:
         return self._schmidt(states) @ self._schmidt(targets).T + without_photons
 
     def best(self, state: np.ndarray, target: np.ndarray, known: np.ndarray | None) -> np.ndarray:
-        """Return the best interferometer found: none, one near the `known`, or one from scratch."""
+        """Return the interferometer with the least leak found, which may be the identity.
+
+        One search begins at `known`, if that has the right shape. Otherwise several begin at
+        random, with a fixed seed, so that a state always gets the same answer.
+        """
         best = np.eye(self._modes, dtype=complex)
         if not state.any():
             return best
@@ -96,7 +100,8 @@ class Interferometers:
 
     def _schmidt(self, states: np.ndarray) -> np.ndarray:
         """Return, for each of some states, the Schmidt coefficients of one photon with the rest."""
-        blocks = [np.zeros((len(states), self._modes, self._modes))]  # so that each mode has one
+        # The zero columns change no coefficient, but make sure that there is one for each mode.
+        blocks = [np.zeros((len(states), self._modes, self._modes))]
         for row in self._rows:
             if row.photons:
                 tensors = states[:, row.places] * row.weights

@@ -86,5 +86,6 @@ def _as_tree(built: Scheme, design: OpenedScheme) -> Scheme:
     tree = Tree(branches)
     if tree.by_outcome.keys() != planned.tree.by_outcome.keys():
         raise HeraldError("has branches after other outcomes than its design")
+    # A tree's S is that of its first pattern, the likeliest.
     scattering = tree.scattering(problem, planned.patterns[0].herald)
     return Scheme(scattering, branches=branches)

@@ -105,6 +105,7 @@ def one_round_with_circuit(
     if header.one_round is None:
         return None
     own_header = header.of_problem(header.one_round_problem)
+    # `check_effort` has seen only the tree's nodes, which may be smaller than this circuit.
     if own_header.local.modes > MAX_SIMPLIFY_MODES:
         effort = Effort.MESH
     rival = OpenedScheme(opened.source, own_header, header.one_round, artifact=None)
@@ -193,6 +194,7 @@ def _simplified_tree(header: Header, scheme: Scheme, workers: int, progress: Pro
     known = {pattern: circuit.matrix()[outputs] for pattern, circuit in corrections.items()}
     simpler = scheme_with_figures(header, Tree(tuple(branches), known))
 
+    # The figures come with corrections that are fitted anew. Those of the circuits replace them.
     patterns = []
     for pattern in simpler.patterns:
         if pattern.herald in known:

@@ -52,6 +52,8 @@ class StartPlan:
     @property
     def is_stored(self) -> bool:
         """Whether the starts go into the artifact. Otherwise the workers draw them."""
+        # A run for a tree draws many starts of its own. A job in Fock space has no recipe to draw
+        # from, so its starts are stored however many they are.
         are_few = self.runs * self.problem.modes**2 <= _MAX_STORED_ENTRIES
         return (are_few and not self.problem.is_tree) or self.method.in_fock_space
 
@@ -160,7 +162,7 @@ def write_starts(writer: Writer, plan: StartPlan, progress: Progress) -> Counter
             writer.append("starts", batch)
             # A batch in Fock space is one generic start, and has no column `kind`.
             kind_numbers = batch.get("kind", [Starts.GENERIC.number])
-            counts = np.bincount(kind_numbers).tolist()
+            counts = np.bincount(kind_numbers).tolist()  # ends at the last kind that occurs
             for kind, count in zip(Starts, counts, strict=False):
                 drawn[kind] += count
             update(drawn.total(), "")

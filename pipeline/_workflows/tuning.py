@@ -235,7 +235,11 @@ def _under_noise(problem: Problem, best: Scheme | None, request: TuneRequest) ->
 
 
 def _needs_coincidences(request: TuneRequest, job: NoisyJob, exact: ExactScheme | None) -> bool:
-    """Tell whether the choice is left to `tune`, and no heralded scheme would surely entangle."""
+    """Tell whether `tune` post-selects unasked.
+
+    It does if the user has asked neither for a figure nor for post-selection, and no scheme is
+    found whose heralded fidelity is high enough to prove entanglement.
+    """
     problem = job.problem
     if request.constraint or request.laboratory.postselect or problem.postselect:
         return False

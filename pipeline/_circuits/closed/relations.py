@@ -2,6 +2,8 @@
 
 A relation is sought with half the digits that the numbers have, and must then hold to all of them.
 With d digits, a false relation passes that test with a chance of about 10^(−d/2).
+
+An `arb` has an error bar, and two that overlap compare neither way. `mid` drops the error bar.
 """
 
 from collections.abc import Sequence

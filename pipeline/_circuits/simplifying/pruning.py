@@ -132,6 +132,7 @@ def _grow_and_prune(fitting: AnyFitting, work: Pruning) -> bool:
 
         if not _prune(fitting, work, grown):
             continue
+        # A network of equal length is taken too, so that the next round begins elsewhere.
         if grown.size[0] > latest.size[0]:
             continue
         if grown.size[0] < work.best.size[0]:
@@ -254,6 +255,7 @@ def _pin_together(fitting: AnyFitting, work: Pruning) -> None:
                 work.pinned_together[count] = place
                 count += 1
 
+        # It takes two angles at least, since `_make_plain` tries each alone.
         if count > 1 and _fit(fitting, work, trial, _NO_ANGLE, EXACT):
             copy_network(trial, network)
         else:

@@ -139,6 +139,7 @@ class Checkpoint:
         yield CHECKPOINT_MARK + _header_record(self.header)
         for record in self._batches:
             yield pack_record(record.first, record.runs, record.seconds, record.body(self._file))
+        # The header comes again as a spare, and since the search's time is that of the last record.
         yield _header_record(self.header)
 
     def damage_line(self) -> str:
@@ -221,7 +222,7 @@ def opened(path: Path, *, to_write: bool = False) -> Iterator[Checkpoint]:
     with _failures_named(path):
         raw = path.open("a+b" if to_write else "rb", buffering=0)
     with raw:
-        raw.seek(0)
+        raw.seek(0)  # a file that is opened to append begins at its end
         yield Checkpoint(path, raw)
 
 
@@ -242,6 +243,7 @@ def put_aside(path: Path) -> None:
         if part.exists():
             part.replace(aside)
         else:
+            # The journal of an earlier checkpoint must not stay beside this one.
             aside.unlink(missing_ok=True)
 
 

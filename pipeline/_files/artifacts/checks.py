@@ -54,7 +54,7 @@ class Stored:
 
     @classmethod
     def of(cls, group: h5py.Group) -> Self:
-        """Read a group, without its subgroups."""
+        """Read a group, without its subgroups. `check_links` must have bounded its size."""
         require(isinstance(group, h5py.Group), f"{group.name} is not a group")
         datasets = {
             name: np.asarray(item[()])
@@ -146,6 +146,7 @@ def check_links(file: h5py.File) -> None:
         if isinstance(item, h5py.Dataset):
             require(not (item.external or item.is_virtual), f"{name} lies in another file")
             most_bytes = _SMALL_BYTES + _MOST_COMPRESSION * item.id.get_storage_size()
+            # HDF5's null dataset has the shape None.
             require(item.shape is not None and item.nbytes <= most_bytes, f"{name} lacks its data")
 
 

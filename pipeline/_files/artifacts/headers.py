@@ -134,8 +134,10 @@ def read_header(file: h5py.File) -> Header:
     check_links(file)
     stored = _read_attributes(file)
     stage = stored.stage
+    # `init` only plans its runs, and a checkpoint has them outside its header.
     has_runs = stage is Stage.INIT or stage.has_checkpoint or "runs" in file
     has_spec = stored.spec is not None or has_runs or stage is Stage.BASIS
+    # The method that `tune` stores names no solver of its runs, so the header leaves it out.
     has_exact_runs = has_runs and stage is not Stage.TUNE
     source = stored.source
     if source:

@@ -52,7 +52,7 @@ def exclusive(path: Path) -> Iterator[None]:
     finally:
         del _held[key]
         with suppress(OSError):
-            if held.is_still_ours():
+            if held.is_still_ours():  # or else the file may be the lock of another command
                 lock_file.unlink()
         lock.release()
 

@@ -98,7 +98,7 @@ def _scheme_in(path: Path) -> dict[str, object]:
         return {}
     if not isinstance(content, dict):
         return {}
-    best = content.get("best")
+    best = content.get("best")  # a report has its scheme under this key
     return best if isinstance(best, dict) else content
 
 
@@ -123,6 +123,7 @@ def _element_of(written: _JsonElement, circuit_modes: int) -> Element:
     if written.type == "phase" and written.mode is not None and written.phi is not None:
         element = Phase(written.mode, written.phi)
     elif written.type == "swap" and written.modes:
+        # A swap is the same either way round. A splitter is not, so its modes keep their order.
         element = Swap(*sorted(written.modes))
     elif written.type == "splitter" and written.modes and written.theta is not None:
         element = Splitter(*written.modes, written.theta, written.phi or 0.0)

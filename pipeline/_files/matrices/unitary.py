@@ -97,7 +97,7 @@ def lacks_phases(matrix: np.ndarray) -> bool:
     """Tell whether a matrix looks like powers: its inputs mix, but no entry has a phase."""
     if matrix.imag.any() or (matrix.real < 0).any() or not matrix.any():
         return False
-    scaled = matrix.real / matrix.real.max()
+    scaled = matrix.real / matrix.real.max()  # so that the products below cannot overflow
     lengths = np.linalg.norm(scaled, axis=0)  # [input]
     overlaps = np.triu(scaled.T @ scaled, 1)  # [input, later input]
     return bool((overlaps > _SHARED_OUTPUTS * np.outer(lengths, lengths)).any())
@@ -106,7 +106,7 @@ def lacks_phases(matrix: np.ndarray) -> bool:
 def refuse_lone_half(path: Path, matrix: np.ndarray) -> None:
     """Refuse a real matrix that is not unitary, if its name calls it the half of a complex one."""
     other = missing_half(path)
-    if other is None or halves_of(path):
+    if other is None or halves_of(path):  # it is no half, or the other half is there
         return
     if matrix.imag.any() or _deviation(matrix) <= MAX_ROUNDING:
         return

@@ -58,6 +58,7 @@ def parse_ket(text: str, rails: int | None) -> Terms:
         return {parse_counts(text): 1 + 0j}
     symbols = _symbols(text.lower())
     if rails <= _MAX_ONE_DIGIT_RAILS:
+        # Separators then mean nothing: |01,1> has three qudits.
         symbols = list("".join(symbols))
     qudits = [_qudit_state(symbol, rails, text) for symbol in symbols]
     no_modes: Terms = {(): 1 + 0j}

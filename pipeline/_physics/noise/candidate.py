@@ -85,10 +85,12 @@ class Candidate:
         """
         problem = self.problem
         splitter_loss = imperfections.splitter_loss
+        # Only a loss in each splitter needs the circuits; otherwise the matrices are enough.
         tree = self._built_tree if splitter_loss else self._tree
         way = tree.way(problem, reading.pattern)
         matrix = np.eye(problem.modes, dtype=complex)
         for number, read in enumerate(problem.read_before):
+            # The modes that wait for a later round lose light, even if it has no branch for them.
             if number > 0:
                 matrix[problem.modes_left(read)] *= _amplitude_left(imperfections.round_loss)
             if number < len(way):

@@ -54,7 +54,7 @@ class _Stray:
     """A photon that fails to interfere with the others of its mode: it is lone, or absent."""
 
     home: int  # the number of its home
-    existence: float  # the chance that it is not absent
+    existence: float  # the chance that it is lone and not absent, given that it is a stray
 
 
 _Strays = tuple[_Stray, ...]  # sorted, so that equal cases have equal keys
@@ -101,7 +101,7 @@ def _cases_from_sources(
     terms: np.ndarray, homes: np.ndarray, imperfections: Imperfections
 ) -> Iterator[Light]:
     """Yield the cases of photons that each have their own source."""
-    counts = (homes @ terms[0]).astype(int)  # [home]: its photons
+    counts = (homes @ terms[0]).astype(int)  # [home]: its photons, the same in every term
     home_of = np.repeat(np.arange(len(homes)), counts)  # [source]
     visibility = imperfections.each("visibility", len(home_of))
     transmission = imperfections.each("transmission", len(home_of))
@@ -122,6 +122,7 @@ def _cases_from_sources(
         additions, weights = _emissions(homes, doubling)
         second_photons = homes[:0]  # no second photon is lone
     else:
+        # The only emission adds no photon, since the second photons are lone.
         additions, weights = _emissions(homes, np.zeros(len(homes)))
         entrances = homes / homes.sum(axis=1, keepdims=True)
         second_photons = entrances[home_of] * (doubling * present)[:, None]
@@ -134,7 +135,8 @@ def _cases_from_sources(
         shared = sharing**2
     else:
         shared = np.sqrt(visibility)  # [source]: v; two such photons have the visibility v²
-        last_sources = np.cumsum(counts) - 1  # [home]: one source, which stands for the home's
+        last_sources = np.cumsum(counts) - 1  # [home]: its last source
+        # Any source can stand for its home: it is the only one there, or all have the factor 1.
         sharing = np.sqrt(np.where(is_bunched, 1.0, shared))[last_sources]
         overlaps = np.outer(sharing, sharing)
         np.fill_diagonal(overlaps, 1.0)

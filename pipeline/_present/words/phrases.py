@@ -26,7 +26,7 @@ def probability_text(probability: float, places: int = 12) -> str:
 
 
 def tolerance_text(tolerance: float) -> str:
-    """Write the line of a spec that sets this tolerance: `tolerance = 1e-3`."""
+    """Write the line of a spec that sets this tolerance, to one digit: `tolerance = 1e-3`."""
     return f"tolerance = {tolerance:.0e}".replace("e-0", "e-")  # Python writes 1e-03
 
 

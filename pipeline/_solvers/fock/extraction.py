@@ -19,6 +19,7 @@ def scattering_of(space: FockSpace, unitary: np.ndarray) -> tuple[np.ndarray, fl
     scattering = nearest_unitary(leading.reshape(space.modes, space.modes))
 
     lifted = space.lift(scattering)
+    # An eigenvector has an arbitrary phase, so that of the lift is matched to U.
     phase = np.angle(np.vdot(lifted, unitary))
     lift_error = np.linalg.norm(np.exp(1j * phase) * lifted - unitary) / np.sqrt(space.size)
     return scattering * _global_phase(space, scattering, phase), float(lift_error)

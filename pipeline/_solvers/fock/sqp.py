@@ -3,6 +3,7 @@
 Each iteration finds a normal step towards R = 0 and a tangent step towards larger P, and searches
 along their sum on R − η|z|², with an update that keeps the fidelity at one. R is the optical
 residual and z the success amplitude. A point is *feasible* if R is at most the tolerance ε_R.
+`geometry.py` defines the leak, and the generators T^a.
 """
 
 from collections.abc import Callable
@@ -67,6 +68,7 @@ class SqpSolver:
                 return run.ended(Status.CONVERGED)
 
             leak_rows = self._geometry.heralded(point.unitary)[1:]
+            # This needs `point` to be the last one evaluated, as the line search leaves it.
             gradient = self._space.gradient(point.unitary, point.overlaps)
             gradient = self._geometry.projected(gradient, leak_rows)
             normal = self.normal_step(point, gradient, leak_rows)
@@ -142,6 +144,7 @@ class SqpSolver:
         lagrangian_gradient = geometry.heralded_adjoint(np.append(2 * z, -as_complex(multipliers)))
         second_order = np.vdot(lagrangian_gradient, generator @ (tangents @ ascent)).real
         concavity = second_order - 2 * abs(jacobian[0] @ ascent) ** 2
+        # The modulus keeps the step uphill where the curvature has the wrong sign.
         newton_length = slope / max(abs(concavity), _TINY)
         length = min(newton_length, _MAX_TANGENT)
         return length * point.unitary.conj().T @ (generator @ point.unitary), length
@@ -156,7 +159,7 @@ class SqpSolver:
         target_row = self._geometry.heralded(point.unitary)[0]
         z_slope = 1j * target_row @ step[:, self._geometry.input_index]
         probability_slope = 2 * (point.amplitude.conjugate() * z_slope).real
-        residual_slope = min(_inner(gradient, step), 0.0)
+        residual_slope = min(_inner(gradient, step), 0.0)  # so that η is never negative
         eta = _MAX_ETA
         if probability_slope < 0:
             eta = min(_MAX_ETA, _MAX_SLOPE_LOSS * residual_slope / probability_slope)

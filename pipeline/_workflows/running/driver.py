@@ -20,7 +20,9 @@ _BATCH_SECONDS = 0.25  # long enough to hide the cost of a batch, short enough t
 _BATCH_BYTES = 2**22  # the most that the matrices of one batch may take
 _BATCHES_A_WORKER = 2  # in flight: one to work on, and one that waits
 _MAX_GROWTH = 16  # a batch is at most this many times the runs that have been timed
-_WARY_GROWTH = 0.5  # that factor where one run in twenty can take a thousand times as long
+# The factor in place of `_MAX_GROWTH` for a job with uneven runs, of which one in twenty can take a
+# thousand times as long as the others.
+_WARY_GROWTH = 0.5
 _SAFE_SECONDS = 0.04  # a batch that should take no longer is short enough even with such runs
 
 Assign = Callable[[range], Assignment]  # gives a worker the starts of these runs
@@ -43,6 +45,7 @@ def drive(
             while (todo or pending) and time.monotonic() < deadline:
                 while todo and len(pending) < _BATCHES_A_WORKER * pool.size():
                     runs_left = sum(map(len, todo))
+                    # Near the end, batches shrink so that one worker is not left with all the rest.
                     fair_share = math.ceil(runs_left / pool.size())
                     numbers = _take(todo, min(sizer.size, fair_share))
                     task = RunBatch(assign(numbers))

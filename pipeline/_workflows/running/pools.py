@@ -160,8 +160,8 @@ def follow_parent(parent: int) -> None:
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(_ORPHAN_SECONDS)
-        os._exit(1)
+        os._exit(1)  # `sys.exit` would end only this thread
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
+    if os.name == "posix":  # on Windows, `getppid` stays the same when the parent ends
         threading.Thread(target=watch, daemon=True).start()

@@ -146,6 +146,7 @@ def _qualifications(header: Header, scheme: Scheme) -> Iterator[str]:
         yield f"With perfect photons it has that $P$, and $1 - F = {infidelity}$."
     elif form and form.checked:
         yield f"Unitarity and the state of each pattern were checked {text(form.checked)}."
+    # Only a search has a method; the user's own matrix has none.
     if header.method and header.problem.feed_forward:
         yield phrase(f"For comparison: {one_round_line(header, scheme.probability)}.")
     if header.method:
@@ -244,6 +245,7 @@ def _tree_circuits(problem: Problem, scheme: Scheme, formulas: Formulas) -> Iter
     for panel in tree_panels(problem, scheme.tree, scheme.patterns, DRAWN_BRANCHES):
         yield rf"\subsubsection*{{{phrase(panel.title)}}}"
         yield from map(_fitted, circuit_pictures(panel.circuit, panel.ports))
+        # A panel numbers its own modes from 0, and the table gives those of the problem.
         yield from _elements(
             panel.circuit.placed(panel.ports.numbers, problem.modes), None, formulas
         )

@@ -1,4 +1,4 @@
-"""Closed forms in LaTeX. A formula's tree is only rewritten, so no formula can take long."""
+"""Closed forms in LaTeX. A formula is only rewritten, and not evaluated, so none can take long."""
 
 import re
 from dataclasses import replace

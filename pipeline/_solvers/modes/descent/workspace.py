@@ -58,7 +58,7 @@ def _merit_workspace(
     nodes: Nodes, tape: Tape, expansions: Expansions, support: int, slot_count: int
 ) -> MeritWorkspace:
     """Allocate the merit's memory, with every slot free."""
-    jobs = slot_count * len(nodes.leaves)
+    jobs = slot_count * len(nodes.leaves)  # one for each pattern of each run under way
     slots = np.zeros(slot_count, SLOT)
     slots["run"] = FREE
     shape = (slot_count, len(nodes.depths), tape.columns)

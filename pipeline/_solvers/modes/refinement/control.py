@@ -3,7 +3,8 @@
 All figures are those of amplitudes scaled so that P starts at 1. The violation is the squared
 distance from the cone, over P. A step's promise is the decrease of L that the model predicts.
 `lagrangian.py` defines L, its multipliers λ and its residual r. The cone is thick if the problem
-accepts states that are not exact.
+accepts states that are not exact. A *patient* run is followed further before it is given up;
+`descent/schedule.py` says which runs are.
 """
 
 from typing import Any
@@ -128,8 +129,10 @@ def update_fallback(control: Any, here: LagrangianValues, step: int) -> bool:
 @inlined
 def reason_to_give_up(control: Any, run: Any, here: LagrangianValues, step: int, limit: int) -> int:
     """Return the status with which the run is given up before this step, or `GO_ON`."""
+    # `MIN_PROBABILITY` bounds the true P, so it is scaled like `here.probability`.
     least_probability = max(MIN_PROBABILITY * control.scale**2, _LOST_PROBABILITY)
     if not here.probability > least_probability:
+        # If 1 − F has fallen while P was lost, the run nears F = 1 only as P → 0.
         if here.infidelity < _PROGRESS * control.fallback_infidelity:
             return Status.VANISHING.value
         return Status.INFEASIBLE.value
@@ -189,7 +192,7 @@ def is_valley_too_narrow(control: Any) -> bool:
 @inlined
 def lower_rho(control: Any, run: Any) -> None:
     """Lower ρ to widen the valley of L, and forget how the violation has fallen so far."""
-    least_rho = min(control.rho, _LEAST_RHO * 2 * run.power)
+    least_rho = min(control.rho, _LEAST_RHO * 2 * run.power)  # a ρ under that is not raised
     control.rho = max(control.rho / _RHO_RISE, least_rho)
     control.violation = np.inf
     control.stuck = 0
@@ -223,6 +226,7 @@ def judge_minimum(control: Any, violation: float, is_flat: bool) -> int:
     good_enough = _SAFELY_EXACT if control.stuck > 0 else EXACT
     if is_flat and violation <= good_enough:
         return Status.CONVERGED.value
+    # A run that is stuck but safely exact goes on until L is flat.
     if control.stuck >= _MAX_STUCK and violation > _SAFELY_EXACT:
         if violation <= MAX_INFIDELITY:
             return Status.CONVERGED.value

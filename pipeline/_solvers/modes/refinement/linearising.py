@@ -60,7 +60,7 @@ def linearise(
                 derivatives.whole.tape, cone, lagrangian, coordinates, model, first, end, scale, rho
             )
         else:
-            frame = coordinates.bases[0]
+            frame = coordinates.bases[0]  # its first columns are the leaf's V
             for n in range(first, end):
                 if limit[0] == 0:  # the search is being stopped, and this may take seconds
                     break

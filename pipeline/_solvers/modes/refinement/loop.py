@@ -14,7 +14,7 @@ from pipeline._solvers.modes.refinement.coordinates import compute_in_tree
 from pipeline._solvers.modes.refinement.lagrangian import AMPLITUDES, RESIDUAL, Lagrangian
 from pipeline._solvers.modes.refinement.newton import Newton, newton
 
-_ATTEMPTS = 3  # the most tries at a run; each leaves out patterns that the last left inexact
+_ATTEMPTS = 3  # the most tries at a run; after a failure, the least exact patterns are left out
 _DROPPED_SHARE = 0.3  # a pattern is left out if its violation is this share of the largest, or more
 _CONVERGED = Status.CONVERGED.value
 
@@ -23,7 +23,8 @@ _CONVERGED = Status.CONVERGED.value
 def refine(work: Newton, batch: Batch, tolerance: float) -> None:
     """Take each `converged` run to the nearby scheme with the largest P, and measure it.
 
-    The batch must list all the problem's patterns, in order. A run whose p is 0 is only measured.
+    The batch must list all the problem's patterns, in order. A run whose exponent p is 0 is only
+    measured.
     """
     _refine(by_reference(work), by_reference(batch), tolerance)
 
@@ -107,7 +108,7 @@ def _measure(work: Newton, batch: Batch, number: int, tolerance: float) -> bool:
     tape = work.derivatives.whole.tape
     states = work.lagrangian.fields[AMPLITUDES]
     size = states.shape[1]
-    support = batch.aims.shape[3]
+    support = batch.aims.shape[3]  # the number of amplitudes that targets use, which come first
     counted_probability = 0.0
     counted_infidelity = 0.0
     chosen_probability = 0.0
@@ -138,7 +139,7 @@ def _measure(work: Newton, batch: Batch, number: int, tolerance: float) -> bool:
 
     run = batch.runs[number]
     if counted_probability > 0:
-        run.probability = min(counted_probability, 1.0)
+        run.probability = min(counted_probability, 1.0)  # rounding can take a sum over 1
         run.infidelity = counted_infidelity
         return True
     run.probability = min(chosen_probability, 1.0)
