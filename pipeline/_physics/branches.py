@@ -35,7 +35,7 @@ def probability_through(outcome: State, patterns: Sequence[Pattern]) -> float:
 
 
 def likeliest_first(branches: Sequence[Branch], patterns: Sequence[Pattern]) -> list[Branch]:
-    """Return the branches by falling P. None then comes before the one that leads to it."""
+    """Return the branches by falling P, and each after the branch that leads to it."""
 
     def rank(branch: Branch) -> tuple[float, int]:
         probability = probability_through(branch.after, patterns)
@@ -111,6 +111,7 @@ def delivering(
     own_problem = replace(problem, patterns=candidates)
     least_probability = (1 - _SAME_PROBABILITY) * probability_through(outcome, patterns)
     # Fitting corrections is slow, so first see whether all the candidates together have enough P.
+    # The squared norm is a sum over the rows, whereas P is their mean.
     amplitudes = heralded_amplitudes(own_problem, trial)
     if np.linalg.norm(amplitudes) ** 2 < least_probability * len(problem.inputs):
         return None

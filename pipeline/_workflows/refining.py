@@ -46,7 +46,8 @@ class Refiner:
             no_matrices = np.empty((0, problem.modes, problem.modes))
             self._solver.measure(no_matrices)  # loads the refinement; these runs need no descent
         else:
-            self._solver.load_kernels(fixed=False)  # those of `direct`
+            # The runs of `merit` are made exact by `climb`, which takes the kernels of `direct`.
+            self._solver.load_kernels(fixed=False)
 
     def refine(self, runs: Columns) -> Refinement:
         """Recover each run's S, and make it exact where it can be."""
@@ -87,7 +88,7 @@ class Refiner:
         result = {name: extracted[name].copy() for name in _SCHEME_COLUMNS}
         status = search_status.astype(np.uint8)
         converged = status == Status.CONVERGED
-        if "optical" in extracted:
+        if "optical" in extracted:  # only the methods in Fock space have this column
             status[converged & ~extracted["optical"]] = Status.NOT_OPTICAL
 
         if self._method is not Method.DIRECT:

@@ -1,6 +1,7 @@
 """Linear algebra too small to be worth a call to BLAS.
 
-A matrix is an array of lanes in which matrix[a] is column a, padded with zeros.
+A matrix is an array of lanes in which matrix[a] is column a, padded with zeros. Its axes are
+[column, real or imaginary part, row].
 """
 
 import numpy as np

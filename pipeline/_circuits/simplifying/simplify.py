@@ -221,7 +221,7 @@ class _Workers:
         if number < _FIRST_ATTEMPTS:
             greedy_draws = _FIRST_DRAWS
         elif number % 2 == 1 and task.columns.size <= _SMALL_MATRIX:
-            greedy_draws = 0
+            greedy_draws = 0  # this asks for a random elimination
         else:
             greedy_draws = _DRAWS
         return self._prune(task, self._workspace(task, limit, seed=number), greedy_draws)
@@ -231,6 +231,7 @@ class _Workers:
         task = self._fitter().pooled(found.task)
         if task is None:
             return _Attempt(found=None, effort=0.0)
+        # The attempt changes its network in place, and the original may still become a finalist.
         work = self._workspace(task, limit)._replace(best=deepcopy(found.network))
         return self._prune(task, work, greedy_draws=0)
 

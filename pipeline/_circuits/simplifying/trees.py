@@ -76,7 +76,7 @@ class TreeSimplifier:
             steps += len(self._patterns)
         for done, outcome in enumerate(outcomes, start=1):
             self._simplify_branch(outcome)
-            if not outcome:
+            if not outcome:  # the first circuit, which alone meets the inputs
                 self._drop_global_phases()
             progress(done / steps)
 
@@ -85,6 +85,7 @@ class TreeSimplifier:
             for done, pattern in enumerate(patterns, start=len(outcomes) + 1):
                 assert pattern.correction is not None
                 self._simplify_correction(pattern.herald, pattern.correction)
+                # With the new circuits, more patterns may count than `steps` allows for.
                 progress(min(done / steps, 1.0))
 
     def _simplify_branch(self, outcome: State) -> None:
@@ -194,14 +195,16 @@ class TreeSimplifier:
         detectors, going_on = self._detectors_and_rest(outcome)
         lit = lit_modes(arriving, problem.modes_left(len(outcome)))
         # The light goes on in the modes that it arrives in, and in as few others as it needs.
+        # V has a column for each occupied input, so that many modes can always carry it.
         by_preference = sorted(going_on, key=lambda mode: mode not in lit)
         carriers = by_preference[: max(len(problem.occupied_modes), len(set(lit) & set(going_on)))]
-        leaving = matrix @ arriving
+        leaving = matrix @ arriving  # V behind the branch
         # The light that goes on may be mixed at will, and QR packs it into the first few rows.
         _, triangle = np.linalg.qr(leaving[going_on], mode="complete")
         leaving[going_on] = 0
         leaving[carriers] = triangle[: len(carriers)]
         modes = sorted(detectors + carriers)
+        # The freer problem prescribes only the detectors' light. Without any, it has no target.
         if np.abs(leaving[detectors]).max() > DARK:
             yield one_photon_problem(arriving, leaving, modes, kept=detectors)
         yield one_photon_problem(arriving, leaving, modes, kept=modes)
@@ -220,6 +223,7 @@ class TreeSimplifier:
         trial = _with_branch(self.tree, Branch(outcome, matrix))
         later_reads = [read for read in problem.read_before if read > len(outcome)]
         if later_reads:
+            # Each circuit of the next round first turns the light back into what it got before.
             _, going_on = self._detectors_and_rest(outcome)
             arriving = self._arriving(outcome)
             expected = (self.tree.by_outcome[outcome].scattering @ arriving)[going_on]

@@ -128,6 +128,7 @@ class Artifact:
         header = self.header
         if header.stage is not Stage.INIT:
             return None
+        # The starts of a tree always come from a recipe, and those in Fock space never do.
         if "starts" in self.file and not header.problem.is_tree:
             return None
         init = header.history.init

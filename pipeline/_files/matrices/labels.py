@@ -60,7 +60,8 @@ def sorted_by_labels(grid: Grid, note: Note) -> np.ndarray:
     values = grid.values
     for axis, noun, labels in ((0, "rows", grid.row_labels), (1, "columns", grid.header)):
         count = values.shape[axis]
-        may_have_gaps = count < len(values)  # the columns of the used inputs alone
+        # A table with fewer columns than rows has only the used inputs, whose numbers may skip.
+        may_have_gaps = count < len(values)
         modes = _mode_numbers(labels[-count:], count, may_have_gaps)
         if not modes:
             modes = _mode_numbers(_rejoined(labels)[-count:], count, may_have_gaps)
@@ -107,6 +108,7 @@ def from_pairs(grid: Grid, factor: complex, note: Note, doubt: Doubt | None = No
     """Return the square complex table, if the grid has two real columns for each of its rows.
 
     Without labels the parts may alternate or stand in two blocks, and unitarity tells which.
+    `factor` multiplies the whole matrix. It enters that test, but not the result.
     """
     rows, columns = grid.values.shape
     if columns != 2 * rows or rows < 2 or grid.values.imag.any():

@@ -90,7 +90,7 @@ def typed_rounding(text: str) -> float:
 
     For n decimals with d places, that is n·(½·10⁻ᵈ)². Printers drop trailing zeros, so the longest
     decimal shows the precision of all. A formula with one digit after each point, such as 0.6 and
-    0.8, is taken to be exact.
+    0.8, is taken to be exact, and so is one with more than `_MAX_ROUNDED_PLACES`.
     """
     without_kets = _KET.sub(" ", plain(text))
     decimals = list(_DECIMAL.finditer(without_kets))
@@ -173,6 +173,7 @@ class _Parser:
                 factor = self._signed_power()
             elif self._factor_follows():
                 factor = self._signed_power()
+                # A ket cannot be a divisor, so 1/2|01> is clear. Only a number is ambiguous here.
                 if after_division and _NO_MODES in factor:
                     raise HeraldError("is ambiguous: write a/bc as a/(b*c) or as (a/b)*c")
             else:

@@ -2,7 +2,7 @@
 
 They are what SymPy prints for sums of roots, with this grammar and no more:
 
-    sum     = ["-"] product {("+" | "-") product}
+    sum     = ["+" | "-"] product {("+" | "-") product}
     product = factor {("*" | "/") factor}
     factor  = atom ["**" "(" ["-"] digit "/" digits ")"]
     atom    = digits | "pi" | "I" | ["sqrt" | "acos"] "(" sum ")" | "CRootOf(" polynomial ", " k ")"

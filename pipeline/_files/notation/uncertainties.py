@@ -98,7 +98,7 @@ class Quoted:
 def without_uncertainties(text: str) -> str:
     """Return a table or a formula with the values alone."""
     values = _AMONG_NUMBERS.sub(r"\g<value>", text)  # empty where no value was matched
-    if values == text:
+    if values == text:  # with no uncertainty in it, (2)e-1 stays the formula 2·e − 1
         return text
     return _with_shared_exponents(values)
 

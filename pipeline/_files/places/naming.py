@@ -26,7 +26,7 @@ _PREFIX_BY_EFFORT = {Effort.MESH: "mesh", Effort.SIMPLIFIED: "simplified"}
 
 
 def from_source(header: Header, source: Path) -> Header:
-    """Return the header with the name of its input, unless `run` gives a file that name."""
+    """Return the header with the name of its input, unless it is a usual one like init.h5."""
     if source.name in _USUAL_INPUTS:
         return header
     return replace(header, source=one_line(source.name))
@@ -142,6 +142,7 @@ def _has_the_same_input(existing: Stamp, new: Stamp) -> bool:
     if new.origin and existing.is_of_a_matrix and existing.header.history.matrix is None:
         # Format 1 does not record a matrix's file, so its origin is that file's stem.
         return existing.origin == Path(new.origin).stem
+    # Inputs with different names are copies if they hold the same search.
     is_search = new.header.history.init is not None
     # How the circuit was made says nothing of the input.
     existing_history = replace(existing.header.history, decompose=None)

@@ -202,7 +202,10 @@ def _escape_latex(text: str) -> str:
 
 
 def _repaired(text: str, keys: tuple[str, ...]) -> str:
-    """Straighten typographic quotes, comment out a title, and quote values that lack quotes."""
+    """Straighten typographic quotes, comment out a title, and quote values that lack quotes.
+
+    Numbers and booleans get quotes too, so a key's reader must accept them as text.
+    """
 
     def quoted(match: re.Match[str]) -> str:
         return f"{match['key']} '{match['value'].strip()}' "

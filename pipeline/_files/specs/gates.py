@@ -120,6 +120,7 @@ def _refuse_likely_fusion(table: np.ndarray, paired: np.ndarray) -> None:
     Any other wide table in a file is taken to hold real and imaginary parts, as in `paired`.
     """
     has_zero_column = not table.any(axis=0).all()
+    # If `paired` is real, the columns of zeros are explained as its imaginary parts.
     if paired.imag.any() and has_zero_column:
         _refuse_wide(table, paired)
 

@@ -147,6 +147,8 @@ class Observables:
         most_lone = self._lone.count
         if not most_lone:
             return [_split(detector, interfering=_click(most_interfering, dark), lone=_NO_PHOTON)]
+        # Once an interfering photon has made the click, lone photons and dark counts are free to
+        # come or not. So only the second split asks for one of those.
         any_number = (1.0,) * (most_lone + 1)
         return [
             _split(detector, interfering=_click(most_interfering, dark=0.0), lone=any_number),
@@ -226,7 +228,7 @@ class Observables:
     def _lone_part(self, steps: _Steps) -> Array:
         """Return the observable that lone photons take these steps, and the others stay unseen."""
         if steps not in self._lone_parts:
-            (catch,) = steps[-1]
+            (catch,) = steps[-1]  # only an interfering step can be a sum of several catches
             matrix = self._detectors[catch.detector].matrix
             power = self._lone_part(steps[:-1])  # D^j on the part for the earlier steps
             total = power * catch.series[0]

@@ -34,7 +34,10 @@ _TO_ASCII = str.maketrans(_STAND_INS)
 
 
 def printable(text: str) -> str:
-    """Return the text as standard output will show it, so that a layout can measure it."""
+    """Return the text with stand-ins for all the symbols, unless standard output is Unicode.
+
+    A stand-in may be longer than its symbol, so a layout must measure this text.
+    """
     encoding = getattr(sys.stdout, "encoding", None)
     if not encoding or encoding.lower().startswith("utf"):
         return text

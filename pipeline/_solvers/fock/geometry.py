@@ -184,12 +184,13 @@ def mode_generator(coefficients: np.ndarray) -> np.ndarray:
     """Return Σ α_a t^a, where the t^a are an orthonormal basis of the Hermitian N × N matrices."""
     modes = isqrt(len(coefficients))
     square = coefficients.reshape(modes, modes)
+    # The square's symmetric part becomes the real part, and the rest the imaginary part.
     return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.T
 
 
 def _lifted_generators(space: FockSpace) -> sparse.csr_array:
     """Return the T^a = Σ t^a_ij a_i†a_j, stacked on top of one another."""
-    index, weight = space.ladders[-1]
+    index, weight = space.ladders[-1]  # the a_i, from all n photons to n − 1
     count = space.modes**2
     blocks = []
     for a in range(count):

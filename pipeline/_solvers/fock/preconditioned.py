@@ -144,6 +144,7 @@ class PreconditionedSolver:
             gain = _merit(point, eta) - _merit(trial, eta) + _ROUNDING
             if not gain > 0:  # rejects a NaN too
                 run.move_to(point)  # a rejected step counts as an iteration in the history
+                # A damping below 1 leaves the normal step as it is, so that range is skipped.
                 damping = max(_REJECTION_FACTOR * damping, 1.0)
                 if damping > _MAX_DAMPING:
                     return Status.STALLED
@@ -167,6 +168,7 @@ class PreconditionedSolver:
         return Status.ITERATION_LIMIT
 
     def _has_iterations_left(self, run: Run) -> bool:
+        # The history has one entry for the start, which is no iteration.
         return len(run.history) <= (self._options.max_iterations or 0)
 
     def _gradient(self, point: FockPoint) -> np.ndarray:
@@ -252,6 +254,7 @@ class PreconditionedSolver:
         # `slopes` and `step` are in the Hessian's eigenbasis.
         eigenvalues, eigenvectors = np.linalg.eigh(hessian)
         slopes = eigenvectors.T @ gradient
+        # With the eigenvalues' moduli, the step goes downhill where the curvature is negative too.
         step = -slopes / (np.abs(eigenvalues) + _HESSIAN_SHIFT * damping * eta)
         radius = _MAX_ANGLE / max(damping, 1) ** 0.5
         length = float(np.linalg.norm(step))

@@ -44,6 +44,7 @@ class FrontPoint:
     """A matrix V with the power p of its merit: the start or the end of a descent.
 
     A start needs only those two, and may say which readings it accepts. An end has every field.
+    Points are compared and hashed by identity, so that they can be members of a set.
     """
 
     matrix: np.ndarray  # V

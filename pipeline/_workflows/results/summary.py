@@ -50,7 +50,10 @@ class Summary:
 
     @property
     def shows_refined(self) -> bool:
-        """Whether a run's refined figures stand for it. `merit` is there to show its own."""
+        """Whether a run is reported by its refined figures.
+
+        A run of `merit` is reported as it ended, since its own P and F are the point of the method.
+        """
         return bool(self.refined) and self.header.method is not Method.MERIT
 
     @property

@@ -24,7 +24,9 @@ from pipeline._solvers.job import Job
 from pipeline._workflows.planning import exact_job
 
 _FEWEST_MODES = 2  # no row has fewer, since a splitter needs two
-_MOST_PHOTONS_COUNTED = 10**6  # a larger bound is refused as if it were this, which is quicker
+# The message that refuses too many photons counts their Fock states. To keep that quick, a larger
+# bound is refused as if it were this.
+_MOST_PHOTONS_COUNTED = 10**6
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -107,6 +109,7 @@ class Row:
     def cost(self) -> Cost:
         """The row's photons, its modes, and the largest count in the patterns that it uses."""
         max_count = self.found.max_count
+        # Until the row has a solution, its own herald stands in for those patterns.
         if not max_count:
             max_count = max(self.herald, default=0)
         return Cost(self.photons, self.modes, max_count)

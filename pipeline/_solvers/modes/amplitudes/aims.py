@@ -39,8 +39,8 @@ def amplitude_order(problem: Problem) -> tuple[np.ndarray, int]:
 def build_cone(problem: Problem, support: np.ndarray) -> Cone:
     """Return the cone of the problem's corrections, on the amplitudes in `support`.
 
-    The common phase and the generators on far modes come first: no optics in the circuit could
-    make those corrections.
+    `support` must be in rising order, as `amplitude_order` gives it. The common phase and the
+    generators on far modes come first: no optics in the circuit could make those corrections.
     """
     generators = _generators(problem, support, with_near=True)
     most_tangents = len(generators) + 1  # one for each generator, and one along the aim itself
@@ -94,14 +94,14 @@ def _only_qubit(problem: Problem) -> int | None:
     if problem.correction is not Correction.QUBITS or problem.rails != 2:
         return None
     code = Corrector(problem).code  # [case, qubit 0, …]
-    if code.ndim == 2:
+    if code.ndim == 2:  # there is just one qubit
         return 0
-    if code.shape != (1, 2, 2):
+    if code.shape != (1, 2, 2):  # a pair has one case and two qubits
         return None
     schmidt_coefficients = np.linalg.svd(problem.target_vectors()[:, code[0]], compute_uv=False)
     if np.ptp(schmidt_coefficients, axis=1).max() > _ROUNDING:
         return None
-    return int(np.argmin(problem.is_near)) // 2
+    return int(np.argmin(problem.is_near)) // 2  # the qubit of the first far mode, or else qubit 0
 
 
 def _rail_pairs(problem: Problem, support: np.ndarray) -> np.ndarray:

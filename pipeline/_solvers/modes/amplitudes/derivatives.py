@@ -80,7 +80,7 @@ def differentiate(
     force: np.ndarray,
     hessian: np.ndarray,
 ) -> None:
-    """Fill in the Jacobian of `scale` times the pattern's amplitudes.
+    """Fill in the Jacobian of `scale` times the pattern's amplitudes, at the V in `frame`.
 
     Unless `force` is empty, add H to `hessian`, where H + Hᵀ is the second derivative of
     ⟨force, amplitudes⟩ in the entries row·columns + a of V.
@@ -112,6 +112,7 @@ def differentiate(
                 covector = work.herald_covector if omitted == 2 else work.covector
                 _contract(current, covector)
                 _add_to_hessian(work, current.second_order, omissions, detectors, hessian)
+        # Only `two_short` needs this covector, which comes from the values of the whole tape.
         if omitted == 0 and wants_hessian and herald_photons > 1:
             _fill_herald_covector(work)
 
@@ -231,6 +232,7 @@ def _fill_herald_covector(work: Derivatives) -> None:
     tape = work.whole.tape
     clear_seeds(tape, False)
     for s in range(len(work.covector)):
+        # The whole tape has only one choice of omissions, so its values are in lane 0.
         seed(tape, 0, s, work.covector[s])
     if tape.signals > 0:  # with no unmeasured mode, those values are the amplitudes themselves
         backward(tape, False)

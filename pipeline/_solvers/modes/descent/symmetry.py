@@ -64,7 +64,7 @@ def symmetry_tables(
     images, signs = _in_kernel_order(problem, signed[symmetric_runs])
     orders[symmetric_runs] = _orders(images, signs)
     signed_inputs = signs[:, COLUMNS] * (images[:, COLUMNS] + 1)
-    columns = len(problem.occupied_modes)
+    columns = len(problem.occupied_modes)  # in the kernels' order, these inputs come first
     tables = Symmetries(
         numbers=numbers,
         # In C order, since any other would be another type to Numba.
@@ -86,7 +86,10 @@ def _in_kernel_order(problem: Problem, signed: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _schur_bases(signed_inputs: np.ndarray, real: np.ndarray) -> np.ndarray:
-    """Return (F, F†) for each R: its Schur basis, which is the real one for a real run."""
+    """Return (F, F†) for each R: its Schur basis, which is the real one for a real run.
+
+    Gram-Schmidt keeps the symmetry only in such a basis; see `stiefel.py`.
+    """
     count, columns = signed_inputs.shape
     bases = np.zeros((count, 2, columns, columns), dtype=complex)
     known: dict[tuple[bytes, str], np.ndarray] = {}
@@ -140,7 +143,7 @@ def _pattern_images(problem: Problem, row_images: np.ndarray) -> np.ndarray:
     A pattern is recognised by a hash: the sum of its counts, with a random weight for each mode.
     """
     patterns = np.array(problem.patterns, dtype=np.int64)
-    first_detector = len(problem.signal_modes)
+    first_detector = len(problem.signal_modes)  # in the kernels' order, detectors come last
     weights = hash_weights(problem.modes)
     hashes = patterns @ weights[first_detector:]
     image_hashes = weights[row_images[:, first_detector:]] @ patterns.T

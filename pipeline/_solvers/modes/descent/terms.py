@@ -3,6 +3,9 @@
 With the amplitudes a, the aim u and z = ⟨u, a⟩, the fidelity is |z|² / P. So before tempering,
 
     log(P·F^p·e^{−κD}) = p·log|z|² + κ·Σ |u_s|²·log|a_s|² + (1 − p − κ)·log P + a constant.
+
+`slots.py` says what a term and a job are. A *seed* is an amplitude's weight in the sum that the
+tape's backward pass differentiates.
 """
 
 from typing import Any
@@ -47,7 +50,7 @@ def evaluate_terms(
         number = jobs[lane, 1]
         status = work.slots[slot]
         norm = work.per_job[NORMS, 0, lane]
-        for s in range(len(work.seeds)):
+        for s in range(len(work.seeds)):  # the amplitudes that targets use come first
             work.state[s] = amplitude(tape, lane, s)
         scale = tape.pattern_scales[batch.patterns[status.run, number]]
         if evaluate_term(cone, work, batch, slot, number, norm, scale):
@@ -111,6 +114,7 @@ def evaluate_term(
     term.log_fidelity = np.log(abs2(z) / norm)
     aim = aims[term.target]
     term.divergence = _divergence(aim, state, norm) if status.balance else 0.0
+    # The floor only wakes a resting term. One that is active stays so, even below it.
     term.active |= log_term(work, slot, number) > status.floor
     if not term.active:
         return False

@@ -103,7 +103,8 @@ def add_hessian(
 ) -> None:
     """Add a leaf's Hessian to the tree's, after `fill_basis`.
 
-    Within one node, both orders of Z·Z′ count for half.
+    `out` is [coordinate, generator]: a row has columns only for the generators on the way to its
+    node, and is filled up to its own. Within one node, both orders of Z·Z′ count for half.
     """
     _multiply_by_basis(coordinates, work, hessian_pieces, work.half_turned_pieces)
     for d in range(len(work.transposed)):
@@ -137,7 +138,7 @@ def _multiply_by_basis(
             j = coordinates.pairs[p, 0]
             a = coordinates.pairs[p, 1]
             changes = work.basis[p]
-            if p >= coordinates.first_generators[1]:
+            if p >= coordinates.first_generators[1]:  # a later node's row of B is dense
                 total = _add_rows(spread(0j), changes, 0, 1, matrix, piece)
             else:
                 total = _add_rows(spread(0j), changes, a, columns, matrix, piece)
