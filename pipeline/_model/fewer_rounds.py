@@ -105,10 +105,11 @@ def draw_tapping(
         deck = np.arange(*detectors)
         if rng:
             rng.shuffle(deck)
-        tapped.append(np.resize(deck, sum(rounds[first:end])))
+        tapped.append(np.resize(deck, sum(rounds[first:end])))  # `resize` repeats the deck
 
     round_weights = np.ones(len(rounds))
     if rng:  # as a rule, it pays to tap little at first
+        # So the weights rise from round to round. The offset keeps each of them away from zero.
         round_weights = np.sort(rng.uniform(size=len(rounds)) + 1 / len(rounds))
     return Tapping(first_rounds, np.concatenate(tapped), np.repeat(round_weights, rounds))
 
@@ -137,6 +138,7 @@ def spread_over_rounds(tree: Tree, earlier: Problem, problem: Problem, tapping: 
         if depth == len(problem.rounds):  # such a node is a correction, and no branch
             continue
         matrix = np.eye(problem.modes, dtype=complex)
+        # An earlier circuit stands in the first round of its span. The other rounds only tap.
         branch = tree.by_outcome.get(merged(outcome)) if depth in tapping.first_rounds else None
         if branch:
             matrix[np.ix_(places, places)] = branch.scattering

@@ -96,7 +96,10 @@ class Imperfections:
         return self.second_photon == SecondPhoton.IDENTICAL and bool(np.any(self.g2))
 
     def survival(self, photons: int) -> float:
-        """Return about the chance that so many photons all reach a detector and are seen."""
+        """Return about the chance that so many photons all reach a detector and are seen.
+
+        It only sets a scale for rates, so every photon is given the worse kind of detector.
+        """
         seen = min(float(np.mean(self.efficiency)), self.output_efficiency)
         return (float(np.mean(self.transmission)) * seen) ** photons
 
@@ -165,6 +168,7 @@ def shown_by(detectors: str, pattern: State) -> State:
 
 def extra_photon(g2: np.ndarray) -> np.ndarray:
     """Return the chance p that a source gives two photons, so that g²(0) = 2p / (1 + p)²."""
+    # This is the root p ≤ 1 of that quadratic, in a form that does not divide by g²(0).
     return g2 / (1 - g2 + np.sqrt(1 - 2 * g2))
 
 

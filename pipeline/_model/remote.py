@@ -131,13 +131,14 @@ def _rows_of(written: Problem, remote: tuple[int, ...]) -> list[_Row]:
     rows = []
     for case, written_source in enumerate(written.inputs):
         entering = _by_far_state(written_source, remote, keep_modes=True)
-        leaving = [_by_far_state(target[case], places) for target in written.targets]
+        wanted_by_target = [_by_far_state(target[case], places) for target in written.targets]
         far_states = {*entering, *reachable}
-        for parts in leaving:
+        for parts in wanted_by_target:
             far_states.update(parts)
+        # Falling counts put qubits into the order of their logical basis: |10⟩ before |01⟩.
         for far in sorted(far_states, reverse=True):
             source = entering[far] if far in entering else _source_without_amplitude(entering, far)
-            wanted = [parts.get(far, ()) for parts in leaving]
+            wanted = [parts.get(far, ()) for parts in wanted_by_target]
             rows.append(_Row(case, far, source, wanted))
     return rows
 
@@ -149,7 +150,7 @@ def _written_inputs(problem: Problem) -> tuple[Superposition, ...]:
     for case, far, source in zip(problem.cases, problem.far, problem.inputs, strict=True):
         far_counts = dict(zip(problem.remote, far, strict=True))
         for state, amplitude in source:
-            if amplitude != 0:
+            if amplitude != 0:  # a far state that never enters has a term with amplitude 0
                 whole = tuple(far_counts.get(mode, count) for mode, count in enumerate(state))
                 by_case[case].append((whole, amplitude * factor))
     return tuple(tuple(terms) for terms in by_case)
@@ -157,6 +158,7 @@ def _written_inputs(problem: Problem) -> tuple[Superposition, ...]:
 
 def _written_target(problem: Problem, target: Target) -> Target:
     """Return what a target makes of each case, with the far photons among the unmeasured modes."""
+    # `state + far` lists the unmeasured modes and then the remote ones; this sorts them by mode.
     mode_order = np.argsort([*problem.signal_modes, *problem.remote]).tolist()
     by_case: list[_Terms] = [[] for _ in range(problem.case_count)]
     for case, far, wanted in zip(problem.cases, problem.far, target, strict=True):

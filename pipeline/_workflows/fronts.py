@@ -91,8 +91,9 @@ def _least_useful_fidelity(problem: Problem, front: Front) -> float:
     least = least_entangled_fidelity(problem)
     if least:
         return least
-    # With no bound for entanglement, the choice need only beat bare wires. `tune` does not turn to
-    # post-selection for such a target, so this demand is dropped if no point meets it.
+    # With no bound for entanglement, the choice need only beat bare wires. `tune` post-selects
+    # when entanglement is out of reach, but has no such way out here. So this demand is dropped if
+    # no point meets it.
     least = least_fidelity_beyond_wires(problem)
     if any(point.fidelity > least for point in front.points):
         return least
@@ -127,7 +128,10 @@ def _trace(front: Front, search: Search, progress: Progress) -> None:
 
 
 def _fill_holes(front: Front, search: Search) -> None:
-    """Walk across the holes of the front, in rounds, for as long as there is time."""
+    """Find the stretches of the front that no power p reaches, for as long as there is time.
+
+    A walk crosses one such hole in steps, and holds the rate at each; see `holes.py`.
+    """
     walks = list(first_walks(front))
     while walks and time.monotonic() < search.deadline:
         steps = [RateStep(walk.start, walk.rate) for walk in walks]

@@ -25,7 +25,8 @@ def proven_scattering(
     """Return the entries of S as text if the scheme passes the exact check, and None otherwise.
 
     The check is that S and the corrections are unitary, that P is a root of the polynomial of
-    `probability`, and that no pattern leaks. Raises TooLargeError if it cannot be made.
+    `probability`, and that no pattern leaks: each one's state is exactly a multiple of its aim.
+    Raises TooLargeError if the check cannot be made.
     """
     expansion = scheme.expansion
     many_digits = scheme.arithmetic()
@@ -33,6 +34,7 @@ def proven_scattering(
         (amplitude, factorials): many_digits.coefficient(amplitude, factorials)
         for amplitude, factorials in set(expansion.coefficients())
     }
+    # The sines need not be listed: a field that holds cos² also holds sin² = 1 − cos².
     reals = [angle.cos() for angle in angles]
     for coefficient in coefficients.values():
         reals += [coefficient.real, coefficient.imag]

@@ -35,7 +35,7 @@ def _check_modes(problem: Problem) -> None:
     if not problem.far:
         return
     require(set(problem.cases) == set(range(problem.case_count)), "problem/cases leaves one out")
-    if problem.remote:
+    if problem.remote:  # a fusion of type II has far photons, but no remote modes
         require(len(problem.far[0]) == len(problem.remote), "problem/far has the wrong shape")
         require(list(problem.remote) == sorted(problem.remote), "problem/remote is out of order")
         entering = problem.input_terms[:, list(problem.remote)]
@@ -105,9 +105,10 @@ def _is_a_fusion(problem: Problem) -> bool:
     takes_two_qubits = len(problem.inputs) == rails**2 and qubit_modes == 2 * rails
     if not takes_two_qubits or problem.remote or problem.correction is not Correction.QUBITS:
         return False
-    if problem.signal_modes:
+    if problem.signal_modes:  # type I: a qubit leaves, with a target for each parity
         leaves_one_qubit = len(problem.signal_modes) == rails
         return leaves_one_qubit and len(problem.targets) == rails and not problem.far
+    # In type II every mode is measured, and the correction acts on one far qubit.
     return (
         len(problem.corrected_modes) == rails
         and len(problem.targets) == 1
@@ -135,9 +136,10 @@ def _check_qubits(problem: Problem) -> None:
     fills_qubits = (
         len(problem.corrected_modes) % rails == 0 and len(problem.signal_modes) % rails == 0
     )
+    # With every mode measured, as in a fusion of type II, the only qubits are far ones.
     has_qubits = fills_qubits and (problem.qubits > 0 or not problem.signal_modes)
     require(has_qubits, "problem: it needs qubits, and its target has none")
-    if problem.far:
+    if problem.far:  # far photons may leave a row with too few photons, or too many
         return
     for row in problem.rows:
         if problem.can_herald(row):

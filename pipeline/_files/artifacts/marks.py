@@ -32,6 +32,7 @@ def checkpoint_path(destination: Path) -> Path:
 
 def unfinished_search(path: Path) -> Path | None:
     """Return the checkpoint that a path names, itself or as the artifact that is yet to come."""
+    # The suffix is enough, since a checkpoint's first bytes may be missing, torn or damaged.
     if is_checkpoint(path) or (path.suffix == CHECKPOINT_SUFFIX and path.is_file()):
         return path
     if not path.exists() and checkpoint_path(path).exists():

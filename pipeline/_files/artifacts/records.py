@@ -16,7 +16,7 @@ CHECKPOINT_MARK = b"herald checkpt 2"  # how a log begins
 _HEAD = struct.Struct("<qqdQ")
 _CHECKSUM = struct.Struct("<I")
 
-# How a body begins: as a zip archive, or as HDF5
+# How a body begins: runs are a zip archive (NumPy's .npz), and a header is HDF5.
 _BODY_MARK = re.compile(rb"PK\x03\x04|\x89HDF")
 _BODY_MARK_BYTES = 4
 _ZIP_END_MARK = b"PK\x05\x06"  # begins the block with which a zip archive ends

@@ -37,7 +37,7 @@ _UNITS: dict[str, Units] = {
     "splitter_loss": DECIBELS,
     "round_loss": DECIBELS,
     "phase_error": ANGLE,
-}  # or else per cent
+}  # any other key takes only per cent
 _LONGEST_BARE_WINDOW = 1e-3  # seconds; a larger number without a unit is surely not in seconds
 # Matches several numbers in one text, as in "0.9, 0.95", but not one decimal comma.
 _LIST_IN_QUOTES = re.compile(r"[,;]\s|;|,.*[,.]|\..*,")
@@ -95,6 +95,7 @@ class DataSheet:
         """Return this sheet with the options' values in place of its own.
 
         An option for `visibility` or `raw_visibility` overrides both, since they set one value.
+        `uncertain` stays this sheet's own, since the options' uncertainties are reported apart.
         """
         values = dict(self.values)
         if "visibility" in options.values or "raw_visibility" in options.values:
@@ -138,7 +139,7 @@ def _numbers(key: str, value: Any, quantities: list[Quantity], depth: int = 0) -
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     is_list = isinstance(value, Sequence) and not isinstance(value, str)
-    if is_list and depth < 2:
+    if is_list and depth < 2:  # a list inside a matrix goes on, and is refused as no number
         return [_numbers(key, item, quantities, depth + 1) for item in value]
     quantity = _quantity(value, _UNITS.get(key, PER_CENT))
     quantities.append(quantity)
@@ -146,7 +147,7 @@ def _numbers(key: str, value: Any, quantities: list[Quantity], depth: int = 0) -
 
 
 def _quantity(value: object, units: Units) -> Quantity:
-    """Read one value. A plain number keeps all its digits."""
+    """Read one value. A plain number bypasses `read_quantity`, which would round it."""
     if isinstance(value, str | float):
         with suppress(ValueError):
             return Quantity(float(value))

@@ -191,7 +191,7 @@ def bare_matrix(text: str) -> str:
             f"has `...` where {printer} left entries out; save the whole matrix, with numpy.save "
             "or as a table"
         )
-    text = in_matrix(text)
+    text = in_matrix(text)  # this writes each complex pair, such as (1, 2), as a sum
     text = _RATIONAL.sub(r"(\1/\2)", text)
     text = _JULIA_FRACTION_BAR.sub("/", text)
     text = _JULIA_ZERO.sub("0", text)

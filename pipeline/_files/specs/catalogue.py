@@ -85,7 +85,10 @@ def load_goal(source: str | Path, **changes: object) -> Goal:
 
 
 def _without_stale_labels(spec: Spec, original: Spec, source: str | Path) -> Spec:
-    """Drop the name and `best_known` that an edited copy has kept, and add a note that says so."""
+    """Drop the name and `best_known` that an edited copy has kept, and add a note that says so.
+
+    An unchanged `origin` goes with `best_known`, and an unchanged description with either.
+    """
     effects = []
     if spec.name == original.name:
         spec = replace(spec, name=_name_of_copy(source, original))
@@ -116,7 +119,7 @@ def _copied_from(source: str | Path) -> Spec | None:
             candidates.append((len(shared_keys), text, name))
     if not candidates:
         return None
-    _, text, name = max(candidates)
+    _, text, name = max(candidates)  # the one with the most shared keys
     return parse_spec(text, name)
 
 

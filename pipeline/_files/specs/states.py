@@ -47,7 +47,10 @@ def rounding_infidelity(formula: str, length: float) -> float:
 
 
 def normalised(terms: Terms) -> Superposition:
-    """Return the state of unit length, without the terms that cancel or are below `DUST`."""
+    """Return the state of unit length, without the terms that cancel or are below `DUST`.
+
+    At least one amplitude must not be zero.
+    """
     largest = max(max(abs(c.real), abs(c.imag)) for c in terms.values())
 
     def scaled(part: float) -> float:

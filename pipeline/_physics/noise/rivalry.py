@@ -57,7 +57,7 @@ def _break_even(tree: Candidate, imperfections: Imperfections, to_beat: float) -
     """Return the round loss at which the tree has just so many good states a trial."""
     from scipy.optimize import brentq
 
-    @cache
+    @cache  # `brentq` asks again for both ends of its interval
     def lead(round_loss: float) -> float:
         # As in `figures_of`, good states are counted before the output detectors.
         setting = imperfections.with_value("round_loss", round_loss).without("output_efficiency")

@@ -47,7 +47,7 @@ def exported_json(header: Header, scheme: Scheme) -> JsonObject:
     setting["name"] = header.name
     if problem:
         setting["inputs"] = list(map(_source_json, as_written(problem).inputs))
-        setting["herald"] = scheme.patterns[0].herald
+        setting["herald"] = scheme.patterns[0].herald  # only the first; `patterns` lists all
         setting["herald_modes"] = problem.herald_modes
         setting["remote"] = problem.remote
         setting["feed_forward"] = problem.feed_forward or None

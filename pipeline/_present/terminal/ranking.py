@@ -98,6 +98,7 @@ def _result_text(row: Row) -> str:
     """Write a row's best P, or else how its search ended."""
     found = row.found
     if row.best:
+        # A fraction gives the exact value, so fewer digits will do. "1" is not shown as one.
         has_a_fraction = simple_fraction(row.best) not in (None, "1")
         return probability_text(row.best, 6) if has_a_fraction else f"{row.best:.12f}"
     if not found.runs:

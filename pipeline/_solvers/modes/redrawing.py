@@ -20,8 +20,10 @@ _POWER_PER_PHOTON = (0.6, 1.3)  # p / n, for n photons
 _POWER_PER_PHOTON_UNBALANCED = (1.4, 2.2)  # without κ, only a higher p keeps a run out of traps
 
 # The sample of patterns on which a descent begins.
-_LEAST_SAMPLE = 8  # its size is a multiple of this; a result for just four patterns suits no others
-_AMPLITUDES_PER_UNKNOWN = 8  # with fewer for each entry of V, the result suits only the sample
+# Its size is a multiple of `_LEAST_SAMPLE`, and gives `_AMPLITUDES_PER_UNKNOWN` amplitudes for each
+# entry of V. A V that is fitted to fewer, such as four patterns, fails on the other patterns.
+_LEAST_SAMPLE = 8
+_AMPLITUDES_PER_UNKNOWN = 8
 
 # A run ends once either count is reached since its last gain.
 _FAILURES_PER_PHOTON = 8  # descents that have brought no gain
@@ -95,8 +97,8 @@ class Redrawer:
         best = self._attempt(start, 0.0, rng)
         latest = best  # the last descent that converged, if any has
         iterations = best.iterations
-        failures = 0
-        returns = 0
+        failures = 0  # the descents since the last gain
+        returns = 0  # those of them that have come back to the best P
         while not self._is_finished(best, failures, returns):
             if latest.probability:
                 start = self._grouping.redraw(rng, latest.matrix)
@@ -139,7 +141,7 @@ class Redrawer:
         patterns = self._grouping.patterns
         to_beat = _GOOD_ENOUGH * latest_probability
         sample = rng.permutation(patterns)[: self._sample_size]
-        share = len(sample) / len(patterns)
+        share = len(sample) / len(patterns)  # the sample is expected to have this share of P
         on_sample = self._descend(start, sample, self._draw_settings(share * to_beat, rng))
         if not on_sample.probability or share == 1:
             return on_sample

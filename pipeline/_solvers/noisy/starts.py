@@ -42,6 +42,7 @@ class NoisyStart:
 
 def unitary_of(problem: Problem, columns: np.ndarray) -> np.ndarray:
     """Return an S on the circuit's modes that has these occupied columns."""
+    # The other columns get no light, so any will do. The fixed seed gives a V always the same S.
     others = gaussian(np.random.default_rng(0), len(columns), len(columns))
     return completed(columns, local(problem).occupied_modes, others)
 

@@ -43,7 +43,10 @@ def entanglement_doubts(problem: Problem, figures: Figures) -> list[str]:
 
 
 def front_doubts(problem: Problem, front: Sequence[Figures]) -> list[str]:
-    """Point to --postselect if no heralded fidelity on a front needs entanglement."""
+    """Point to --postselect if no heralded fidelity on a front needs entanglement.
+
+    `front` is ordered by rising fidelity, so its last point decides.
+    """
     if not front or not only_coincidences_count(problem, front[-1]):
         return []
     return [
@@ -66,5 +69,8 @@ def gains_little(problem: Problem, tuned: Figures, exact: Figures) -> bool:
 
 
 def _is_under_the_line(problem: Problem, fidelity: float) -> bool:
-    """Tell whether a fidelity is too low to show that a scheme entangles."""
+    """Tell whether a fidelity is too low to show that a scheme entangles.
+
+    The *line* is the highest fidelity without entanglement. A scheme must pass it by a margin.
+    """
     return fidelity <= least_entangled_fidelity(problem)

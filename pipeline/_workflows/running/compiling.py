@@ -49,7 +49,7 @@ def compiling_ahead(running: RunSettings, note: Note, *, simplifies: bool) -> It
 
 
 def _can_spare_a_core(running: RunSettings) -> bool:
-    """Tell whether a core and memory are free. A search with a time limit keeps all that it has."""
+    """Tell whether a core and memory are free. A search with a time limit spares no core."""
     has_cores = running.workers != 1 and loky.cpu_count() > 1
     return has_cores and running.time_limit is None and available_memory() > _NEEDED_BYTES
 

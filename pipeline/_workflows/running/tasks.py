@@ -15,7 +15,9 @@ _Result = TypeVar("_Result")
 
 Task = Callable[[Any], _Result]  # takes the job's runner; it must survive pickling
 
-_worker = threading.local()  # in another process: the latest job, and its runner
+# In another process, this holds the latest job and its runner. A Dask worker may have several
+# threads, and each needs a runner of its own.
+_worker = threading.local()
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,5 +55,6 @@ def perform_remotely(job: Job, task: Task[_Result]) -> Timed[_Result]:
     if getattr(_worker, "job", None) != job:
         _worker.runner = job.new_runner()
         _worker.job = job
-        threadpool_limits(1)  # only now is SciPy's BLAS loaded
+        # The limit reaches only loaded libraries, and building the runner loads SciPy's BLAS.
+        threadpool_limits(1)
     return perform(_worker.runner, task)

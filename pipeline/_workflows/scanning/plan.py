@@ -107,7 +107,10 @@ def plan_scan(
 
 
 def _bounds_for(goal: Goal, request: ScanRequest) -> Bounds:
-    """Settle whether the rows are sums. A sum takes the spec's own limit for a detector."""
+    """Settle whether each row sums P over its patterns, as a measurement's always does.
+
+    Without --max-per-detector, such a sum takes the spec's own limit for a detector.
+    """
     summed = goal.sums or goal.kind.gives_answers
     if request.accept:
         summed = member_named(Accept, request.accept) is Accept.ANY or goal.kind is Kind.MEASUREMENT
@@ -125,5 +128,6 @@ def _check_rows(plan: ScanPlan, spec: str | Path, running: RunSettings) -> None:
         refuse_overwrite(spec, plan.folder / row.label / "spec.toml")
     largest = plan.rows[-1].job(plan.goal)
     runs = plan.settings.runs
+    # Each row keeps its own files, and is counted as if it were the largest.
     check_runs(largest, runs, plan.folder, copies=CHAIN_COPIES * len(plan.rows))
     running.check(largest, runs)

@@ -45,6 +45,7 @@ def ranked(rows: list[Row]) -> list[Row]:
             optima.append(probability)
 
     def rank(row: Row) -> tuple[int, Cost]:
+        # Each optimum is the largest of its equal P, so all the rows with those get one place.
         place = sum(optimum >= row.best for optimum in optima)
         return place, row.cost
 

@@ -15,8 +15,10 @@ from pipeline._model.states import factorials, list_states
 from pipeline._solvers.modes.amplitudes.levels import Level, input_levels
 from pipeline._solvers.modes.amplitudes.tape import Tape, Uses
 
-_MANY_AMPLITUDES = 1000  # from here on the triangular tape wins, so the exact one is not built
-# The exact tape is skipped only with more amplitudes than this for each that targets use.
+# With more than `_MANY_AMPLITUDES`, the triangular tape wins, and the exact one is not even built.
+# But the triangular one also computes each amplitude that targets use, so this holds only if those
+# are fewer than one in `_AMPLITUDES_PER_SUPPORT`.
+_MANY_AMPLITUDES = 1000
 _AMPLITUDES_PER_SUPPORT = 2
 _QR_COST = 3  # a QR decomposition is taken to cost this number times columns³ of a tape's products
 _MOST_SHARING_A_QR = 8  # the cost of the decomposition is divided among at most this many patterns
@@ -53,6 +55,7 @@ def triangular_tape(problem: Problem, support: np.ndarray) -> Tape:
     for row in problem.rows:
         rotated_outcomes = list_states(rank, problem.signal_photons(row))
         (values,) = builder.add_paths(row, [rotated_outcomes], triangular=True)
+        # Once all photons are taken, the only term that is left of the input is the vacuum, term 0.
         is_reached = values[:, 0] >= 0
         leaves.append(values[is_reached, 0])
         factorial_products.append(factorials(rotated_outcomes[is_reached]))
@@ -65,6 +68,7 @@ def quickest_tape(problem: Problem, order: np.ndarray, support: int) -> Tape:
 
     The first `support` amplitudes in `order` are those that targets use.
     """
+    # The triangular tape rotates the unmeasured modes, which would change a post-selected P.
     if problem.postselect or not problem.signal_modes:
         return exact_tape(problem, order)
     triangular = triangular_tape(problem, order[:support])
@@ -85,7 +89,8 @@ class TapeBuilder:
 
     Values are numbered as they are made; a factor is row·columns + column of the tape's table.
     Every path begins with the herald's photons, less the `omitted` ones. A tape that omits any
-    only runs forward.
+    only runs forward. A *node* is here a beginning that paths share, and a *leaf* is the value at
+    a path's end; neither has to do with feed-forward.
     """
 
     def __init__(self, problem: Problem, omitted: int = 0) -> None:
@@ -167,7 +172,7 @@ class TapeBuilder:
         table_size = (self._herald_photons + signals + rank) * columns
         outcomes, _ = problem.all_outcomes()
         patterns = np.array(problem.patterns, dtype=np.int64)
-        detectors = signals + photon_modes(patterns)
+        detectors = signals + photon_modes(patterns)  # as rows of V, in `mode_order`
 
         coefficients = _input_coefficients(problem)
         values = lanes_array(self._value_count)
@@ -266,7 +271,7 @@ class TapeBuilder:
         value_order = np.lexsort((use_counts, -step_of_value))
         used_values = value_order[use_counts[value_order] > 0]
 
-        place_of_value = np.argsort(value_order)
+        place_of_value = np.argsort(value_order)  # the inverse permutation
         product_order = np.argsort(place_of_value[sources], kind="stable")
         users = np.repeat(np.arange(self._value_count, dtype=np.uint32), sum_lengths)
         return Uses(

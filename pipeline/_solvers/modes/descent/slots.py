@@ -15,7 +15,7 @@ from pipeline._base.kernels.linear import scaled, set_column
 from pipeline._solvers.modes.descent.signals import Signals
 from pipeline._solvers.modes.sharing.expansion import Expansions
 
-HUGE = 1e300  # stands for infinity, which the vector code must never meet
+HUGE = 1e300  # stands for infinity, since the vector code is compiled to assume finite numbers
 FREE = -1  # the `run` of a slot that holds none
 
 SLOT = np.dtype(
@@ -91,14 +91,14 @@ def raise_top(work: MeritWorkspace, slot: int, number: int) -> None:
     log_size = log_term(work, slot, number)
     if not (work.terms[slot, number].active and log_size > status.top):
         return
-    if status.sum > 0:
+    if status.sum > 0:  # before the first term, there is nothing to rescale
         shrink = np.exp(status.top - log_size)
         status.sum *= shrink
         node_count = work.gradients.shape[1]
         for node in range(node_count):
             gradient = work.gradients[slot, node]
             for a in range(len(gradient)):
-                set_column(gradient, a, complex(shrink), gradient, a)
+                set_column(gradient, a, complex(shrink), gradient, a)  # scales it in place
             bars = work.signals.bars[slot * node_count + node]
             for place in range(len(bars)):
                 bars[place] = scaled(shrink, bars[place])

@@ -51,7 +51,7 @@ def newton_workspace(
         coordinates=coordinates,
         model=_quadratic(problem, derivatives, cone, coordinates, parts),
         control=np.zeros(1, CONTROL),
-        factor=np.zeros((dimension, len(coordinates.pairs))),
+        factor=np.zeros((dimension, len(coordinates.pairs))),  # as `elimination.py` stores it
         step=np.zeros(dimension),
         correction=np.zeros(dimension),
         trial=_tree_array(nodes),
@@ -63,7 +63,7 @@ def newton_workspace(
 def _lagrangian(problem: Problem, cone: Cone, parts: int, amplitudes: int) -> Lagrangian:
     """Return the memory for the terms of L."""
     fields = np.zeros((FIELD_COUNT, parts, amplitudes), dtype=complex)
-    support = len(cone.scratch)
+    support = len(cone.scratch)  # how many amplitudes an aim has
     return Lagrangian(
         slack=_slack(problem),
         patterns=np.zeros(parts, dtype=np.int64),
@@ -97,7 +97,7 @@ def _coordinates(problem: Problem, nodes: Nodes, expansions: Expansions) -> Coor
     photons_vary = np.ptp(problem.input_terms, axis=0)[problem.occupied_modes] > 0
     pairs = []
     weights = []
-    first_generators = [0]
+    first_generators = [0]  # [depth]: all the nodes of one depth have the same generators
     for depth, (inputs, size) in enumerate(zip(nodes.inputs, nodes.sizes, strict=True)):
         for a in range(inputs):
             if depth > 0 or photons_vary[a]:

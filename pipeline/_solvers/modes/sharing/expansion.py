@@ -9,7 +9,8 @@ share. A top state is one pattern with one *outcome* of the unmeasured modes, an
 when it is asked for. Each term of the input has a lane to itself.
 
 Each leaf of a tree has its own V, and so its own expansion. `tape.py` says what bars and seeds are.
-With the argument `real`, imaginary parts are skipped.
+With the argument `real`, imaginary parts are skipped. `tops` and `table_bars` get theirs even then,
+since `entry` reads both parts. An index is cast to `np.uintp` to spare the test for a negative one.
 """
 
 from typing import Any, NamedTuple

@@ -66,6 +66,7 @@ class SymmetricStarts:
 
         # The other modes, in groups whose members can trade places.
         steady = [mode for mode in self._occupied if mode not in varying]
+        # A steady mode has the same count in every term of the input, so one term will do.
         self._input_groups = _interchangeable(steady, problem.input_terms[:1, steady])
         self._detector_groups = _interchangeable(list(problem.herald_modes), self._patterns)
 
@@ -164,7 +165,10 @@ def _symmetries_by_shape(problem: Problem) -> list[list[Symmetry]]:
 
 
 def _weight(symmetry: Symmetry) -> float:
-    """Return the relative share of runs for this symmetry's shape."""
+    """Return the relative share of runs for this symmetry's shape.
+
+    A high order, and many modes in cycles of that full length, both leave V little freedom.
+    """
     lengths = [len(cycle) for cycle in cycles(symmetry.image)]
     share_in_full_cycles = lengths.count(symmetry.order) * symmetry.order / sum(lengths)
     return symmetry.order * (_LEAST_WEIGHT + share_in_full_cycles**_WEIGHT_EXPONENT)
