@@ -42,6 +42,7 @@ def optimize(
     with reading(source, Stage.INIT) as starts:
         header = from_source(optimize_header(starts, method, options), source)
         path = place_for(source, destination, Stamp(header), progress.say, resume=resume)
+        # The search also writes a checkpoint, which must not replace the starts.
         refuse_overwrite(source, checkpoint_path(path))
         optimize_starts(starts, header, path, running, progress)
     return path

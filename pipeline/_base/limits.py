@@ -9,7 +9,7 @@ MAX_ALL_AMPLITUDES = 2**25  # output amplitudes of all patterns together
 MAX_BRANCHES = 2000  # circuits of a tree, without its corrections
 MAX_TENSOR_ENTRIES = 2**20  # unmeasured modes to the power of their photons, for correct = "optics"
 MAX_TARGETS = 256  # that a spec lists
-MAX_TERMS = 2**28  # the amplitudes of one pattern times the points of Glynn's formula
+MAX_TERMS = 2**28  # that Glynn's formula sums for all the amplitudes of one pattern
 
 # A search
 MAX_FOCK_STATES = 4096  # for the methods `fock` and `sqp`, and for a user's Fock unitary

@@ -78,7 +78,8 @@ class OptimizeOptions:
 
     method: Method
     solver: SolverOptions
-    # Identifies the table of starts, if that is stored. It is None until they are drawn.
+    # Identifies the table of starts, if that is stored. It is None until they are drawn, so
+    # comparisons leave it out: a search that is only planned must equal the same one on disk.
     starts: Digest | None = field(default=None, compare=False)
 
 
@@ -178,8 +179,9 @@ class Header:
     def one_round_problem(self) -> Problem:
         """The problem of which `one_round`, known to be there, is a scheme."""
         assert self.one_round is not None
-        fewer = self.modes - len(self.one_round.scattering)
-        return with_rounds(self.problem, (len(self.problem.herald_modes) - fewer,))
+        # Each detector that the scheme does without has taken one mode with it.
+        dropped = self.modes - len(self.one_round.scattering)
+        return with_rounds(self.problem, (len(self.problem.herald_modes) - dropped,))
 
     def of_problem(self, problem: Problem) -> Self:
         """Return the header with another problem in its spec, such as that with one round."""

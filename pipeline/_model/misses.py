@@ -25,4 +25,5 @@ def accepting_tolerance(infidelity: float) -> float:
     It is at most `_LOOSEST_TOLERANCE`, even if that is too small to accept it.
     """
     exponent = math.ceil(math.log10(_TOLERANCE_MARGIN * infidelity))
+    # The power is read from text, so that it is exactly the number that a user would type.
     return min(float(f"1e{exponent}"), _LOOSEST_TOLERANCE)

@@ -37,7 +37,7 @@ def check_counts(modes: int, photons: int) -> None:
             f"{modes:,} modes are over the limit of {MAX_MODES}; leave out modes that stay empty"
         )
     if photons > MAX_PHOTONS:
-        states = Decimal(count_states(max(modes, 1), photons))
+        states = Decimal(count_states(max(modes, 1), photons))  # it may be too large for a float
         raise HeraldError(
             f"{photons:,} photons in {modes} modes ({states:.2g} Fock states) are over the limit "
             f"of {MAX_PHOTONS} photons; try a smaller problem, such as 8 photons in 12 modes"

@@ -95,7 +95,7 @@ def by_last_branch(problem: Problem, patterns: Sequence[State]) -> dict[State, l
 
 
 def with_wires_later(problem: Problem, tree: Tree) -> Tree:
-    """Return a tree of one branch with bare wires in each later round, after every outcome."""
+    """Extend a tree of one branch: in every later round, each outcome gets bare wires."""
     later = {pattern[:read] for pattern in problem.patterns for read in problem.read_before[1:]}
     wires = [Branch(outcome, np.eye(problem.modes, dtype=complex)) for outcome in sorted(later)]
     return Tree((*tree.branches, *wires), tree.corrections)

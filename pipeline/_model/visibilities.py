@@ -34,7 +34,7 @@ def checked_pairwise(rows: Any) -> Visibilities:
     negative eigenvalue.
     """
     matrix = _symmetric_matrix(rows, "--visibility")
-    outside = np.argwhere(~((matrix >= 0) & (matrix <= 1)))
+    outside = np.argwhere(~((matrix >= 0) & (matrix <= 1)))  # written so that NaN is outside
     if len(outside):
         first, second = outside[0]
         raise HeraldError(
@@ -80,7 +80,7 @@ def overlap_from(raw_visibility: Any, g2: float | tuple[float, ...], *, identica
     for raw, each_g2 in zip(raw_values.flat, g2_values.flat, strict=True):
         _check_raw(raw, each_g2, identical)
     overlaps = (raw_values + g2_values) / _contrast(g2_values, identical)
-    return np.minimum(overlaps, 1.0).tolist()
+    return np.minimum(overlaps, 1.0).tolist()  # `_check_raw` lets rounding pass 1
 
 
 def shared_amplitudes(overlaps: np.ndarray) -> np.ndarray:
@@ -93,6 +93,7 @@ def shared_amplitudes(overlaps: np.ndarray) -> np.ndarray:
     mean_overlaps = (overlaps.sum(axis=1) - 1) / (count - 1)
     if not mean_overlaps.any():
         return np.zeros(count)
+    # Photon a's mean overlap is about s_a·mean(s), and the mean of those is about mean(s)².
     wanted = mean_overlaps / np.sqrt(mean_overlaps.mean())
     # The shortest state with these amplitudes, as a sum of the photons' own states.
     coefficients = np.linalg.pinv(overlaps, rcond=_ROUNDING, hermitian=True) @ wanted

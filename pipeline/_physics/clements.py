@@ -78,6 +78,7 @@ def _eliminate(unitary: np.ndarray) -> tuple[list[_Block], np.ndarray, list[_Blo
     from_output = []
     for diagonal in range(1, modes):
         for step in range(diagonal):
+            # Taking the two sides in turn is what makes the mesh rectangular.
             if diagonal % 2 == 1:
                 row = modes - 1 - step
                 column = diagonal - 1 - step
@@ -94,6 +95,7 @@ def _eliminate(unitary: np.ndarray) -> tuple[list[_Block], np.ndarray, list[_Blo
 def _clear_with_next_column(matrix: np.ndarray, row: int, column: int, zero: float) -> _Block:
     """Clear an entry in place, and return the block that this takes off the matrix's input side."""
     rotation = _rotation(matrix[row, column + 1], matrix[row, column], zero)
+    # Here the entry to clear is the first of its pair, so the rotation's order is reversed.
     block = rotation[::-1, ::-1].conj()
     pair = slice(column, column + 2)
     matrix[:, pair] = matrix[:, pair] @ block.conj().T

@@ -27,7 +27,8 @@ _CACHED_PROBLEMS = 16
 def unentangled_fidelity(problem: Problem) -> float | None:
     """Return the highest fidelity of a scheme that leaves some cut of the qubits unentangled.
 
-    It is None if the target is not made of several qubits, or is itself not entangled.
+    It is None if the target is not made of several qubits, or is itself not entangled. It is None
+    too with more than `_MAX_QUBITS`, or if the rows are not the basis states of as many qubits.
     """
     if problem.kind is Kind.FUSION:  # it leaves the far qubits maximally entangled
         return 1 / problem.rails
@@ -75,6 +76,7 @@ def _clear_of(line: float) -> float:
 def _row_values(problem: Problem) -> list[tuple[int, ...]] | None:
     """Return the value of each input qubit in each row; None if the rows are not such states."""
     means = np.array([_mean_photons(row) for row in problem.inputs])  # [row, mode]
+    # The modes that differ between rows are the rails of the input qubits, and not the ancilla's.
     varying = means[:, np.ptp(means, axis=0) > _ROUNDING]
     count, spare_modes = divmod(varying.shape[1], problem.rails)
     if spare_modes or len(means) != problem.rails**count:
@@ -97,23 +99,24 @@ def _as_tensor(
 ) -> np.ndarray:
     """Return a target as a unit tensor, with an axis for each input qubit and then each output."""
     tensor = np.zeros((rails,) * (len(row_values[0]) + qubits), dtype=complex)
-    for entering, wanted in zip(row_values, target, strict=True):
+    for input_values, wanted in zip(row_values, target, strict=True):
         for state, amplitude in wanted:
-            leaving = np.flatnonzero(state) % rails
-            tensor[*entering, *leaving] = amplitude
+            output_values = np.flatnonzero(state) % rails  # [qubit]: the rail that has its photon
+            tensor[*input_values, *output_values] = amplitude
     return tensor / np.linalg.norm(tensor)
 
 
 def _cuts(inputs: int, outputs: int) -> Iterator[tuple[int, ...]]:
     """Yield the axes on the smaller side of each cut.
 
-    Crossing wires entangles nothing, so a side of a gate has any outputs, as many as it has inputs.
+    Crossing wires entangles nothing. So one side of a gate may pair its inputs with any equal
+    number of outputs, and not only with their own.
     """
     for size in range(1, outputs // 2 + 1):
         own_inputs = list(combinations(range(inputs), size)) or [()]  # a state has no input qubits
         own_outputs = combinations(range(inputs, inputs + outputs), size)
-        for entering, leaving in product(own_inputs, own_outputs):
-            yield *entering, *leaving
+        for input_axes, output_axes in product(own_inputs, own_outputs):
+            yield *input_axes, *output_axes
 
 
 def _largest_schmidt_weight(tensor: np.ndarray, axes: tuple[int, ...]) -> float:

@@ -1,4 +1,4 @@
-"""The search with one round: it gives a tree its starts, and a P to be set beside."""
+"""The search with one round: it gives a tree its starts, and a P to be compared with."""
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -78,6 +78,7 @@ def search_one_round(
             continue
         by_phases = replace(simpler, correction=Correction.PHASES)
         found = _solutions(by_phases, Recipe(seed), workers, progress)
+        # Without feed-forward, adding the optics is the main search itself.
         if problem.feed_forward:
             ancestors = tuple(each.as_ancestor(simpler) for each in _most_promising(found))
             found = _solutions(simpler, Recipe(seed, ancestors=ancestors), workers, progress)
@@ -92,7 +93,7 @@ def search_one_round(
 
 
 def _numbers_of_detectors(problem: Problem) -> list[int]:
-    """Return the sizes to search: that of one of the tree's rounds, and an ample one."""
+    """Return the numbers of detectors to search with: the largest round's, and an ample one."""
     least = max(fewest_detectors(problem), max(problem.rounds))
     ample = max(least, len(problem.occupied_modes), DETECTORS_A_PHOTON * problem.herald_photons)
     return sorted({least, min(ample, len(problem.herald_modes))})
@@ -104,6 +105,7 @@ def _solutions(
     """Search a problem with one round, on this machine, and return the runs that solve it."""
     job = ModeJob(problem, Method.DIRECT, with_defaults(SolverOptions(), Method.DIRECT), recipe)
     runs = _RUNS_WITH_OPTICS if problem.is_tree else _RUNS
+    # A tree's run is a small search of its own, and so enough for a task.
     step = 1 if problem.is_tree else _RUNS_A_TASK
     tasks = [RunBatch(range(first, first + step)) for first in range(0, runs, step)]
     remark = f"one round of {counted(len(problem.herald_modes), 'detector')}"

@@ -123,8 +123,8 @@ class _Finder:
                     if remark:
                         self._record_entries(evaluation.scattering, identifier)
                     return remark
-                # These are kept in case time runs out. Entries are many, so the slow try with most
-                # digits goes only for P and the angles.
+                # The entries of S are recorded now, in case time runs out. They are many, so the
+                # slow try with the most digits seeks only P and the angles.
                 if digits == _FIRST_DIGITS:
                     self._record_entries(evaluation.scattering, identifier)
         missing = "P" if probability is None else "an angle"
@@ -188,6 +188,7 @@ class _Finder:
                 texts["phi"] = angle_text(phi, cos_squared)
             if isinstance(element, Splitter):
                 theta, cos_squared = next(remaining)
+                # sin²θ has the degree of cos²θ, so it is not sought where that was not found.
                 crossing = None if cos_squared is None else identifier.square(theta.sin())
                 texts["theta"] = angle_text(theta, cos_squared)
                 texts["crossing"] = None if crossing is None else text_of(crossing)

@@ -22,6 +22,7 @@ def radicals(number: Algebraic, *, thorough: bool = False) -> sympy.Expr | None:
 
     `thorough` also tries the general formula for a quartic, which is slow.
     """
+    # A number made of square roots alone has a degree that is a power of two.
     if number.degree > _MAX_RADICAL_DEGREE or not _is_power_of_two(number.degree):
         return None
     with ctx.workdps(_DIGITS):

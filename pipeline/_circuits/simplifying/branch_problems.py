@@ -1,7 +1,7 @@
 """What one circuit of a tree must do, as a problem of its own, on just the modes that it needs.
 
-`arriving` is always the light in front of that circuit: V, as [mode, occupied input]. `leaving` is the
-light behind it.
+`arriving` is always the light in front of that circuit: V, as [mode, occupied input]. `leaving` is
+the light behind it.
 """
 
 from dataclasses import dataclass, replace
@@ -44,6 +44,7 @@ def last_circuit_problem(
     if not lit:
         return None
     rows = [_state_left(problem, source, outcome, arriving, lit) for source in problem.inputs]
+    # All rows share one norm, so that they keep their relative weights.
     norm = np.sqrt(sum(np.vdot(amplitudes, amplitudes).real for _, amplitudes in rows) / len(rows))
     if not any(states.any() for states, _ in rows):
         return None
@@ -69,7 +70,7 @@ def one_photon_problem(
     """Return the problem of giving the `kept` modes their light, each with any phase.
 
     A circuit does that for all photons if it does it for one, which may enter at any input. The
-    light in the other `modes` may be mixed in any way.
+    light in the other `modes` may be mixed in any way: they become heralds that see no photon.
     """
     one_photon = np.eye(len(modes), dtype=int)
     norm = np.linalg.norm(arriving[modes]) / np.sqrt(arriving.shape[1])
@@ -106,7 +107,10 @@ def _state_left(
 
 
 def _superposition(states: np.ndarray, amplitudes: np.ndarray) -> Superposition:
-    """Return the terms that have an amplitude, and at least one term."""
+    """Return the terms that have an amplitude.
+
+    The largest always stays, since a row's modes and photons are read from its first term.
+    """
     is_kept = np.abs(amplitudes) > DARK
     is_kept[np.abs(amplitudes).argmax()] = True
     return tuple(

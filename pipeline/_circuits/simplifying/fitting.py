@@ -64,7 +64,10 @@ def fit_exactly(work: Fitting, network: Network, free: np.ndarray, closeness: in
 
 @inlined
 def _enlarge_sample(work: Fitting, old_size: int) -> None:
-    """Add the patterns with the largest errors to the sample, by a partial selection sort."""
+    """Add the patterns with the largest errors to the sample, by a partial selection sort.
+
+    `squared_residual` must just have filled in `work.errors`, for all the patterns.
+    """
     count = len(work.patterns)
     new_size = min(old_size + 1 + old_size // _SAMPLE_GROWTH, count)
     work.sample_size[0] = new_size

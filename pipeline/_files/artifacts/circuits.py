@@ -19,8 +19,8 @@ def write_circuit(group: h5py.Group, circuit: Circuit) -> None:
     """Write a row for each element. A phase names its mode twice, and a missing angle is 0."""
     elements = circuit.elements
     ends = [(element.modes[0], element.modes[-1]) for element in elements]
-    group["type"] = np.array([element.kind for element in elements], dtype="S8")
-    group["modes"] = np.array(ends, dtype=int).reshape(-1, 2)
+    group["type"] = np.array([element.kind for element in elements], dtype="S8")  # fits "splitter"
+    group["modes"] = np.array(ends, dtype=int).reshape(-1, 2)  # two columns, even with no rows
     for angle in _ANGLES:
         group[angle] = np.array([getattr(element, angle, 0.0) for element in elements], float)
         group[angle].attrs["units"] = "radians"

@@ -86,7 +86,8 @@ def parse_table(
 ) -> list[list[complex]]:
     """Return the rows of a square matrix, or of one with only the `used` columns.
 
-    `note` hears how labels, paired columns and uncertainties were read.
+    `note` hears how labels, paired columns and uncertainties were read. `doubt` may refuse to
+    have pairs of columns read as real and imaginary parts.
     """
     table = _table_in(text, note)
     failures = []
@@ -131,6 +132,7 @@ def parse_rectangle(text: str, note: Note) -> np.ndarray:
     if not grids:
         failures.append(_Failure(HeraldError("has no rows of several numbers"), number_count=0))
         raise _likeliest_error(failures)
+    # A NaN is no disagreement. The caller refuses it, with a message of its own.
     if not all(np.array_equal(grids[0].values, grid.values, equal_nan=True) for grid in grids):
         raise HeraldError("can be cut into entries in two ways; put `, ` between the entries")
     return _matrix(grids[0], table.factor, note)

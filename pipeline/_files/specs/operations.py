@@ -64,7 +64,10 @@ def _from_matrix(value: object, rails: int, folder: Path, note: Note) -> Written
 
 
 def _scaled(images: dict[State, Terms], typed: str) -> WrittenMap:
-    """Divide all rows by the length of the longest. `typed` is the text that they come from."""
+    """Divide all rows by the length of the longest.
+
+    `typed` is the text that they come from, whose decimals tell how much they may be rounded.
+    """
     longest = max(length_of(terms) for terms in images.values())
     if not 0 < longest < math.inf:
         raise HeraldError("the operation has no nonzero row; at least one input must give a state")

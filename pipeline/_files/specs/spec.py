@@ -1,4 +1,7 @@
-"""From a spec's fields to a checked problem: the goal, with its photons and detectors."""
+"""From a spec's fields to a checked problem: the goal, with its photons and detectors.
+
+A state's `input` is treated as an ancilla, so a parameter `ancilla` holds either.
+"""
 
 import re
 from dataclasses import replace
@@ -31,7 +34,8 @@ _FORMULA = re.compile(
 def parse_goal(text: str, default_name: str, folder: Path = Path(), **changes: object) -> Goal:
     """Read what a spec asks for, with `changes` to its keys.
 
-    Its input and herald are not read, unless it has remote modes, which only its input explains.
+    Its herald patterns are not read. Its input is read only if it has remote modes, since those
+    are among the input's modes.
     """
     fields = parse_fields(text) | changes
     goal = read_goal(fields, default_name, folder)
@@ -217,13 +221,13 @@ def _means_several_patterns(herald: object) -> bool:
 
 def _every_pattern(goal: Goal, ancilla: State, max_per_detector: int) -> tuple[State, ...]:
     """Return every pattern of the photons and the modes that the target does not use."""
-    row, leaving = goal.first_term
+    row, wanted = goal.first_term
     entering = first_state(goal.signals[row]) + ancilla
-    modes = len(entering) - len(leaving)
-    photons = sum(entering) - sum(leaving)
+    modes = len(entering) - len(wanted)
+    photons = sum(entering) - sum(wanted)
     if modes < 0 or photons < 0:
         raise HeraldError(
-            f"the target has {sum(leaving)} photons in {len(leaving)} modes, but only "
+            f"the target has {sum(wanted)} photons in {len(wanted)} modes, but only "
             f"{sum(entering)} go into {len(entering)}; add to `{goal.source_key}`"
         )
     count = count_patterns(modes, photons, max_per_detector)

@@ -97,7 +97,7 @@ class Assessment:
     splitters: int | None  # on the likeliest pattern's way; None for a lossy matrix, which has none
     look_alike: list[list[Pattern]]  # sets that show one reading, but leave different states
     misrouted: list[Pattern]  # the patterns of a tree that threshold detectors cannot steer
-    rivalry: Rivalry | None  # of a tree with one round; None for any other scheme
+    rivalry: Rivalry | None  # a tree's comparison with one round; None for any other scheme
     performance: Performance  # under all the imperfections together
     budget: dict[str, Performance]  # under each imperfection alone, by its name
     swept: list[Performance]  # at each value of the sweep
@@ -119,7 +119,10 @@ class Assessment:
 
     @property
     def heralds_on_vacuum(self) -> bool:
-        """Whether the scheme post-selects and its heralds need only stay dark, which loss helps."""
+        """Whether the scheme post-selects, and its herald detectors need only see no photon.
+
+        Loss then raises the chance of a herald, so only the coincidences tell anything.
+        """
         return self.problem.counts_coincidences and not any(self.patterns[0].herald)
 
 
@@ -198,8 +201,8 @@ def _performance(
 def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]) -> None:
     """Estimate the memory and the work for one setting, and refuse too much of either.
 
-    A lone photon is one that interferes with no other. A level is a number of interfering photons
-    that are still to be detected, and has a density matrix over its number states.
+    A lone photon is one that interferes with no other. A level is the number states of the
+    interfering photons once some are detected, and each level has a density matrix.
     """
     problem = candidate.problem
     readings = candidate.readings(setting.detectors).accepted
@@ -212,7 +215,8 @@ def _check_size(candidate: Candidate, setting: Imperfections, cases: list[Light]
     if lone_photons:
         paths = sum(count_paths(reading.pattern) for reading in readings)
     if problem.kind is Kind.FUSION:
-        # A reading that shows a loss has up to n − 1 photons. One more mode takes up the rest.
+        # A reading that shows a loss has up to n − 1 photons. There are as many of those as there
+        # are states of exactly n − 1 photons in one more mode.
         paths += count_states(len(problem.herald_modes) + 1, problem.photons - 1)
     if setting.output_detectors == Detectors.THRESHOLD and lone_photons:
         # A qubit's click comes from any of its rails, and from either sort of photon.

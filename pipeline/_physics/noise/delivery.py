@@ -28,6 +28,7 @@ class Delivery:
 
 def figures_of(candidate: Candidate, imperfections: Imperfections, rate: float | None) -> Figures:
     """Compute a scheme's figures. `rate` is the number of trials a second, if that is known."""
+    # The output detectors' efficiency enters only what is post-selected, not the heralded state.
     found = delivery(candidate, imperfections.without("output_efficiency"))
     detected = found  # as the detectors on the output qubits see it
     if imperfections.output_efficiency < 1 and candidate.problem.qubits:
@@ -58,6 +59,7 @@ def figures_of(candidate: Candidate, imperfections: Imperfections, rate: float |
     if problem.kind is not Kind.FUSION:
         return figures
 
+    # A detected loss is one way to get no answer, so only rounding can make it the larger.
     lost = min(detected_loss(candidate, imperfections), unanswered)
     return replace(
         figures,
@@ -84,7 +86,7 @@ def delivery(candidate: Candidate, imperfections: Imperfections) -> Delivery:
 def detected_loss(candidate: Candidate, imperfections: Imperfections) -> float:
     """Return the chance of a reading that only a lost photon explains."""
     patterns = candidate.loss_readings(imperfections.detectors)
-    readings = [Reading(pattern, aim=np.zeros(0)) for pattern in patterns]
+    readings = [Reading(pattern, aim=np.zeros(0)) for pattern in patterns]  # no state is judged
     weighted_trials = _trials(candidate, imperfections, readings)
     total = sum(chance * trial.heralds().sum().real for chance, trial, _ in weighted_trials)
     return float(np.clip(total, 0, 1))

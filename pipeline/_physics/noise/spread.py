@@ -88,6 +88,7 @@ def _with_errors(element: Element, splitter_error: float, phase_error: float) ->
     cos = math.cos(element.theta)
     sin = math.sin(element.theta)
     crossing = min(max(sin**2 + splitter_error, 0.0), 1.0)
+    # sin²θ does not fix the quadrant of θ, so the design's signs are kept.
     built_sin = math.copysign(crossing**0.5, sin)
     built_cos = math.copysign((1 - crossing) ** 0.5, cos)
     return replace(element, theta=math.atan2(built_sin, built_cos), phi=element.phi + phase_error)

@@ -58,6 +58,7 @@ def assessment_figure(assessments: Sequence[Assessment]) -> Figure:
 def _panels(assessments: Sequence[Assessment]) -> dict[str, str]:
     """Return the label of each panel, by the name of its figure."""
     names = ["fidelity", "postselected_fidelity"]
+    # This fidelity is taken over all heralds, and loss adds to those that need no photon.
     if all(each.heralds_on_vacuum for each in assessments):
         names.remove("fidelity")
     panels = {}

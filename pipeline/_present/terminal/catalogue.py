@@ -15,7 +15,7 @@ def catalogue_table(specs: Iterable[Spec]) -> RenderableType:
     """Return a row for each spec, with its size and the best P that is known for it."""
     rows = []
     for spec in specs:
-        header = Header.of(spec)
+        header = Header.of(spec)  # it counts the far photons too
         known = ""
         if spec.best_known:
             known = simple_fraction(spec.best_known) or f"{spec.best_known:.12g}"

@@ -36,7 +36,9 @@ from pipeline._solvers.tally import UNREFINED_LEVEL
 from pipeline._workflows.results.summary import Summary
 
 _MAX_OPTIMA = 10  # rows in a table of optima
-_TYPED_DIGITS = 5  # a best known value with so many digits or more is matched to those digits
+# A best known value with so many digits or more may be rounded, and is matched to those digits.
+# A shorter one, such as 0.25, is taken as exact.
+_TYPED_DIGITS = 5
 
 
 def report_parts(
@@ -91,6 +93,7 @@ def _search_line(summary: Summary) -> str:
     runs = counted(header.planned_runs, "run")
     if not summary.complete:
         runs = f"{summary.finished_runs:,} of {runs}"
+    # Only the search of `tune` has no method.
     line = f"{header.method or 'under noise'}, {runs}, seed {header.seed}"
     if header.seconds is not None:
         line += f", {header.seconds:.3g} s"

@@ -22,7 +22,7 @@ class FockRunner:
 
     def solve(self, starts: Assignment) -> Columns:
         """Follow each stored start to its end."""
-        assert not isinstance(starts, range)
+        assert not isinstance(starts, range)  # starts in Fock space are always stored
         geometry = self._geometry
         runs = list(map(self._solver.solve, starts["unitary"], starts["variation"]))
         ends = [run.point for run in runs]
@@ -35,6 +35,7 @@ class FockRunner:
             "status": np.array([run.status for run in runs], dtype=np.uint8),
             "probability": np.array([end.probability for end in ends]),
             "infidelity": np.array([geometry.infidelity(end) for end in ends]),
+            # R is computed by subtraction, so rounding can take it below zero.
             "residual": np.array([max(end.residual, 0.0) for end in ends]),
             "degrees_of_freedom": np.array([geometry.degrees_of_freedom(end) for end in ends]),
             "iterations": lengths - 1,

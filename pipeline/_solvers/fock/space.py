@@ -3,6 +3,7 @@
 The *lift* of a scattering matrix is its unitary on the D Fock states. Φ(X) = Σ a_i X a_i† takes one
 photon out of an operator. The Casimir operator C acts on operators, and has the eigenvalue
 2k(k + N − 1) on its eigenspace k = 0, …, n. Linear optics has its generators in k = 0 and 1.
+The residual R and the overlaps G′ are those of docs/method.md.
 """
 
 from functools import cached_property
@@ -62,7 +63,8 @@ class FockSpace:
         in_its_precision = self._memory.reshape(-1).view(unitary.dtype)[: self._memory.size]
         self._blocks, self._scratch = in_its_precision.reshape(self._memory.shape)
         kernels.gather(np.ascontiguousarray(unitary), index, weight, self._blocks)
-        # BLAS fills one triangle of A A†, and reads the transposed view without a copy.
+        # BLAS fills one triangle of A A†, and reads the transposed view without a copy. From that
+        # view it makes the conjugate of A A†.
         herk = get_blas_funcs("herk", dtype=unitary.dtype)
         upper = herk(1.0, self._rows(self._blocks).T, trans=2).conj().astype(complex)
         gram = upper + np.triu(upper, 1).conj().T
@@ -86,7 +88,8 @@ class FockSpace:
     def gradient_near_optics(self, unitary: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
         """Return the gradient with a relative error of the order of R, for a third of the work.
 
-        But for that error, G′ + I/N has the rank one, and the identity adds nothing to a gradient.
+        G′ + I/N has rank one up to that error, so only its leading eigenvector is used. The added
+        I/N changes no gradient.
         """
         shifted = overlaps + np.eye(len(overlaps)) / self.modes
         leading = shifted @ shifted[:, shifted.diagonal().real.argmax()]  # by the power method
@@ -136,6 +139,7 @@ class FockSpace:
         eigenvalues = k * (k + self.modes - 1)  # of C/2
         factors = eigenvalues[None, :-1] - eigenvalues[:, None]
         newton_basis = np.cumprod(np.column_stack([np.ones(len(k)), factors]), axis=1)  # [k, j]
+        # The maximum only avoids a division by zero at k = 0, whose value is not used.
         values = np.where(k >= 2, 0.5 / np.maximum(eigenvalues, 1), 0.0)
         return solve_triangular(newton_basis, values, lower=True)
 

@@ -41,12 +41,12 @@ class Batch(NamedTuple):
 
     runs: np.ndarray  # [run], of the type RUN
     nodes: Nodes  # the tree that all the runs have; without feed-forward, its one node is S
-    frames: np.ndarray  # [run, node]: its unitary, as lanes and in the kernels' order
+    frames: np.ndarray  # [run, node]: its unitary, as lanes, with the rows as `Nodes` has them
     patterns: np.ndarray  # [run, term]: the pattern's number in the problem
     aims: np.ndarray  # [run, term, target, amplitude], for only the amplitudes that targets use
     choices: np.ndarray  # [run, term]: the target that refinement is to reach, or NO_TARGET
     history: np.ndarray  # [run, entry] = (iteration, 1 − F, P)
-    limit: np.ndarray  # one number, the most iterations; another thread may lower it
+    limit: np.ndarray  # one number, the most iterations; `Engine.stop` sets it to 0 at any time
 
 
 @inlined

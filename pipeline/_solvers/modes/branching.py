@@ -50,7 +50,7 @@ _SAME_MERIT = 0.001  # a descent's merit has this relative error, so closer ones
 _HOPELESS = 0.6  # a descent with less than this share of the run's best is not regrown
 # A run ends once a second descent has reached its best, or after so many that brought no gain.
 _MAX_FAILURES = 6
-_MAX_FAILURES_AT_THE_ANCESTOR = 40  # while the best is no better than the scheme it started from
+_MAX_FAILURES_AT_THE_ANCESTOR = 40  # the limit while the best is no better than the ancestor
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +70,7 @@ class Brancher:
         self._starts = starts
         self._iterations = 0  # of the run under way, in all its descents
         layout = engine.layout
-        # A correction by optics is regrown with its branch, or on its own if there is no branch.
+        # A correction by optics is regrown with its branch, or on its own if there is one round.
         deepest = max(len(engine.problem.rounds) - 1, 1)
         firsts = np.flatnonzero((layout.depths > 0) & (layout.depths <= deepest))
         self._subtrees = [subtree_of(layout, first) for first in firsts.tolist()]
@@ -88,6 +88,7 @@ class Brancher:
         best = self._best_descent(rng)
         batch = best.batch
         self._sharpen(batch, _FINISHING, to_beat=0.0)
+        # The batch has counted only its last stage, and the run is to report all its descents.
         earlier_iterations = self._iterations - batch.runs["iterations"][0]
         batch.runs["patient"] = True
         batch.runs["settles"] = True

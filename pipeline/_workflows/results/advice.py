@@ -6,15 +6,15 @@ from pipeline._model.problem import Correction, Kind, Problem
 
 _ENOUGH_HITS = 3  # with fewer, a rarer and better scheme is as likely as not
 DETECTORS_A_PHOTON = 2  # the best sums that are known have about this many for each herald photon
-# A sum is widened until so many more modes in a row have brought nothing. One is too few: a scheme
-# often needs a further detector for each of several qubits.
+# Where P is a sum over patterns, a scan adds modes until so many in a row have brought nothing. One
+# is too few: a scheme often needs a further detector for each of several qubits.
 IDLE_MODES = 3
 _MORE_RUNS_FACTOR = 5  # a search this many times as long should bring enough hits
 
 
 def doubts(problem: Problem, best: Optimum, runs: int, complete: bool) -> list[str]:
     """Return a sentence or two for each reason to doubt the best P of a search."""
-    if same_optimum(best.probability, 1.0):
+    if same_optimum(best.probability, 1.0):  # no P is higher, so it can only be too good
         found = [_nothing_remote(problem)]
     else:
         found = [_few_hits(best.count, runs, complete), _few_detectors(problem)]

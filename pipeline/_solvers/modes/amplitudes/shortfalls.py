@@ -43,7 +43,7 @@ def build_derivatives(problem: Problem, order: np.ndarray) -> Derivatives:
     columns = len(problem.occupied_modes)
     signals = len(problem.signal_modes)
     outcomes, rows = problem.all_outcomes()
-    places = np.argsort(order)
+    places = np.argsort(order)  # [outcome]: where its amplitude stands in `order`
     nodes = [_row_nodes(outcomes[rows == row], places[rows == row]) for row in problem.rows]
 
     whole, after_herald = _tape_to_the_outcomes(problem, nodes, order, omitted=0)
@@ -82,7 +82,8 @@ def _row_nodes(outcomes: np.ndarray, places: np.ndarray) -> list[_Nodes]:
     singles = np.eye(modes, dtype=np.int64)
     i, j = np.triu_indices(modes)
     pairs = singles[i] + singles[j]
-    # H + Hᵀ counts a pair of equal modes twice, so such a pair gets half of its n·(n − 1) ways.
+    # `differentiate` gives the second derivative as H + Hᵀ. That counts a pair of equal modes
+    # twice, so such a pair gets half of its n·(n − 1) ways.
     equal_mode_ways = outcomes[:, i] * (outcomes[:, i] - 1) / 2
     pair_ways = np.where(i == j, equal_mode_ways, outcomes[:, i] * outcomes[:, j])
 
@@ -91,6 +92,7 @@ def _row_nodes(outcomes: np.ndarray, places: np.ndarray) -> list[_Nodes]:
         outcome, filling = np.nonzero(ways > 0)
         if len(outcome) == 0:
             break
+        # A node is an outcome less a filling. The hash is linear, so equal nodes have equal ones.
         hashes = (outcomes @ mode_weights)[outcome] - (fillings @ mode_weights)[filling]
         _, firsts, node = np.unique(hashes, return_index=True, return_inverse=True)
         states = outcomes[outcome[firsts]] - fillings[filling[firsts]]
@@ -105,9 +107,10 @@ def _row_nodes(outcomes: np.ndarray, places: np.ndarray) -> list[_Nodes]:
 def _tape_to_the_outcomes(
     problem: Problem, nodes: list[list[_Nodes]], order: np.ndarray, *, omitted: int
 ) -> tuple[DerivativeTape, np.ndarray]:
-    """Return the tape that omits none or one of the herald's photons, and what its herald leaves.
+    """Return the tape that omits none or one of the herald's photons.
 
-    The second result is the numbers of those values. `nodes` has the `_row_nodes` of each row.
+    The second result is the numbers of the tape's values that are left once the herald's photons
+    are taken. `nodes` has the `_row_nodes` of each row.
     """
     builder = TapeBuilder(problem, omitted)
     leaves = np.zeros(len(order), dtype=np.int64)

@@ -2,6 +2,7 @@
 
 A node's *product* is its isometry W times C, the rows that the node before it passes on. A
 pattern's V is made of rows of the products on its way. The first node's product is W itself.
+Each matrix is held as lanes: its first axis is the column, and its last the row.
 """
 
 import numpy as np

@@ -38,9 +38,11 @@ PART = np.dtype(
 class Lagrangian(NamedTuple):
     """The terms of L. Each belongs to a *part*: one of the patterns that are being refined."""
 
-    slack: float  # the tangent of the thick cone's angle; 0 for a thin cone
+    slack: float  # the tangent of the thick cone's angle, not a 1 − F; 0 for a thin cone
     patterns: np.ndarray  # [part]: the pattern's number in the problem
-    aims: np.ndarray  # [part, amplitude], for the *support*: the first ones, which an aim can use
+    # [part, amplitude], for only the *support*: the amplitudes that an aim can use. In `fields`,
+    # those come first.
+    aims: np.ndarray
     parts: np.ndarray  # [part], of the type PART
     fields: np.ndarray  # complex [field, part, amplitude]
     real_fields: np.ndarray  # `fields`, viewed as one row of real numbers for each field
@@ -59,7 +61,8 @@ class LagrangianValues(NamedTuple):
 def evaluate(cone: Cone, work: Lagrangian, count: int, rho: float) -> LagrangianValues:
     """Return the figures of the first `count` parts, whose amplitudes are in `work.fields`.
 
-    It also turns their aims, and fills in their residuals r and their rows of `work.parts`.
+    It also turns each aim to the correction that suits a + λ/ρ best, and fills in the residuals r
+    and the rows of `work.parts`.
     """
     fields = work.fields
     size = fields.shape[2]
