@@ -97,7 +97,7 @@ def _assessed(
     laboratory = read_lab(study.lab, study.settings)
     remarks += laboratory.remarks
     request = study.request(laboratory, with_budget=is_one_scheme(sources, selection))
-    check_plot(plot, study.lab)
+    check_plot(plot, study.lab)  # the plot must not replace this file, nor a scheme's below
     candidates = load_candidates(sources, selection, laboratory, remarks.append)
     for candidate in candidates:
         check_request(candidate, request)
@@ -143,6 +143,7 @@ def _command(
     **shared: Any,
 ) -> None:
     """Rate and fidelity with real photons and detectors."""
+    # Without a file, `input_path` takes the path that was piped in.
     sources = [input_path(file) for file in files] if files else [input_path(None)]
     selection = Selection(spec=spec, design=design, optima=optima)
     lab = shared.pop("lab")

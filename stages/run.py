@@ -62,6 +62,7 @@ def run(
     folder = Path(named_output(folder, output) or default_folder(header.name))
     files = {stage: folder / stage.file_name for stage in CHAIN}
     origin_file = file_in_folder(Path(from_), note=progress.say) if from_ else None
+    # A resumed search keeps its kind of start, even if this release has another default.
     if resume and not (starts or from_):
         starts = starts_to_resume(files[Stage.OPTIMIZE])
 

@@ -75,7 +75,7 @@ def _ranking(
     plan = plan_scan(spec, folder, request, running)
     run_row = partial(
         run,
-        method=Method.DIRECT,
+        method=Method.DIRECT,  # it is the fastest, and takes every problem
         seed=request.seed,
         starts=request.starts,
         workers=running.workers,
@@ -133,6 +133,7 @@ def _command(
     if not json:
         print_parts(ranking_parts(ranking))
         return
+    # The printed ranking includes this warning. Beside JSON it has to be said apart.
     warning = rounding_warning(ranking)
     if warning:
         TerminalProgress("scan", verbose=True).say(warning)

@@ -13,6 +13,6 @@ def explained_infidelity(header: Header) -> float:
     """Return the 1 − F that the digits of the spec, and of a matrix that was read, can explain."""
     explained = header.spec.rounding if header.spec else 0.0
     deviation = header.unitarity_error_as_read
-    if deviation > MAX_UNITARITY_ERROR:
+    if deviation > MAX_UNITARITY_ERROR:  # a matrix within this limit counts as exact
         explained += min((_AMPLIFICATION * deviation) ** 2, _MOST_EXPLAINED)
     return explained

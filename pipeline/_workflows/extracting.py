@@ -40,6 +40,7 @@ def extract_runs(search: Artifact, writer: Writer, progress: Progress) -> Extrac
     header = writer.header
     assert header.method is not None
     assert header.spec is not None
+    # The runs of `direct` are refined already, so it needs no kernels here.
     with progress.compiling(header.method is not Method.DIRECT):
         refiner = Refiner(header.local, header.method)
     began = time.perf_counter()
@@ -47,7 +48,7 @@ def extract_runs(search: Artifact, writer: Writer, progress: Progress) -> Extrac
     for table_name in table_names:
         writer.begin(table_name)
 
-    statuses = [np.empty(0, dtype=np.uint8)]
+    statuses = [np.empty(0, dtype=np.uint8)]  # so that they can be joined even without a run
     best_probability = 0.0
     best_matrix = None
     miss = None

@@ -151,10 +151,10 @@ def _folder(module: str) -> str | None:
     if numba.config.CACHE_DIR:
         places.insert(0, numba.config.CACHE_DIR)
     for place in places:
-        with suppress(OSError, RuntimeError):
+        with suppress(OSError, RuntimeError):  # `expanduser` raises the latter without a home
             folder = Path(place).expanduser().absolute() / "herald" / name
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            tempfile.TemporaryFile(dir=folder).close()  # fails if the folder is not writable
             return str(folder)
     return None
 

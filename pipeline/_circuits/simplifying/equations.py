@@ -125,10 +125,13 @@ def squared_residual(work: Fitting, network: Network, angles: np.ndarray, count:
         pattern = work.order[rank]
         aim = network.aims[pattern]
         z = work.overlaps[rank]
+        # A pooled fit keeps the patterns' present shares of P. Any other fit, or a pooled one
+        # whose overlaps all vanish, asks for each pattern's own √P.
         length = stretch * abs(z) if stretch != 0 else work.lengths[pattern]
         wanted_overlap = scaled(length / abs(z), z) if z != 0 else complex(length)
 
         residual = work.residual[rank]
+        # An aim has only the first amplitudes, which a target can use. The others should be 0.
         for s in range(len(aim)):
             residual[s] -= wanted_overlap * aim[s]
         error = 0.0
@@ -141,7 +144,10 @@ def squared_residual(work: Fitting, network: Network, angles: np.ndarray, count:
 
 @inlined
 def _cone_of(work: Fitting, pattern: int) -> Cone:
-    """Return the corrections that a pattern may have. Pattern 0 may correct only far photons."""
+    """Return the corrections that a pattern may have.
+
+    Pattern 0 is the likeliest. The circuit must do its correction, but for that of far photons.
+    """
     generators = work.far_generators if pattern == 0 else len(work.cone.diagonals)
     return first_generators(work.cone, generators)
 
@@ -150,7 +156,7 @@ def _cone_of(work: Fitting, pattern: int) -> Cone:
 def _stretch(work: Fitting) -> float:
     """Return the common factor that would bring the patterns' overlaps to the wanted sum of P.
 
-    Return 0 if all overlaps vanish.
+    Only a pooled fit calls this, and its sample has every pattern. Return 0 if all overlaps vanish.
     """
     count = len(work.lengths)
     probability = inner(work.overlaps, work.overlaps, count).real
@@ -255,7 +261,7 @@ def _differentiate_by_angle(work: Fitting, network: Network, rank: int) -> None:
                 lower_response[s] = scaled(rotation.imag, upper) + scaled(rotation.real, lower)
         split(light, a, b, rotation, phase)
 
-    # The phases at the outputs.
+    # The phases at the outputs. Each has its mode's number as its place among the angles.
     for mode in range(len(network.entries)):
         for column in range(columns):
             light_change = 1j * light[column, mode]

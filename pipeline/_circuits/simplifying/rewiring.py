@@ -1,9 +1,10 @@
 """A circuit of a tree without its swaps, where the later circuits can do with that.
 
 A *wire* is a path from an input to an output, and has the number of its input. A splitter may also
-let its two wires cross, since θ − 90° and a sign do the same. Dark inputs can be numbered at will,
-and so can the outputs that go on. So no swap is needed if every detector gets a dark wire, or the
-lit one of its own mode.
+let its two wires cross, since θ − 90° and a sign do the same. An input is *lit* if light arrives
+there, and otherwise *dark*. Dark inputs can be numbered at will, and so can the outputs that go on.
+So no swap is needed if every detector gets the wire of its own mode, or else a dark wire while its
+own mode is dark too.
 """
 
 import math
@@ -57,7 +58,7 @@ def _suitable_crossings(
             break
         trial = crossings ^ {int(rng.integers(splitters))}
         count = misfits(trial)
-        if count <= fewest:
+        if count <= fewest:  # a tie is taken too, since one misfit may need several crossings
             crossings = trial
             fewest = count
     return crossings if fewest == 0 else None
@@ -68,7 +69,7 @@ def _on_wires(circuit: Circuit, crossings: set[int]) -> tuple[list[Element], lis
     wires = list(range(circuit.modes))  # [mode]
     signs = [1] * circuit.modes  # [wire]: the sign that its light lacks
     elements: list[Element] = []
-    splitters = 0
+    splitter_number = 0
     for part in circuit.parts():
         if isinstance(part, Phase):
             elements.append(Phase(wires[part.mode], part.phi))
@@ -78,8 +79,8 @@ def _on_wires(circuit: Circuit, crossings: set[int]) -> tuple[list[Element], lis
         second = wires[part.b]
         crosses = True  # a swap always does
         if isinstance(part, Splitter):
-            crosses = splitters in crossings
-            splitters += 1
+            crosses = splitter_number in crossings
+            splitter_number += 1
             theta = part.theta * signs[first] * signs[second]
             if crosses:
                 turn = math.copysign(math.pi / 2, theta)

@@ -19,6 +19,7 @@ def options_json(history: History) -> dict[str, StageOptions]:
     if history.init:
         init = _plain(history.init)
         init["from"] = init.pop("origin")  # the flag's name, which Python reserves
+        # The present rule for drawing starts is the default on reading, so it is not stored.
         if history.init.drawing == STARTS_VERSION:
             del init["drawing"]
         options["init"] = init

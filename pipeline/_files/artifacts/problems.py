@@ -138,6 +138,7 @@ def _read_inputs(stored: Stored) -> tuple[Superposition, ...]:
     for row, term in zip(rows.tolist(), terms, strict=True):
         inputs[row].append(term)
     require(all(inputs), "problem/input_rows leaves a row out")
+    # With far photons, one input is spread over several rows, so only the mean has to be 1.
     mean_norm = sum(abs(amplitude) ** 2 for _, amplitude in terms) / len(inputs)
     require(abs(mean_norm - 1) < _NORM_TOLERANCE, "problem/input_amplitudes is not normalised")
     return tuple(map(tuple, inputs))

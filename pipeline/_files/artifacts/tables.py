@@ -44,9 +44,9 @@ def tables_of(header: Header) -> list[str]:
     """Return the groups with a row for each run that an artifact with runs must have."""
     if header.stage is Stage.INIT:
         return ["starts"]
-    if header.stage.has_checkpoint:
+    if header.stage.has_checkpoint:  # a search: `optimize` or `tune`
         return ["runs"]
-    if header.method is Method.DIRECT:
+    if header.method is Method.DIRECT:  # its search refines each run, so no unrefined S is left
         return ["runs", "refined"]
     return ["runs", "extracted", "refined"]
 
@@ -89,7 +89,7 @@ def empty_table(header: Header, group: str) -> Columns:
         runs |= {"residual": number, "degrees_of_freedom": count}
     else:
         runs |= start_kind
-    if header.stage is Stage.OPTIMIZE:
+    if header.stage is Stage.OPTIMIZE:  # later stages have each run's S in their other tables
         runs |= matrix
     return runs
 
@@ -106,7 +106,7 @@ def checked_columns(header: Header, group: str, stored: Mapping[str, Any], rows:
     """Check the shapes and types of a table's arrays or datasets, and return their names."""
     names = []
     for name, empty in empty_table(header, group).items():
-        if name in ADDED_COLUMNS and name not in stored:
+        if name in ADDED_COLUMNS and name not in stored:  # a file of format 1 lacks these
             continue
         require(name in stored, f"{group}/{name} is missing")
         length = None if name == "history" else rows

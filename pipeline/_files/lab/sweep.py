@@ -29,7 +29,7 @@ def parse_sweep(text: str, base: Imperfections) -> Sweep:
     except ValueError:
         raise malformed from None
     name = parts["name"].lower().replace("-", "_")
-    if name not in UPPER_LIMITS:
+    if name not in UPPER_LIMITS:  # it lists every imperfection that is a number
         names = ", ".join(map(flag, UPPER_LIMITS))
         raise HeraldError(f"--sweep takes one of {names}, not {parts['name']}")
     points = int(parts["points"] or _DEFAULT_SWEEP_POINTS)

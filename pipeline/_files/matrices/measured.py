@@ -38,7 +38,7 @@ def load_measured(path: Path, note: Note, used: UsedInputs | None) -> Loaded:
         loaded = _with_its_loss(path, matrix, note)
     if is_square(matrix.shape):
         return loaded
-    assert used is not None
+    assert used is not None  # without it, only a square matrix is read
     note(f"{path} is taken to have the columns of the inputs {', '.join(map(str, used.columns))}")
     whole = np.zeros((used.modes, used.modes), dtype=complex)
     whole[:, used.columns] = loaded.matrix

@@ -23,6 +23,7 @@ _FRAMED_LINE = re.compile(r"^(?P<before>.*)[⎡⎢⎣](?P<inside>.*)[⎤⎥⎦](
 # The two spaces or more between entries, as in "1 + I  0"
 _COLUMN_GAP = re.compile(r"\s{2,}")
 # A matrix column, where x marks each place that is printed on in some line: "xx x xxx"
+# A single unprinted place lies within an entry; it takes two to part columns.
 _PRINTED_COLUMN = re.compile(r"x+(?: x+)*")
 # A piece of a formula's base line: a bar such as "───", spaces, or other text such as "⋅ⅈ"
 _BASE_LINE_PIECE = re.compile(rf"{_BAR}+| +|[^{_BAR} ]+")
@@ -107,6 +108,8 @@ def _one_line_formula(lines: list[str]) -> str:
         place = slice(*piece.span())
         above = _one_line_formula(_cropped(lines[:base], place)).strip()
         below = _one_line_formula(_cropped(lines[base + 1 :], place)).strip()
+        # A bar has its numerator above and its denominator below. An exponent stands above a gap
+        # in the base line. Nothing else may stand off that line.
         if text.startswith(_BAR):
             formula += f"(({above})/({below}))"
         elif below or (above and not _is_blank(text)):

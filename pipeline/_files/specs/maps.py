@@ -70,6 +70,7 @@ def table_rows(name: str, table: Fields, rails: int | None) -> Iterator[TableRow
         raise HeraldError(f'[{name}] needs rows like "10" = "|01>"')
     seen: list[State] = []
     for key, value in table.items():
+        # TOML puts every key that follows a table's heading into that table.
         if key.lower().replace("-", "_") in KEYS:
             raise HeraldError(f"`{key}` stands inside [{name}]; move it above that line")
         with located(name):

@@ -73,6 +73,7 @@ class Interfering:
 
     def detected(self, density: Array, level: int, matrix: Array) -> Array:
         """Return Dρ, for ρ at `level` and a detection with this matrix K."""
+        # For an element off the diagonal, the ket and the bra differ, so Dρ is not Hermitian.
         return shifted(density, self._more[level - 1], matrix, hermitian=False)
 
     def required(self, observable: Array, level: int, matrix: Array) -> Array:
@@ -138,6 +139,8 @@ def level_sizes(light: Light) -> np.ndarray:
     for term in terms.tolist():
         sizes = _count_states_within(term)[: top_level + 1]
         term_by_term[: len(sizes)] += sizes
+    # The sum counts a state once for each term that leaves it. The second bound counts it only
+    # once, but includes states that no term leaves.
     all_at_once = _count_states_within(terms.max(axis=0).tolist())
     return np.minimum(term_by_term, all_at_once[: top_level + 1])
 

@@ -78,6 +78,7 @@ def _column_x(column: int) -> float:
 def _legend(ports: Ports) -> str:
     """Return the line that explains the symbols."""
     legend = "●—● splitter, θ      box: phase shifter      ×—× swap      D: detector, photons"
+    # A detector's label has a count for each pattern, with spaces between them.
     has_several_patterns = any(" " in counts.strip() for counts in ports.detectors.values())
     if has_several_patterns:
         legend += " (a column for each pattern)"

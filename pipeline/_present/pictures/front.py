@@ -19,7 +19,8 @@ from pipeline._present.words.kinds import words_for
 from pipeline._present.words.laboratory import setting_parts
 from pipeline._workflows.results.summary import Summary
 
-# Neighbours whose rates differ by more than this factor are unrelated, and no line joins them.
+# Neighbours whose rates differ by more than this factor are not taken to be on one arc of the
+# front, as in `_solvers/noisy/holes.py`, and no line joins them.
 _GAP_RATIO = 1.9
 _TITLE_WIDTH = 80  # characters
 

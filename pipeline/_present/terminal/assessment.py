@@ -30,7 +30,9 @@ _MAX_LOOK_ALIKES = 3  # sets of patterns with the same clicks that a warning nam
 _MAX_PATTERNS = 16  # accepted patterns that are named
 _NEGLIGIBLE_INFIDELITY = 1e-12  # an infidelity of the circuit that none of these figures could show
 _LEAST_COST = 5e-5  # in fidelity; less does not show in four decimals
-_NOTABLE_SHARE = 0.2  # of the whole cost, for what arises only jointly, as from g² with loss
+# Imperfections may cost more together than the sum of each alone, as g² and loss do. That excess is
+# mentioned if it is above this share of the whole cost.
+_NOTABLE_SHARE = 0.2
 _COINCIDENCE_RATES = {"coincidence_probability", "coincidences_per_second"}
 _HERALD_RATES = {"herald_probability", "heralds_per_second"}
 
@@ -46,7 +48,7 @@ def assessment_parts(assessments: Sequence[Assessment]) -> Iterator[RenderableTy
         yield Text(f"With {setting_text(request.imperfections)}, by {order}:")
         yield _ranking_table(assessments)
     for each in assessments:
-        if each.rivalry and not request.with_budget:
+        if each.rivalry and not request.with_budget:  # `_one_scheme` has its own line for that
             yield Text(f"{each.name}: {_rivalry_line(each.rivalry)}")
         yield from _remarks(each)
         if len(assessments) == 1:  # of several, the table's last row says it for all
@@ -62,7 +64,7 @@ def assessment_parts(assessments: Sequence[Assessment]) -> Iterator[RenderableTy
 def _one_scheme(found: Assessment) -> Iterator[RenderableType]:
     """Yield a scheme's P, its figures under the imperfections, and what each of them costs."""
     heading = f"{found.name}: P = {probability_text(found.ideal_probability)}"
-    if found.splitters is None:
+    if found.splitters is None:  # a lossy matrix has no circuit
         yield Text(f"{heading} with perfect photons, in this matrix as it was measured")
     else:
         way = " on its likeliest way" if found.problem.is_tree else ""
@@ -86,7 +88,7 @@ def _one_scheme(found: Assessment) -> Iterator[RenderableType]:
     if found.rivalry:
         yield Text(_rivalry_line(found.rivalry), style="bold")
 
-    if len(found.request.imperfections.one_at_a_time()) > 1:
+    if len(found.request.imperfections.one_at_a_time()) > 1:  # one alone is the table above
         yield from _budget(found)
     remark = words_for(found.problem).assessment_remark()
     if remark:
@@ -201,6 +203,7 @@ def _shows_coincidences(found: Assessment) -> bool:
     """Tell whether coincidences are asked for, or are all that a scheme is good for."""
     if found.problem.counts_coincidences:
         return True
+    # The loss at the output detectors shows in no heralded figure.
     if any(setting.output_efficiency < 1 for setting in found.request.settings):
         return True
     return only_coincidences_count(found.problem, found.performance.on_average)
@@ -223,6 +226,7 @@ def _cells(found: Assessment, figures: Figures, names: list[str]) -> list[str]:
 def _remarks(found: Assessment) -> Iterator[Text]:
     """Yield which patterns were taken, and what a reader of the figures should know of them."""
     occurring = [each for each in found.patterns if each.probability >= MIN_PROBABILITY]
+    # If no pattern ever occurs, the circuit counts as wholly wrong.
     worst = max((each.infidelity for each in occurring), default=1.0)
     if worst > _NEGLIGIBLE_INFIDELITY:
         inexact = (

@@ -51,7 +51,7 @@ def _pattern_captions(words: ProblemWords, patterns: Sequence[Pattern], most: in
     """Yield a line for each distinct meaning, unless no pattern has any worth a word."""
     by_meaning: dict[str, list[str]] = {}
     for pattern in sorted(patterns, key=lambda each: each.target):
-        name = counts_text(pattern.herald) or "every trial"
+        name = counts_text(pattern.herald) or "every trial"  # a scheme may have no detectors
         by_meaning.setdefault(words.meaning(pattern), []).append(name)
     if by_meaning.keys() <= {"", NOTHING_TO_DO}:
         return

@@ -37,6 +37,7 @@ def correction_text(problem: Problem, pattern: Pattern) -> str:
     if correction is None:
         return NO_CORRECTION
     mixes_modes = np.abs(correction - np.diag(correction.diagonal())).max() > _ANGLE_TOLERANCE
+    # A correction by optics that mixes no modes is only phases, and is described as such below.
     if problem.correction is Correction.OPTICS and mixes_modes:
         return _interferometer_text(pattern.circuit)
     steps = []

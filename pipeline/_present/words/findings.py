@@ -124,6 +124,8 @@ def circuit_line(header: Header, scheme: Scheme | None) -> str:
     parts = parts_line(scheme.circuit)
     if scheme.branches:
         parts = f"{counted(len(scheme.branches), 'circuit')}; the likeliest way has {parts}"
+    # A mesh reproduces S, so its product is the check. A simplified circuit is only held to what
+    # the scheme delivers, so its figures are.
     if not header.is_simplified:
         return f"{parts}; multiplied out, they give S within {circuit_error(scheme):.0e}"
     if scheme.tuning:

@@ -21,6 +21,7 @@ def problem_rows(problem: Problem, terms: int = _TERMS_A_LINE) -> Statement:
     yield "herald", _herald_text(problem)
     if problem.feed_forward:
         yield "rounds", rounds_text(problem)
+    # A fusion that measures every mode has a correction too, but only on a far partner.
     if problem.correction is not Correction.NONE and words.written.signal_modes:
         yield "correct", ALLOWED_CORRECTIONS[problem.correction]
     if problem.postselect:

@@ -39,7 +39,7 @@ _X_AND_Y_STATES = [
 
 
 def state_text(state: np.ndarray) -> str:
-    """Name ψ[a, b]: `Ψ+`, `|0>|+>`, or else its terms."""
+    """Name ψ[a, b], the amplitude on the rails a and b: `Ψ+`, `|0>|+>`, or else its terms."""
     if len(state) == 2:
         for name, bell in _BELL.items():
             if abs(np.vdot(bell, state) * _SQRT_HALF) ** 2 > 1 - _NEGLIGIBLE:

@@ -1,6 +1,7 @@
 """Products with the lowering matrices a_i.
 
-Row r of a_i has one entry: `weight[i, r]`, in column `index[i, r]`.
+Row r of a_i has one entry: `weight[i, r]`, in column `index[i, r]`. So r, s and `size` refer to
+the Fock states with one photon less, and the values of `index` to those before it is taken.
 """
 
 import numpy as np

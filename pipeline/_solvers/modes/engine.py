@@ -53,6 +53,7 @@ class Engine:
         self.support = self.order[:support_size]  # the amplitudes that targets use
         self.cone = build_cone(problem, self.support)
 
+        # The gauge is a phase for each output that makes the targets real. There may be none.
         gauge = real_gauge(problem)
         self.can_be_real = gauge is not None
         angles = np.zeros(problem.modes) if gauge is None else gauge
@@ -63,6 +64,7 @@ class Engine:
         self._row_phases = np.ones((len(self.layout), self.layout.size, 1), dtype=complex)
         signals = len(problem.signal_modes)
         self._row_phases[self.layout.leaves, :signals, 0] = np.exp(1j * self.output_phases)
+        # The output mode of each row of a frame, and the input mode of each column.
         self._rows, self._columns = map(np.array, mode_order(problem))
 
     @cached_property
@@ -154,6 +156,7 @@ class Engine:
 
         converged = batch.runs["status"] == Status.CONVERGED
         chosen_counts = (batch.choices[converged] >= 0).sum(axis=1)
+        # A part is one pattern that is refined. The memory is made anew only if it needs more.
         parts = int(chosen_counts.max(initial=0))
         if self._newton is None or parts > len(self._newton.lagrangian.parts):
             self._newton = newton_workspace(

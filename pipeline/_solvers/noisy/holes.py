@@ -1,8 +1,8 @@
 """The stretches of the front that are the best for no power p, and so are missed by its tracing.
 
-Such a stretch lies in a *hole*: between two neighbours on the front that no smooth arc joins. A
-*walk* crosses a hole in steps, and holds the rate at each. It ends once it adds nothing to the
-front.
+An *arc* is the curve of fidelity against rate along which one scheme changes smoothly. A missed
+stretch lies in a *hole*: between two neighbours on the front that no arc joins. A *walk* crosses a
+hole in steps, and holds the rate at each. It ends once it adds nothing to the front.
 """
 
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ from pipeline._solvers.noisy.front import (
 # All of these are differences in log H.
 _NARROWEST_HOLE = 0.1  # neighbours that are closer leave nothing worth finding between them
 _WIDEST_ARC = log(1.9)  # neighbours that are further apart are not taken to be on one arc
-_FIRST_STEP = 0.04  # short, since a stretch may be
+_FIRST_STEP = 0.04  # it is short, so as not to step over a short stretch
 _LONGEST_STEP = 0.25  # each step is twice the last, up to about the spacing of traced points
 
 _SLOPE_SLACK = 1.1  # the factor by which an arc's chord may miss the slopes at its ends
@@ -78,7 +78,7 @@ def next_walks(front: Front, walks: list[Walk], reached: list[FrontPoint]) -> li
     onward = []
     for walk, point in zip(walks, reached, strict=True):
         if point.ever_heralds() and improves(point, pareto_front(front.points)):
-            front.points.append(point)
+            front.points.append(point)  # `add` might merge it with a point of the same power
             onward.append(walk.onward(point))
     return [walk for walk in onward if walk]
 

@@ -131,6 +131,7 @@ def differentiate(work: NoisyMerit, out: np.ndarray) -> None:
 @inlined
 def _forward(program: Program, values: np.ndarray) -> None:
     """Compute each sum of the program and its conjugate. A sum without terms is a given value."""
+    # The indices are unsigned, here and in `_backward`, which spares the test for a negative one.
     first = np.uintp(0)
     for n in range(np.uintp(len(program.ends))):
         stop = np.uintp(program.ends[n])
@@ -182,6 +183,7 @@ def _weigh_reading(work: NoisyMerit, k: int) -> None:
             if not is_generic:
                 gain = value - good
                 good = value
+                # The last pass makes no turn, so that `good` belongs to the aim that stays.
                 if not can_turn or gain <= _LEAST_GAIN * good or turn == _MAX_TURNS - 1:
                     break
             sweeps = _GENERIC_SWEEPS if is_generic else 1

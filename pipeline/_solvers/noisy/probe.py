@@ -9,7 +9,9 @@ from pipeline._solvers.noisy.job import NoisyJob
 from pipeline._solvers.noisy.starts import NoisyStarts
 
 _RUNS = 12  # four of each kind of start
-_POWER = 256.0  # p; such a run ends within about 1 % of the highest fidelity of its basin
+# The weight p of log F in the merit. With it, a run ends within about 1 % of the highest fidelity
+# of its basin.
+_POWER = 256.0
 
 
 def heralds_above(job: NoisyJob, least_fidelity: float) -> bool:
@@ -17,6 +19,7 @@ def heralds_above(job: NoisyJob, least_fidelity: float) -> bool:
     from pipeline._solvers.noisy.tuner import Tuner
 
     imperfections = job.recipe.imperfections
+    # The fidelity cannot exceed the chance that every qubit has a photon.
     if _all_arrive(imperfections, job.problem.qubits) <= least_fidelity:
         return False
     tuner = Tuner(job.problem, imperfections)

@@ -60,6 +60,7 @@ class Tuner:
     def __init__(self, problem: Problem, imperfections: Imperfections) -> None:
         recording = recording_of(problem, imperfections)
         support = support_of(problem)
+        # Loss lowers every rate, so it also lowers the rate below which a scheme counts as none.
         self._least_rate = max(
             MIN_PROBABILITY * imperfections.survival(problem.photons), _LEAST_RATE
         )
@@ -111,7 +112,7 @@ class Tuner:
     def explore(self, start: FrontPoint, tempering: float) -> FrontPoint:
         """Return the point that a distant start leads to, by way of the open merit with this β."""
         self.begin(start)
-        if tempering != 1.0:
+        if tempering != 1.0:  # a first descent in which the weak readings count for more
             self._set(tempering=tempering)
             self._descend(_OPENING.flat, _OPENING.limit)
         self._set(tempering=1.0)
@@ -134,6 +135,7 @@ class Tuner:
 
         A higher rate is approached in stages, since one leap may land on another family of schemes.
         """
+        # A start that has not chosen its readings has no figures yet, so it must first settle.
         point = self.follow(start) if start.accepted is None else start
         while point.ever_heralds():
             level = min(rate, _LONGEST_STAGE * point.rate)
@@ -153,6 +155,7 @@ class Tuner:
 
         `rate_weight` is the weight that log H begins with. Return the merit at `start`.
         """
+        # Holding finds the multiplier. It also moves the matrix, which is then put back.
         self._hold(start, goal, margin=0.0, rate_weight=rate_weight)
         self._matrix[:] = packed(start.matrix.T)
         return self._evaluate()
@@ -204,6 +207,7 @@ class Tuner:
         if rate_weight == 0:
             rate_weight = _TINY
         power = fidelity_weight / rate_weight
+        # The label stays within the series of powers that the front is traced with.
         return self.point(min(max(power, 1.0), power_at(LAST_POWER_INDEX)))
 
     def _settle(self) -> FrontPoint:
@@ -218,7 +222,10 @@ class Tuner:
         return self.point(power)
 
     def _best_readings(self, power: float) -> np.ndarray:
-        """Return which readings to accept: by falling fidelity, as many as give the best merit."""
+        """Return which readings to accept: by falling fidelity, as many as give the best merit.
+
+        Their figures are those that the last evaluation of the merit has left.
+        """
         rates = self.merit.readings["rate"]
         goods = self.merit.readings["good"]
         accepted = np.zeros(len(rates), dtype=bool)
@@ -242,7 +249,7 @@ class Tuner:
 
     def _evaluate(self) -> float:
         """Return the merit of the present matrix, and fill in its readings."""
-        return self._descend(flat=np.inf, limit=1)
+        return self._descend(flat=np.inf, limit=1)  # a descent that ends where it begins
 
     def _descend(self, flat: float, limit: int) -> float:
         """Descend until the slope is `flat` or for `limit` evaluations. Return the merit."""

@@ -71,13 +71,15 @@ def open_scheme(
     source: Path, spec: str | Path | None, note: Note, read_matrix: ReadMatrix = load_unitary
 ) -> Iterator[OpenedScheme]:
     """Open an artifact, a matrix or a tree in JSON. `spec` replaces the artifact's own."""
+    # An unfinished search is not read as a matrix. It goes to `reading`, which refuses it.
     if not is_artifact(source) and not unfinished_search(source):
         yield _own_scheme(source, spec, note, read_matrix)
         return
     with reading(source, *_STAGES_WITH_A_SCHEME) as artifact:
         note_if_outdated(source, note)
         header = artifact.header
-        if header.stage is Stage.TUNE:  # its runs are no exact schemes, and stay behind
+        # The runs of `tune` are no exact schemes, so the header passes none on to later stages.
+        if header.stage is Stage.TUNE:
             header = replace(header, planned_runs=0)
         yield _held_against(spec, OpenedScheme(source, header, artifact.scheme, artifact))
 
@@ -163,11 +165,15 @@ def _held_against(
     header = replace(Header.of(given), stage=opened.header.stage, history=opened.header.history)
     if opened.scheme is None:
         return replace(opened, header=header)
+    # The stored scheme with one round is a rival only for the problem that it was found for.
     if problem == opened.header.problem_if_any:
         header = replace(header, one_round=opened.header.one_round)
     whole = among_all_modes(problem, opened.scheme)
+    # If the problem has feed-forward, a single matrix is its first round, and the later ones do
+    # nothing.
     tree = whole.tree if whole.branches else with_wires_later(problem, whole.tree)
     scheme = scheme_with_figures(header, replace(tree, corrections=corrections or tree.corrections))
+    # The scheme was made anew from its matrix, so it gets its circuit back.
     if not scheme.branches:
         scheme = replace(scheme, circuit=whole.circuit)
     return replace(opened, header=header, scheme=scheme)

@@ -24,7 +24,7 @@ class Level:
 
 
 def hash_weights(modes: int) -> np.ndarray:
-    """Return fixed random integers w, so that the one number state·w tells number states apart."""
+    """Return fixed random integers w. The hash state·w all but surely tells states apart."""
     return np.random.default_rng(0).integers(_HASH_RANGE, size=modes)
 
 

@@ -65,6 +65,7 @@ def add_parts_together(
     work = model.together
     patterns = lagrangian.patterns[first:end]
     place_viewed_leaf(coordinates)
+    # The patterns of a leaf share one expansion, so the first of them stands for all.
     for photon in range(len(work.lacking)):
         expand_without(shared, patterns[0], work.lacking[photon], photon, NO_PHOTON)
 
@@ -76,6 +77,7 @@ def add_parts_together(
         find_surface(cone, lagrangian, model, n, rho)
 
         force = lagrangian.fields[SCRATCH, n]
+        # The estimated force also seeds the sum that `_add_second_derivatives` differentiates.
         fill_estimated_force(lagrangian, n, force)
         for s in range(len(force)):
             set_seed(shared, n - first, s, scaled(own_scale, force[s].conjugate()))
@@ -114,7 +116,7 @@ def _fill_jacobian(
         first_edge, end = top_edges(shared, pattern, shared.outcomes[s])
         place = 0
         for edge in range(first_edge, end):
-            while work.rows[place] != shared.rows[edge]:
+            while work.rows[place] != shared.rows[edge]:  # both lists of rows are rising
                 place += 1
             source = shared.sources[edge]
             for term in range(shared.terms[s, 0], shared.terms[s, 1]):
