@@ -20,7 +20,7 @@ _PHASE_ROUNDING = 1e-14  # a phase this near to 0 or π is taken to be just that
 class Splitter:
     """A beam splitter on the modes (a, b): [[e^{iφ} cos θ, −sin θ], [e^{iφ} sin θ, cos θ]]."""
 
-    kind: ClassVar[str] = "splitter"
+    kind: ClassVar[str] = "splitter"  # an element's name in artifacts, JSON and scripts
     a: int
     b: int
     theta: float

@@ -10,6 +10,7 @@ from reference import bell8, matrix_of
 from searches import solved
 
 from pipeline import HeraldError
+from pipeline._files.matrices.halves import missing_half
 from stages.assess import assess
 from stages.basis import basis
 from stages.decompose import decompose
@@ -101,6 +102,11 @@ def test_a_matrix_in_two_files(names, capsys):
         assert result["right_probability"] == pytest.approx(0.5)
         assert "two halves" in capsys.readouterr().err
         np.testing.assert_allclose(matrix_in(f"{name}.csv"), ANALYSER, atol=1e-6)
+
+
+def test_a_name_with_odd_capitals_calls_nothing_a_half():
+    assert missing_half(Path("x_IMAGinary.csv")) is None
+    assert missing_half(Path("x_IMAG.csv")) == Path("x_REAL.csv")
 
 
 def test_a_half_alone_is_no_lossy_chip():

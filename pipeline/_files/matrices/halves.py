@@ -32,7 +32,9 @@ def missing_half(path: Path) -> Path | None:
     """Return the name of the other half, if this file's name clearly calls it one."""
     if not re.search(r"(?i)(?:^|[^a-z])(?:re|im|imag|imaginary)$", path.stem):
         return None  # "real" alone may as well mean the real chip
-    halves = next(_possible_halves(path))
+    halves = next(_possible_halves(path), None)
+    if halves is None:  # odd capitals, as in "ImaG", have split the word
+        return None
     return halves.imaginary if halves.real == path else halves.real
 
 

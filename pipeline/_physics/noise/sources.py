@@ -39,9 +39,11 @@ class Light:
     passing: np.ndarray  # [mode]: the chance that a photon gets to the circuit
     sharing: np.ndarray  # [mode]: √v, the amplitude for its photon to be in the shared mode
     exchange: np.ndarray  # [mode, mode]: the weight of a photon of one standing in for the other
-    lone: np.ndarray  # [lone photon, mode]: the chance that it exists, and enters there
+    lone: np.ndarray  # [lone photon, mode]: the chance that it is emitted there, before `passing`
     additions: np.ndarray  # [emission, mode]: the identical second photons; the first has none
-    weights: np.ndarray  # [emission]: the factor on Π a†·ρ·Π a, over the modes of its additions
+    # [emission]: the factor on the input's density matrix, once creation operators have made its
+    # additions. That matrix is not normalised, so these are no probabilities.
+    weights: np.ndarray
 
     @property
     def emitted_terms(self) -> np.ndarray:
@@ -132,7 +134,7 @@ def _cases_from_sources(
     if is_pairwise(visibility):
         overlaps = np.sqrt(visibility)  # [home, home], since each home has one source
         sharing = shared_amplitudes(overlaps)  # [home]
-        shared = sharing**2
+        shared = sharing**2  # only read for bunched photons, of which there are none here
     else:
         shared = np.sqrt(visibility)  # [source]: v; two such photons have the visibility v²
         last_sources = np.cumsum(counts) - 1  # [home]: its last source

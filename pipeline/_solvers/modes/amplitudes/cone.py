@@ -34,7 +34,7 @@ class Cone(NamedTuple):
 
     diagonals: np.ndarray  # [generator, amplitude]
     couplings: np.ndarray  # [generator, amplitude]
-    partners: np.ndarray  # [generator, amplitude]
+    partners: np.ndarray  # [generator, amplitude]; an uncoupled amplitude is its own partner
     # If the corrections amount to any unitary on one qubit: the amplitudes in pairs [pair, rail]
     # that differ only in that qubit. Otherwise it is empty.
     pairs: np.ndarray
@@ -167,8 +167,9 @@ def span_tangents(cone: Cone, aim: np.ndarray, z: complex, pull: np.ndarray) -> 
     """Fill `cone.tangents` with an orthonormal basis of the cone at z·aim, as a real space.
 
     The first vector is the *radius*, z·aim / |z|. Each other is Γ·radius for an anti-Hermitian Γ,
-    and its row of `cone.bends` is Γ·pull, where `pull` is the force that weights the cone's
-    curvature. Return how many vectors the basis has.
+    and its row of `cone.bends` is Γ·pull, where `pull` is the Lagrange multiplier that holds a
+    state on the cone. So Re⟨bends[b], tangents[c]⟩ / |z| is what the cone's curvature adds to a
+    Hessian. Return how many vectors the basis has.
     """
     size = len(aim)
     tangents = cone.tangents

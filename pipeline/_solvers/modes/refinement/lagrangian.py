@@ -38,7 +38,7 @@ PART = np.dtype(
 class Lagrangian(NamedTuple):
     """The terms of L. Each belongs to a *part*: one of the patterns that are being refined."""
 
-    slack: float  # the tangent of the thick cone's angle, not a 1 − F; 0 for a thin cone
+    thickness: float  # the tangent of the thick cone's angle; 0 for a thin cone
     patterns: np.ndarray  # [part]: the pattern's number in the problem
     # [part, amplitude], for only the *support*: the amplitudes that an aim can use. In `fields`,
     # those come first.
@@ -81,9 +81,9 @@ def evaluate(cone: Cone, work: Lagrangian, count: int, rho: float) -> Lagrangian
         for s in range(size):
             residual[s] = amplitudes[s] + scaled(inverse_rho, multipliers[s])
         part.z = project(cone, aim, residual)
-        if work.slack > 0:
+        if work.thickness > 0:
             part.leak = np.sqrt(inner(residual, residual, size).real)
-            _to_thick_residual(residual, aim, part.z, part.leak, work.slack)
+            _to_thick_residual(residual, aim, part.z, part.leak, work.thickness)
 
         part_violation = 0.0
         for s in range(size):
@@ -101,16 +101,16 @@ def evaluate(cone: Cone, work: Lagrangian, count: int, rho: float) -> Lagrangian
 
 @inlined
 def _to_thick_residual(
-    residual: np.ndarray, aim: np.ndarray, z: complex, leak: float, slack: float
+    residual: np.ndarray, aim: np.ndarray, z: complex, leak: float, thickness: float
 ) -> None:
     """Replace what lies off the thin cone, of length `leak`, by what lies off the thick cone.
 
-    That is excess·(outward − slack·radius), with the unit vectors outward = residual / leak and
+    That is excess·(outward − thickness·radius), with the unit vectors outward = residual / leak and
     radius = z·aim / |z|. Inside the thick cone it is zero.
     """
-    excess = max(leak - slack * abs(z), 0.0) / (1 + slack**2)
+    excess = max(leak - thickness * abs(z), 0.0) / (1 + thickness**2)
     for s in range(len(residual)):
         kept_share = excess / leak if excess > 0 else 0.0
         residual[s] = scaled(kept_share, residual[s])
     for s in range(len(aim)):
-        residual[s] -= scaled(excess * slack / abs(z), z * aim[s])
+        residual[s] -= scaled(excess * thickness / abs(z), z * aim[s])

@@ -196,7 +196,7 @@ def _set_first_multipliers(work: Newton, count: int, frames: np.ndarray) -> None
     _evaluate_at(work, count, frames)
     _set_field(lagrangian, count, MULTIPLIERS, control.rho, RESIDUAL)
     _set_field(lagrangian, count, ESTIMATE, 1.0, MULTIPLIERS)
-    is_thick = lagrangian.slack > 0
+    is_thick = lagrangian.thickness > 0
     raise_first_rho(control, is_thick)
 
 
@@ -256,7 +256,7 @@ def _solve_for_step(work: Newton) -> None:
     solve_eliminated(work.coordinates, work.factor, work.step)
     control.promised = -0.5 * dot(work.model.gradient, work.step, size)
     control.length = np.sqrt(dot(work.step, work.step, size))
-    is_thick = work.lagrangian.slack > 0
+    is_thick = work.lagrangian.thickness > 0
     control.last = is_last_step(control) and not is_thick
 
 
@@ -334,7 +334,7 @@ def _take_step(work: Newton, batch: Batch, number: int, there: LagrangianValues)
     run = batch.runs[number]
     copy_tree(work.trial, batch.frames[number])
     run.probability = there.probability / work.control[0].scale ** 2
-    if work.lagrangian.slack > 0:
+    if work.lagrangian.thickness > 0:
         run.infidelity = there.infidelity
     else:  # for a thin cone the violation is 1 − F, and has more digits
         run.infidelity = there.violation
@@ -366,6 +366,6 @@ def _steer(
 
     verdict = judge_minimum(control, there.violation, is_flat)
     _set_field(lagrangian, count, MULTIPLIERS, 1.0, ESTIMATE)
-    is_thick = lagrangian.slack > 0
+    is_thick = lagrangian.thickness > 0
     raise_rho(control, there.violation, is_thick)
     return verdict

@@ -1,8 +1,7 @@
 """The Lagrangian's quadratic model.
 
 `lagrangian.py` defines L, λ, ρ, the residual r, and a *part*: one pattern that is being refined.
-It also says what a *thick* cone and the *support* are. Its `slack` is the tangent of that cone's
-angle, and not a 1 − F.
+It also says what a *thick* cone and the *support* are.
 
 In the amplitudes a of one part, the Hessian is ρ·K − 2 plus the cone's curvature, where K = dr/da.
 That is a multiple of the identity but for a few *special directions*. So the model is built from
@@ -101,7 +100,7 @@ def to_residual_change(
     """Replace a change of one part's amplitudes by the change of r that it makes: apply K."""
     surface = model.surfaces[n]
     residual = lagrangian.fields[MODEL_RESIDUAL, n]
-    is_thick = lagrangian.slack > 0
+    is_thick = lagrangian.thickness > 0
     along_residual = 0.0
     if is_thick and surface.distance > 0:
         along_residual = inner(residual, change, len(change)).real / surface.distance**2
@@ -121,7 +120,7 @@ def find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, r
     """
     surface = model.surfaces[n]
     part = lagrangian.parts[n]
-    slack = lagrangian.slack
+    thickness = lagrangian.thickness
     residual = lagrangian.fields[RESIDUAL, n]
     estimate = lagrangian.fields[ESTIMATE, n]
     support = cone.tangents.shape[1]
@@ -131,7 +130,7 @@ def find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, r
         for s in range(support):
             model.tangents[n, tangent, s] = cone.tangents[tangent, s]
 
-    if slack > 0:
+    if thickness > 0:
         surface.distance = np.sqrt(inner(residual, residual, len(residual)).real)
         surface.stiffness = 0.0  # inside the thick cone, nothing resists
     else:
@@ -139,16 +138,16 @@ def find_surface(cone: Cone, lagrangian: Lagrangian, model: Quadratic, n: int, r
         surface.stiffness = 1.0
 
     if surface.distance > 0:
-        cosine = 1 / np.sqrt(1 + slack**2)  # of the thick cone's angle
+        cosine = 1 / np.sqrt(1 + thickness**2)  # of the thick cone's angle
         force = np.sqrt(inner(estimate, estimate, len(estimate)).real)
         # Across r, K is ‖r‖·cosine / leak, which is at most 1. The estimate of λ stands for ρ·r.
         surface.stiffness = min(force * cosine / (rho * part.leak), 1.0)
-        # Solve r = distance·cosine·(outward − slack·radius), where the radius is the first tangent.
+        # Solve r = distance·cosine·(outward − thickness·radius). The radius is the first tangent.
         outward = model.outwards[n]
         for s in range(len(outward)):
             outward[s] = scaled(1 / (surface.distance * cosine), residual[s])
         for s in range(support):
-            outward[s] += scaled(slack, cone.tangents[0, s])
+            outward[s] += scaled(thickness, cone.tangents[0, s])
 
 
 @inlined
@@ -199,7 +198,7 @@ def weigh_directions(
     for b in range(tangents):
         for s in range(support):
             model.directions[b, s] = cone.tangents[b, s]
-        if lagrangian.slack > 0:  # an earlier part's outward vector or r may have stood here
+        if lagrangian.thickness > 0:  # an earlier part's outward vector or r may have stood here
             for s in range(support, model.directions.shape[1]):
                 model.directions[b, s] = 0
     if surface.distance > 0:

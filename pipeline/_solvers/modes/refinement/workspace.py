@@ -65,7 +65,7 @@ def _lagrangian(problem: Problem, cone: Cone, parts: int, amplitudes: int) -> La
     fields = np.zeros((FIELD_COUNT, parts, amplitudes), dtype=complex)
     support = len(cone.scratch)  # how many amplitudes an aim has
     return Lagrangian(
-        slack=_slack(problem),
+        thickness=_thickness(problem),
         patterns=np.zeros(parts, dtype=np.int64),
         aims=np.zeros((parts, support), dtype=complex),
         parts=np.zeros(parts, PART),
@@ -74,7 +74,7 @@ def _lagrangian(problem: Problem, cone: Cone, parts: int, amplitudes: int) -> La
     )
 
 
-def _slack(problem: Problem) -> float:
+def _thickness(problem: Problem) -> float:
     """Return tan θ for the cone's angle θ, at which 1 − F = sin²θ is just within the tolerance."""
     if problem.is_exact:
         return 0.0
