@@ -7,7 +7,7 @@ MAX_AMPLITUDES = 250_000  # output amplitudes of one herald pattern
 MAX_PATTERNS = 400_000  # herald patterns
 MAX_ALL_AMPLITUDES = 2**25  # output amplitudes of all patterns together
 MAX_BRANCHES = 2000  # circuits of a tree, without its corrections
-MAX_TENSOR_ENTRIES = 2**20  # unmeasured modes to the power of their photons, for correct = "optics"
+MAX_TENSOR_ENTRIES = 2**20  # of an output with an axis for each photon, for correct = "optics"
 MAX_TARGETS = 256  # that a spec lists
 MAX_TERMS = 2**28  # that Glynn's formula sums for all the amplitudes of one pattern
 

@@ -60,8 +60,10 @@ def least_entangled_fidelity(problem: Problem) -> float:
 def least_fidelity_beyond_wires(problem: Problem) -> float:
     """Return the fidelity above which a state needs more than wires; 0 where that has no meaning.
 
-    Wires deliver a number state. This is a lower line for a target that is not made of qubits.
+    Wires deliver a number state. `tune` uses this line for a target that has no line of
+    entanglement, as it is not made of qubits.
     """
+    # With remote modes the input is entangled, so wires deliver more than a number state.
     if problem.kind is not Kind.STATE or problem.remote:
         return 0.0
     line = float(np.abs(problem.target_vectors()).max() ** 2)

@@ -36,7 +36,8 @@ _MAX_COLUMNS = 2 * MAX_MATRIX_MODES + _ROOM_FOR_TEXT  # an entry may take two, o
 _QUOTED_LENGTH = 20  # characters that a message quotes from a cell
 
 # A cell in a spreadsheet's own notation: #DIV/0! or (0.25)
-# In a unitary, such a cell spoils the shape or the norms. Any other matrix has no such guard.
+# It would be read as text, or as +0.25. A unitary then fails its checks, but `parse_rectangle` has
+# no such checks, and so refuses the cell itself.
 _SPREADSHEET_CELL = re.compile(
     r"""
     (?: ^ | [,;\t] ) [ "]*
@@ -126,7 +127,7 @@ def parse_rectangle(text: str, note: Note) -> np.ndarray:
     for reading in _readings(table, used=None):
         if isinstance(reading, _Failure):
             failures.append(reading)
-        elif reading.grid.values.shape[1] > 1:
+        elif reading.grid.values.shape[1] > 1:  # the wrong separator may leave one number a line
             grids.append(_with_labelled_pairs_joined(reading.grid))
 
     if not grids:
