@@ -14,12 +14,13 @@ import pytest
 from measuring import COMMIT, ROOT, earlier_source, git
 
 USUAL_RUNS = 4000
-RUNS = {"ghz6": 10, "fusion-four": 400, "cluster5": 40, "qutrit-ghz": 100, "fusion-three": 100}
+RUNS = {"ghz6": 10, "fusion-four": 400, "cluster5": 300, "qutrit-ghz": 400, "fusion-three": 100}
 RUNS |= dict.fromkeys(("cluster4-eighteen", "w3-fifteen"), 200)
 RUNS |= {"ghz5-twenty": 300}
 RUNS |= dict.fromkeys(("bell-measurement-four", "bell-measurement-pair", "fusion-two"), 400)
 RUNS |= dict.fromkeys(("cluster4", "cluster4-summed", "ghz4-sixteen"), 2000)
 MOST_RATIOS = {"fusion-four": 1 / 10, "bell-measurement-four": 1 / 8}  # or else 1.2
+MANY_HITS = 20
 WORKER = """
 import json, os, sys, tempfile, time
 from stages.basis import basis
@@ -40,7 +41,8 @@ for line in sys.stdin:
         seconds, result = processor_time() - began, report(path)
     known = result["problem"]["best_known"] or 0.75
     hits = sum(o["count"] for o in result["optima"] if abs(o["probability"] - known) < 1e-9)
-    print(json.dumps([hits, seconds]), flush=True)
+    iterations = sum(run["iterations"] for run in result["runs"])
+    print(json.dumps([hits, seconds, iterations]), flush=True)
 """
 
 
@@ -74,24 +76,30 @@ def search(tmp_path_factory):
     [Path(file).stem for file in git("ls-tree", "--name-only", COMMIT, "specs/").decode().split()],
 )
 def test_time_a_hit(name, search):
-    (old_hits, old), (hits, new) = search(name, RUNS.get(name, USUAL_RUNS))
+    """With only a few hits, their number is luck, and an iteration's time is what can be told."""
+    (old_hits, old, old_steps), (hits, new, steps) = search(name, RUNS.get(name, USUAL_RUNS))
     assert hits or not old_hits
-    old, new = old / max(old_hits, 1), new / max(hits, 1)
+    a_hit = new / max(hits, 1) / (old / max(old_hits, 1))
+    an_iteration = new / steps / (old / old_steps)
     print(
-        f"\n{name}: {old:.3g} s ({old_hits} hits) then, {new:.3g} s ({hits}) now: {new / old:.2f}"
+        f"\n{name}: {old:.3g} s ({old_hits} hits) then, {new:.3g} s ({hits}) now: "
+        f"a hit {a_hit:.2f}, an iteration {an_iteration:.2f}"
     )
-    assert new / old <= MOST_RATIOS.get(name, 1.2)
+    if name in MOST_RATIOS:
+        assert a_hit <= MOST_RATIOS[name]
+    else:
+        assert (a_hit if old_hits >= MANY_HITS else an_iteration) <= 1.2
 
 
 def test_a_run_of_type_two_with_six_photons(search, spec_file):
-    (old_hits, old), (hits, new) = search(spec_file('fusion = "II"\nancilla = "111111"'), 24)
+    (old_hits, old, _), (hits, new, _) = search(spec_file('fusion = "II"\nancilla = "111111"'), 24)
     print(f"\n24 runs: {old:.0f} s ({old_hits} hits) then, {new:.1f} s ({hits}) now")
     assert new / old <= 1 / 20
 
 
 def test_a_hit_of_fock(search):
     search("bell5", 1, "fock")  # compiles
-    (old_hits, old), (hits, new) = search("bell6", 200, "fock")
+    (old_hits, old, _), (hits, new, _) = search("bell6", 200, "fock")
     print(f"\n200 runs: {old:.1f} s ({old_hits} hits) then, {new:.1f} s ({hits}) now")
     assert hits >= old_hits
     assert new / hits <= 0.6 * old / old_hits

@@ -79,7 +79,7 @@ def test_scan(goal, photons, most_modes, runs, minutes, spec_file):
         ("type-two", "111111", 30),
         ("type-two", "1111111", 30),
         ("qutrit-type-two", "100", 5),
-        ("qutrit-type-two", "1100", 5),
+        ("qutrit-type-two", "1100", 1),
     ],
 )
 def test_fusion(fusion, ancilla, minutes, spec_file):
