@@ -170,9 +170,12 @@ def test_a_summed_scan_follows_the_rows_that_promise_most():
         if row.photons == 7:
             row.found = replace(row.found, probability=min(row.modes, 15) / 1000, hits=2)
     assert sizes(last=False) == [(7, 15), (7, 16), (7, 17), (7, 18), (7, 14), (6, 15)]
+    assert sizes(last=True) == []  # four rows have confirmed the best
+    for row in rows[-2:]:
+        row.found = replace(row.found, probability=0.01)
+    for row in rows:
+        row.found = replace(row.found, hits=1)
     assert sizes(last=True) == [(7, 15), (7, 16)]
-    rows[-1].found = replace(rows[-1].found, hits=10)
-    assert sizes(last=True) == []
 
 
 def test_a_sum_is_widened_for_as_long_as_that_pays():

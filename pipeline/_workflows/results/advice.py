@@ -4,7 +4,7 @@ from pipeline._base.wording import counted
 from pipeline._model.optima import Optimum, same_optimum
 from pipeline._model.problem import Correction, Kind, Problem
 
-_ENOUGH_HITS = 3  # with fewer, a rarer and better scheme is as likely as not
+ENOUGH_HITS = 3  # with fewer, a rarer and better scheme is as likely as not
 DETECTORS_A_PHOTON = 2  # the best sums that are known have about this many for each herald photon
 # Where P is a sum over patterns, a scan adds modes until so many in a row have brought nothing. One
 # is too few: a scheme often needs a further detector for each of several qubits.
@@ -35,7 +35,7 @@ def _nothing_remote(problem: Problem) -> str | None:
 
 def _few_hits(hits: int, runs: int, complete: bool) -> str | None:
     """Warn that too few runs have reached the best P."""
-    if hits >= _ENOUGH_HITS:
+    if hits >= ENOUGH_HITS:
         return None
     mend = f"Try --runs {_MORE_RUNS_FACTOR * runs}" if complete else "Go on with --resume"
     return (

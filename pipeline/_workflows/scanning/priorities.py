@@ -6,7 +6,7 @@ modes, by leading its further inputs straight to detectors.
 
 from collections import Counter
 
-from pipeline._workflows.results.advice import DETECTORS_A_PHOTON, IDLE_MODES
+from pipeline._workflows.results.advice import DETECTORS_A_PHOTON, ENOUGH_HITS, IDLE_MODES
 from pipeline._workflows.scanning.ranking import is_better
 from pipeline._workflows.scanning.survey import Row
 
@@ -73,12 +73,12 @@ def _may_lead(row: Row, rows: list[Row]) -> bool:
 
 
 def _may_raise_the_best(row: Row, rows: list[Row]) -> bool:
-    """Tell whether a sum is the best row of all or has one mode more, while that best is rare.
+    """Tell whether a sum is the best row of all or has one mode more, while that best is in doubt.
 
     Still wider rows have had their second round, and each mode makes a run slower.
     """
     leaders = _best_of(rows)
-    if sum(leader.found.hits for leader in leaders) >= _COMMON_HITS:
+    if sum(leader.found.hits for leader in leaders) >= ENOUGH_HITS:
         return False
     if not _may_lead(row, rows):
         return False
